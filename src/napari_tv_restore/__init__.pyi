@@ -1,0 +1,17 @@
+from . import metrics, models, psf, simulate
+from .gui.layers import restore_layer
+from .noise import Noise
+from .pipeline import Recipe, Result, estimate_noise, restore
+
+__all__ = [
+    "Noise",
+    "Recipe",
+    "Result",
+    "estimate_noise",
+    "metrics",
+    "models",
+    "psf",
+    "restore",
+    "restore_layer",
+    "simulate",
+]

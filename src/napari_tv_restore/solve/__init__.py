@@ -1,0 +1,25 @@
+"""Minimise a data term plus regularising terms over one block of numbers."""
+
+from .data import DataTerm
+from .driver import Solver, converge, make_solver
+from .operators import FractionalGradient, Gradient, Grid, Hessian, Identity
+from .penalties import Floor, GroupNorm, Norm, Square
+from .problem import Problem, Term
+
+__all__ = [
+    "DataTerm",
+    "Floor",
+    "FractionalGradient",
+    "Gradient",
+    "Grid",
+    "GroupNorm",
+    "Hessian",
+    "Identity",
+    "Norm",
+    "Problem",
+    "Solver",
+    "Square",
+    "Term",
+    "converge",
+    "make_solver",
+]

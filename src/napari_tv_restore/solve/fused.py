@@ -1,0 +1,76 @@
+"""Recognise the terms that have fused kernels, and hold their multipliers."""
+
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+
+from .._types import Array
+from .fused_kernels import Ball, Layout
+from .operators import Gradient, Grid, Hessian
+from .penalties import Norm
+from .problem import Term
+
+f32 = np.float32
+_OPERATORS = (Gradient(), Hessian())
+
+
+def fusable(terms: list[Term]) -> bool:
+    """Whether these are convex norms of the gradient and Hessian, weighted alike."""
+    norms = [term.penalty for term in terms if isinstance(term.penalty, Norm)]
+    return (
+        tuple(term.operator for term in terms) in (_OPERATORS, _OPERATORS[:1], _OPERATORS[1:])
+        and len(norms) == len(terms)
+        and all(n.convex and not n.entries and n.local is norms[0].local for n in norms)
+    )
+
+
+@lru_cache(maxsize=32)
+def wavefront(grid: Grid, passes: int) -> Array:
+    """The (pass, row) pairs in an order that fetches each row from memory once.
+
+    Each pass trails the one before it by just the rows that its stencils reach. Giving
+    the kernels a table also stops LLVM from widening its alias checks over the outer
+    loop, where they fail and select the scalar code.
+    """
+    depth, height, _ = grid.shape
+    lag = depth * height if grid.periodic else height + 1 if depth > 1 else 1
+    stage, row = np.indices((passes, depth * height)).reshape(2, -1)
+    order = np.argsort(row + lag * stage, kind="stable")
+    return np.stack([stage[order], row[order]], axis=1)
+
+
+class FusedTerms:
+    """The multipliers of `fusable` terms, laid out for the kernels."""
+
+    def __init__(self, terms: list[Term], grid: Grid) -> None:
+        depth, height, width = grid.shape
+        sz, sy, sx = map(f32, grid.scales)
+        used = [term.operator for term in terms]
+        counts = (3, 6) if sz else (2, 3)
+        self._multipliers = [
+            np.zeros((count * (operator in used), depth * height, width + 2), f32)
+            for operator, count in zip(_OPERATORS, counts, strict=True)
+        ]
+        self._line = np.empty(width, f32)
+        # Whether each pixel has a neighbour on its left, and on its right.
+        self._sides = np.ones((2, width), f32)
+        self._sides[0, 0] = self._sides[1, -1] = grid.periodic
+        self._layout = Layout(depth, height, grid.periodic, sy, sx), sz or None
+
+    def arguments(
+        self, terms: list[Term], rhos: list[float], relaxation: float
+    ) -> tuple[Any, ...]:
+        """The trailing arguments of both kernels."""
+        width = len(self._line)
+        balls = [Ball(f32(0), f32(0), f32(1), f32(relaxation))] * 2
+        local = np.ones(width, f32)
+        for term, rho in zip(terms, rhos, strict=True):
+            norm = term.penalty
+            assert isinstance(norm, Norm)
+            keep = 1 / (1 + rho / norm.curvature)
+            ball = Ball(*map(f32, (norm.weight, rho, keep, relaxation)))
+            balls[_OPERATORS.index(term.operator)] = ball
+            local = local if norm.local is None else norm.local
+        arrays = self._line, *self._multipliers, local.reshape(-1, width), self._sides
+        return *arrays, *self._layout, *balls

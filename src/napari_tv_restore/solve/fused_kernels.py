@@ -1,0 +1,263 @@
+"""Row kernels for the gradient and the Hessian under a convex norm.
+
+They compute what `operators` and `penalties` compute, in one pass and without
+temporaries. Arrays are rows of a ZYX block with one ghost pixel at each end, so pixel
+x sits at x + 1 and every inner loop is a branch-free unit-stride run. `sz` is None for
+planes, which makes numba compile the Z lines away.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .._types import Array
+from .data import proximal
+from .jit import helper, kernel
+from .penalties import TINY, ball_factor
+
+f32 = np.float32
+ROOT2 = f32(2**0.5)
+
+
+class Layout(NamedTuple):
+    """The grid, in the form that the kernels take."""
+
+    depth: int
+    height: int
+    periodic: bool
+    sy: f32
+    sx: f32
+
+
+class Ball(NamedTuple):
+    """The constants of one term's multiplier step. A weight of 0 skips the term."""
+
+    weight: f32
+    rho: f32
+    keep: f32
+    relaxation: f32
+
+
+class Rows(NamedTuple):
+    """A row and its neighbours, with 0 for a neighbour across an open edge."""
+
+    here: int
+    up: int
+    down: int
+    front: int
+    back: int
+    front_up: int
+    back_down: int
+    has_up: f32
+    has_down: f32
+    has_front: f32
+    has_back: f32
+
+
+@helper
+def _rows(layout: Layout, row: int) -> Rows:
+    depth, height, periodic = layout.depth, layout.height, layout.periodic
+    z = row // height if depth > 1 else 0
+    y = row - z * height
+    up, down = y - 1 if y else height - 1, y + 1 if y + 1 < height else 0
+    front, back = z - 1 if z else depth - 1, z + 1 if z + 1 < depth else 0
+    return Rows(
+        row,
+        z * height + up,
+        z * height + down,
+        front * height + y,
+        back * height + y,
+        front * height + up,
+        back * height + down,
+        f32(periodic or y > 0),
+        f32(periodic or down > 0),
+        f32(periodic or z > 0),
+        f32(periodic or back > 0),
+    )
+
+
+@helper
+def _ascend(
+    u: Array,
+    p: Array,
+    q: Array,
+    local: Array,
+    sides: Array,
+    layout: Layout,
+    sz: f32 | None,
+    first: Ball,
+    second: Ball,
+    row: int,
+) -> None:
+    """Advance one row of the gradient's multiplier p and the Hessian's q."""
+    at = _rows(layout, row)
+    r, width, sy, sx = at.here, sides.shape[1], layout.sy, layout.sx
+    weights = r if len(local) > 1 else 0
+
+    weight, rho, keep, relaxation = first
+    stay = f32(1) - relaxation
+    if weight:
+        for x in range(width):
+            c = x + 1
+            px = p[0, r, c] + rho * sx * sides[1, x] * (u[r, x + 2] - u[r, c])
+            py = p[1, r, c] + rho * sy * at.has_down * (u[at.down, c] - u[r, c])
+            size = TINY + px * px + py * py
+            if sz is not None:
+                pz = p[2, r, c] + rho * sz * at.has_back * (u[at.back, c] - u[r, c])
+                size += pz * pz
+            factor = relaxation * ball_factor(size, weight * local[weights, x], keep)
+            p[0, r, c] = stay * p[0, r, c] + factor * px
+            p[1, r, c] = stay * p[1, r, c] + factor * py
+            if sz is not None:
+                p[2, r, c] = stay * p[2, r, c] + factor * pz
+        p[0, r, 0] = p[0, r, width]
+
+    weight, rho, keep, relaxation = second
+    if weight:
+        cxx, cyy = rho * sx * sx, rho * sy * sy * at.has_up * at.has_down
+        cxy = rho * ROOT2 * sx * sy * at.has_up
+        for x in range(width):
+            c = x + 1
+            dx, dy = u[r, c] - u[r, x], u[r, c] - u[at.up, c]
+            inner = sides[0, x] * sides[1, x]
+            xx = q[0, r, c] + cxx * inner * (u[r, x + 2] - u[r, c] - dx)
+            yy = q[1, r, c] + cyy * (u[at.down, c] - u[r, c] - dy)
+            xy = q[2, r, c] + cxy * sides[0, x] * (dx - u[at.up, c] + u[at.up, x])
+            size = TINY + xx * xx + yy * yy + xy * xy
+            if sz is not None:
+                cz, near = rho * sz * at.has_front, u[at.front, c]
+                zz = u[at.back, c] - f32(2) * u[r, c] + near
+                zz = q[3, r, c] + cz * sz * at.has_back * zz
+                xz = sides[0, x] * (dx - near + u[at.front, x])
+                xz = q[4, r, c] + cz * ROOT2 * sx * xz
+                yz = at.has_up * (dy - near + u[at.front_up, c])
+                yz = q[5, r, c] + cz * ROOT2 * sy * yz
+                size += zz * zz + xz * xz + yz * yz
+            factor = relaxation * ball_factor(size, weight * local[weights, x], keep)
+            q[0, r, c] = stay * q[0, r, c] + factor * xx
+            q[1, r, c] = stay * q[1, r, c] + factor * yy
+            q[2, r, c] = stay * q[2, r, c] + factor * xy
+            if sz is not None:
+                q[3, r, c] = stay * q[3, r, c] + factor * zz
+                q[4, r, c] = stay * q[4, r, c] + factor * xz
+                q[5, r, c] = stay * q[5, r, c] + factor * yz
+        q[0, r, 0], q[0, r, width + 1] = q[0, r, width], q[0, r, 1]
+        q[2, r, width + 1] = q[2, r, 1]
+        if sz is not None:
+            q[4, r, width + 1] = q[4, r, 1]
+
+
+@helper
+def _adjoint(
+    p: Array,
+    q: Array,
+    layout: Layout,
+    sz: f32 | None,
+    first: Ball,
+    second: Ball,
+    row: int,
+    out: Array,
+) -> None:
+    """One row of both adjoints. Multipliers of cut stencils are 0, so need no mask."""
+    at = _rows(layout, row)
+    r, sy, sx = at.here, layout.sy, layout.sx
+    if first.weight:
+        for x in range(len(out)):
+            c = x + 1
+            total = sx * (p[0, r, x] - p[0, r, c]) + sy * (p[1, at.up, c] - p[1, r, c])
+            if sz is not None:
+                total += sz * (p[2, at.front, c] - p[2, r, c])
+            out[x] = total
+    else:
+        for x in range(len(out)):
+            out[x] = 0
+    if second.weight:
+        for x in range(len(out)):
+            c, n = x + 1, x + 2
+            xx = q[0, r, x] - f32(2) * q[0, r, c] + q[0, r, n]
+            yy = q[1, at.up, c] - f32(2) * q[1, r, c] + q[1, at.down, c]
+            xy = q[2, r, c] - q[2, r, n] - q[2, at.down, c] + q[2, at.down, n]
+            total = sx * sx * xx + sy * sy * yy + ROOT2 * sx * sy * xy
+            if sz is not None:
+                zz = q[3, at.front, c] - f32(2) * q[3, r, c] + q[3, at.back, c]
+                xz = q[4, r, c] - q[4, r, n] - q[4, at.back, c] + q[4, at.back, n]
+                yz = q[5, r, c] - q[5, at.down, c]
+                yz += q[5, at.back_down, c] - q[5, at.back, c]
+                total += sz * (sz * zz + ROOT2 * (sx * xz + sy * yz))
+            out[x] += total
+
+
+@kernel
+def primal_dual_sweeps(
+    image: Array,
+    ahead: Array,
+    observed: Array,
+    kind: int,
+    coefficients: tuple[f32, ...],
+    tau: f32,
+    norms: Array,
+    schedule: Array,
+    line: Array,
+    p: Array,
+    q: Array,
+    local: Array,
+    sides: Array,
+    layout: Layout,
+    sz: f32 | None,
+    first: Ball,
+    second: Ball,
+) -> None:
+    """Run two passes for each row of `norms`: its squared change and squared norm."""
+    width = len(line)
+    for task in range(len(schedule)):
+        stage, r = schedule[task, 0], schedule[task, 1]
+        if stage % 2 == 0:
+            _ascend(ahead, p, q, local, sides, layout, sz, first, second, r)
+            continue
+        _adjoint(p, q, layout, sz, first, second, r, line)
+        change = norm = f32(0)
+        for x in range(width):
+            old, f = image[r, x], observed[r, x]
+            new = proximal(kind, coefficients, old - tau * line[x], f)
+            move = first.relaxation * (new - old)
+            image[r, x] = old + move
+            ahead[r, x + 1] = f32(2) * new - old
+            present = f32(f == f)
+            change += present * move * move
+            norm += present * new * new
+        ahead[r, 0], ahead[r, width + 1] = ahead[r, width], ahead[r, 1]
+        norms[stage // 2, 0] += change
+        norms[stage // 2, 1] += norm
+
+
+@kernel
+def ascend_and_add_adjoint(
+    image: Array,
+    ghosted: Array,
+    out: Array,
+    schedule: Array,
+    line: Array,
+    p: Array,
+    q: Array,
+    local: Array,
+    sides: Array,
+    layout: Layout,
+    sz: f32 | None,
+    first: Ball,
+    second: Ball,
+) -> None:
+    """ADMM's step for both terms, in three passes. `out` may be larger than `image`."""
+    width = len(line)
+    for task in range(len(schedule)):
+        stage, r = schedule[task, 0], schedule[task, 1]
+        z, y = divmod(r, layout.height)
+        if stage == 0:
+            for x in range(width):
+                ghosted[r, x + 1] = image[z, y, x]
+            ghosted[r, 0], ghosted[r, width + 1] = ghosted[r, width], ghosted[r, 1]
+        elif stage == 1:
+            _ascend(ghosted, p, q, local, sides, layout, sz, first, second, r)
+        else:
+            _adjoint(p, q, layout, sz, first, second, r, line)
+            for x in range(width):
+                out[z, y, x] += line[x]

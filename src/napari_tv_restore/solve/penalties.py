@@ -1,0 +1,262 @@
+"""Penalties: each keeps its value and its proximal step together.
+
+Both solvers hold a multiplier y for each term and advance it by the proximal step of
+the penalty's conjugate, y <- prox[rho phi*](y + rho z). By Moreau's identity the
+papers' shrunken variable is then z + (y_old - y_new) / rho, so it is never stored.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+
+import numpy as np
+from scipy import ndimage
+
+from .._types import Array
+from .jit import helper, kernel
+from .operators import Grid
+
+#: step(z, rho, relaxation) advances the multiplier that it was made for, in place.
+Step = Callable[[Array, float, float], None]
+f32 = np.float32
+TINY = f32(1e-30)
+
+
+class Penalty:
+    """A function of an operator's components, which are stacked on the first axis."""
+
+    convex = True
+
+    def value(self, z: Array, grid: Grid) -> float:
+        raise NotImplementedError
+
+    def stepper(self, y: Array, grid: Grid) -> Step:
+        raise NotImplementedError
+
+
+@dataclass(frozen=True)
+class Norm(Penalty):
+    """weight * local * (|z| + delta) ** power, summed over pixels.
+
+    |z| is the Euclidean norm at a pixel, or with `entries` each component's own size,
+    counted that many times.
+    A finite `curvature` c rounds the kink at zero into c |z|^2 / 2 (Huber). A power
+    below 1 is solved by reweighting: its slope is renewed from z in every step.
+    """
+
+    weight: float
+    local: Array | None = field(default=None, compare=False)
+    curvature: float = np.inf
+    power: float = 1.0
+    delta: float = 0.0
+    entries: tuple[int, ...] = ()
+
+    @property
+    def convex(self) -> bool:  # type: ignore[override]
+        return self.power == 1
+
+    def value(self, z: Array, grid: Grid) -> float:
+        size = np.abs(z) if self.entries else np.linalg.norm(z, axis=0)
+        size = size.astype(np.float64)
+        radius = self.weight * (1.0 if self.local is None else self.local)
+        if self.entries:
+            radius = radius * np.reshape(self.entries, (-1, 1, 1, 1))
+        if np.isinf(self.curvature):
+            return float(np.sum(radius * (size + self.delta) ** self.power))
+        inner = np.minimum(size, radius / self.curvature)
+        return float(np.sum(self.curvature * inner**2 / 2 + radius * (size - inner)))
+
+    def stepper(self, y: Array, grid: Grid) -> Step:
+        count = 1 if self.entries else len(y)
+        groups = y.reshape(-1, count, y[0].size)
+        base = np.full(grid.shape, self.weight * self.power, f32)
+        base = (base if self.local is None else base * self.local).ravel()
+        bases = {n: n * base for n in self.entries or (1,)}
+        scratch = None if self.convex else np.empty_like(base)
+
+        def step(z: Array, rho: float, relaxation: float) -> None:
+            keep = 1 / (1 + rho / self.curvature)
+            parts = z.reshape(groups.shape)
+            for group, part, n in zip(groups, parts, self.entries or (1,), strict=True):
+                slope = bases[n]
+                if scratch is not None:
+                    _sizes(part, f32(self.delta), scratch)
+                    # NumPy's power is vectorised; numba's is not.
+                    np.power(scratch, f32(self.power - 1), out=scratch)
+                    slope = np.multiply(scratch, slope, out=scratch)
+                _project(group, part, slope, f32(rho), f32(keep), f32(relaxation))
+
+        return step
+
+
+_RUN = 1024  # Pixels handled at once, so that the components stay in the L1 cache.
+
+
+@kernel
+def _sizes(z: Array, delta: f32, out: Array) -> None:
+    for i in range(len(out)):
+        out[i] = z[0, i] * z[0, i]
+    for c in range(1, len(z)):
+        for i in range(len(out)):
+            out[i] += z[c, i] * z[c, i]
+    for i in range(len(out)):
+        out[i] = np.sqrt(out[i] + TINY) + delta
+
+
+@kernel
+def _project(y: Array, z: Array, radius: Array, rho: f32, keep: f32, relaxation: f32) -> None:
+    factor = np.empty(_RUN, f32)
+    for first in range(0, len(radius), _RUN):
+        start, count = np.uint64(first), np.uint64(min(_RUN, len(radius) - first))
+        for i in range(count):
+            factor[i] = TINY
+        for c in range(len(y)):
+            for i in range(count):
+                v = y[c, start + i] + rho * z[c, start + i]
+                factor[i] += v * v
+        for i in range(count):
+            factor[i] = relaxation * ball_factor(factor[i], radius[start + i], keep)
+        for c in range(len(y)):
+            for i in range(count):
+                old = y[c, start + i]
+                v = old + rho * z[c, start + i]
+                y[c, start + i] = (f32(1) - relaxation) * old + factor[i] * v
+
+
+@helper
+def ball_factor(squared_norm: f32, radius: f32, keep: f32) -> f32:
+    """What scales a vector by `keep` and then into the ball of that radius."""
+    factor = radius / np.sqrt(squared_norm)
+    return factor if factor < keep else keep
+
+
+@dataclass(frozen=True)
+class Square(Penalty):
+    """weight * z^2 / 2."""
+
+    weight: float
+
+    def value(self, z: Array, grid: Grid) -> float:
+        return self.weight / 2 * float(np.sum(np.square(z, dtype=np.float64)))
+
+    def stepper(self, y: Array, grid: Grid) -> Step:
+        def step(z: Array, rho: float, relaxation: float) -> None:
+            keep = self.weight / (self.weight + rho)
+            _scale(y.ravel(), z.ravel(), f32(rho), f32(keep), f32(relaxation))
+
+        return step
+
+
+@kernel
+def _scale(y: Array, z: Array, rho: f32, keep: f32, relaxation: f32) -> None:
+    for i in range(len(y)):
+        y[i] += relaxation * (keep * (y[i] + rho * z[i]) - y[i])
+
+
+@dataclass(frozen=True)
+class Floor(Penalty):
+    """The constraint z >= level."""
+
+    level: float
+
+    def value(self, z: Array, grid: Grid) -> float:
+        return 0.0 if z.min() >= f32(self.level) else np.inf
+
+    def stepper(self, y: Array, grid: Grid) -> Step:
+        def step(z: Array, rho: float, relaxation: float) -> None:
+            _push_up(y.ravel(), z.ravel(), f32(rho), f32(self.level), f32(relaxation))
+
+        return step
+
+
+@kernel
+def _push_up(y: Array, z: Array, rho: f32, level: f32, relaxation: f32) -> None:
+    for i in range(len(y)):
+        v = y[i] + rho * (z[i] - level)
+        y[i] += relaxation * ((v if v < 0 else f32(0)) - y[i])
+
+
+@dataclass(frozen=True)
+class GroupNorm(Penalty):
+    """Overlapping group sparsity: the norm of every window of every component.
+
+    The proximal step has no closed form. It is majorised, starting from the previous
+    step's answer, so that it becomes exact as the solver settles.
+    """
+
+    weight: float
+    size: int
+    majorisations: int = 2
+
+    def _window(self, grid: Grid) -> list[int]:
+        return [self.size if scale else 1 for scale in grid.scales]
+
+    def value(self, z: Array, grid: Grid) -> float:
+        window = [1, *self._window(grid)]
+        sums = ndimage.correlate(
+            np.square(z, dtype=np.float64),
+            np.ones(window),
+            mode="wrap" if grid.periodic else "constant",
+            origin=[(n - 1) // 2 - n // 2 for n in window],
+        )
+        return self.weight * float(np.sqrt(sums).sum())
+
+    def stepper(self, y: Array, grid: Grid) -> Step:
+        window = np.array(self._window(grid), np.int64)
+        back, ahead = (window - 1) // 2, window // 2
+        squares = np.full_like(y, np.nan)  # Of the shrunken variable.
+        inverse, total = np.empty((2, *grid.shape), f32)
+
+        def step(z: Array, rho: float, relaxation: float) -> None:
+            if np.isnan(squares.flat[0]):
+                np.square(z + y / f32(rho), out=squares)
+            for multiplier, part, square in zip(y, z, squares, strict=True):
+                for left in reversed(range(self.majorisations)):
+                    _box_sum(square, back, ahead, grid.periodic, True, inverse)
+                    _box_sum(inverse, ahead, back, grid.periodic, False, total)
+                    _majorise(
+                        *(a.ravel() for a in (multiplier, part, total, square)),
+                        *map(f32, (rho, self.weight, 0 if left else relaxation)),
+                    )
+
+        return step
+
+
+@kernel
+def _box_sum(
+    image: Array, back: Array, ahead: Array, periodic: bool, invert: bool, out: Array
+) -> None:
+    """Sum each window; with `invert`, give one over the square root of the sum."""
+    depth, height, width = image.shape
+    left, span = np.uint64(back[2]), back[2] + ahead[2]
+    line = np.zeros(width + span, f32)
+    for z in range(depth):
+        for y in range(height):
+            for x in range(np.uint64(width)):
+                line[left + x] = 0
+                out[z, y, x] = 0
+            for k in range(z - back[0], z + ahead[0] + 1):
+                for j in range(y - back[1], y + ahead[1] + 1):
+                    if periodic or (0 <= k < depth and 0 <= j < height):
+                        zs, ys = k % depth, j % height
+                        for x in range(np.uint64(width)):
+                            line[left + x] += image[zs, ys, x]
+            for ghost in range(span if periodic else 0):
+                at = ghost if ghost < back[2] else ghost + width
+                line[at] = line[(at - back[2]) % width + back[2]]
+            for shift in range(np.uint64(span + 1)):
+                for x in range(np.uint64(width)):
+                    out[z, y, x] += line[shift + x]
+            for i in range(width if invert else 0):
+                # The floor lets a group that has collapsed to zero grow again.
+                out[z, y, i] = f32(1) / np.sqrt(out[z, y, i] + f32(1e-8))
+
+
+@kernel
+def _majorise(
+    y: Array, z: Array, total: Array, square: Array, rho: f32, weight: f32, move: f32
+) -> None:
+    for i in range(len(y)):
+        stiffness = weight * total[i]
+        shrunk = (y[i] + rho * z[i]) / (rho + stiffness)
+        square[i] = shrunk * shrunk
+        y[i] += move * (stiffness * shrunk - y[i])

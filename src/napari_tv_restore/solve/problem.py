@@ -1,0 +1,68 @@
+"""What a solver is asked to minimise."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import ndimage
+
+from .._types import Array
+from .data import DataTerm
+from .operators import Grid, Identity, Operator
+from .penalties import Floor, Penalty
+from .steps import typical_slope
+
+
+@dataclass(frozen=True)
+class Term:
+    """A penalty on a linear operator's output."""
+
+    operator: Operator
+    penalty: Penalty
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    """data(psf * u, observed) + the sum of the terms, over one float32 ZYX block."""
+
+    #: NaN wherever there is no data.
+    observed: Array
+    #: A first guess with no NaN.
+    start: Array
+    data: DataTerm
+    terms: list[Term]
+    grid: Grid
+    #: The typical size of the noise. It scales the steps, and is no part of the energy.
+    sigma: float
+    psf: Array | None = None
+
+    @property
+    def convex(self) -> bool:
+        return all(term.penalty.convex for term in self.terms)
+
+    @property
+    def lower_bound(self) -> float:
+        """The least value that the minimiser can take."""
+        bounds = [t.penalty.level for t in self.terms if isinstance(t.penalty, Floor)]
+        if self.data.poisson and self.psf is None:
+            bounds.append(-self.data.shift)
+        return max(bounds, default=-np.inf)
+
+    @property
+    def smoothing_terms(self) -> list[Term]:
+        return [t for t in self.terms if not isinstance(t.operator, Identity)]
+
+    @property
+    def smoothness(self) -> float:
+        """The pull of the regularisers over that of the data, on detail as large as the
+        noise. It is near 1 for a good restoration of white noise."""
+        pull = sum(typical_slope(term.penalty, self.sigma) for term in self.smoothing_terms)
+        return pull / (self.data.curvature(self.sigma) * self.sigma)
+
+    def energy(self, image: Array) -> float:
+        blurred = image
+        if self.psf is not None:
+            blurred = ndimage.convolve(image, self.psf, mode="wrap")
+        return self.data.value(blurred, self.observed) + sum(
+            term.penalty.value(term.operator.forward(self.grid, image), self.grid)
+            for term in self.terms
+        )

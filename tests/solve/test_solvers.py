@@ -1,0 +1,65 @@
+import numpy as np
+import pytest
+from scenes import noisy, rms
+
+from napari_tv_restore.solve import (
+    DataTerm,
+    FractionalGradient,
+    Gradient,
+    Grid,
+    Hessian,
+    Identity,
+    Norm,
+    Problem,
+    Square,
+    Term,
+    admm,
+    converge,
+    make_solver,
+)
+from napari_tv_restore.solve.admm import Admm
+from napari_tv_restore.solve.primal_dual import PrimalDual
+
+HYBRID = [Term(Gradient(), Norm(0.6)), Term(Hessian(), Norm(0.4))]
+ENERGY = Term(Identity(), Square(0.01))
+
+
+def problem(shape=(1, 17, 23), scales=(0, 1, 1), periodic=False, terms=HYBRID, psf=None):
+    start = noisy(shape, size=2)
+    observed = start.copy()
+    observed[0, 3, 4] = np.nan
+    grid = Grid(shape, scales, periodic)
+    return Problem(observed, start, DataTerm(poisson=6), terms, grid, 4.0, psf)
+
+
+def solved(solver):
+    list(converge(solver, 1e-7, 3000))
+    return solver.image()
+
+
+@pytest.mark.parametrize("fused", [True, False])
+@pytest.mark.parametrize("periodic", [True, False])
+@pytest.mark.parametrize("layout", [((1, 17, 23), (0, 1, 0.8)), ((5, 7, 11), (0.5, 1, 0.8))])
+def test_both_solvers_reach_one_minimiser(layout, periodic, fused, monkeypatch):
+    if not fused:
+        monkeypatch.setattr(admm, "fusable", lambda terms: False)
+    task = problem(*layout, periodic, [*HYBRID, ENERGY])
+    fast, general = solved(PrimalDual(task)), solved(Admm(task))
+    assert rms(fast, general) < 2e-4 * rms(general)
+    assert task.energy(fast) < task.energy(task.start)
+
+
+def test_the_solver_follows_from_the_terms():
+    assert isinstance(make_solver(problem(terms=[*HYBRID, ENERGY])), PrimalDual)
+    for slow in (
+        problem(psf=np.ones((1, 3, 3), np.float32) / 9),
+        problem(terms=[Term(FractionalGradient(1.5), Norm(1))]),
+        problem(terms=[Term(Gradient(), Norm(1, power=0.5, delta=1))]),
+    ):
+        assert isinstance(make_solver(slow), Admm)
+
+
+@pytest.mark.parametrize("solver", [PrimalDual, Admm])
+def test_the_stream_stops_at_the_limit_and_not_on_the_first_steps(solver):
+    assert sum(map(len, converge(solver(problem()), 0, 7))) == 7
+    assert 4 < sum(map(len, converge(solver(problem()), 10.0, 100))) <= 8
