@@ -1,0 +1,147 @@
+"""Fit the variance curve and the correlation to the flattest blocks of an image."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from .._types import Array
+from .blocks import FEW, SIZE, Blocks, measure_blocks
+from .camera import Noise
+from .spectrum import fit_spectrum
+
+MAX_CLIPPED = 0.04
+
+
+@dataclass(frozen=True)
+class Calibration:
+    """A noise estimate, and the measurements that it was fitted to."""
+
+    noise: Noise
+    brightness: Array
+    variance: Array
+
+
+def estimate_camera(planes: Sequence[Array]) -> Calibration:
+    """Estimate one `Noise` for planes of one shape, with NaN for missing pixels."""
+    blocks = measure_blocks(planes)
+    if blocks is None:
+        return Calibration(Noise(gain=0), np.empty(0), np.empty(0))
+    bins = _brightness_bins(blocks)
+    band = _band(blocks, SIZE // 2)
+    flat = _flattest(blocks, bins, band)
+    spectrum = fit_spectrum([blocks.energy[members] for members in flat], band)
+    if spectrum.strong:
+        # Such noise has little energy in the highest frequencies, so look lower.
+        band = _band(blocks, 2)
+        flat = _flattest(blocks, bins, band)
+        spectrum = fit_spectrum([blocks.energy[members] for members in flat], band)
+
+    variances = np.zeros_like(blocks.mean)
+    for members in flat:
+        variances[members] = spectrum.variances(blocks.energy[members])
+    brightness, variance, count = _points(blocks, variances, flat, spectrum.shape)
+    gain, intercept = _fit_line(brightness, variance, count)
+
+    # One image cannot tell offset from read noise, so the darkest level stands for it.
+    offset = float(blocks.mean.min())
+    if gain * offset + intercept < 0:
+        offset = -intercept / gain
+    low, span = blocks.low, blocks.span
+    noise = Noise(
+        gain=gain * span,
+        offset=low + offset * span,
+        read_noise=max(gain * offset + intercept, 0) ** 0.5 * span,
+        correlation_y=spectrum.lags_y,
+        correlation_x=spectrum.lags_x,
+        saturation=low + span if blocks.saturated else None,
+    )
+    return Calibration(noise, low + brightness * span, variance * span**2)
+
+
+def _band(blocks: Blocks, first: int) -> Array:
+    """The coefficients that have a frequency of at least first / SIZE along an axis."""
+    tall, wide = blocks.energy.shape[1:]
+    frequency = np.maximum.outer(np.arange(tall) / tall, np.arange(wide) / wide)
+    return np.asarray(frequency >= min(first / SIZE, frequency.max()))
+
+
+def _brightness_bins(blocks: Blocks) -> list[Array]:
+    """Group blocks by brightness, finely both where they are many and where they are few."""
+    # Rounding keeps blocks of equal brightness in one order, whatever the units.
+    order = np.argsort(np.round(blocks.mean + np.pi * 1e-6, 4), kind="stable")
+    ranked = blocks.mean[order]
+    by_value = np.searchsorted(ranked, np.linspace(ranked[0], ranked[-1], 13)[1:-1] + 1e-4)
+    edges = [0]
+    for edge in sorted([*by_value, *(np.arange(1, 10) * len(order) // 10)]):
+        if edge - edges[-1] >= FEW and len(order) - edge >= FEW:
+            edges.append(edge)
+    bins = np.split(order, edges[1:])
+    unclipped = [members for members in bins if not _clipped(blocks, members)]
+    return unclipped if len(unclipped) >= min(3, len(bins)) else bins
+
+
+def _clipped(blocks: Blocks, members: Array) -> bool:
+    share = blocks.at_top[members].mean()
+    # Pixels that caught no photon pile up too, but a whole photon below the rest.
+    if blocks.step**2 < 0.16 * np.median(blocks.context[members]):
+        share += blocks.at_bottom[members].mean()
+    return bool(share > MAX_CLIPPED)
+
+
+def _flattest(blocks: Blocks, bins: list[Array], band: Array) -> list[Array]:
+    """The least textured blocks of each bin.
+
+    Texture is judged outside the band and in the blocks around, never by the
+    coefficients to be measured: that would pick the blocks whose noise fell low.
+    """
+    texture = blocks.context + blocks.energy[:, ~band].sum(axis=1) / (~band).sum()
+    detail = blocks.energy[:, band].sum(axis=1)
+    chosen = []
+    for members in bins:
+        scores = np.sort(texture[members])
+        limit = max(1.4 * scores[len(scores) // 20], scores[min(3, len(scores) - 1)])
+        members = members[texture[members] <= limit]
+        hot = detail[members] > 4 * np.median(detail[members])
+        chosen.append(members[~hot])
+    return chosen
+
+
+def _points(blocks: Blocks, variances: Array, flat: list[Array], spectrum: Array) -> Array:
+    """Rows of brightness, variance and count, for bins that truly differ in brightness.
+
+    Noise alone spreads a flat background over many bins of one variance, which would
+    outvote the few bright bins that show the gain.
+    """
+    means = blocks.mean.copy()
+    merged: list[Array] = []
+    for members in flat:
+        scatter = np.sqrt(abs(variances[members].mean()) * spectrum[0, 0] / spectrum.size)
+        if spectrum[0, 0] > 2:
+            # Correlated noise moves a block's own mean; its neighbours are steadier.
+            pull = blocks.surround[members] - means[members]
+            means[members] += np.where(np.abs(pull) < 3 * scatter, 0.7 * pull, 0)
+        if merged and means[members].mean() - means[merged[-1]].mean() < 2 * scatter:
+            merged[-1] = np.concatenate([merged[-1], members])
+        else:
+            merged.append(members)
+    return np.array([(means[i].mean(), variances[i].mean(), len(i)) for i in merged]).T
+
+
+def _fit_line(brightness: Array, variance: Array, count: Array) -> tuple[float, float]:
+    """A robust line through the variances, in relative error and with no negative slope."""
+    trust = np.sqrt(np.minimum(count, 100))
+    floor = 1e-3 * np.median(variance) + 1e-30
+    fitted, weights = np.maximum(variance, floor), trust
+    line = np.zeros(2)
+    for _ in range(12):
+        scale = weights / fitted
+        design = np.stack([brightness, np.ones_like(brightness)], axis=1)
+        line = np.linalg.lstsq(design * scale[:, None], variance * scale)[0]
+        if len(brightness) < 2 or line[0] * np.ptp(brightness) < 0.08 * fitted.min():
+            line = np.array([0, np.average(variance, weights=scale**2)])
+        fitted = np.maximum(design @ line, np.maximum(variance / 4, floor))
+        error = variance / np.maximum(design @ line, floor) - 1
+        # Texture can only add variance, so points above the line are trusted less.
+        weights = trust / np.sqrt(1 + (error / np.where(error > 0, 0.1, 0.2)) ** 2)
+    return float(line[0]), float(line[1])
