@@ -1,0 +1,196 @@
+"""Restore one ZYX block: to photon units, to a problem, and back."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+from scipy import ndimage
+
+from .._types import Array, Shape
+from ..models._scene import Scene
+from ..noise import Noise
+from ..noise.hot import find_hot_pixels
+from ..solve import Floor, Grid, Identity, Problem, Term, converge, make_solver
+from ..solve.admm import fast_shape
+from .recipe import Channel, Recipe
+from .result import History
+from .stack import as_float
+
+MAX_ITERATIONS = 500
+#: A run goes on until an iteration moves the image by less than this share of the noise.
+SETTLED = 1e-3
+MIRROR = 16
+#: A PSF that reaches further than this shares one margin between opposite edges.
+FULL_MARGIN = 16
+
+
+@dataclass(frozen=True, eq=False)
+class BlockRestorer:
+    """One channel's settings, ready to be applied to any block of it."""
+
+    recipe: Recipe
+    channel: Channel
+
+    def idle(self) -> "BlockRestorer":
+        """One that gives every block back as it is."""
+        return BlockRestorer(self.recipe, replace(self.channel, sigma=0.0))
+
+    @property
+    def unit(self) -> float:
+        return self.channel.noise._unit
+
+    @property
+    def fidelity(self) -> float:
+        return self.channel.fidelity / self.recipe.strength
+
+    @cached_property
+    def noise(self) -> Noise:
+        """The channel's noise in photon units."""
+        noise = self.channel.noise
+        gain, read = noise.gain / self.unit, noise.read_noise / self.unit
+        return replace(noise, gain=gain, offset=0, read_noise=read)
+
+    @cached_property
+    def scales(self) -> tuple[float, ...]:
+        sizes = (1.0, *(self.recipe.spacing or (1.0, 1.0)))[-3:]
+        z, y, x = (min(sizes[1:]) / size for size in sizes)
+        return z * self.recipe.volume, y, x
+
+    @property
+    def tolerance(self) -> float:
+        if self.recipe.tolerance is not None:
+            return self.recipe.tolerance
+        # The change is relative to the image, so a bright one needs a finer limit.
+        channel = self.channel
+        size = math.hypot(channel.level - channel.noise.offset, channel.sigma)
+        return min(self.recipe.model._tolerance, max(SETTLED * channel.sigma / size, 1e-6))
+
+    @property
+    def max_iterations(self) -> int:
+        return self.recipe.max_iterations or MAX_ITERATIONS
+
+    def to_photons(self, values: Array) -> Array:
+        """Float32 photon units, with NaN wherever the value cannot be trusted."""
+        noise, floats = self.channel.noise, as_float(values)
+        photons = np.subtract(floats, noise.offset, order="C").astype(np.float32, copy=False)
+        if self.unit != 1:
+            photons /= self.unit
+        if self.channel.psf is not None and noise.saturation is not None:
+            photons[floats >= noise.saturation] = np.nan  # A clipped top would ring.
+        if self.recipe.hot_pixels:
+            photons[find_hot_pixels(_fill(photons), self.noise)] = np.nan
+        return photons
+
+    def from_photons(self, photons: Array) -> Array:
+        """The inverse of `to_photons`, in place."""
+        if self.unit != 1:
+            photons *= self.unit
+        if self.channel.noise.offset:
+            photons += self.channel.noise.offset
+        return photons
+
+    def margins(self, shape: Shape) -> list[tuple[int, int]]:
+        """How far the unknown reaches past the frame, before and after each axis."""
+        if self.recipe.boundary == "periodic":
+            return [(0, 0)] * 3
+        psf = self.channel.psf
+        margins = []
+        for size, length, scale in zip(
+            shape, (1, 1, 1) if psf is None else psf.shape, self.scales, strict=True
+        ):
+            reach, extra = length // 2, 0
+            if self.recipe.boundary == "reflect":
+                extra = MIRROR if scale else 0
+            elif reach > FULL_MARGIN:
+                # Only the faint tail wraps, and only into the opposite margin.
+                reach = max(FULL_MARGIN, (reach + 1) // 2)
+            before = max(reach + extra, self._stencil_margin if scale else 0)
+            after = reach + extra
+            if reach < length // 2:
+                after = fast_shape((size + before + after,))[0] - size - before
+            margins.append((before, after))
+        return margins
+
+    def problem(self, photons: Array) -> tuple[Callable[[float], Problem], tuple[slice, ...]]:
+        """The block's problem as a function of the fidelity, and where the frame is."""
+        margins = self.margins(photons.shape)
+        frame = tuple(slice(a, a + n) for (a, _), n in zip(margins, photons.shape, strict=True))
+        observed, start = photons, _fill(photons)
+        if self.recipe.boundary == "reflect":
+            observed, start = (np.pad(a, margins, "symmetric") for a in (observed, start))
+        elif any(map(any, margins)):
+            observed = np.pad(observed, margins, constant_values=np.nan)
+            start = np.pad(start, margins, "edge")
+        scene = self._scene(start)
+        return lambda fidelity: self._problem(observed, scene, fidelity), frame
+
+    @cached_property
+    def typical(self) -> Problem:
+        """The problem for a single pixel, which shows the terms and their balance."""
+        pixel = np.zeros((1, 1, 1), np.float32)
+        return self._problem(pixel, self._scene(pixel), self.fidelity)
+
+    @cached_property
+    def _stencil_margin(self) -> int:
+        return max(term.operator.margin for term in self.typical.terms)
+
+    def _scene(self, image: Array) -> Scene:
+        channel, noise = self.channel, self.noise
+        return Scene(
+            image=image,
+            grid=Grid(image.shape, self.scales, self.recipe.boundary == "periodic"),
+            variance=noise.variance,
+            sigma=channel.sigma / self.unit,
+            peak=(channel.peak - channel.noise.offset) / self.unit,
+            read_variance=noise.read_noise**2 if noise.gain else None,
+            blurred=channel.psf is not None,
+        )
+
+    def _problem(self, observed: Array, scene: Scene, fidelity: float) -> Problem:
+        model, channel = self.recipe.model, self.channel
+        terms = model._terms(scene, fidelity)
+        if channel.floor is not None:
+            floor = (channel.floor - channel.noise.offset) / self.unit
+            terms.append(Term(Identity(), Floor(floor)))
+        data = model._data(scene, fidelity)
+        return Problem(observed, scene.image, data, terms, scene.grid, scene.sigma, channel.psf)
+
+    def __call__(
+        self, values: Array, on_step: Callable[[float, list[float]], None] | None = None
+    ) -> tuple[Array, History]:
+        """Restore a block. `on_step` gets the fraction done and the changes so far."""
+        values = as_float(values)
+        if not self.channel.sigma or np.isnan(np.fmax.reduce(values, None)):
+            return values.astype(np.float32), History()
+        problem, frame = self.problem(self.to_photons(values))
+        solver, tolerance = make_solver(problem(self.fidelity)), self.tolerance
+        changes: list[float] = []
+        for batch in converge(solver, tolerance, self.max_iterations):
+            changes += batch
+            if on_step:
+                on_step(_fraction(changes, tolerance, self.max_iterations), changes)
+        image = self.from_photons(solver.image()[frame])
+        if solver.problem.start is not solver.problem.observed:
+            image[np.isnan(values)] = np.nan
+        return image, History(tuple(changes), converged=changes[-1] < tolerance)
+
+
+def _fill(block: Array) -> Array:
+    """Give each NaN the value of the nearest pixel that has one."""
+    missing = np.isnan(block)
+    if not missing.any():
+        return block
+    if missing.all():
+        return np.zeros_like(block)
+    nearest = ndimage.distance_transform_cdt(
+        missing, return_distances=False, return_indices=True
+    )
+    return np.asarray(block[tuple(nearest)])
+
+
+def _fraction(changes: list[float], tolerance: float, limit: int) -> float:
+    """A guess at the share of iterations done: the change falls about as 1 / k^2."""
+    closeness = math.sqrt(tolerance / changes[-1]) if changes[-1] else 0.0
+    return min(max(closeness, len(changes) / limit), 1.0)

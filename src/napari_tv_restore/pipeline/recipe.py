@@ -1,0 +1,156 @@
+"""Everything that a run used, so that it can be repeated."""
+
+import math
+import os
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from .._atomic import atomic
+from .._checks import check_number
+from .._types import Array, ArrayLike, Progress
+from ..models import Model
+from ..noise import Noise
+from .stack import Stack, check_axes
+
+if TYPE_CHECKING:
+    from .result import Result
+
+BOUNDARIES = ("open", "reflect", "periodic")
+DEFAULT_MEMORY = 2e9
+
+
+@dataclass(frozen=True, eq=False)
+class Channel:
+    """What was settled for one channel. Levels are in the image's units."""
+
+    noise: Noise
+    #: Before `Recipe.strength` divides it.
+    fidelity: float
+    #: The typical noise; 0 if none was found, and the channel is left as it is.
+    sigma: float
+    #: The mean and the largest value.
+    level: float
+    peak: float
+    #: The background that a deconvolved image does not go below.
+    floor: float | None = None
+    #: The prepared kernel, as ZYX.
+    psf: Array | None = field(default=None, repr=False)
+    notes: tuple[str, ...] = ()
+
+    def __post_init__(self) -> None:
+        check_number("fidelity", self.fidelity, 0, above=True)
+        if check_number("sigma", self.sigma, 0) and not self.noise._unit:
+            raise ValueError("sigma is above 0, but the noise has no gain or read noise.")
+        check_number("level", self.level)
+        check_number("peak", self.peak)
+        check_number("floor", self.floor or 0)
+
+
+@dataclass(frozen=True, eq=False)
+class Recipe:
+    """Every value that a run used. The fields mean what they mean in `restore`.
+
+    `channels` holds the `noise`, `fidelity` and `psf` that were settled for each
+    channel, and `spacing` is in (Z,) Y, X order.
+    """
+
+    model: Model
+    axes: str
+    strength: float = 1.0
+    volume: bool = False
+    spacing: tuple[float, ...] | None = None
+    boundary: str = "open"
+    tolerance: float | None = None
+    max_iterations: int | None = None
+    hot_pixels: bool = False
+    memory: float = DEFAULT_MEMORY
+    channels: tuple[Channel, ...] = ()
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.model, Model) or type(self.model) is Model:
+            raise ValueError(f"model must be like models.HybridTV(); got {self.model!r}.")
+        if self.boundary not in BOUNDARIES:
+            raise ValueError(f"boundary must be one of {BOUNDARIES}; got {self.boundary!r}.")
+        for name in ("volume", "hot_pixels"):
+            if not isinstance(value := getattr(self, name), bool):
+                raise ValueError(f"{name} must be true or false; got {value!r}.")
+        if not self.volume and any(c.psf is not None and len(c.psf) > 1 for c in self.channels):
+            raise ValueError("A 3D PSF needs volume to be true.")
+        checked: dict[str, object] = {
+            "axes": check_axes(self.axes),
+            "strength": check_number("strength", self.strength, 1e-6, 1e6),
+            "memory": check_number("memory", self.memory, 0, above=True),
+        }
+        if self.tolerance is not None:
+            checked["tolerance"] = check_number("tolerance", self.tolerance, 0, math.inf)
+        if (limit := self.max_iterations) is not None:
+            checked["max_iterations"] = check_number("max_iterations", limit, 1, whole=True)
+        if self.spacing is not None:
+            checked["spacing"] = check_spacing("spacing", self.spacing, self.volume)
+        for name, value in checked.items():
+            object.__setattr__(self, name, value)
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the recipe as JSON."""
+        from .recipe_file import to_json
+
+        with atomic(Path(path)) as unfinished:
+            unfinished.write_text(to_json(self), "ascii")
+
+    @classmethod
+    def load(cls, path: str | os.PathLike[str]) -> "Recipe":
+        """Read a recipe that `save` wrote."""
+        from .recipe_file import from_json
+
+        try:
+            return from_json(Path(path).read_bytes())
+        except ValueError as error:
+            raise ValueError(f"Cannot use {path} as a recipe: {error}") from None
+
+    def apply(
+        self,
+        image: ArrayLike,
+        *,
+        axes: str | None = None,
+        workers: int | None = None,
+        progress: Progress | None = None,
+    ) -> "Result":
+        """Restore another image with the same values; nothing is estimated again.
+
+        Without `axes`, the recipe's own are used if the image has as many.
+        """
+        from .execute import execute
+        from .workers import Monitor
+
+        stack = Stack.of(image, axes)
+        if axes is None and len(self.axes) == stack.data.ndim:
+            stack = Stack.of(stack.data, self.axes)
+        return execute(fit_recipe(self, stack), stack, Monitor(workers, progress))
+
+
+def fit_recipe(recipe: Recipe, stack: Stack) -> Recipe:
+    """The recipe for this stack. A recipe of one channel serves any number."""
+    channels, count = recipe.channels, stack.channel_count
+    if len(channels) not in (1, count):
+        raise ValueError(
+            f"The recipe is for {len(channels)} channels, but the image has {count}; "
+            "check its axes."
+        )
+    check_volume(recipe.volume, stack)
+    return replace(recipe, axes=stack.axes, channels=channels * (count // len(channels)))
+
+
+def check_volume(volume: bool, stack: Stack) -> None:
+    if volume and "Z" not in stack.axes:
+        raise ValueError(
+            f"A 3D PSF or volume=True needs a Z axis, but the axes are {stack.axes}."
+        )
+
+
+def check_spacing(name: str, spacing: object, volume: bool) -> tuple[float, ...]:
+    sizes = list(spacing) if hasattr(spacing, "__iter__") else []
+    if len(sizes) not in ((3,) if volume else (2, 3)):
+        wanted = "Z, Y and X" if volume else "Y and X"
+        raise ValueError(f"{name} must give a size for each of {wanted}; got {spacing!r}.")
+    return tuple(check_number(name, size, 0, above=True) for size in sizes)

@@ -1,0 +1,97 @@
+"""Recipes as versioned JSON. Reading one builds plain data and runs no code."""
+
+import json
+from dataclasses import asdict, fields
+from typing import Any
+
+import numpy as np
+
+from ..models._base import find_model
+from ..noise import Noise
+from ..psf._prepare import check_kernel
+from .recipe import Channel, Recipe
+
+FORMAT = "napari-tv-restore recipe"
+VERSION = 1
+_NOISES: dict[str, type] = {"camera": Noise}
+
+
+def to_dict(recipe: Recipe) -> dict[str, Any]:
+    return {
+        "format": FORMAT,
+        "version": VERSION,
+        **_shallow(recipe),
+        "model": {"name": type(recipe.model).__name__, **asdict(recipe.model)},
+        "channels": [_channel_to_dict(channel) for channel in recipe.channels],
+    }
+
+
+def _shallow(record: Any) -> dict[str, Any]:
+    return {field.name: getattr(record, field.name) for field in fields(record)}
+
+
+def _channel_to_dict(channel: Channel) -> dict[str, Any]:
+    kind = next(name for name, known in _NOISES.items() if isinstance(channel.noise, known))
+    psf = None
+    if channel.psf is not None:
+        # Nine digits bring a float32 back exactly.
+        values = [float(f"{value:.9g}") for value in channel.psf.ravel().tolist()]
+        psf = {"shape": list(channel.psf.shape), "values": values}
+    return {**_shallow(channel), "noise": {"kind": kind, **asdict(channel.noise)}, "psf": psf}
+
+
+def to_json(recipe: Recipe) -> str:
+    """ASCII, with one line for each entry, so that a PSF does not bury the rest."""
+    lines = (f"  {json.dumps(k)}: {json.dumps(v)}" for k, v in to_dict(recipe).items())
+    return "{\n" + ",\n".join(lines) + "\n}\n"
+
+
+def from_json(text: str | bytes) -> Recipe:
+    """Bytes may be UTF-8, UTF-16 or UTF-32, with or without a byte-order mark."""
+    try:
+        entries = json.loads(text, object_pairs_hook=_no_repeats)
+    except (ValueError, RecursionError) as error:
+        raise ValueError(f"it is not valid JSON ({error}).") from None
+    return from_dict(entries)
+
+
+def _no_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    keys = [key for key, _ in pairs]
+    if len(set(keys)) < len(keys):
+        raise ValueError(f"{max(keys, key=keys.count)!r} is given twice")
+    return dict(pairs)
+
+
+def from_dict(entries: Any) -> Recipe:
+    if not isinstance(entries, dict) or entries.get("format") != FORMAT:
+        raise ValueError(f'it has no "format": "{FORMAT}" entry.')
+    if (version := entries.get("version")) != VERSION:
+        raise ValueError(
+            f"it has format version {version!r}, and this release reads version {VERSION}; "
+            "update napari-tv-restore."
+        )
+    options = {k: v for k, v in entries.items() if k not in ("format", "version")}
+    try:
+        model = dict(options["model"])
+        options["model"] = find_model(str(model.pop("name")))(**model)
+        options["channels"] = tuple(map(_channel_from_dict, options["channels"]))
+        if not options["channels"]:
+            raise ValueError("it has no channels.")
+        return Recipe(**options)
+    except KeyError as error:
+        raise ValueError(f"an entry is missing or unknown: {error}.") from None
+    except (TypeError, OverflowError) as error:
+        raise ValueError(f"an entry is wrong: {error}.") from None
+
+
+def _channel_from_dict(entries: Any) -> Channel:
+    entries = dict(entries)
+    noise = dict(entries["noise"])
+    entries["noise"] = _NOISES[noise.pop("kind")](**noise)
+    entries["notes"] = tuple(map(str, entries.get("notes") or ()))
+    if (psf := entries.get("psf")) is not None:
+        depth, height, width = psf["shape"]
+        kernel = check_kernel(np.reshape(psf["values"], (depth, height, width)))
+        total = kernel.sum()  # Left alone when it is 1, to give the very same result.
+        entries["psf"] = (kernel if abs(total - 1) < 1e-5 else kernel / total).astype("f4")
+    return Channel(**entries)
