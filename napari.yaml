@@ -1,0 +1,66 @@
+name: napari-tv-restore
+display_name: TV Restore
+categories: [Image Processing]
+contributions:
+  commands:
+    - id: napari-tv-restore.auto
+      title: Restore automatically
+      python_name: napari_tv_restore.gui.widgets:Auto
+    - id: napari-tv-restore.hybrid_tv
+      title: Hybrid TV
+      python_name: napari_tv_restore.gui.widgets:HybridTV
+    - id: napari-tv-restore.edge_adaptive_tv
+      title: Edge-adaptive TV
+      python_name: napari_tv_restore.gui.widgets:EdgeAdaptiveTV
+    - id: napari-tv-restore.group_sparse_tv
+      title: Group-sparse TV
+      python_name: napari_tv_restore.gui.widgets:GroupSparseTV
+    - id: napari-tv-restore.fractional_hybrid_tv
+      title: Fractional hybrid TV
+      python_name: napari_tv_restore.gui.widgets:FractionalHybridTV
+    - id: napari-tv-restore.other_models
+      title: Other TV models
+      python_name: napari_tv_restore.gui.widgets:OtherModels
+    - id: napari-tv-restore.sample_cells
+      title: Open the simulated cells
+      python_name: napari_tv_restore.gui.samples:cells
+    - id: napari-tv-restore.sample_low_counts
+      title: Open the simulated low-count image
+      python_name: napari_tv_restore.gui.samples:low_counts
+    - id: napari-tv-restore.sample_mri
+      title: Open the simulated MRI
+      python_name: napari_tv_restore.gui.samples:mri
+    - id: napari-tv-restore.sample_retina
+      title: Open a real retina image
+      python_name: napari_tv_restore.gui.samples:retina
+    - id: napari-tv-restore.sample_ct
+      title: Open a real CT slice
+      python_name: napari_tv_restore.gui.samples:ct
+
+  widgets:
+    - {command: napari-tv-restore.auto, display_name: Auto}
+    - {command: napari-tv-restore.hybrid_tv, display_name: Hybrid TV}
+    - {command: napari-tv-restore.edge_adaptive_tv, display_name: Edge-adaptive TV}
+    - {command: napari-tv-restore.group_sparse_tv, display_name: Group-sparse TV}
+    - {command: napari-tv-restore.fractional_hybrid_tv, display_name: Fractional TV}
+    - {command: napari-tv-restore.other_models, display_name: Other models}
+
+  submenus:
+    - {id: tv_restore, label: TV Restore}
+  menus:
+    napari/layers/filter:
+      - submenu: tv_restore
+    tv_restore:
+      - command: napari-tv-restore.auto
+      - command: napari-tv-restore.hybrid_tv
+      - command: napari-tv-restore.edge_adaptive_tv
+      - command: napari-tv-restore.group_sparse_tv
+      - command: napari-tv-restore.fractional_hybrid_tv
+      - command: napari-tv-restore.other_models
+
+  sample_data:
+    - {key: cells, command: napari-tv-restore.sample_cells, display_name: "Cells, 3D, with PSF (simulated)"}
+    - {key: low_counts, command: napari-tv-restore.sample_low_counts, display_name: Low counts (simulated)}
+    - {key: mri, command: napari-tv-restore.sample_mri, display_name: Head MRI (simulated)}
+    - {key: retina, command: napari-tv-restore.sample_retina, display_name: "Retina (real, from scikit-image)"}
+    - {key: ct, command: napari-tv-restore.sample_ct, display_name: "CT slice (real, from pydicom)"}

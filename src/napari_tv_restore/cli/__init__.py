@@ -1,0 +1,5 @@
+"""The `tv-restore` command."""
+
+from .app import main
+
+__all__ = ["main"]

@@ -1,0 +1,91 @@
+"""`tv-restore demo`: a sample restored in napari, or into files where napari cannot open."""
+
+import os
+import subprocess
+import sys
+from importlib.util import find_spec
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+LIBRARIES = (
+    "libegl1 libgl1 libgl1-mesa-dri libglib2.0-0 libfontconfig1 libdbus-1-3 libxcb-cursor0 "
+    "libxcb-icccm4 libxcb-keysyms1 libxcb-shape0 libxkbcommon-x11-0"
+)
+# Qt aborts the process when a library is missing, so another process tries it first.
+_PROBE = """
+from qtpy import QtGui, QtWidgets
+application = QtWidgets.QApplication([])
+raise SystemExit(0 if QtGui.QOpenGLContext().create() else "OpenGL is not available")
+"""
+
+
+def demo(
+    output: Annotated[
+        Path, typer.Option("--output", "-o", help="Where to write when there is no display.")
+    ] = Path("tv-restore-demo"),
+) -> None:
+    """Restore a sample in napari; with no display, write it to files instead."""
+    if obstacle := viewer_obstacle():
+        typer.echo(f"{obstacle}\nRestoring a sample without the viewer.")
+        for path in write_demo(output):
+            typer.echo(f"Wrote {path.resolve()}")
+    else:
+        import napari
+
+        open_demo(napari.Viewer())
+        napari.run()
+
+
+def viewer_obstacle() -> str | None:
+    """Why napari cannot open here, and what to do about it."""
+    has_display = os.environ.get("DISPLAY") or os.environ.get("WAYLAND_DISPLAY")
+    offscreen = os.environ.get("QT_QPA_PLATFORM") == "offscreen"
+    if offscreen or (sys.platform == "linux" and not has_display):
+        return "There is no display."
+    if not find_spec("napari") or not any(map(find_spec, ("PyQt6", "PyQt5", "PySide6"))):
+        return 'napari or Qt is not installed. In the checkout, run: pip install ".[gui]"'
+    probe = subprocess.run([sys.executable, "-c", _PROBE], capture_output=True, text=True)
+    if probe.returncode:
+        lines = probe.stderr.strip().splitlines() or ["no reason given"]
+        cause = next((x for x in lines if "Error" in x or x.startswith("qt.")), lines[-1])
+        return (
+            f"Qt could not open a window ({cause}).\n"
+            f"On Debian or Ubuntu, install: sudo apt install {LIBRARIES}"
+        )
+    return None
+
+
+def open_demo(viewer: Any) -> Any:
+    """Open the sample beside its restoration, and give the docked widget."""
+    viewer.open_sample("napari-tv-restore", "cells")
+    _, widget = viewer.window.add_plugin_dock_widget("napari-tv-restore", "Auto")
+    widget.image.value = viewer.layers["tubulin"]
+    widget.settings.volume.value = True
+    viewer.dims.set_current_step(0, viewer.dims.nsteps[0] // 2)
+    widget.run.native.click()
+    return widget
+
+
+def write_demo(folder: Path) -> list[Path]:
+    import imageio.v3 as iio
+    import numpy as np
+    import tifffile
+
+    from .._samples import sample_path
+    from ..pipeline import restore
+
+    folder.mkdir(parents=True, exist_ok=True)
+    raw = tifffile.imread(sample_path("cells"))
+    result = restore(raw, axes="ZCYX", volume=True, spacing=(0.25, 0.1, 0.1))
+    typer.echo(result.report)
+    stack, picture = folder / "cells_restored.tif", folder / "before_after.png"
+    tifffile.imwrite(stack, result.image, imagej=True, metadata={"axes": "ZCYX"})
+
+    before, after = raw[len(raw) // 2], result.image[len(raw) // 2]
+    low, high = np.quantile(after, [0.01, 0.999], axis=(1, 2), keepdims=True)
+    nuclei, tubulin = np.clip((np.dstack([before, after]) - low) / (high - low), 0, 1)
+    rgb = (255 * np.dstack([nuclei, tubulin, nuclei])).astype(np.uint8)
+    iio.imwrite(picture, rgb.repeat(3, axis=0).repeat(3, axis=1))
+    return [stack, picture]

@@ -1,0 +1,74 @@
+"""Add a result to the viewer as layers that lie exactly on their source."""
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from .._types import ArrayLike
+from ..models import Model
+from ..pipeline import Result, restore
+from ..pipeline.recipe_file import to_dict
+from ..pipeline.stack import is_lazy
+from .source import layer_data, restore_options
+
+if TYPE_CHECKING:
+    from napari.components import ViewerModel
+    from napari.layers import Image
+
+#: The metadata key of a result's settings, in the form of a saved recipe.
+RECIPE = "tv_restore"
+_GEOMETRY = ("scale", "translate", "rotate", "shear", "affine", "units", "axis_labels")
+_LOOK = ("colormap", "contrast_limits", "gamma", "rendering", "interpolation2d")
+
+
+def restore_layer(
+    viewer: "ViewerModel", layer: "Image", model: Model | None = None, **options: Any
+) -> tuple["Image", "Image"]:
+    """Restore an image layer, and add the restored and the difference layer.
+
+    It blocks, and needs no display. `options` are those of `restore`; `axes` and
+    `spacing` default to the layer's, and `psf` may be a layer.
+    """
+    options = restore_options(layer, options)
+    return add_result(viewer, layer, restore(layer_data(layer), model, **options))
+
+
+def like(source: "Image", *, look: bool = True) -> dict[str, Any]:
+    """The keywords of `add_image` that put new data on a source, and in its colours."""
+    state = source.as_layer_data_tuple()[1]
+    keywords = {key: state[key] for key in _GEOMETRY + _LOOK * look}
+    return {**keywords, "rgb": source.rgb, "multiscale": False}
+
+
+def add_result(
+    viewer: "ViewerModel", source: "Image", result: Result, replaced: Sequence["Image"] = ()
+) -> tuple["Image", "Image"]:
+    """Add both layers, and take away those of an earlier result."""
+    for layer in replaced:
+        if layer in viewer.layers and layer is not source:
+            viewer.layers.remove(layer)
+    metadata = {**source.metadata, RECIPE: to_dict(result.recipe)}
+    restored = viewer.add_image(
+        result.image, name=f"{source.name} restored", metadata=metadata, **like(source)
+    )
+    limit = _difference_limit(result.difference, max(c.sigma for c in result.recipe.channels))
+    difference = viewer.add_image(
+        result.difference,
+        name=f"{source.name} difference",
+        metadata=dict(metadata),
+        colormap={"name": "blue-white-red", "colors": ["#2166ac", "#f7f7f7", "#b2182b"]},
+        contrast_limits=(-limit, limit),
+        visible=False,  # It would cover the result.
+        **like(source, look=False),
+    )
+    viewer.layers.selection.active = restored
+    return restored, difference
+
+
+def _difference_limit(difference: ArrayLike, sigma: float) -> float:
+    if not is_lazy(difference):
+        values = np.abs(difference.flat[:: difference.size // 100_003 + 1])
+        if (values := values[np.isfinite(values)]).size:
+            return float(np.quantile(values, 0.998)) or 1.0
+    return 3 * sigma or 1.0

@@ -1,0 +1,63 @@
+import os
+
+import napari
+import npe2
+import pytest
+from napari.components import ViewerModel
+
+
+@pytest.fixture
+def viewer():
+    return ViewerModel()
+
+
+@pytest.fixture
+def window(qtbot):
+    """A real viewer."""
+    if os.environ.get("QT_QPA_PLATFORM") == "offscreen":
+        assert not os.environ.get("CI"), "CI must give the tests a display"
+        pytest.skip("needs a display")
+    viewer = napari.Viewer()
+    yield viewer
+    if viewer in napari.Viewer._instances:
+        viewer.close()
+
+
+@pytest.fixture
+def open_widget(viewer, qtbot):
+    """Open a widget by its name in the manifest."""
+    manifest = npe2.PluginManifest.from_distribution("napari-tv-restore").contributions
+    commands = {command.id: command.python_name for command in manifest.commands}
+    widgets = {widget.display_name: commands[widget.command] for widget in manifest.widgets}
+    opened = []
+
+    def open_(name):
+        opened.append(npe2.manifest.utils.import_python_name(widgets[name])(viewer))
+        opened[-1].native.show()
+        return opened[-1]
+
+    yield open_
+    for widget in opened:
+        widget._runner.cancel()
+
+
+@pytest.fixture
+def finish(qtbot):
+    """Wait until each widget can be run again."""
+
+    def wait(*widgets):
+        qtbot.waitUntil(lambda: all(w.run.enabled for w in widgets), timeout=120_000)
+
+    return wait
+
+
+@pytest.fixture
+def run(finish):
+    """Press Run and wait; gives the widget's message."""
+
+    def press(widget):
+        widget.run.native.click()
+        finish(widget)
+        return widget.message.value
+
+    return press

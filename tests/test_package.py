@@ -1,0 +1,60 @@
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+import npe2
+import pytest
+
+from napari_tv_restore._samples import sample_path
+
+ROOT = Path(__file__).parents[1]
+
+
+def python(code, **environment):
+    done = subprocess.run(
+        [sys.executable, "-c", code],
+        env=os.environ | environment,
+        capture_output=True,
+        text=True,
+    )
+    assert done.returncode == 0, done.stderr
+    return set(done.stdout.split())
+
+
+def test_importing_loads_neither_numba_nor_qt():
+    loaded = python("import sys, napari_tv_restore; print(*sys.modules)")
+    assert not loaded & {"numba", "qtpy", "PyQt6", "napari"}
+
+
+def test_the_library_needs_no_viewer():
+    loaded = python("import sys; from napari_tv_restore import *; print(*sys.modules)")
+    assert not loaded & {"qtpy", "PyQt6", "napari", "magicgui"}
+
+
+def test_the_installed_manifest_is_the_root_one_and_all_of_it_imports():
+    manifest = npe2.PluginManifest.from_distribution("napari-tv-restore")
+    root = npe2.PluginManifest.from_file(ROOT / "napari.yaml")
+    assert manifest.contributions.commands == root.contributions.commands, "reinstall"
+    manifest.validate_imports()
+
+
+def test_samples_are_small():
+    files = list(sample_path("cells").parent.glob("*.tif"))
+    assert len(files) == 7
+    assert sum(file.stat().st_size for file in files) < 5e6
+
+
+def test_kernels_work_where_no_cache_can_be_written(monkeypatch):
+    from numba.core import caching
+
+    from napari_tv_restore.solve.jit import kernel
+
+    monkeypatch.setattr(caching.CacheImpl, "_locator_classes", [])
+
+    def double(x):
+        return 2 * x
+
+    with pytest.raises(RuntimeError, match="cannot cache"):
+        caching.FunctionCache(double)
+    assert kernel(double)(21) == 42
