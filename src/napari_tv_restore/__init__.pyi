@@ -1,12 +1,13 @@
 from . import metrics, models, psf, simulate
 from .gui.layers import restore_layer
-from .noise import Noise
+from .noise import Noise, RicianNoise
 from .pipeline import Recipe, Result, estimate_noise, restore
 
 __all__ = [
     "Noise",
     "Recipe",
     "Result",
+    "RicianNoise",
     "estimate_noise",
     "metrics",
     "models",

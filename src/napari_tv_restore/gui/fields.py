@@ -45,7 +45,7 @@ def _widget(field: Parameter) -> Widget:
         return OptionalNumber(name, label, field.help)
     if field.whole:
         value, low, high = map(int, (field.default, field.low, field.high))
-        return SpinBox(value, min=low, max=high, name=name, label=label, tooltip=field.help)
+        return SpinBox(value=value, min=low, max=high, name=name, label=label, tooltip=field.help)
     return number_box(name, label, field.default, field.help, field.low, min(field.high, 1e6))
 
 

@@ -7,7 +7,7 @@ from typing import Any
 from magicgui.widgets import CheckBox, ComboBox, Container
 from napari.layers import Image
 
-from ..noise import Noise
+from ..noise import Noise, RicianNoise
 from ..pipeline.recipe import BOUNDARIES
 from .fields import OptionalNumber, number_box
 from .panel import chooser
@@ -15,6 +15,7 @@ from .source import layer_axes, layer_data
 
 _WORDS = {"T": "time", "C": "channel", "S": "colour", "Z": "depth", "Y": "Y", "X": "X"}
 ESTIMATED, COUNTS, DATA_SHEET = "From the image", "Photon counts", "Camera data sheet"
+RICIAN = "MRI (Rician)"
 
 
 def describe_axes(axes: str, shape: tuple[int, ...]) -> str:
@@ -61,7 +62,7 @@ class OptionsForm(Container):
             tooltip="Fill in single bright pixels. Real spots are wider, and are kept.",
         )
         self.noise = chooser(
-            choices=[ESTIMATED, COUNTS, DATA_SHEET],
+            choices=[ESTIMATED, COUNTS, DATA_SHEET, RICIAN],
             name="noise",
             label="Noise",
             tooltip="Where the noise level comes from. The image itself is usually best.",
@@ -128,6 +129,7 @@ class OptionsForm(Container):
         noises = {
             ESTIMATED: None,
             COUNTS: Noise(),
+            RICIAN: RicianNoise(),
             DATA_SHEET: Noise(gain, offset, read_noise),
         }
         return {

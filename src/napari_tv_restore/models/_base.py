@@ -69,11 +69,21 @@ class Model:
         if (names := self._not_all_zero) and not any(getattr(self, n) for n in names):
             raise ValueError(f"{' and '.join(names)} cannot both be 0; raise one of them.")
 
+    def _candidates(self) -> list["Model"]:
+        """The models that the image is to choose among, the likeliest first."""
+        return [self]
+
     def _data(self, scene: Scene, fidelity: float) -> DataTerm:
         return scene.poisson(fidelity)
 
     def _terms(self, scene: Scene, fidelity: float) -> list[Term]:
         raise NotImplementedError
+
+
+def fidelity_of(model: Model) -> float:
+    """The fidelity of a model whose choices are made."""
+    assert model.fidelity is not None
+    return model.fidelity
 
 
 def parameters(model: type[Model]) -> list[Parameter]:

@@ -64,7 +64,7 @@ class EdgeAdaptiveTV(Model):
         sensitivity = self.edge_sensitivity
         if sensitivity is None:
             sensitivity = 1 / scene.sigma**2
-        edges = Gradient().forward(scene.grid, scene.smoothed(self.edge_sigma))
+        edges = Gradient().forward(scene.grid, scene.smooth(scene.image, self.edge_sigma))
         steepness = np.einsum("c...,c...->...", edges, edges)
         return [Term(Gradient(), Norm(1.0, 1 / (1 + sensitivity * steepness)))]
 

@@ -1,8 +1,8 @@
 """Fields and terms that several models use."""
 
+from collections.abc import Callable
 from typing import Any
 
-from .._types import Array
 from ..solve import FractionalGradient, Gradient, Hessian, Identity, Norm, Square, Term
 from ._base import parameter
 from ._scene import Scene
@@ -12,7 +12,7 @@ PAPER_ENERGY = 1e-3
 MAX_DARKENING = 5e-4
 
 
-def first_order_field(default: float) -> Any:
+def first_order_field(default: float | None) -> Any:
     return parameter(default, "1 keeps edges sharp; 0 keeps gradual shading smooth.", 0, 1)
 
 
@@ -32,10 +32,10 @@ def group_size_field() -> Any:
     return parameter(3, "Width in pixels of the patches that are judged together.", 1, 9)
 
 
-def hybrid_terms(first_order: float, local: Array | None = None) -> list[Term]:
+def hybrid_terms(first_order: float, norm: Callable[[float], Norm] = Norm) -> list[Term]:
     """first_order |D1 u| + (1 - first_order) |D2 u|."""
     parts = (Gradient(), first_order), (Hessian(), 1 - first_order)
-    return [Term(operator, Norm(weight, local)) for operator, weight in parts if weight]
+    return [Term(operator, norm(weight)) for operator, weight in parts if weight]
 
 
 def fractional_terms(

@@ -1,14 +1,14 @@
 """What a model may know about the block that it is asked to restore."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
-from functools import cached_property
-
-import numpy as np
-from scipy import ndimage
+from dataclasses import dataclass, field
+from typing import TypeVar, cast
 
 from .._types import Array
 from ..solve import DataTerm, Grid
+from ..solve.smoothing import gaussian_filter
+
+Value = TypeVar("Value")
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,19 +25,16 @@ class Scene:
     peak: float
     #: Variance of the read noise; None if the noise is not Poisson at all.
     read_variance: float | None
-    blurred: bool
+    _memo: dict[object, object] = field(default_factory=dict, init=False, repr=False)
 
-    def smoothed(self, pixels: float) -> Array:
-        """The image under a Gaussian along the coupled axes."""
-        if pixels not in self._smoothed:
-            sigmas = [pixels * scale for scale in self.grid.scales]
-            mode = "wrap" if self.grid.periodic else "reflect"
-            self._smoothed[pixels] = ndimage.gaussian_filter(self.image, sigmas, mode=mode)
-        return self._smoothed[pixels]
+    def remember(self, measure: Callable[["Scene"], Value]) -> Value:
+        """measure(self), computed once however many fidelities are tried."""
+        if measure not in self._memo:
+            self._memo[measure] = measure(self)
+        return cast(Value, self._memo[measure])
 
-    @cached_property
-    def _smoothed(self) -> dict[float, Array]:
-        return {}
+    def smooth(self, values: Array, pixels: float) -> Array:
+        return gaussian_filter(values, pixels, self.grid)
 
     def poisson(self, weight: float, gaussian: float | None = None) -> DataTerm:
         """The Poisson term, shifted by the read noise unless a Gaussian term models it."""
@@ -47,8 +44,3 @@ class Scene:
             return DataTerm(poisson=weight, shift=self.read_variance)
         return DataTerm(gaussian=gaussian, poisson=weight)
 
-    @cached_property
-    def noise_map(self) -> Array:
-        """The local noise level over the typical one, kept away from 0."""
-        variance = self.variance(self.smoothed(3.0)) / np.float32(self.sigma**2)
-        return np.asarray(np.sqrt(variance + np.float32(0.02)))

@@ -2,5 +2,6 @@
 
 from .camera import Noise
 from .estimate import estimate_camera
+from .rician import RicianNoise
 
-__all__ = ["Noise", "estimate_camera"]
+__all__ = ["Noise", "RicianNoise", "estimate_camera"]

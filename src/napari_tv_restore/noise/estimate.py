@@ -84,7 +84,7 @@ def _brightness_bins(blocks: Blocks) -> list[Array]:
 def _clipped(blocks: Blocks, members: Array) -> bool:
     share = blocks.at_top[members].mean()
     # Pixels that caught no photon pile up too, but a whole photon below the rest.
-    if blocks.step**2 < 0.16 * np.median(blocks.context[members]):
+    if blocks.step**2 < 0.16 * np.quantile(blocks.energy[members, -3:, -3:].mean(axis=(1, 2)), 0.2):
         share += blocks.at_bottom[members].mean()
     return bool(share > MAX_CLIPPED)
 
@@ -92,16 +92,18 @@ def _clipped(blocks: Blocks, members: Array) -> bool:
 def _flattest(blocks: Blocks, bins: list[Array], band: Array) -> list[Array]:
     """The least textured blocks of each bin.
 
-    Texture is judged outside the band and in the blocks around, never by the
-    coefficients to be measured: that would pick the blocks whose noise fell low.
+    Texture is judged by the blocks around, and by what a block has outside the band
+    beyond any noise. Judging by the noise itself would pick blocks where it fell low.
     """
-    texture = blocks.context + blocks.energy[:, ~band].sum(axis=1) / (~band).sum()
-    detail = blocks.energy[:, band].sum(axis=1)
+    coarse, detail = (blocks.energy[:, part].sum(axis=1) for part in (~band, band))
     chosen = []
     for members in bins:
-        scores = np.sort(texture[members])
-        limit = max(1.4 * scores[len(scores) // 20], scores[min(3, len(scores) - 1)])
-        members = members[texture[members] <= limit]
+        allowed = (1 + 100 / (~band).sum() ** 1.5) * np.quantile(coarse[members], 0.1)
+        own = np.maximum(coarse[members] - allowed, 0) / (~band).sum()
+        texture = blocks.context[members] + own
+        scores = np.sort(texture)
+        limit = max(1.3 * scores[len(scores) // 20], scores[min(3, len(scores) - 1)])
+        members = members[texture <= limit]
         hot = detail[members] > 4 * np.median(detail[members])
         chosen.append(members[~hot])
     return chosen
@@ -140,8 +142,8 @@ def _fit_line(brightness: Array, variance: Array, count: Array) -> tuple[float, 
         line = np.linalg.lstsq(design * scale[:, None], variance * scale)[0]
         if len(brightness) < 2 or line[0] * np.ptp(brightness) < 0.08 * fitted.min():
             line = np.array([0, np.average(variance, weights=scale**2)])
-        fitted = np.maximum(design @ line, np.maximum(variance / 4, floor))
-        error = variance / np.maximum(design @ line, floor) - 1
-        # Texture can only add variance, so points above the line are trusted less.
-        weights = trust / np.sqrt(1 + (error / np.where(error > 0, 0.1, 0.2)) ** 2)
+        fitted = np.maximum(np.clip(design @ line, variance / 4, 2 * variance), floor)
+        # Texture can only add variance, so only points above the line are distrusted.
+        excess = np.maximum(variance / np.maximum(design @ line, floor) - 1, 0)
+        weights = trust / np.sqrt(1 + (excess / 0.12) ** 2)
     return float(line[0]), float(line[1])

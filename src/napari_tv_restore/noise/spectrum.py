@@ -76,7 +76,10 @@ def fit_spectrum(groups: list[Array], band: Array) -> Spectrum:
     # Read noise and rounding stay white when the rest is correlated.
     strong = min(lags[0][:1] + lags[1][:1]) > 0.35 and all(lags)
     floor = _white_floor(energy) if strong else 0.0
-    y, x = _factors(np.maximum(energy - floor, 0), band)
+    energy = np.maximum(energy - floor, 0)
+    # Texture only adds energy, so what is measured outside the band is an upper bound.
+    bounded = np.where(band, energy, np.minimum(energy, np.outer(*_factors(energy, band))))
+    y, x = _factors(bounded, np.arange(band.size).reshape(band.shape) > 0)
     power = y.mean() * x.mean()
     lags = [_lags(along, MAX_LAG, power / (power + floor)) for along in (y, x)]
     if max(lags[0] + lags[1], default=0) > STRONGEST:

@@ -9,7 +9,7 @@ from .execute import execute
 from .recipe import DEFAULT_MEMORY
 from .result import Result
 from .sample import sample_planes
-from .settle import settle
+from .settle import AnyNoise, settle
 from .stack import Stack
 from .workers import Monitor
 
@@ -18,7 +18,7 @@ def restore(
     image: ArrayLike,
     model: Model | None = None,
     *,
-    noise: Noise | Sequence[Noise | None] | None = None,
+    noise: AnyNoise | Sequence[AnyNoise] = None,
     psf: ArrayLike | None = None,
     strength: float = 1.0,
     axes: str | None = None,
@@ -43,7 +43,8 @@ def restore(
     model
         One of `models`; by default `models.Auto()`.
     noise
-        The noise, or a list with one for each channel; by default it is estimated.
+        A `Noise` or a `RicianNoise`, or a list with one for each channel. By default a
+        `Noise` is estimated from the image.
     psf
         A 2D or 3D kernel with its origin at index n // 2, or a list with one for each
         channel. A 3D kernel implies `volume=True`.

@@ -9,9 +9,11 @@ import numpy as np
 from scipy import ndimage
 
 from .._types import Array, Shape
+from ..models._base import Model, fidelity_of
 from ..models._scene import Scene
 from ..noise import Noise
 from ..noise.hot import find_hot_pixels
+from ..noise.rician import remove_bias
 from ..solve import Floor, Grid, Identity, Problem, Term, converge, make_solver
 from ..solve.admm import fast_shape
 from .recipe import Channel, Recipe
@@ -41,10 +43,6 @@ class BlockRestorer:
     def unit(self) -> float:
         return self.channel.noise._unit
 
-    @property
-    def fidelity(self) -> float:
-        return self.channel.fidelity / self.recipe.strength
-
     @cached_property
     def noise(self) -> Noise:
         """The channel's noise in photon units."""
@@ -65,7 +63,7 @@ class BlockRestorer:
         # The change is relative to the image, so a bright one needs a finer limit.
         channel = self.channel
         size = math.hypot(channel.level - channel.noise.offset, channel.sigma)
-        return min(self.recipe.model._tolerance, max(SETTLED * channel.sigma / size, 1e-6))
+        return min(self.channel.model._tolerance, max(SETTLED * channel.sigma / size, 1e-6))
 
     @property
     def max_iterations(self) -> int:
@@ -84,11 +82,13 @@ class BlockRestorer:
         return photons
 
     def from_photons(self, photons: Array) -> Array:
-        """The inverse of `to_photons`, in place."""
+        """Back to the image's units, in place where it can be."""
         if self.unit != 1:
             photons *= self.unit
         if self.channel.noise.offset:
             photons += self.channel.noise.offset
+        if self.channel.rician:
+            return remove_bias(photons, self.channel.noise.read_noise)
         return photons
 
     def margins(self, shape: Shape) -> list[tuple[int, int]]:
@@ -113,8 +113,8 @@ class BlockRestorer:
             margins.append((before, after))
         return margins
 
-    def problem(self, photons: Array) -> tuple[Callable[[float], Problem], tuple[slice, ...]]:
-        """The block's problem as a function of the fidelity, and where the frame is."""
+    def problem(self, photons: Array) -> tuple[Callable[[Model], Problem], tuple[slice, ...]]:
+        """The block's problem as a function of the model, and where the frame is."""
         margins = self.margins(photons.shape)
         frame = tuple(slice(a, a + n) for (a, _), n in zip(margins, photons.shape, strict=True))
         observed, start = photons, _fill(photons)
@@ -124,13 +124,13 @@ class BlockRestorer:
             observed = np.pad(observed, margins, constant_values=np.nan)
             start = np.pad(start, margins, "edge")
         scene = self._scene(start)
-        return lambda fidelity: self._problem(observed, scene, fidelity), frame
+        return lambda model: self._problem(observed, scene, model), frame
 
     @cached_property
     def typical(self) -> Problem:
         """The problem for a single pixel, which shows the terms and their balance."""
         pixel = np.zeros((1, 1, 1), np.float32)
-        return self._problem(pixel, self._scene(pixel), self.fidelity)
+        return self._problem(pixel, self._scene(pixel), self.channel.model)
 
     @cached_property
     def _stencil_margin(self) -> int:
@@ -145,11 +145,10 @@ class BlockRestorer:
             sigma=channel.sigma / self.unit,
             peak=(channel.peak - channel.noise.offset) / self.unit,
             read_variance=noise.read_noise**2 if noise.gain else None,
-            blurred=channel.psf is not None,
         )
 
-    def _problem(self, observed: Array, scene: Scene, fidelity: float) -> Problem:
-        model, channel = self.recipe.model, self.channel
+    def _problem(self, observed: Array, scene: Scene, model: Model) -> Problem:
+        channel, fidelity = self.channel, fidelity_of(model) / self.recipe.strength
         terms = model._terms(scene, fidelity)
         if channel.floor is not None:
             floor = (channel.floor - channel.noise.offset) / self.unit
@@ -165,7 +164,7 @@ class BlockRestorer:
         if not self.channel.sigma or np.isnan(np.fmax.reduce(values, None)):
             return values.astype(np.float32), History()
         problem, frame = self.problem(self.to_photons(values))
-        solver, tolerance = make_solver(problem(self.fidelity)), self.tolerance
+        solver, tolerance = make_solver(problem(self.channel.model)), self.tolerance
         changes: list[float] = []
         for batch in converge(solver, tolerance, self.max_iterations):
             changes += batch

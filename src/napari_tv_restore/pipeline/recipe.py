@@ -25,8 +25,8 @@ class Channel:
     """What was settled for one channel. Levels are in the image's units."""
 
     noise: Noise
-    #: Before `Recipe.strength` divides it.
-    fidelity: float
+    #: With every choice made; `Recipe.strength` then divides its fidelity.
+    model: Model
     #: The typical noise; 0 if none was found, and the channel is left as it is.
     sigma: float
     #: The mean and the largest value.
@@ -36,10 +36,12 @@ class Channel:
     floor: float | None = None
     #: The prepared kernel, as ZYX.
     psf: Array | None = field(default=None, repr=False)
+    #: Whether the image is the magnitude of a complex signal under `noise`, as in MRI.
+    rician: bool = False
     notes: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
-        check_number("fidelity", self.fidelity, 0, above=True)
+        check_number("A channel's fidelity", self.model.fidelity)
         if check_number("sigma", self.sigma, 0) and not self.noise._unit:
             raise ValueError("sigma is above 0, but the noise has no gain or read noise.")
         check_number("level", self.level)
@@ -51,7 +53,7 @@ class Channel:
 class Recipe:
     """Every value that a run used. The fields mean what they mean in `restore`.
 
-    `channels` holds the `noise`, `fidelity` and `psf` that were settled for each
+    `model` is as it was given. `channels` holds the `noise`, `model` and `psf` that were settled for each
     channel, and `spacing` is in (Z,) Y, X order.
     """
 

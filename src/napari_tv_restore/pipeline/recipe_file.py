@@ -6,14 +6,14 @@ from typing import Any
 
 import numpy as np
 
-from ..models._base import find_model
+from ..models._base import Model, find_model
 from ..noise import Noise
 from ..psf._prepare import check_kernel
 from .recipe import Channel, Recipe
 
 FORMAT = "napari-tv-restore recipe"
 VERSION = 1
-_NOISES: dict[str, type] = {"camera": Noise}
+
 
 
 def to_dict(recipe: Recipe) -> dict[str, Any]:
@@ -21,7 +21,7 @@ def to_dict(recipe: Recipe) -> dict[str, Any]:
         "format": FORMAT,
         "version": VERSION,
         **_shallow(recipe),
-        "model": {"name": type(recipe.model).__name__, **asdict(recipe.model)},
+        "model": _model_to_dict(recipe.model),
         "channels": [_channel_to_dict(channel) for channel in recipe.channels],
     }
 
@@ -30,14 +30,22 @@ def _shallow(record: Any) -> dict[str, Any]:
     return {field.name: getattr(record, field.name) for field in fields(record)}
 
 
+def _model_to_dict(model: Model) -> dict[str, Any]:
+    return {"name": type(model).__name__, **asdict(model)}
+
+
+def _model_from_dict(entries: Any) -> Model:
+    values = dict(entries)
+    return find_model(str(values.pop("name")))(**values)
+
+
 def _channel_to_dict(channel: Channel) -> dict[str, Any]:
-    kind = next(name for name, known in _NOISES.items() if isinstance(channel.noise, known))
     psf = None
     if channel.psf is not None:
         # Nine digits bring a float32 back exactly.
         values = [float(f"{value:.9g}") for value in channel.psf.ravel().tolist()]
         psf = {"shape": list(channel.psf.shape), "values": values}
-    return {**_shallow(channel), "noise": {"kind": kind, **asdict(channel.noise)}, "psf": psf}
+    return {**_shallow(channel), "noise": asdict(channel.noise), "model": _model_to_dict(channel.model), "psf": psf}
 
 
 def to_json(recipe: Recipe) -> str:
@@ -72,8 +80,7 @@ def from_dict(entries: Any) -> Recipe:
         )
     options = {k: v for k, v in entries.items() if k not in ("format", "version")}
     try:
-        model = dict(options["model"])
-        options["model"] = find_model(str(model.pop("name")))(**model)
+        options["model"] = _model_from_dict(options["model"])
         options["channels"] = tuple(map(_channel_from_dict, options["channels"]))
         if not options["channels"]:
             raise ValueError("it has no channels.")
@@ -86,8 +93,8 @@ def from_dict(entries: Any) -> Recipe:
 
 def _channel_from_dict(entries: Any) -> Channel:
     entries = dict(entries)
-    noise = dict(entries["noise"])
-    entries["noise"] = _NOISES[noise.pop("kind")](**noise)
+    entries["noise"] = Noise(**entries["noise"])
+    entries["model"] = _model_from_dict(entries["model"])
     entries["notes"] = tuple(map(str, entries.get("notes") or ()))
     if (psf := entries.get("psf")) is not None:
         depth, height, width = psf["shape"]

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._types import Array, ArrayLike
+from ..models._base import fidelity_of
 from ..noise import Noise
 from .recipe import Channel, Recipe
 from .stack import Stack, is_lazy
@@ -78,7 +79,7 @@ def make_report(
 def _channel_report(
     recipe: Recipe, channel: Channel, image: ArrayLike, difference: ArrayLike
 ) -> ChannelReport:
-    fidelity = channel.fidelity / recipe.strength
+    fidelity = fidelity_of(channel.model) / recipe.strength
     if not channel.sigma:
         unchanged = ("No noise was found, so nothing was changed.",)
         return ChannelReport(channel.noise, fidelity, 0.0, None, unchanged)
@@ -86,6 +87,7 @@ def _channel_report(
     sentences = [
         f"Noise: {describe_noise(channel.noise)}.",
         f"Strength: {recipe.strength:.3g} x the smoothing {source} (fidelity {fidelity:.3g}).",
+        *["The Rician bias was removed."] * channel.rician,
         *channel.notes,
     ]
     change = structure = None
@@ -94,6 +96,8 @@ def _channel_report(
             sentences.append(f"Total intensity changed by {round(change, 4) + 0:+.2%}.")
         if channel.psf is not None:
             sentences.append("The difference holds the blur as well as the noise.")
+        elif channel.rician:
+            sentences.append("The difference holds the bias as well as the noise.")
         elif (structure := _structure(image, difference, channel)) is not None:
             sentences.append(
                 "The difference holds structure: try a lower strength."

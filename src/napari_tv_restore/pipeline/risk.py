@@ -14,6 +14,8 @@ import numpy as np
 from scipy import fft, ndimage
 
 from .._types import Array, ArrayLike, Shape
+from ..models._base import Model, fidelity_of
+from ..noise import RicianNoise
 from ..noise.spectrum import colour
 from ..solve import Solver, converge, make_solver
 from ..solve.admm import transfer_function
@@ -23,13 +25,14 @@ from .workers import Monitor
 
 #: The probe's size, as a share of the noise.
 PROBE = 0.1
-#: Ratio of neighbouring fidelities in the search, and the most steps from the first.
-STEP = 1.5
+#: Where the search starts and its ratio of fidelities, as (without, with) blur.
+FIRST_SMOOTHNESS, STEP = (0.8, 0.13), (1.5, 2.2)
 MAX_STEPS = 9
 #: With blur, the error counts where the blur keeps more than about this share of power.
 VISIBLE = 0.01
+#: The search stops each solve this many times earlier than the final run does.
 SLACK = 2.0
-K = dict(start=0.8, blur_start=0.1, px=2**17)
+SAMPLE_PIXELS = 2**17
 
 
 class _Patch:
@@ -38,9 +41,12 @@ class _Patch:
     def __init__(self, restorer: BlockRestorer, photons: Array, seed: int) -> None:
         noise, self._restorer, self._photons = restorer.noise, restorer, photons
         self._noisy = _noisy(photons, noise.read_noise)
-        # Each pixel's own value gives its variance with no bias; a smoothed one would not.
-        linear = noise.gain * np.nan_to_num(photons) + noise.read_noise**2
-        variance = noise.variance(np.nan_to_num(photons)) if not noise.gain else linear
+        filled = np.nan_to_num(photons)
+        if restorer.channel.rician:
+            pilot = ndimage.uniform_filter(filled, (1, 5, 5))
+            variance = RicianNoise(1.0).variance(pilot)
+        else:  # A pixel's own value gives its variance with no bias; a smoothed one would not.
+            variance = noise.gain * filled + noise.read_noise**2
         white = np.random.default_rng(seed).choice(np.array([-1, 1], np.float32), photons.shape)
         self._probe = colour(white, noise.correlation_y, noise.correlation_x)
         self._probe *= np.sqrt(np.maximum(variance, 0)) * self._noisy
@@ -62,9 +68,9 @@ class _Patch:
             return error
         return np.asarray(fft.irfftn(fft.rfftn(error) * self._filter, error.shape))
 
-    def risk(self, fidelity: float, tick: Callable[[float], None]) -> float:
+    def risk(self, model: Model, tick: Callable[[float], None]) -> float:
         restorer = self._restorer
-        problems = [problem(fidelity) for problem in self._problems]
+        problems = [problem(model) for problem in self._problems]
         if self._solvers and problems[0].convex:
             for solver, problem in zip(self._solvers, problems, strict=True):
                 solver.problem = problem
@@ -97,7 +103,7 @@ def _noisy(photons: Array, read_noise: float) -> Array:
 
 
 class RiskEstimator:
-    """The expected squared error for each fidelity, on a bounded sample of a channel."""
+    """The expected squared error of a model, on a bounded sample of a channel."""
 
     def __init__(self, restorer: BlockRestorer, channel: ArrayLike, monitor: Monitor) -> None:
         # Cells are cut from the middle of things, so their edges are always open.
@@ -106,26 +112,46 @@ class RiskEstimator:
         cells, self._weights = _choose_cells(restorer, channel)
         self._patches = [_Patch(restorer, cell, seed) for seed, cell in enumerate(cells)]
 
-    def __call__(self, fidelity: float) -> float:
+    def __call__(self, model: Model) -> float:
         """Mean squared error, in the image's units."""
-        risks = self._monitor.map(lambda patch, tick: patch.risk(fidelity, tick), self._patches)
+        risks = self._monitor.map(lambda patch, tick: patch.risk(model, tick), self._patches)
+        self._monitor.advance()
         return float(np.average(risks, weights=self._weights)) * self._restorer.unit**2
 
-    def best_fidelity(self) -> float:
+    def best(self, candidates: list[Model]) -> Model:
+        """The best of the candidates, with its best fidelity."""
         restorer = self._restorer
-        start = K["start"] if restorer.channel.psf is None else K["blur_start"]
-        lags = restorer.noise.correlation_y, restorer.noise.correlation_x
+        blurred = restorer.channel.psf is not None
+        smoothness = FIRST_SMOOTHNESS[blurred] / (1.6 if restorer.recipe.volume else 1)
         # Correlated noise is stronger at the low frequencies that are hard to remove.
-        start *= math.sqrt(math.prod(max(1 + 2 * sum(k), 0.5) for k in lags))
-        first = restorer.fidelity * restorer.typical.smoothness / start
-        ratio = STEP if restorer.channel.psf is None else STEP**2
+        for lags in (restorer.noise.correlation_y, restorer.noise.correlation_x):
+            smoothness *= math.sqrt(max(1 + 2 * sum(lags), 0.5))
+        fidelity = fidelity_of(restorer.channel.model) * restorer.typical.smoothness / smoothness
+        best, lowest = candidates[0], math.inf
+        for candidate in candidates:
+            start = replace(candidate, fidelity=fidelity)
+            if (risk := self(start)) < lowest:
+                best, lowest = self._descend(start, risk, STEP[blurred])
+                fidelity = fidelity_of(best)
+        return best
 
-        def score(step: int) -> float:
-            risk = self(first * ratio**step)
-            self._monitor.advance()
-            return risk
+    def _descend(self, start: Model, risk: float, ratio: float) -> tuple[Model, float]:
+        """Walk downhill in whole steps, then fit a parabola to the lowest three."""
 
-        return float(first * ratio ** _minimise(score))
+        def model(step: float) -> Model:
+            return replace(start, fidelity=fidelity_of(start) * ratio**step)
+
+        risks = {0: risk, -1: self(model(-1))}
+        direction = -1 if risks[-1] < risks[0] else 1
+        best = min(direction, 0)
+        while abs(best) < MAX_STEPS:
+            risks[best + direction] = self(model(best + direction))
+            if not risks[best + direction] < risks[best]:
+                before, at, after = (risks[best + step] for step in (-1, 0, 1))
+                shift = 0.5 * (before - after) / (before - 2 * at + after or 1)
+                return model(best + shift), at - 0.25 * (before - after) * shift
+            best += direction
+        return model(best), risks[best]
 
 
 def _choose_cells(restorer: BlockRestorer, channel: ArrayLike) -> tuple[list[Array], Array]:
@@ -139,10 +165,10 @@ def _choose_cells(restorer: BlockRestorer, channel: ArrayLike) -> tuple[list[Arr
     shape: Shape = (1, side, side)
     if restorer.recipe.volume:
         shape = (min(depth, 16), 64, 64) if psf is None else (min(depth, 32), 64, 64)
-    if channel[0].size <= K["px"]:
+    if channel[0].size <= SAMPLE_PIXELS:
         shape = (shape[0], *channel.shape[2:])
     cells = [restorer.to_photons(cell) for cell in sample_cells(channel, shape, 48)]
-    count = int(min(max(K["px"] // cells[0].size, 1), 16))
+    count = min(max(SAMPLE_PIXELS // cells[0].size, 1), 16)
     if len(cells) <= count:  # A small image is probed several times instead.
         cells *= min(count // len(cells), 4)
         return cells, np.ones(len(cells))
@@ -153,17 +179,3 @@ def _choose_cells(restorer: BlockRestorer, channel: ArrayLike) -> tuple[list[Arr
     shares = np.cumsum(noise[order]) / noise.sum()
     draws = order[np.searchsorted(shares, (np.arange(count) + 0.5) / count)]
     return [cells[i] for i in draws], 1 / noise[draws]
-
-
-def _minimise(score: Callable[[int], float]) -> float:
-    """Walk downhill from 0 in whole steps, then fit a parabola to the lowest three."""
-    scores = {0: score(0), -1: score(-1)}
-    direction = -1 if scores[-1] < scores[0] else 1
-    best = min(direction, 0)
-    while abs(best) < MAX_STEPS:
-        scores[best + direction] = score(best + direction)
-        if not scores[best + direction] < scores[best]:
-            before, at, after = (scores[best + step] for step in (-1, 0, 1))
-            return best + 0.5 * (before - after) / (before - 2 * at + after + 1e-300)
-        best += direction
-    return best

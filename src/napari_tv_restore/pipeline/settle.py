@@ -9,7 +9,8 @@ from scipy import ndimage
 
 from .._types import Array, ArrayLike
 from ..models import Auto, Model
-from ..noise import Noise, estimate_camera
+from ..noise import Noise, RicianNoise, estimate_camera
+from ..noise.rician import estimate_rician
 from ..psf._prepare import check_kernel, prepare
 from .block import BlockRestorer
 from .recipe import Channel, Recipe, check_spacing, check_volume
@@ -19,6 +20,7 @@ from .stack import Stack
 from .tiles import check_memory
 from .workers import Monitor
 
+AnyNoise = Noise | RicianNoise | None
 #: The share of a run's progress that is given to choosing its values.
 SETTLING = 0.3
 #: Noise below this share of the range is rounding error.
@@ -30,7 +32,7 @@ def settle(
     monitor: Monitor,
     model: Model | None = None,
     *,
-    noise: Noise | Sequence[Noise | None] | None = None,
+    noise: AnyNoise | Sequence[AnyNoise] = None,
     psf: ArrayLike | None = None,
     spacing: Sequence[float] | None = None,
     psf_spacing: Sequence[float] | None = None,
@@ -41,8 +43,8 @@ def settle(
     listed = isinstance(psf, list | tuple) and all(k is None or np.ndim(k) > 1 for k in psf)
     kernels = [_kernel(k, stack) for k in _each("psf", psf, listed, stack)]
     noises = _each("noise", noise, isinstance(noise, list | tuple), stack)
-    if wrong := [n for n in noises if not isinstance(n, Noise | None)]:
-        raise ValueError(f"noise must be a Noise or None; got {wrong[0]!r}.")
+    if wrong := [n for n in noises if not isinstance(n, Noise | RicianNoise | None)]:
+        raise ValueError(f"noise must be a Noise, a RicianNoise or None; got {wrong[0]!r}.")
     volume = bool(volume) or any(k is not None and len(k) > 1 for k in kernels)
     check_volume(volume, stack)
     spacing = _in_zyx_order("spacing", spacing, volume, stack)
@@ -51,11 +53,11 @@ def settle(
     recipe = Recipe(model, stack.axes, volume=volume, spacing=spacing, **options)
     check_memory(stack)
 
-    channels = []
+    channels, first = [], replace(model._candidates()[0], fidelity=model.fidelity or 1.0)
     for index, (given, kernel) in enumerate(zip(noises, kernels, strict=True)):
         monitor.begin(SETTLING * (index + 1) / len(noises))
         if stack.is_alpha(index):
-            channels.append(Channel(Noise(gain=0), 1.0, 0.0, 0.0, 0.0))
+            channels.append(Channel(Noise(gain=0), first, 0.0, 0.0, 0.0))
             continue
         data, notes = stack.channel(index), list[str]()
         if kernel is not None:
@@ -66,12 +68,12 @@ def settle(
                 zoom and zoom[flat:],
             )
             kernel = kernel[None] if flat else kernel
-        channel = replace(_measure(data, given, kernel), notes=tuple(notes))
-        fidelity = model.fidelity
-        if fidelity is None and channel.sigma:
+        channel = replace(_measure(data, first, given, kernel), notes=tuple(notes))
+        if model.fidelity is None and channel.sigma:
             restorer = BlockRestorer(replace(recipe, strength=1.0), channel)
-            fidelity = RiskEstimator(restorer, data, monitor).best_fidelity()
-        channels.append(replace(channel, fidelity=fidelity or 1.0))
+            best = RiskEstimator(restorer, data, monitor).best(model._candidates())
+            channel = replace(channel, model=best)
+        channels.append(channel)
     return replace(recipe, channels=tuple(channels))
 
 
@@ -115,11 +117,10 @@ def _zoom(
     return [1.0, *ratios[::-1]][-3:]
 
 
-def _measure(data: ArrayLike, noise: Noise | None, psf: Array | None) -> Channel:
-    """A channel's noise and levels, with a fidelity of 1."""
+def _measure(data: ArrayLike, model: Model, given: AnyNoise, psf: Array | None) -> Channel:
+    """A channel's noise and levels."""
     planes = sample_planes(data)
-    estimated = noise is None
-    noise = noise or estimate_camera(planes).noise
+    noise, estimated = _noise(planes, given), not isinstance(given, Noise)
     step = 3 if planes[0].size > 2**14 else 1
     values = np.concatenate([plane[::step, ::step].ravel() for plane in planes])
     values = values[~np.isnan(values)]
@@ -139,7 +140,18 @@ def _measure(data: ArrayLike, noise: Noise | None, psf: Array | None) -> Channel
         darkest = _darkest(planes)
         # Data that lies well below its stated offset is not fluorescence.
         floor = noise.offset if darkest > noise.offset - 3 * sigma else None
-    return Channel(noise, 1.0, sigma, level, peak, floor, psf)
+    return Channel(noise, model, sigma, level, peak, floor, psf, isinstance(given, RicianNoise))
+
+
+def _noise(planes: list[Array], given: AnyNoise) -> Noise:
+    if isinstance(given, Noise):
+        return given
+    if given is None:
+        return estimate_camera(planes).noise
+    if min(np.fmin.reduce(plane, None) for plane in planes) < 0:
+        raise ValueError("RicianNoise is for magnitude images, but this one has negative values.")
+    found = estimate_rician(planes)
+    return found if given.sigma is None else replace(found, read_noise=given.sigma)
 
 
 def _darkest(planes: list[Array]) -> float:

@@ -3,7 +3,7 @@
 from .data import DataTerm
 from .driver import Solver, converge, make_solver
 from .operators import FractionalGradient, Gradient, Grid, Hessian, Identity
-from .penalties import Floor, GroupNorm, Norm, Square
+from .penalties import Floor, GroupNorm, Norm, Square, SteeredNorm
 from .problem import Problem, Term
 
 __all__ = [
@@ -19,6 +19,7 @@ __all__ = [
     "Problem",
     "Solver",
     "Square",
+    "SteeredNorm",
     "Term",
     "converge",
     "make_solver",

@@ -8,7 +8,7 @@ import numpy as np
 from .._types import Array
 from .fused_kernels import Ball, Layout
 from .operators import Gradient, Grid, Hessian
-from .penalties import Norm
+from .penalties import Norm, SteeredNorm
 from .problem import Term
 
 f32 = np.float32
@@ -21,8 +21,13 @@ def fusable(terms: list[Term]) -> bool:
     return (
         tuple(term.operator for term in terms) in (_OPERATORS, _OPERATORS[:1], _OPERATORS[1:])
         and len(norms) == len(terms)
-        and all(n.convex and not n.entries and n.local is norms[0].local for n in norms)
+        and all(norm.convex and not norm.entries for norm in norms)
+        and len({(id(norm.local), id(_across(norm))) for norm in norms}) == 1
     )
+
+
+def _across(norm: Norm) -> Array | None:
+    return norm.across if isinstance(norm, SteeredNorm) else None
 
 
 @lru_cache(maxsize=32)
@@ -63,14 +68,13 @@ class FusedTerms:
     ) -> tuple[Any, ...]:
         """The trailing arguments of both kernels."""
         width = len(self._line)
-        balls = [Ball(f32(0), f32(0), f32(1), f32(relaxation))] * 2
-        local = np.ones(width, f32)
+        balls = [Ball(f32(0), f32(0), f32(relaxation))] * 2
         for term, rho in zip(terms, rhos, strict=True):
             norm = term.penalty
             assert isinstance(norm, Norm)
-            keep = 1 / (1 + rho / norm.curvature)
-            ball = Ball(*map(f32, (norm.weight, rho, keep, relaxation)))
+            ball = Ball(f32(norm.weight), f32(rho), f32(relaxation))
             balls[_OPERATORS.index(term.operator)] = ball
-            local = local if norm.local is None else norm.local
-        arrays = self._line, *self._multipliers, local.reshape(-1, width), self._sides
-        return *arrays, *self._layout, *balls
+            local, across = norm.local, _across(norm)
+        local = np.ones((1, width), f32) if local is None else local.reshape(-1, width)
+        across = None if across is None else across.reshape(2, -1, width)
+        return self._line, *self._multipliers, local, across, self._sides, *self._layout, *balls

@@ -3,7 +3,7 @@
 They compute what `operators` and `penalties` compute, in one pass and without
 temporaries. Arrays are rows of a ZYX block with one ghost pixel at each end, so pixel
 x sits at x + 1 and every inner loop is a branch-free unit-stride run. `sz` is None for
-planes, which makes numba compile the Z lines away.
+planes and `across` for plain norms, which makes numba compile those lines away.
 """
 
 from typing import NamedTuple
@@ -34,7 +34,6 @@ class Ball(NamedTuple):
 
     weight: f32
     rho: f32
-    keep: f32
     relaxation: f32
 
 
@@ -77,11 +76,18 @@ def _rows(layout: Layout, row: int) -> Rows:
 
 
 @helper
+def _stretch(along: f32, squared_length: f32) -> f32:
+    """What the dual of |z|^2 - (e.z)^2 adds to |y|^2, given e.y and |e|^2."""
+    return along * along / (f32(1) - squared_length)
+
+
+@helper
 def _ascend(
     u: Array,
     p: Array,
     q: Array,
     local: Array,
+    across: Array | None,
     sides: Array,
     layout: Layout,
     sz: f32 | None,
@@ -94,25 +100,31 @@ def _ascend(
     r, width, sy, sx = at.here, sides.shape[1], layout.sy, layout.sx
     weights = r if len(local) > 1 else 0
 
-    weight, rho, keep, relaxation = first
+    weight, rho, relaxation = first
     stay = f32(1) - relaxation
     if weight:
         for x in range(width):
             c = x + 1
-            px = p[0, r, c] + rho * sx * sides[1, x] * (u[r, x + 2] - u[r, c])
-            py = p[1, r, c] + rho * sy * at.has_down * (u[at.down, c] - u[r, c])
-            size = TINY + px * px + py * py
+            dx = rho * sx * sides[1, x] * (u[r, x + 2] - u[r, c])
+            dy = rho * sy * at.has_down * (u[at.down, c] - u[r, c])
+            px, py, size = p[0, r, c] + dx, p[1, r, c] + dy, TINY
+            if across is not None:
+                ex, ey = across[0, r, x], across[1, r, x]
+                along = ex * dx + ey * dy
+                px, py = px - along * ex, py - along * ey
+                size += _stretch(ex * px + ey * py, ex * ex + ey * ey)
+            size += px * px + py * py
             if sz is not None:
                 pz = p[2, r, c] + rho * sz * at.has_back * (u[at.back, c] - u[r, c])
                 size += pz * pz
-            factor = relaxation * ball_factor(size, weight * local[weights, x], keep)
+            factor = relaxation * ball_factor(size, weight * local[weights, x])
             p[0, r, c] = stay * p[0, r, c] + factor * px
             p[1, r, c] = stay * p[1, r, c] + factor * py
             if sz is not None:
                 p[2, r, c] = stay * p[2, r, c] + factor * pz
         p[0, r, 0] = p[0, r, width]
 
-    weight, rho, keep, relaxation = second
+    weight, rho, relaxation = second
     if weight:
         cxx, cyy = rho * sx * sx, rho * sy * sy * at.has_up * at.has_down
         cxy = rho * ROOT2 * sx * sy * at.has_up
@@ -120,10 +132,17 @@ def _ascend(
             c = x + 1
             dx, dy = u[r, c] - u[r, x], u[r, c] - u[at.up, c]
             inner = sides[0, x] * sides[1, x]
-            xx = q[0, r, c] + cxx * inner * (u[r, x + 2] - u[r, c] - dx)
-            yy = q[1, r, c] + cyy * (u[at.down, c] - u[r, c] - dy)
-            xy = q[2, r, c] + cxy * sides[0, x] * (dx - u[at.up, c] + u[at.up, x])
-            size = TINY + xx * xx + yy * yy + xy * xy
+            dxx = cxx * inner * (u[r, x + 2] - u[r, c] - dx)
+            dyy = cyy * (u[at.down, c] - u[r, c] - dy)
+            dxy = cxy * sides[0, x] * (dx - u[at.up, c] + u[at.up, x])
+            xx, yy, xy, size = q[0, r, c] + dxx, q[1, r, c] + dyy, q[2, r, c] + dxy, TINY
+            if across is not None:
+                ex, ey = across[0, r, x], across[1, r, x]
+                exx, eyy, exy = ex * ex, ey * ey, ROOT2 * ex * ey
+                along = exx * dxx + eyy * dyy + exy * dxy
+                xx, yy, xy = xx - along * exx, yy - along * eyy, xy - along * exy
+                size += _stretch(exx * xx + eyy * yy + exy * xy, (exx + eyy) * (exx + eyy))
+            size += xx * xx + yy * yy + xy * xy
             if sz is not None:
                 cz, near = rho * sz * at.has_front, u[at.front, c]
                 zz = u[at.back, c] - f32(2) * u[r, c] + near
@@ -133,7 +152,7 @@ def _ascend(
                 yz = at.has_up * (dy - near + u[at.front_up, c])
                 yz = q[5, r, c] + cz * ROOT2 * sy * yz
                 size += zz * zz + xz * xz + yz * yz
-            factor = relaxation * ball_factor(size, weight * local[weights, x], keep)
+            factor = relaxation * ball_factor(size, weight * local[weights, x])
             q[0, r, c] = stay * q[0, r, c] + factor * xx
             q[1, r, c] = stay * q[1, r, c] + factor * yy
             q[2, r, c] = stay * q[2, r, c] + factor * xy
@@ -201,6 +220,7 @@ def primal_dual_sweeps(
     p: Array,
     q: Array,
     local: Array,
+    across: Array | None,
     sides: Array,
     layout: Layout,
     sz: f32 | None,
@@ -212,7 +232,7 @@ def primal_dual_sweeps(
     for task in range(len(schedule)):
         stage, r = schedule[task, 0], schedule[task, 1]
         if stage % 2 == 0:
-            _ascend(ahead, p, q, local, sides, layout, sz, first, second, r)
+            _ascend(ahead, p, q, local, across, sides, layout, sz, first, second, r)
             continue
         _adjoint(p, q, layout, sz, first, second, r, line)
         change = norm = f32(0)
@@ -240,6 +260,7 @@ def ascend_and_add_adjoint(
     p: Array,
     q: Array,
     local: Array,
+    across: Array | None,
     sides: Array,
     layout: Layout,
     sz: f32 | None,
@@ -256,7 +277,7 @@ def ascend_and_add_adjoint(
                 ghosted[r, x + 1] = image[z, y, x]
             ghosted[r, 0], ghosted[r, width + 1] = ghosted[r, width], ghosted[r, 1]
         elif stage == 1:
-            _ascend(ghosted, p, q, local, sides, layout, sz, first, second, r)
+            _ascend(ghosted, p, q, local, across, sides, layout, sz, first, second, r)
         else:
             _adjoint(p, q, layout, sz, first, second, r, line)
             for x in range(width):

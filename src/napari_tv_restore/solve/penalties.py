@@ -38,14 +38,12 @@ class Norm(Penalty):
     """weight * local * (|z| + delta) ** power, summed over pixels.
 
     |z| is the Euclidean norm at a pixel, or with `entries` each component's own size,
-    counted that many times.
-    A finite `curvature` c rounds the kink at zero into c |z|^2 / 2 (Huber). A power
-    below 1 is solved by reweighting: its slope is renewed from z in every step.
+    counted that many times. A power below 1 is solved by reweighting: its slope is
+    renewed from z in every step.
     """
 
     weight: float
     local: Array | None = field(default=None, compare=False)
-    curvature: float = np.inf
     power: float = 1.0
     delta: float = 0.0
     entries: tuple[int, ...] = ()
@@ -60,10 +58,7 @@ class Norm(Penalty):
         radius = self.weight * (1.0 if self.local is None else self.local)
         if self.entries:
             radius = radius * np.reshape(self.entries, (-1, 1, 1, 1))
-        if np.isinf(self.curvature):
-            return float(np.sum(radius * (size + self.delta) ** self.power))
-        inner = np.minimum(size, radius / self.curvature)
-        return float(np.sum(self.curvature * inner**2 / 2 + radius * (size - inner)))
+        return float(np.sum(radius * (size + self.delta) ** self.power))
 
     def stepper(self, y: Array, grid: Grid) -> Step:
         count = 1 if self.entries else len(y)
@@ -74,7 +69,6 @@ class Norm(Penalty):
         scratch = None if self.convex else np.empty_like(base)
 
         def step(z: Array, rho: float, relaxation: float) -> None:
-            keep = 1 / (1 + rho / self.curvature)
             parts = z.reshape(groups.shape)
             for group, part, n in zip(groups, parts, self.entries or (1,), strict=True):
                 slope = bases[n]
@@ -83,7 +77,7 @@ class Norm(Penalty):
                     # NumPy's power is vectorised; numba's is not.
                     np.power(scratch, f32(self.power - 1), out=scratch)
                     slope = np.multiply(scratch, slope, out=scratch)
-                _project(group, part, slope, f32(rho), f32(keep), f32(relaxation))
+                _project(group, part, slope, f32(rho), f32(relaxation))
 
         return step
 
@@ -103,7 +97,7 @@ def _sizes(z: Array, delta: f32, out: Array) -> None:
 
 
 @kernel
-def _project(y: Array, z: Array, radius: Array, rho: f32, keep: f32, relaxation: f32) -> None:
+def _project(y: Array, z: Array, radius: Array, rho: f32, relaxation: f32) -> None:
     factor = np.empty(_RUN, f32)
     for first in range(0, len(radius), _RUN):
         start, count = np.uint64(first), np.uint64(min(_RUN, len(radius) - first))
@@ -114,7 +108,7 @@ def _project(y: Array, z: Array, radius: Array, rho: f32, keep: f32, relaxation:
                 v = y[c, start + i] + rho * z[c, start + i]
                 factor[i] += v * v
         for i in range(count):
-            factor[i] = relaxation * ball_factor(factor[i], radius[start + i], keep)
+            factor[i] = relaxation * ball_factor(factor[i], radius[start + i])
         for c in range(len(y)):
             for i in range(count):
                 old = y[c, start + i]
@@ -123,10 +117,48 @@ def _project(y: Array, z: Array, radius: Array, rho: f32, keep: f32, relaxation:
 
 
 @helper
-def ball_factor(squared_norm: f32, radius: f32, keep: f32) -> f32:
-    """What scales a vector by `keep` and then into the ball of that radius."""
+def ball_factor(squared_norm: f32, radius: f32) -> f32:
+    """What scales a vector into the ball of that radius."""
     factor = radius / np.sqrt(squared_norm)
-    return factor if factor < keep else keep
+    return factor if factor < f32(1) else f32(1)
+
+
+@dataclass(frozen=True)
+class SteeredNorm(Norm):
+    """weight * local * sqrt(|z|^2 - (e.z)^2): change across a structure costs less.
+
+    `across` holds an (X, Y) vector shorter than 1 at each pixel, and 0 along an open
+    edge. It is e for a gradient; for a Hessian, e is its outer product with itself.
+    """
+
+    across: Array = field(kw_only=True, compare=False)
+
+    def _e(self, count: int, grid: Grid) -> Array:
+        (x, y), axes = self.across, len(grid.axes)
+        e = np.zeros((count, *grid.shape), f32)
+        if count == axes:
+            e[0], e[1] = x, y
+        else:
+            e[0], e[1], e[axes] = x * x, y * y, 2**0.5 * x * y
+        return e
+
+    def value(self, z: Array, grid: Grid) -> float:
+        along = np.sum(self._e(len(z), grid) * z, axis=0, dtype=np.float64)
+        size = np.sqrt(np.sum(np.square(z, dtype=np.float64), axis=0) - along**2)
+        return super().value(size[None], grid)
+
+    def stepper(self, y: Array, grid: Grid) -> Step:
+        """Steps in the metric 1 - e e', where the projection is a plain scaling."""
+        e = self._e(len(y), grid)
+        radius = self.weight * (1.0 if self.local is None else self.local)
+
+        def step(z: Array, rho: float, relaxation: float) -> None:
+            v = y + rho * (z - e * np.sum(e * z, axis=0))
+            stretch = np.sum(e * v, axis=0) ** 2 / (1 - np.sum(e * e, axis=0))
+            size = np.sqrt(np.sum(v * v, axis=0) + stretch + TINY)
+            y[...] += relaxation * (v * np.minimum(radius / size, 1) - y)
+
+        return step
 
 
 @dataclass(frozen=True)

@@ -1,0 +1,71 @@
+"""The noise of magnitude MRI, which makes dark regions look brighter than they are."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import special
+
+from .._checks import check_number
+from .._types import Array
+from .camera import Noise
+from .estimate import estimate_camera
+
+# The mean and variance of the magnitude for each true signal, in units of sigma.
+_SIGNAL = np.concatenate([np.linspace(0, 8, 401), np.geomspace(8.1, 1e4, 100)])
+_X = _SIGNAL**2 / 4
+_MEAN = np.sqrt(np.pi / 2) * ((1 + 2 * _X) * special.i0e(_X) + 2 * _X * special.i1e(_X))
+_VARIANCE = np.minimum(_SIGNAL**2 + 2 - _MEAN**2, 1)
+# Near 0 the mean hardly grows with the signal, so its exact inverse would turn what noise
+# is left into bright speckle. A straight toe bounds the slope.
+_BIAS = _MEAN - np.minimum(_SIGNAL, np.maximum(_MEAN - _MEAN[0], 0) * 3.2)
+
+
+@dataclass(frozen=True)
+class RicianNoise:
+    """value = |signal + N(0, sigma ** 2) + i N(0, sigma ** 2)|, as from one coil.
+
+    `restore` removes its upward bias. With `sigma=None` it is estimated from the image.
+
+    Examples
+    --------
+    >>> round(float(RicianNoise(10).variance(500)))
+    100
+    """
+
+    sigma: float | None = None
+
+    def __post_init__(self) -> None:
+        if self.sigma is not None:
+            object.__setattr__(self, "sigma", check_number("sigma", self.sigma, 0))
+
+    def variance(self, values: ArrayLike) -> Array:
+        """The variance of pixels whose expected magnitudes are given."""
+        if self.sigma is None:
+            raise ValueError("The variance needs a sigma; `restore` estimates one.")
+        ratio = np.asarray(values, np.float64) / (self.sigma or 1)
+        return np.asarray(self.sigma**2 * np.interp(ratio, _MEAN, _VARIANCE))
+
+
+def remove_bias(magnitude: Array, sigma: float) -> Array:
+    """The signal whose mean magnitude this is."""
+    bias = sigma * np.interp(magnitude / sigma, _MEAN, _BIAS)
+    return np.maximum(magnitude - bias, 0).astype(np.float32)
+
+
+def estimate_rician(planes: Sequence[Array]) -> Noise:
+    """The Gaussian noise under magnitude images: sigma, and its correlation.
+
+    It is read from flat blocks at every brightness, so it needs no background.
+    """
+    found = estimate_camera(planes)
+    if not found.variance.size:
+        return Noise(gain=0)
+    sigma = float(np.median(found.variance)) ** 0.5
+    for _ in range(20):
+        expected = np.interp(found.brightness / sigma, _MEAN, _VARIANCE)
+        # Anatomy adds to some of the variances, so a low quantile is the truer one.
+        sigma = float(np.quantile(found.variance / expected, 0.3)) ** 0.5 or 1e-30
+    lags = found.noise.correlation_y, found.noise.correlation_x
+    return Noise(0, 0, sigma, *lags)
