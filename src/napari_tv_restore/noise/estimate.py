@@ -140,7 +140,9 @@ def _fit_line(brightness: Array, variance: Array, count: Array) -> tuple[float, 
         scale = weights / fitted
         design = np.stack([brightness, np.ones_like(brightness)], axis=1)
         line = np.linalg.lstsq(design * scale[:, None], variance * scale)[0]
-        if len(brightness) < 2 or line[0] * np.ptp(brightness) < 0.08 * fitted.min():
+        # A slope is real only if it is marked, and the brightness ranges beyond the noise.
+        spread = np.ptp(brightness)
+        if line[0] * spread < 0.08 * fitted.min() or spread**2 < fitted.min() / 2:
             line = np.array([0, np.average(variance, weights=scale**2)])
         fitted = np.maximum(np.clip(design @ line, variance / 4, 2 * variance), floor)
         # Texture can only add variance, so only points above the line are distrusted.

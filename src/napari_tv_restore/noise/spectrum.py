@@ -11,7 +11,7 @@ from .blocks import FEW, SIZE, dct_matrix
 
 Lags = tuple[float, ...]
 MAX_LAG = 4
-#: Weaker correlation than this is within the error of the estimate.
+#: Weaker correlation than this is within the error of the estimate, which grows with the lag.
 SIGNIFICANT = 0.04
 #: Anything smoother than this is the specimen, not noise.
 STRONGEST = 0.9
@@ -42,14 +42,16 @@ class Spectrum:
         floor = _white_floor(energy) if self.strong else 0.0
 
         def measure(band: Array) -> Array:
-            excess = (energy[:, band] - floor).sum(axis=1)
-            return np.asarray(floor + excess / self.shape[band].sum())
+            # Weak coefficients count for more, short of those that rounding could swamp.
+            weights = 1 / (self.shape[band] + 0.2)
+            excess = (energy[:, band] - floor) @ weights
+            return np.asarray(floor + excess / (self.shape[band] @ weights))
 
         # Where texture clearly inflates the band, as on bright spots, look higher.
         best, order = measure(self.band), np.add.outer(*map(np.arange, self.band.shape))
-        for lowest in (4,) if self.strong else (7, 9):
+        for lowest in (5,) if self.strong else (7, 9):
             if (higher := order >= lowest).any():
-                margin = (1.2 if self.strong else 1.05) + 3 / np.sqrt(energy[:, higher].size)
+                margin = (1.1 if self.strong else 1.05) + 3 / np.sqrt(energy[:, higher].size)
                 other = measure(higher)
                 best = other if 0 < other.mean() * margin < best.mean() else best
         return best
@@ -106,7 +108,7 @@ def _lags(spectrum: Array, most: int, share: float = 1.0) -> Lags:
     lags: Lags = ()
     for count in range(2, most + 2):
         covariance = np.linalg.lstsq(_lag_spectra(SIZE)[:, :count], spectrum)[0]
-        if abs(covariance[-1]) < SIGNIFICANT * covariance[0]:
+        if abs(covariance[-1]) < SIGNIFICANT * count / 2 * covariance[0]:
             break
         lags = tuple(np.clip(share * covariance[1:] / covariance[0], -1, 1).tolist())
     return lags
