@@ -1,17 +1,19 @@
 """Deconvolution beside Richardson-Lucy, and the gains from true 3D and the Rician model."""
 
+import itertools
 from collections.abc import Iterator
 from pathlib import Path
 
 import nibabel
 import numpy as np
 import tifffile
+from scipy import fft
 from skimage.restoration import richardson_lucy
 
 from napari_tv_restore import RicianNoise, metrics, psf, restore, simulate
 from napari_tv_restore.simulate._specimens import cells
 
-from .common import Array, arguments, pairs, table, timed, tune
+from .common import Array, arguments, pairs, table, timed
 
 PEAK = 200
 KERNELS = {"Gaussian, sigma 2": psf.gaussian(2), "motion, 10 at 45 degrees": psf.motion(10, 45)}
@@ -24,18 +26,42 @@ def observe(scene: Array, kernel: Array, crop: tuple[int, ...]) -> tuple[Array, 
     return simulate.poisson(simulate.blur(scene, kernel)[frame]), scene[frame]
 
 
-def best_richardson_lucy(raw: Array, kernel: Array, truth: Array, mode: str = "reflect") -> float:
-    """Its PSNR at the best number of iterations, on an image padded by the PSF's reach."""
+def richardson_lucy_steps(image: Array, kernel: Array) -> Iterator[Array]:
+    """scikit-image's iteration, opened up so that every step can be scored."""
+    shape = [
+        fft.next_fast_len(n + k // 2, True)
+        for n, k in zip(image.shape, kernel.shape, strict=True)
+    ]
+    wrapped = np.pad(kernel, [(0, n - k) for n, k in zip(shape, kernel.shape, strict=True)])
+    otf = fft.rfftn(np.roll(wrapped, [-(k // 2) for k in kernel.shape], range(image.ndim)))
+
+    def blur(values: Array, response: Array) -> Array:
+        return fft.irfftn(fft.rfftn(values, shape) * response, shape)[
+            tuple(map(slice, image.shape))
+        ]
+
+    estimate = np.full_like(image, 0.5)
+    for step in itertools.count(1):
+        estimate = estimate * blur(image / (blur(estimate, otf) + 1e-12), otf.conj())
+        if step == 2:
+            expected = richardson_lucy(image, kernel, step, clip=False)
+            np.testing.assert_allclose(estimate, expected, atol=1e-3 * expected.max())
+        yield estimate
+
+
+def best_richardson_lucy(
+    raw: Array, kernel: Array, truth: Array, mode: str = "reflect"
+) -> float:
+    """Its PSNR at the best of up to 500 iterations, on a padded image."""
     kernel = np.pad(kernel, [(0, 1 - n % 2) for n in kernel.shape])  # It needs an odd size.
-    margins = [min(n, 48) if min(raw.shape) > 64 else n // 2 + 4 for n in kernel.shape]
+    margins = [2 * n if raw.ndim == 2 else n // 2 + 4 for n in kernel.shape]
     padded = np.pad(raw, [(m, m) for m in margins], mode).astype(np.float32)
-    frame = tuple(slice(m, -m) for m in margins)
-
-    def score(iterations: float) -> float:
-        image = richardson_lucy(padded, kernel, max(round(iterations), 1), clip=False)
-        return metrics.psnr(truth, image[frame], data_range=truth.max())
-
-    return tune(score, 6 if raw.ndim == 2 else 25, 1.35)[0]
+    frame, scores = tuple(slice(m, -m) for m in margins), []
+    for image in itertools.islice(richardson_lucy_steps(padded, kernel), 500):
+        scores.append(metrics.psnr(truth, image[frame], data_range=truth.max()))
+        if len(scores) > np.argmax(scores) + 10:
+            break
+    return max(scores)
 
 
 def compare(raw: Array, kernel: Array, truth: Array, **options: object) -> list[float]:
@@ -77,7 +103,10 @@ def volumes(data: Path) -> Iterator[list[object]]:
     )
     raw *= truth.sum() / raw.sum()  # The files are on different scales.
     for boundary in ("periodic", "reflect"):
-        yield [f"bars, {boundary}", *compare(raw, kernel / kernel.sum(), truth, boundary=boundary)]
+        yield [
+            f"bars, {boundary}",
+            *compare(raw, kernel / kernel.sum(), truth, boundary=boundary),
+        ]
 
 
 def brain(data: Path) -> Iterator[list[object]]:
@@ -87,7 +116,12 @@ def brain(data: Path) -> Iterator[list[object]]:
         ("Poisson, peak 60", head * 60 / head.max(), simulate.poisson(head, peak=60), None),
         ("Rician 9%, as camera noise", head[90:130], rician, None),
         ("Rician 9%, `RicianNoise()`", head[90:130], rician, RicianNoise()),
-        ("the same, background masked", head[90:130], rician * (head[90:130] > 0), RicianNoise()),
+        (
+            "the same, background masked",
+            head[90:130],
+            rician * (head[90:130] > 0),
+            RicianNoise(),
+        ),
     ]:
         images = [raw, *(restore(raw, noise=noise, volume=v).image for v in (False, True))]
         peak = 60 if truth.shape == head.shape else head.max()

@@ -21,7 +21,9 @@ PICTURES = ("boat", "cameraman", "clock", "jetplane", "lake", "parrot", "peppers
 PAPERS = models.HybridTV, models.EdgeAdaptiveTV, models.GroupSparseTV, models.FractionalHybridTV
 
 
-def scorer(name: str, truth: Array, metric: Callable = metrics.psnr) -> Callable[[Array], float]:
+def scorer(
+    name: str, truth: Array, metric: Callable = metrics.psnr
+) -> Callable[[Array], float]:
     def score(image: Array) -> float:
         if name == "w2s":  # Each of its files was stretched to 8 bits on its own.
             image = np.polyval(np.polyfit(image.ravel(), truth.ravel(), 1), image)
@@ -70,16 +72,22 @@ def rivals(data: Path) -> Iterator[list[object]]:
             for _, raw, truth in pairs(data / name):
                 image, elapsed = timed(choose(raw, scorer(name, truth)))
                 seconds.append(elapsed)
-                scores.append([scorer(name, truth, m)(image) for m in (metrics.psnr, metrics.ssim)])
+                scores.append(
+                    [scorer(name, truth, m)(image) for m in (metrics.psnr, metrics.ssim)]
+                )
             psnr, ssim = np.mean(scores, axis=0)
             row += [psnr, f"{ssim:.3f}"]
         yield [*row, np.median(seconds)]
 
 
-def loss(raw: Array, score: Callable[[Array], float], model: models.Model) -> tuple[float, float]:
+def loss(
+    raw: Array, score: Callable[[Array], float], model: models.Model
+) -> tuple[float, float]:
     """The automatic result's score, and how far it is under the best strength's."""
     result = restore(raw, model)
-    best, _ = tune(lambda s: score(replace(result.recipe, strength=s).apply(raw).image), 1, 1.15)
+    best, _ = tune(
+        lambda s: score(replace(result.recipe, strength=s).apply(raw).image), 1, 1.15
+    )
     return score(result.image), best - score(result.image)
 
 
@@ -129,7 +137,9 @@ def paper_models(data: Path) -> Iterator[list[object]]:
 
 def cameras(data: Path) -> Iterator[list[object]]:
     """The worst error of the variance between the 2nd and 99th percentile of brightness."""
-    scenes = [ndimage.gaussian_filter(classic(data, n) / 255, 1) for n in ("cameraman", "peppers")]
+    scenes = [
+        ndimage.gaussian_filter(classic(data, n) / 255, 1) for n in ("cameraman", "peppers")
+    ]
     scenes.append(ndimage.gaussian_filter(cells((8, 512, 512), aspect=12)[0, 4], 1.5))
     rng, impulse = np.random.default_rng(0), np.pad([[1.0]], 10)
     for sigma in (0, 0.5, 0.7, 1.0):
@@ -142,7 +152,9 @@ def cameras(data: Path) -> Iterator[list[object]]:
             noise = ndimage.gaussian_filter(noise, sigma)
             noise /= np.linalg.norm(ndimage.gaussian_filter(impulse, sigma))
             levels = np.quantile(photons, [0.02, 0.5, 0.99])
-            found = estimate_noise(gain * photons + offset + noise).variance(gain * levels + offset)
+            found = estimate_noise(gain * photons + offset + noise).variance(
+                gain * levels + offset
+            )
             errors.append(100 * np.abs(found / (gain**2 * levels + read**2) - 1).max())
         kernel = ndimage.gaussian_filter(impulse, sigma)
         neighbours = np.sum(kernel[1:] * kernel[:-1]) / np.sum(kernel**2)

@@ -82,6 +82,37 @@ def test_volume_with_unequal_spacing(model, energy, blurred):
     assert_close(ours.image, e.minimiser(energy(e)), f)
 
 
+def test_auto():
+    f, sigma = observation((13, 16)), 6.0
+    result = restore(
+        f, models.Auto(fidelity=1.5, first_order=0.4), noise=Noise(0, 0, sigma), **EXACT
+    )
+    e = Energies(f)
+
+    def smooth(values, width):
+        return ndimage.gaussian_filter(values, width, mode="wrap")
+
+    pilot = smooth(f / sigma, 2.2)
+    slope = np.stack([np.roll(pilot, -1, a) - np.roll(pilot, 1, a) for a in (0, 1)], -1)
+    tensor = smooth(slope[..., None] * slope[..., None, :], (7, 7, 0, 0)).reshape(-1, 2, 2)
+    sizes, vectors = np.linalg.eigh(tensor)
+    relief, normal = 0.99 * (1 - sizes[:, 0] / sizes[:, 1]), vectors[..., 1]
+
+    def steered(matrices, unit, share):
+        """Shrink the component along `unit`, so that its square loses `share`."""
+        along = sum(m.multiply(n[:, None]) for m, n in zip(matrices, unit.T, strict=True))
+        cut = (1 - np.sqrt(1 - share)) * unit.T
+        return e.norm(
+            [m - along.multiply(c[:, None]) for m, c in zip(matrices, cut, strict=True)]
+        )
+
+    outer = (normal[:, :, None] * normal[:, None]).reshape(-1, 4)
+    smoothing = 0.4 * steered(e.d1(), normal, relief) + 0.6 * steered(e.d2(), outer, relief**2)
+    assert_close(
+        result.image, e.minimiser(1.02**0.25 * smoothing + 1.5 / sigma * e.gaussian()), f
+    )
+
+
 def test_camera_units_and_read_noise():
     photons = observation((12, 14)) - 18 + np.random.default_rng(0).normal(0, 3, (12, 14))
     e = Energies(photons)

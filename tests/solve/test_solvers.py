@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 from scenes import noisy, rms
+from scipy import ndimage
 
 from napari_tv_restore.solve import (
     DataTerm,
@@ -12,6 +13,7 @@ from napari_tv_restore.solve import (
     Norm,
     Problem,
     Square,
+    SteeredNorm,
     Term,
     admm,
     converge,
@@ -19,6 +21,7 @@ from napari_tv_restore.solve import (
 )
 from napari_tv_restore.solve.admm import Admm
 from napari_tv_restore.solve.primal_dual import PrimalDual
+from napari_tv_restore.solve.smoothing import gaussian_filter
 
 HYBRID = [Term(Gradient(), Norm(0.6)), Term(Hessian(), Norm(0.4))]
 ENERGY = Term(Identity(), Square(0.01))
@@ -47,6 +50,29 @@ def test_both_solvers_reach_one_minimiser(layout, periodic, fused, monkeypatch):
     fast, general = solved(PrimalDual(task)), solved(Admm(task))
     assert rms(fast, general) < 2e-4 * rms(general)
     assert task.energy(fast) < task.energy(task.start)
+
+
+@pytest.mark.parametrize("shape", [(1, 14, 15), (4, 7, 9)])
+def test_steered_kernels_minimise_the_steered_energy(shape, rng, monkeypatch):
+    across = rng.uniform(-0.68, 0.68, (2, *shape)).astype(np.float32)
+    across[:, :, [0, -1]] = across[..., [0, -1]] = 0
+    terms = [Term(t.operator, SteeredNorm(t.penalty.weight, across=across)) for t in HYBRID]
+    task = problem(shape, (0.5 * (shape[0] > 1), 1, 1), terms=terms)
+    fast = solved(PrimalDual(task))
+    for _ in range(20):
+        assert task.energy(fast) < task.energy(fast + 0.05 * rng.standard_normal(shape, "f4"))
+    monkeypatch.setattr(admm, "fusable", lambda terms: False)
+    assert rms(fast, solved(Admm(task))) < 2e-4 * rms(fast)
+
+
+@pytest.mark.parametrize("periodic", [True, False])
+def test_gaussian_filter_matches_scipy(periodic):
+    block = noisy((5, 9, 40))
+    expected = ndimage.gaussian_filter(
+        block, (1.5, 3, 2.4), mode="wrap" if periodic else "reflect"
+    )
+    ours = gaussian_filter(block, 3, Grid(block.shape, (0.5, 1, 0.8), periodic))
+    np.testing.assert_allclose(ours, expected, rtol=1e-5)
 
 
 def test_the_solver_follows_from_the_terms():

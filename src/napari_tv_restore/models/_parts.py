@@ -9,7 +9,7 @@ from ._scene import Scene
 
 PAPER_ENERGY = 1e-3
 #: The share of the brightest value that the default energy term may take away.
-MAX_DARKENING = 5e-4
+MAX_DARKENING = 2e-4
 
 
 def first_order_field(default: float | None) -> Any:

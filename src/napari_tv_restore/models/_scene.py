@@ -43,4 +43,3 @@ class Scene:
         if gaussian is None:
             return DataTerm(poisson=weight, shift=self.read_variance)
         return DataTerm(gaussian=gaussian, poisson=weight)
-

@@ -84,7 +84,9 @@ def _brightness_bins(blocks: Blocks) -> list[Array]:
 def _clipped(blocks: Blocks, members: Array) -> bool:
     share = blocks.at_top[members].mean()
     # Pixels that caught no photon pile up too, but a whole photon below the rest.
-    if blocks.step**2 < 0.16 * np.quantile(blocks.energy[members, -3:, -3:].mean(axis=(1, 2)), 0.2):
+    if blocks.step**2 < 0.16 * np.quantile(
+        blocks.energy[members, -3:, -3:].mean(axis=(1, 2)), 0.2
+    ):
         share += blocks.at_bottom[members].mean()
     return bool(share > MAX_CLIPPED)
 

@@ -66,6 +66,6 @@ def estimate_rician(planes: Sequence[Array]) -> Noise:
     for _ in range(20):
         expected = np.interp(found.brightness / sigma, _MEAN, _VARIANCE)
         # Anatomy adds to some of the variances, so a low quantile is the truer one.
-        sigma = float(np.quantile(found.variance / expected, 0.3)) ** 0.5 or 1e-30
+        sigma = float(np.quantile(found.variance / expected, 0.2)) ** 0.5 or 1e-30
     lags = found.noise.correlation_y, found.noise.correlation_x
     return Noise(0, 0, sigma, *lags)

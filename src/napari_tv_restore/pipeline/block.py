@@ -21,8 +21,9 @@ from .result import History
 from .stack import as_float
 
 MAX_ITERATIONS = 500
-#: A run goes on until an iteration moves the image by less than this share of the noise.
-SETTLED = 1e-3
+#: A run goes on until an iteration moves the image by less than this share of the noise,
+#: as (without, with) blur. ADMM's steps are longer, and deconvolution amplifies them.
+SETTLED = (1e-3, 6e-3)
 MIRROR = 16
 #: A PSF that reaches further than this shares one margin between opposite edges.
 FULL_MARGIN = 16
@@ -63,7 +64,8 @@ class BlockRestorer:
         # The change is relative to the image, so a bright one needs a finer limit.
         channel = self.channel
         size = math.hypot(channel.level - channel.noise.offset, channel.sigma)
-        return min(self.channel.model._tolerance, max(SETTLED * channel.sigma / size, 1e-6))
+        settled = SETTLED[channel.psf is not None]
+        return min(channel.model._tolerance, max(settled * channel.sigma / size, 1e-6))
 
     @property
     def max_iterations(self) -> int:

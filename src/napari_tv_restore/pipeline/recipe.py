@@ -53,8 +53,8 @@ class Channel:
 class Recipe:
     """Every value that a run used. The fields mean what they mean in `restore`.
 
-    `model` is as it was given. `channels` holds the `noise`, `model` and `psf` that were settled for each
-    channel, and `spacing` is in (Z,) Y, X order.
+    `model` is as it was given. `channels` holds the `noise`, `model` and `psf` that
+    were settled for each channel, and `spacing` is in (Z,) Y, X order.
     """
 
     model: Model

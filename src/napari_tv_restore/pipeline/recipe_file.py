@@ -15,7 +15,6 @@ FORMAT = "napari-tv-restore recipe"
 VERSION = 1
 
 
-
 def to_dict(recipe: Recipe) -> dict[str, Any]:
     return {
         "format": FORMAT,
@@ -45,7 +44,12 @@ def _channel_to_dict(channel: Channel) -> dict[str, Any]:
         # Nine digits bring a float32 back exactly.
         values = [float(f"{value:.9g}") for value in channel.psf.ravel().tolist()]
         psf = {"shape": list(channel.psf.shape), "values": values}
-    return {**_shallow(channel), "noise": asdict(channel.noise), "model": _model_to_dict(channel.model), "psf": psf}
+    return {
+        **_shallow(channel),
+        "noise": asdict(channel.noise),
+        "model": _model_to_dict(channel.model),
+        "psf": psf,
+    }
 
 
 def to_json(recipe: Recipe) -> str:

@@ -23,10 +23,13 @@ from .block import BlockRestorer
 from .sample import sample_cells
 from .workers import Monitor
 
-#: The probe's size, as a share of the noise.
-PROBE = 0.1
-#: Where the search starts and its ratio of fidelities, as (without, with) blur.
-FIRST_SMOOTHNESS, STEP = (0.8, 0.13), (1.5, 2.2)
+#: The probe's size, as a share of the noise. A nonconvex model answers in jumps, which
+#: a small probe would seldom meet.
+CONVEX_PROBE, NONCONVEX_PROBE = 0.1, 0.25
+#: Where the search starts, as (without, with) blur, each for (planes, volumes).
+FIRST_SMOOTHNESS = ((0.8, 0.45), (0.16, 0.025))
+#: The ratio of neighbouring fidelities, as (without, with) blur.
+STEP = (1.5, 2.4)
 MAX_STEPS = 9
 #: With blur, the error counts where the blur keeps more than about this share of power.
 VISIBLE = 0.01
@@ -47,11 +50,12 @@ class _Patch:
             variance = RicianNoise(1.0).variance(pilot)
         else:  # A pixel's own value gives its variance with no bias; a smoothed one would not.
             variance = noise.gain * filled + noise.read_noise**2
+        self._size = CONVEX_PROBE if restorer.typical.convex else NONCONVEX_PROBE
         white = np.random.default_rng(seed).choice(np.array([-1, 1], np.float32), photons.shape)
         self._probe = colour(white, noise.correlation_y, noise.correlation_x)
         self._probe *= np.sqrt(np.maximum(variance, 0)) * self._noisy
         self._problems, frames = zip(
-            *(restorer.problem(f) for f in (photons, photons + PROBE * self._probe)),
+            *(restorer.problem(f) for f in (photons, photons + self._size * self._probe)),
             strict=True,
         )
         self._frame, self._solvers = frames[0], list[Solver]()
@@ -85,7 +89,7 @@ class _Patch:
             tick(0)
         fit = plain.blurred()[self._frame]
         residual = self._weigh(fit - self._photons)
-        response = self._weigh(probed.blurred()[self._frame] - fit) / PROBE
+        response = self._weigh(probed.blurred()[self._frame] - fit) / self._size
         terms = residual**2 + self._probe * (2 * response - self._probe)
         return float(terms.mean(dtype=np.float64))
 
@@ -122,11 +126,13 @@ class RiskEstimator:
         """The best of the candidates, with its best fidelity."""
         restorer = self._restorer
         blurred = restorer.channel.psf is not None
-        smoothness = FIRST_SMOOTHNESS[blurred] / (1.6 if restorer.recipe.volume else 1)
+        smoothness = FIRST_SMOOTHNESS[blurred][restorer.recipe.volume]
         # Correlated noise is stronger at the low frequencies that are hard to remove.
         for lags in (restorer.noise.correlation_y, restorer.noise.correlation_x):
             smoothness *= math.sqrt(max(1 + 2 * sum(lags), 0.5))
-        fidelity = fidelity_of(restorer.channel.model) * restorer.typical.smoothness / smoothness
+        fidelity = (
+            fidelity_of(restorer.channel.model) * restorer.typical.smoothness / smoothness
+        )
         best, lowest = candidates[0], math.inf
         for candidate in candidates:
             start = replace(candidate, fidelity=fidelity)

@@ -149,7 +149,9 @@ def _noise(planes: list[Array], given: AnyNoise) -> Noise:
     if given is None:
         return estimate_camera(planes).noise
     if min(np.fmin.reduce(plane, None) for plane in planes) < 0:
-        raise ValueError("RicianNoise is for magnitude images, but this one has negative values.")
+        raise ValueError(
+            "RicianNoise is for magnitude images, but this one has negative values."
+        )
     found = estimate_rician(planes)
     return found if given.sigma is None else replace(found, read_noise=given.sigma)
 

@@ -34,14 +34,15 @@ def widefield(
     spacing
         Voxel size in micrometres: (Z, Y, X), or (Y, X) for the focal plane alone.
     shape
-        By default, six axial widths to each side of the focus, and their cone of light.
+        By default, 20 axial widths to each side of the focus, and their cone of light.
+        Out-of-focus light never fades, so a PSF much thinner than the stack leaves ghosts.
 
     Examples
     --------
     >>> widefield(na=1.4, wavelength=0.52, refractive_index=1.515, spacing=(0.1, 0.1)).ndim
     2
     """
-    optics = _Optics(na, wavelength, refractive_index, spacing, shape, depths=6)
+    optics = _Optics(na, wavelength, refractive_index, spacing, shape, depths=20)
     return optics.binned(optics.intensity(wavelength))
 
 

@@ -57,16 +57,17 @@ def prepare(
 
 def _on_pedestal(kernel: Array) -> bool:
     """Whether most pixels share one level, or scatter about 0, far below a peak."""
-    if min((n for n in kernel.shape if n > 1), default=0) < 5:
+    if min(kernel.shape[-2:]) < 5:
         return False
     low, level = np.quantile(kernel, [0.1, 0.5])
     if kernel.max() - level <= 10 * (level - low):
         return False
     if low < 0 or low > level / 2:
         return True
-    # A dim background is too noisy to look level, but unlike a tail it is rough.
-    roughness = np.median(np.abs(np.diff(kernel, 2, axis=int(np.argmax(kernel.shape)))))
-    return bool(low > 0 and roughness > level - low and level > 1e-3 * kernel.max())
+    # A dim background is too noisy to look level, but unlike a computed tail it is
+    # rough, and differs from its mirror image.
+    turns = np.diff(np.sign(np.diff(kernel))) != 0
+    return bool(low > 0 and turns.mean() > 0.5 and not np.allclose(kernel, np.flip(kernel)))
 
 
 def remove_background(kernel: Array) -> Array:
@@ -85,7 +86,7 @@ def peak_centre(kernel: Array) -> Array:
     """The centre of the bright core, to a fraction of a pixel."""
     excess = kernel - kernel.max() / 3
     labels, _ = ndimage.label(excess > 0, np.ones((3,) * kernel.ndim))
-    return np.array(ndimage.center_of_mass(excess, labels, labels.flat[kernel.argmax()]))
+    return np.array(ndimage.center_of_mass(excess**2, labels, labels.flat[kernel.argmax()]))
 
 
 def _off_centre(kernel: Array, measured: bool) -> Array:

@@ -32,7 +32,9 @@ def _inside(index: int, size: int, periodic: bool) -> int:
 
 
 @kernel
-def _convolve(block: Array, tz: Array, ty: Array, tx: Array, periodic: bool, out: Array) -> None:
+def _convolve(
+    block: Array, tz: Array, ty: Array, tx: Array, periodic: bool, out: Array
+) -> None:
     depth, height, width = block.shape
     left = np.uint64(len(tx) // 2)
     plane, line = np.empty((height, width), np.float32), np.empty(width + len(tx), np.float32)
