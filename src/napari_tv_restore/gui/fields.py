@@ -31,10 +31,16 @@ class OptionalNumber(LineEdit):
 
 
 def number_box(
-    name: str, label: str, value: float, tooltip: str, low: float = 0, high: float = 1e6
+    name: str,
+    label: str,
+    value: float,
+    tooltip: str,
+    low: float = 0,
+    high: float = 1e6,
+    step: float = 0.05,
 ) -> FloatSpinBox:
-    box = FloatSpinBox(name=name, label=label, tooltip=tooltip, min=low, max=high, step=0.05)
-    box.native.setDecimals(3)
+    box = FloatSpinBox(name=name, label=label, tooltip=tooltip, min=low, max=high, step=step)
+    box.native.setDecimals(3 if step < 1 else 1)
     box.value = value
     return box
 
@@ -45,7 +51,9 @@ def _widget(field: Parameter) -> Widget:
         return OptionalNumber(name, label, field.help)
     if field.whole:
         value, low, high = map(int, (field.default, field.low, field.high))
-        return SpinBox(value=value, min=low, max=high, name=name, label=label, tooltip=field.help)
+        return SpinBox(
+            value=value, min=low, max=high, name=name, label=label, tooltip=field.help
+        )
     return number_box(name, label, field.default, field.help, field.low, min(field.high, 1e6))
 
 
