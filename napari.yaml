@@ -21,6 +21,15 @@ contributions:
     - id: napari-tv-restore.other_models
       title: Other TV models
       python_name: napari_tv_restore.gui.widgets:OtherModels
+    - id: napari-tv-restore.make_psf
+      title: Make a PSF
+      python_name: napari_tv_restore.gui.psf_widget:PsfWidget
+    - id: napari-tv-restore.get_reader
+      title: Read with axes and spacing
+      python_name: napari_tv_restore.gui.files:get_reader
+    - id: napari-tv-restore.write_layer
+      title: Write with axes, spacing and recipe
+      python_name: napari_tv_restore.gui.files:write_layer
     - id: napari-tv-restore.sample_cells
       title: Open the simulated cells
       python_name: napari_tv_restore.gui.samples:cells
@@ -44,6 +53,19 @@ contributions:
     - {command: napari-tv-restore.group_sparse_tv, display_name: Group-sparse TV}
     - {command: napari-tv-restore.fractional_hybrid_tv, display_name: Fractional TV}
     - {command: napari-tv-restore.other_models, display_name: Other models}
+    - {command: napari-tv-restore.make_psf, display_name: Make a PSF}
+
+  readers:
+    - command: napari-tv-restore.get_reader
+      accepts_directories: true
+      filename_patterns:
+        ["*.tif", "*.tiff", "*.tf8", "*.btf", "*.lsm", "*.stk", "*.png", "*.nii", "*.nii.gz", "*.dcm", "*.ima", "*.zarr"]
+
+  writers:
+    - command: napari-tv-restore.write_layer
+      display_name: TV Restore, with geometry
+      layer_types: [image]
+      filename_extensions: [.ome.tif, .ome.tiff, .tif, .tiff, .nii.gz, .nii, .ome.zarr, .zarr]
 
   submenus:
     - {id: tv_restore, label: TV Restore}

@@ -1,4 +1,4 @@
-from . import metrics, models, psf, simulate
+from . import io, metrics, models, psf, simulate
 from .gui.layers import restore_layer
 from .noise import Noise, RicianNoise
 from .pipeline import Recipe, Result, estimate_noise, restore
@@ -9,6 +9,7 @@ __all__ = [
     "Result",
     "RicianNoise",
     "estimate_noise",
+    "io",
     "metrics",
     "models",
     "psf",

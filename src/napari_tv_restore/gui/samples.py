@@ -2,29 +2,13 @@
 
 from typing import Any
 
-import tifffile
-
 from .._samples import sample_path
-
-LayerData = tuple[Any, dict[str, Any], str]
+from .files import LayerData, read_layers
 
 
 def _open(name: str, **look: Any) -> list[LayerData]:
-    with tifffile.TiffFile(sample_path(name)) as file:
-        data, axes, about = file.asarray(), file.series[0].axes, file.imagej_metadata or {}
-        sizes = {
-            "Z": about.get("spacing"),
-            "Y": (size := 1 / file.pages.first.resolution[0]),
-            "X": size,
-        }
-    planes = data.swapaxes(0, 1) if "C" in axes else [data]
-    axes = axes.replace("C", "")
-    geometry = {
-        "scale": [sizes[a] for a in axes],
-        "units": about["unit"],
-        "axis_labels": list(axes.lower()),
-    }
-    return [(plane, {"name": name, **geometry, **look}, "image") for plane in planes]
+    layers = read_layers(sample_path(name))
+    return [(data, {**options, **look}, kind) for data, options, kind in layers]
 
 
 def cells() -> list[LayerData]:
@@ -53,8 +37,6 @@ def retina() -> list[LayerData]:
 
 def ct() -> list[LayerData]:
     from pydicom import examples
-    from pydicom.pixels import apply_rescale
 
-    scan = examples.ct
-    options = {"name": "CT", "scale": [float(s) for s in scan.PixelSpacing], "units": "mm"}
-    return [(apply_rescale(scan.pixel_array, scan), options, "image")]
+    ((data, options, kind),) = read_layers(examples.get_path("ct"))
+    return [(data, {**options, "name": "CT"}, kind)]

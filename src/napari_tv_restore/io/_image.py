@@ -1,0 +1,142 @@
+"""An array, and what its file says about it."""
+
+import json
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+
+from .._types import Array, ArrayLike
+from ..pipeline import Recipe, recipe_file
+from ..pipeline.stack import Stack
+
+#: The key of our own entry in a file's metadata.
+STAMP = "napari-tv-restore"
+_MICROMETRES = {
+    **dict.fromkeys(("Å", "angstrom"), 1e-4),
+    **dict.fromkeys(("nm", "nanometer"), 1e-3),
+    **dict.fromkeys(("um", "µm", "μm", "\\u00B5m", "micron", "microns", "micrometer"), 1.0),
+    **dict.fromkeys(("mm", "millimeter"), 1e3),
+    **dict.fromkeys(("cm", "centimeter"), 1e4),
+    **dict.fromkeys(("in", "inch"), 25400.0),
+    **dict.fromkeys(("m", "meter"), 1e6),
+}
+_SECONDS = {
+    **dict.fromkeys(("us", "µs", "usec", "microsecond"), 1e-6),
+    **dict.fromkeys(("ms", "msec", "millisecond"), 1e-3),
+    **dict.fromkeys(("s", "sec", "second"), 1.0),
+    **dict.fromkeys(("min", "minute"), 60.0),
+    **dict.fromkeys(("h", "hr", "hour"), 3600.0),
+}
+
+
+@dataclass(frozen=True, eq=False)
+class Image:
+    """An array with its geometry. `dataclasses.replace` puts a result in its place."""
+
+    #: NumPy, or dask for a large file.
+    data: ArrayLike = field(repr=False)
+    #: Letters of TCZYX, and S for RGB(A).
+    axes: str
+    #: The step along those of Z, Y and X (in `unit`) and T (in seconds) that have one.
+    spacing: dict[str, float] = field(default_factory=dict)
+    #: "um", "mm", or None if the file names no length.
+    unit: str | None = None
+    channel_names: tuple[str, ...] = ()
+    name: str = ""
+    #: From (x, y, z) indices to RAS+ coordinates in `unit`, for medical images.
+    affine: Array | None = field(default=None, repr=False)
+    #: Where each slice lies along Z, only if they are unevenly spaced.
+    slice_positions: tuple[float, ...] = field(default=(), repr=False)
+    #: What produced the data, if it is a result.
+    recipe: Recipe | None = field(default=None, repr=False)
+    #: What a user should know about how the file was read.
+    notes: tuple[str, ...] = ()
+    _axes_guessed: bool = field(default=False, repr=False)
+    _nifti_header: Any = field(default=None, repr=False)
+    #: Identifies the input and the options of the batch run that wrote the file.
+    _job: str | None = field(default=None, repr=False)
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "axes", Stack.of(self.data, self.axes).axes)
+        if self.unit not in ("um", "mm", None):
+            raise ValueError(f"unit must be 'um', 'mm' or None; got {self.unit!r}.")
+
+    @property
+    def voxel_size(self) -> tuple[float, ...]:
+        """The `spacing` argument of `restore`. An unknown step is taken to equal X's."""
+        fallback = self.spacing.get("X", 1.0)
+        return tuple(self.spacing.get(a, fallback) for a in self.axes if a in "ZYX")
+
+
+def arranged(image: Image, order: str, fill: str = "") -> Image:
+    """The image with its axes in this order, and length-1 axes for any missing `fill`.
+
+    Colour becomes channels if the order has no S.
+    """
+    data, axes, names = image.data, image.axes, image.channel_names
+    if "S" in axes and "S" not in order:
+        if "C" in axes:
+            raise ValueError("This format cannot hold both channels and colour; use OME-TIFF.")
+        names = ("red", "green", "blue", "alpha")[: data.shape[axes.index("S")]]
+        axes = axes.replace("S", "C")
+    for letter in fill:
+        if letter not in axes:
+            data, axes = data[None], letter + axes
+    wanted = "".join(a for a in order if a in axes)
+    data = data.transpose([axes.index(a) for a in wanted])
+    return replace(image, data=data, axes=wanted, channel_names=names)
+
+
+def calibration(steps: dict[str, tuple[Any, str | None]]) -> dict[str, Any]:
+    """`spacing` and `unit` from a (size, unit) pair for each axis, as files give them."""
+    known = {a: (float(s), u) for a, (s, u) in steps.items() if s and 0 < float(s) < np.inf}
+    factor = _MICROMETRES.get(known.get("X", (0, None))[1] or "")
+    unit = factor and ("mm" if factor >= 1e3 else "um")
+    spacing = {}
+    for axis, (size, name) in known.items():
+        if axis == "T":
+            if name in _SECONDS:
+                spacing[axis] = size * _SECONDS[name]
+        elif unit and name in _MICROMETRES:
+            spacing[axis] = size * (_MICROMETRES[name] / _MICROMETRES[unit])
+        elif not unit:
+            spacing[axis] = size
+    if not unit and all(spacing.get(a, 1) == 1 for a in "ZYX"):
+        spacing = {a: size for a, size in spacing.items() if a == "T"}
+    return {"spacing": spacing, "unit": unit}
+
+
+def stamp(image: Image) -> str:
+    """Our own entry for a file: the recipe, and what the format may have no field for."""
+    entries = {
+        "version": 1,
+        "axes": image.axes,
+        "spacing": image.spacing,
+        "unit": image.unit,
+        "channel_names": image.channel_names,
+        "affine": None if image.affine is None else image.affine.tolist(),
+        "slice_positions": image.slice_positions,
+        "job": image._job,
+        "recipe": image.recipe and recipe_file.to_dict(image.recipe),
+    }
+    return json.dumps({STAMP: entries})
+
+
+def unstamp(image: Image, text: object) -> Image:
+    """Add what `stamp` recorded, if that is what the text is. The file's own fields win."""
+    if not isinstance(text, str) or not text.startswith(f'{{"{STAMP}"'):
+        return image
+    try:
+        entries = json.JSONDecoder().raw_decode(text)[0][STAMP]
+        affine = entries["affine"] if image.affine is None else image.affine
+        return replace(
+            image,
+            channel_names=image.channel_names or tuple(entries["channel_names"]),
+            affine=None if affine is None else np.array(affine, float),
+            slice_positions=tuple(entries["slice_positions"]),
+            recipe=entries["recipe"] and recipe_file.from_dict(entries["recipe"]),
+            _job=entries["job"],
+        )
+    except (ValueError, KeyError, TypeError) as error:
+        return replace(image, notes=(*image.notes, f"The recipe inside was skipped: {error}"))

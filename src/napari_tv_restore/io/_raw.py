@@ -1,0 +1,103 @@
+"""Parts of files as arrays that any process can read or fill on its own."""
+
+import math
+import os
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import dask.array as da
+import numpy as np
+
+from .._types import Array, ArrayLike, Shape
+
+Window = tuple[slice, ...]
+#: The longest side of a chunk.
+CHUNK_SIDE = 4096
+
+
+@dataclass(frozen=True)
+class _Source:
+    path: Path
+    shape: Shape
+    dtype: np.dtype[Any]
+    read: Callable[[Window], Array]
+
+    @property
+    def ndim(self) -> int:
+        return len(self.shape)
+
+    def __getitem__(self, window: Window) -> Array:
+        try:
+            return np.asarray(self.read(window), self.dtype)
+        except Exception as error:  # Decoders raise many kinds, and name no file.
+            raise ValueError(f"{self.path.name} is damaged or unreadable: {error}") from error
+
+
+def lazy_array(
+    path: Path, shape: Shape, dtype: Any, chunks: Shape, read: Callable[[Window], Array]
+) -> ArrayLike:
+    """A dask array whose chunks come from read(window), which must be picklable."""
+    if (count := math.prod(-(-n // c) for n, c in zip(shape, chunks, strict=True))) > 5e7:
+        raise ValueError(f"its header claims {count:,} planes, which cannot be right.")
+    native = np.dtype(dtype).newbyteorder("=")
+    source = _Source(path, shape, native, read)
+    meta = np.empty((0,) * len(shape), native)
+    return da.from_array(source, chunks, name=False, meta=meta, getitem=_get, inline_array=True)
+
+
+def _get(source: _Source, window: Window, *_: object, **__: object) -> Array:
+    """Unlike dask's own getter, it is never merged with later indexing."""
+    return source[window]
+
+
+def plane_chunks(axes: str, shape: Shape) -> Shape:
+    return tuple(
+        min(n, CHUNK_SIDE) if a in "YXS" else 1 for a, n in zip(axes, shape, strict=True)
+    )
+
+
+@dataclass(frozen=True)
+class RawArray:
+    """A C-ordered array that lies uncompressed in a file."""
+
+    path: Path
+    offset: int
+    shape: Shape
+    dtype: np.dtype[Any]
+
+    @property
+    def end(self) -> int:
+        return self.offset + math.prod(self.shape) * self.dtype.itemsize
+
+    def check_length(self) -> None:
+        if self.end > (size := self.path.stat().st_size):
+            raise ValueError(
+                f"its header describes {self.end:,} bytes, but it has {size:,}; "
+                "it is truncated or damaged."
+            )
+
+    def read(self, window: Window) -> Array:
+        # Mapped anew each time, so that what was read does not stay in this process.
+        return np.array(np.memmap(self.path, self.dtype, "r", self.offset, self.shape)[window])
+
+    def allocate(self) -> None:
+        """Claim the space now, so that a full disk shows before the work is done."""
+        with self.path.open("r+b") as file:
+            if file.seek(0, os.SEEK_END) < self.end:
+                file.truncate(self.end)
+            if hasattr(os, "posix_fallocate"):
+                os.posix_fallocate(file.fileno(), 0, self.end)
+
+    def __setitem__(self, window: Window, block: Array) -> None:
+        # Plain writes, because a memory map answers a failing disk with a crash.
+        block = np.ascontiguousarray(block, self.dtype)
+        split = max((a for a, n in enumerate(self.shape) if block.shape[a] != n), default=0)
+        corner = np.array([part.start for part in window])
+        with self.path.open("r+b") as file:
+            for run in np.ndindex(block.shape[:split]):
+                start = corner + (run + (0,) * (block.ndim - split))
+                position = int(np.ravel_multi_index(tuple(start), self.shape))
+                file.seek(self.offset + position * self.dtype.itemsize)
+                file.write(block[run].data)
