@@ -3,11 +3,14 @@
 import os
 import subprocess
 import sys
+from dataclasses import replace
 from importlib.util import find_spec
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
+
+from .console import fail, one_line
 
 LIBRARIES = (
     "libegl1 libgl1 libgl1-mesa-dri libglib2.0-0 libfontconfig1 libdbus-1-3 libxcb-cursor0 "
@@ -29,8 +32,11 @@ def demo(
     """Restore a sample in napari; with no display, write it to files instead."""
     if obstacle := viewer_obstacle():
         typer.echo(f"{obstacle}\nRestoring a sample without the viewer.")
-        for path in write_demo(output):
-            typer.echo(f"Wrote {path.resolve()}")
+        try:
+            for path in write_demo(output):
+                typer.echo(f"Wrote {path.resolve()}")
+        except OSError as error:
+            fail(f"{one_line(error)}. Choose another folder with --output.", 1)
     else:
         import napari
 
@@ -69,23 +75,24 @@ def open_demo(viewer: Any) -> Any:
 
 
 def write_demo(folder: Path) -> list[Path]:
-    import imageio.v3 as iio
+    import imagecodecs
     import numpy as np
-    import tifffile
 
+    from .. import io
     from .._samples import sample_path
     from ..pipeline import restore
 
     folder.mkdir(parents=True, exist_ok=True)
-    raw = tifffile.imread(sample_path("cells"))
-    result = restore(raw, axes="ZCYX", volume=True, spacing=(0.25, 0.1, 0.1))
+    sample = io.read(sample_path("cells"))
+    raw = sample.data
+    result = restore(raw, axes=sample.axes, volume=True, spacing=sample.voxel_size)
     typer.echo(result.report)
     stack, picture = folder / "cells_restored.tif", folder / "before_after.png"
-    tifffile.imwrite(stack, result.image, imagej=True, metadata={"axes": "ZCYX"})
+    io.write(replace(sample, data=result.image, recipe=result.recipe), stack, overwrite=True)
 
     before, after = raw[len(raw) // 2], result.image[len(raw) // 2]
     low, high = np.quantile(after, [0.01, 0.999], axis=(1, 2), keepdims=True)
     nuclei, tubulin = np.clip((np.dstack([before, after]) - low) / (high - low), 0, 1)
     rgb = (255 * np.dstack([nuclei, tubulin, nuclei])).astype(np.uint8)
-    iio.imwrite(picture, rgb.repeat(3, axis=0).repeat(3, axis=1))
+    picture.write_bytes(imagecodecs.png_encode(rgb.repeat(3, axis=0).repeat(3, axis=1)))
     return [stack, picture]

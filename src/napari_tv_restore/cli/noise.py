@@ -1,0 +1,35 @@
+"""`tv-restore noise`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from .console import console, fail, one_line
+
+
+def noise(
+    source: Annotated[
+        Path, typer.Argument(metavar="INPUT", help="An image file or DICOM series.")
+    ],
+    axes: Annotated[str | None, typer.Option(help="Override the file's axes, as TZYX.")] = None,
+) -> None:
+    """Print the noise that is found in each channel of an image."""
+    from .. import io
+    from ..pipeline import estimate_noise
+    from ..pipeline.report import describe_noise
+    from ..pipeline.stack import Stack
+
+    try:
+        for image in io.read_all(source):
+            stack = Stack.of(image.data, axes or image.axes)
+            for index in range(stack.channel_count):
+                found = estimate_noise(stack.channel(index), axes="TZYX")
+                names = [*image.channel_names[index : index + 1], f"channel {index + 1}"]
+                console.print(f"{image.name}, {names[0]}: {describe_noise(found)}")
+                console.print(
+                    f"  --gain {found.gain:.6g} --offset {found.offset:.6g} "
+                    f"--read-noise {found.read_noise:.6g}"
+                )
+    except (ValueError, OSError) as error:
+        fail(one_line(error), 1)

@@ -1,0 +1,289 @@
+"""`tv-restore run`: its options, its progress display and its summary."""
+
+import inspect
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+from rich import progress as bars
+from typer import Option
+
+from ..models._base import MODELS, Parameter, command_name, find_model, parameters
+from .console import console, fail, one_line
+
+if TYPE_CHECKING:
+    from .batch import Settings
+    from .plan import Job
+
+ENDINGS = ("ome.tif", "tif", "nii", "nii.gz", "ome.zarr")
+
+
+def _option(panel: str, help: str, *names: str, **options: Any) -> Any:
+    return Option(*names, help=help, rich_help_panel=panel, show_default=False, **options)
+
+
+def run(
+    inputs: Annotated[
+        list[Path],
+        typer.Argument(
+            metavar="INPUT...", help="Image files, DICOM series, or folders of them."
+        ),
+    ],
+    output: Annotated[
+        Path,
+        Option(
+            "--output", "-o", help="A folder, or a file: .ome.tif, .tif, .nii[.gz] or .zarr."
+        ),
+    ],
+    model: Annotated[
+        str | None,
+        _option("Restoring", f"One of {', '.join(map(command_name, MODELS.values()))}."),
+    ] = None,
+    strength: Annotated[float | None, _option("Restoring", "Over 1 is smoother.")] = None,
+    recipe: Annotated[
+        Path | None, _option("Restoring", "Repeat a saved recipe, or the one inside a result.")
+    ] = None,
+    psf: Annotated[
+        list[Path] | None,
+        _option("Restoring", "Deconvolve; give it once, or for each channel."),
+    ] = None,
+    volume: Annotated[
+        bool, _option("Restoring", "Couple the slices in 3D.", "--volume")
+    ] = False,
+    axes: Annotated[str | None, _option("Restoring", "Override the file's, as TZYX.")] = None,
+    spacing: Annotated[
+        str | None, _option("Restoring", "Override the voxel size, as 0.3,0.1,0.1.")
+    ] = None,
+    boundary: Annotated[str | None, _option("Restoring", "open, reflect or periodic.")] = None,
+    tolerance: Annotated[
+        float | None, _option("Restoring", "Relative change to stop at.")
+    ] = None,
+    max_iterations: Annotated[int | None, _option("Restoring", "The most to run.")] = None,
+    gain: Annotated[float | None, _option("Noise", "Grey levels for each photon.")] = None,
+    offset: Annotated[float | None, _option("Noise", "The grey level with no light.")] = None,
+    read_noise: Annotated[float | None, _option("Noise", "In grey levels.")] = None,
+    rician: Annotated[
+        bool, _option("Noise", "Magnitude MRI: remove its bias.", "--rician")
+    ] = False,
+    hot_pixels: Annotated[
+        bool, _option("Noise", "Fill in hot pixels.", "--hot-pixels")
+    ] = False,
+    difference: Annotated[
+        bool, _option("Output", "Also write input minus result.", "--difference")
+    ] = False,
+    keep_type: Annotated[
+        bool, _option("Output", "Store the input's type, not float32.", "--keep-type")
+    ] = False,
+    format: Annotated[
+        str | None, _option("Output", f"For an output folder: {', '.join(ENDINGS)}.")
+    ] = None,
+    overwrite: Annotated[
+        bool, _option("Output", "Replace earlier outputs.", "--overwrite")
+    ] = False,
+    workers: Annotated[int | None, _option("Machine", "Threads; default: all.", min=1)] = None,
+    memory: Annotated[
+        float | None, _option("Machine", "GB for each worker; default: 2.")
+    ] = None,
+    scheduler: Annotated[
+        str | None,
+        _option("Machine", "Run on this dask.distributed cluster.", metavar="ADDRESS"),
+    ] = None,
+    **fields: float | None,
+) -> None:
+    """Restore files or folders. Run the same command again to resume a batch.
+
+    Exit codes: 0 all done, 1 some inputs failed, 2 bad options, 130 interrupted.
+    """
+    from .batch import Settings, fingerprint
+    from .plan import names_a_file, plan
+
+    try:
+        fields = _given(fields)
+        sheet = _given({"gain": gain, "offset": offset, "read_noise": read_noise})
+        options = _given(
+            {
+                "volume": volume or None,
+                "spacing": spacing and _numbers(spacing),
+                "boundary": boundary,
+                "tolerance": tolerance,
+                "max_iterations": max_iterations,
+                "noise": _noise(sheet, rician),
+                "hot_pixels": hot_pixels or None,
+            }
+        )
+        if recipe and (
+            clash := [*options, *fields, *_given({"model": model, "psf": psf or None})]
+        ):
+            raise ValueError(f"The recipe settles {clash[0]} already; leave one of them out.")
+        options |= _given({"strength": strength, "memory": memory and memory * 1e9})
+        chosen = (
+            _from_recipe(recipe, options)
+            if recipe
+            else _from_model(model, fields, options, psf)
+        )
+        files = [*(psf or []), *([recipe] if recipe else [])]
+        settings = Settings(
+            **chosen,
+            axes=axes,
+            difference=difference,
+            keep_type=keep_type,
+            overwrite=overwrite,
+            workers=workers,
+            on_cluster=bool(scheduler),
+            digest=fingerprint(chosen.get("model"), options, axes, keep_type, files=files),
+        )
+        if format not in (None, *ENDINGS):
+            raise ValueError(f"--format must be one of {', '.join(ENDINGS)}; got {format!r}.")
+        if format and names_a_file(output):
+            raise ValueError("--format is for an output folder; a file's extension decides.")
+        jobs = plan(inputs, output, format and f".{format}")
+        protected = {path.resolve() for path in [*files, *(job.source for job in jobs)]}
+        with _cluster(scheduler):
+            failed = _run_jobs(jobs, settings, protected, resume=not names_a_file(output))
+    except (ValueError, OSError) as error:
+        fail(one_line(error), 2)
+    if failed:
+        raise typer.Exit(1)
+
+
+def _add_model_fields() -> None:
+    """Give `run` one option for each field of any model."""
+    described, users = dict[str, Parameter](), dict[str, list[str]]()
+    for kind in MODELS.values():
+        for field in parameters(kind):
+            described.setdefault(field.name, field)
+            users.setdefault(field.name, []).append(command_name(kind))
+    signature = inspect.signature(run)
+    arguments = list(signature.parameters.values())[:-1]
+    for name, field in described.items():
+        who = "all" if len(users[name]) == len(MODELS) else ", ".join(users[name])
+        option = _option("Model fields", f"{field.help} ({who})")
+        hint: Any = Annotated[(int if field.whole else float) | None, option]
+        keyword = inspect.Parameter.KEYWORD_ONLY
+        arguments.append(inspect.Parameter(name, keyword, default=None, annotation=hint))
+    run.__signature__ = signature.replace(parameters=arguments)  # type: ignore[attr-defined]
+
+
+_add_model_fields()
+
+
+def _given(values: dict[str, Any]) -> dict[str, Any]:
+    return {name: value for name, value in values.items() if value is not None}
+
+
+def _numbers(text: str) -> tuple[float, ...]:
+    try:
+        return tuple(map(float, text.split(",")))
+    except ValueError:
+        raise ValueError(f"--spacing must be like 0.3,0.1,0.1; got {text!r}.") from None
+
+
+def _noise(sheet: dict[str, Any], rician: bool) -> object:
+    from ..noise import Noise, RicianNoise
+
+    if rician and sheet:
+        raise ValueError("--rician does not go with --gain, --offset or --read-noise.")
+    return RicianNoise() if rician else Noise(**sheet) if sheet else None
+
+
+def _from_recipe(path: Path, overrides: dict[str, Any]) -> dict[str, Any]:
+    from .. import io
+    from ..io._write import extension
+    from ..pipeline import Recipe
+
+    recipe = io.read_all(path, lazy=True)[0].recipe if extension(path) else Recipe.load(path)
+    if recipe is None:
+        raise ValueError(f"{path} holds no recipe.")
+    return {"recipe": replace(recipe, **overrides)}
+
+
+def _from_model(
+    name: str | None, fields: dict[str, Any], options: dict[str, Any], psfs: list[Path] | None
+) -> dict[str, Any]:
+    from .. import io
+    from ..pipeline import Recipe
+    from ..psf._prepare import check_kernel
+
+    kind = find_model(name or "auto")
+    for stray in fields.keys() - {field.name for field in parameters(kind)}:
+        raise ValueError(f"--{stray.replace('_', '-')} is no field of {command_name(kind)}.")
+    model, kernels = kind(**fields), []
+    # A trial recipe finds a bad value once, rather than once for each input.
+    Recipe(model, "ZYX", **{key: value for key, value in options.items() if key != "noise"})
+    for path in psfs or []:
+        kernel = io.read(path)
+        if kernel.axes not in ("YX", "ZYX", "TYX"):
+            raise ValueError(
+                f"The PSF {path} must be one grey plane or stack, not {kernel.axes}."
+            )
+        kernels.append(
+            replace(kernel, data=check_kernel(kernel.data), axes="ZYX"[-len(kernel.axes) :])
+        )
+    return {"model": model, "options": options, "psfs": tuple(kernels)}
+
+
+@contextmanager
+def _cluster(address: str | None) -> Iterator[None]:
+    if address is None:
+        yield
+        return
+    try:
+        from distributed import Client
+    except ImportError:
+        raise ValueError('--scheduler needs: pip install ".[cluster]"') from None
+    with Client(address, timeout=10):
+        yield
+
+
+def _run_jobs(
+    jobs: "list[Job]", settings: "Settings", protected: set[Path], resume: bool
+) -> int:
+    """Run every job whatever happens to the others; give the number that failed."""
+    from .batch import process
+
+    failures, skipped = [], 0
+    columns = (
+        bars.TextColumn("{task.description}", markup=False),
+        bars.BarColumn(),
+        bars.TaskProgressColumn(),
+        bars.TimeRemainingColumn(),
+    )
+    with bars.Progress(
+        *columns, console=console, transient=True, speed_estimate_period=300
+    ) as bar:
+        task, shown = bar.add_task("", total=len(jobs)), 0.0
+
+        def advance(done: float) -> None:
+            nonlocal shown
+            bar.update(task, completed=done)
+            state = bar.tasks[0]
+            if not console.is_terminal and (state.elapsed or 0) > shown + 30:  # For log files.
+                shown, left = state.elapsed or 0, (state.time_remaining or 0) / 60
+                console.print(f"  {state.percentage:.0f}% done, about {left:.1f} min left")
+
+        for index, job in enumerate(jobs):
+            console.print(f"[{index + 1}/{len(jobs)}] {job.source}")
+            bar.update(task, completed=index, description=job.source.name[-40:])
+            try:
+                if not process(
+                    job,
+                    settings,
+                    protected,
+                    resume,
+                    lambda fraction, index=index: advance(index + fraction),  # type: ignore[misc]
+                    lambda text: console.print("  " + text.replace("\n", "\n  ")),
+                ):
+                    skipped += 1
+                    console.print("  Done already.")
+            except Exception as error:
+                failures.append(f"{job.source}: {one_line(error)}")
+                if len(jobs) > 1:
+                    console.print("  Failed.")
+    done = len(jobs) - len(failures) - skipped
+    console.print(f"{done} restored, {skipped} done already, {len(failures)} failed.")
+    for failure in failures:
+        typer.echo(f"Error: {failure}", err=True)
+    return len(failures)
