@@ -1,6 +1,7 @@
 """An array, and what its file says about it."""
 
 import json
+import re
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -13,7 +14,7 @@ from ..pipeline.stack import Stack
 #: The key of our own entry in a file's metadata.
 STAMP = "napari-tv-restore"
 _MICROMETRES = {
-    **dict.fromkeys(("Å", "angstrom"), 1e-4),
+    **dict.fromkeys(("Å", "\u212b", "\\u00C5", "angstrom"), 1e-4),
     **dict.fromkeys(("nm", "nanometer"), 1e-3),
     **dict.fromkeys(("um", "µm", "μm", "\\u00B5m", "micron", "microns", "micrometer"), 1.0),
     **dict.fromkeys(("mm", "millimeter"), 1e3),
@@ -58,7 +59,14 @@ class Image:
     _job: str | None = field(default=None, repr=False)
 
     def __post_init__(self) -> None:
-        object.__setattr__(self, "axes", Stack.of(self.data, self.axes).axes)
+        stack = Stack.of(self.data, self.axes)
+        spacing = {axis: float(step) for axis, step in self.spacing.items()}
+        if not all(a in {*"TZYX"} and 0 < step < np.inf for a, step in spacing.items()):
+            raise ValueError(f"spacing must map T, Z, Y or X to steps above 0; got {spacing}.")
+        object.__setattr__(self, "data", stack.data)
+        object.__setattr__(self, "axes", stack.axes)
+        object.__setattr__(self, "spacing", spacing)
+        object.__setattr__(self, "channel_names", tuple(map(str, self.channel_names)))
         if self.unit not in ("um", "mm", None):
             raise ValueError(f"unit must be 'um', 'mm' or None; got {self.unit!r}.")
 
@@ -67,6 +75,10 @@ class Image:
         """The `spacing` argument of `restore`. An unknown step is taken to equal X's."""
         fallback = self.spacing.get("X", 1.0)
         return tuple(self.spacing.get(a, fallback) for a in self.axes if a in "ZYX")
+
+
+def length(image: Image, axis: str) -> int:
+    return int(image.data.shape[image.axes.index(axis)]) if axis in image.axes else 1
 
 
 def arranged(image: Image, order: str, fill: str = "") -> Image:
@@ -78,7 +90,8 @@ def arranged(image: Image, order: str, fill: str = "") -> Image:
     if "S" in axes and "S" not in order:
         if "C" in axes:
             raise ValueError("This format cannot hold both channels and colour; use OME-TIFF.")
-        names = ("red", "green", "blue", "alpha")[: data.shape[axes.index("S")]]
+        count = length(image, "S")
+        names = ("red", "green", "blue", "alpha")[:count] if count in (3, 4) else ()
         axes = axes.replace("S", "C")
     for letter in fill:
         if letter not in axes:
@@ -90,8 +103,9 @@ def arranged(image: Image, order: str, fill: str = "") -> Image:
 
 def calibration(steps: dict[str, tuple[Any, str | None]]) -> dict[str, Any]:
     """`spacing` and `unit` from a (size, unit) pair for each axis, as files give them."""
-    known = {a: (float(s), u) for a, (s, u) in steps.items() if s and 0 < float(s) < np.inf}
-    factor = _MICROMETRES.get(known.get("X", (0, None))[1] or "")
+    sizes = {a: (abs(float(s or 0)), u) for a, (s, u) in steps.items()}
+    known = {a: (s, u) for a, (s, u) in sizes.items() if 0 < s < np.inf}
+    factor = _MICROMETRES.get(next((known[a][1] for a in "XYZ" if a in known), None) or "")
     unit = factor and ("mm" if factor >= 1e3 else "um")
     spacing = {}
     for axis, (size, name) in known.items():
@@ -115,8 +129,8 @@ def stamp(image: Image) -> str:
         "spacing": image.spacing,
         "unit": image.unit,
         "channel_names": image.channel_names,
-        "affine": None if image.affine is None else image.affine.tolist(),
-        "slice_positions": image.slice_positions,
+        "affine": None if image.affine is None else np.asarray(image.affine).tolist(),
+        "slice_positions": list(map(float, image.slice_positions)),
         "job": image._job,
         "recipe": image.recipe and recipe_file.to_dict(image.recipe),
     }
@@ -130,9 +144,15 @@ def unstamp(image: Image, text: object) -> Image:
     try:
         entries = json.JSONDecoder().raw_decode(text)[0][STAMP]
         affine = entries["affine"] if image.affine is None else image.affine
+        # Some formats cannot leave out an axis or a step, and hold a 1 in its place.
+        axes = "".join(a for a in image.axes if a in entries["axes"] or length(image, a) > 1)
+        spacing = {a: s for a, s in image.spacing.items() if a in entries["spacing"] or s != 1}
         return replace(
             image,
-            channel_names=image.channel_names or tuple(entries["channel_names"]),
+            data=image.data[tuple(slice(None) if a in axes else 0 for a in image.axes)],
+            axes=axes,
+            spacing=spacing,
+            channel_names=_channel_names(image, entries["channel_names"]),
             affine=None if affine is None else np.array(affine, float),
             slice_positions=tuple(entries["slice_positions"]),
             recipe=entries["recipe"] and recipe_file.from_dict(entries["recipe"]),
@@ -140,3 +160,13 @@ def unstamp(image: Image, text: object) -> Image:
         )
     except (ValueError, KeyError, TypeError) as error:
         return replace(image, notes=(*image.notes, f"The recipe inside was skipped: {error}"))
+
+
+def _channel_names(image: Image, stamped: list[str]) -> tuple[str, ...]:
+    """Ours, unless another program has renamed or removed channels since."""
+
+    def visible(names: Any) -> list[str]:  # XML attributes keep no control characters.
+        return [re.sub("[\0- \ufffd]", "", name) for name in names]
+
+    renamed = image.channel_names and visible(image.channel_names) != visible(stamped)
+    return image.channel_names if renamed or len(stamped) != length(image, "C") else (*stamped,)

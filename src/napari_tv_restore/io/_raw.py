@@ -1,5 +1,6 @@
 """Parts of files as arrays that any process can read or fill on its own."""
 
+import errno
 import math
 import os
 from collections.abc import Callable
@@ -15,6 +16,8 @@ from .._types import Array, ArrayLike, Shape
 Window = tuple[slice, ...]
 #: The longest side of a chunk.
 CHUNK_SIDE = 4096
+#: A header that claims more planes or chunks than this is damaged.
+MAX_PLANES = 5 * 10**7
 
 
 @dataclass(frozen=True)
@@ -32,15 +35,24 @@ class _Source:
         try:
             return np.asarray(self.read(window), self.dtype)
         except Exception as error:  # Decoders raise many kinds, and name no file.
-            raise ValueError(f"{self.path.name} is damaged or unreadable: {error}") from error
+            message = f"{self.path.name} is damaged or unreadable: {one_line(error)}"
+            raise ValueError(message) from error
+
+
+def one_line(error: Exception) -> str:
+    return " ".join(str(error).split()) or type(error).__name__
+
+
+def check_planes(count: int) -> None:
+    if count > MAX_PLANES:
+        raise ValueError(f"its header claims {count:,} planes, which cannot be right.")
 
 
 def lazy_array(
     path: Path, shape: Shape, dtype: Any, chunks: Shape, read: Callable[[Window], Array]
 ) -> ArrayLike:
     """A dask array whose chunks come from read(window), which must be picklable."""
-    if (count := math.prod(-(-n // c) for n, c in zip(shape, chunks, strict=True))) > 5e7:
-        raise ValueError(f"its header claims {count:,} planes, which cannot be right.")
+    check_planes(math.prod(-(-n // c) for n, c in zip(shape, chunks, strict=True)))
     native = np.dtype(dtype).newbyteorder("=")
     source = _Source(path, shape, native, read)
     meta = np.empty((0,) * len(shape), native)
@@ -87,8 +99,12 @@ class RawArray:
         with self.path.open("r+b") as file:
             if file.seek(0, os.SEEK_END) < self.end:
                 file.truncate(self.end)
-            if hasattr(os, "posix_fallocate"):
-                os.posix_fallocate(file.fileno(), 0, self.end)
+            try:
+                if hasattr(os, "posix_fallocate"):
+                    os.posix_fallocate(file.fileno(), 0, self.end)
+            except OSError as error:  # ZFS and some network shares cannot reserve space.
+                if error.errno not in (errno.EINVAL, errno.EOPNOTSUPP, errno.ENOSYS):
+                    raise
 
     def __setitem__(self, window: Window, block: Array) -> None:
         # Plain writes, because a memory map answers a failing disk with a crash.

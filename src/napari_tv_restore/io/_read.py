@@ -12,6 +12,7 @@ import numpy as np
 from ._dicom import is_dicom, read_dicom
 from ._image import Image
 from ._nifti import read_nifti
+from ._raw import one_line
 from ._tiff_read import read_tiff
 from ._zarr import is_zarr, read_zarr
 
@@ -61,8 +62,7 @@ def read_all(path: str | os.PathLike[str], *, lazy: bool = False) -> list[Image]
     except PermissionError:
         raise
     except Exception as error:  # Each library has many errors of its own for a bad file.
-        reason = " ".join(str(error).split()) or type(error).__name__
-        raise ValueError(f"Cannot read {path}: {reason}") from error
+        raise ValueError(f"Cannot read {path}: {one_line(error)}") from error
     names = [stem(path)] if len(images) == 1 else _series_names(path, images)
     return loaded([replace(i, name=n) for i, n in zip(images, names, strict=True)], lazy)
 

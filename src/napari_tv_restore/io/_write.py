@@ -110,6 +110,8 @@ def _create(path: Path, temporary: Path, contents: Contents) -> list[tuple[Image
     dtypes = [np.dtype(np.uint8) if d.kind == "b" else d.newbyteorder("=") for _, d in contents]
     if any(dtype.kind not in "uif" for dtype in dtypes):
         raise ValueError(f"dtype must be a type of real numbers; got {dtypes[0]}.")
+    if not images:
+        raise ValueError(f"There is no image to write to {path.name}.")
     needed = sum(i.data.size * d.itemsize for i, d in zip(images, dtypes, strict=True))
     if kind != "ome-zarr" and needed > (free := shutil.disk_usage(temporary.parent).free):
         message = (
@@ -150,9 +152,19 @@ def _store_chunk(
 
 
 def convert(values: Array, dtype: np.dtype[Any]) -> tuple[Array, int]:
-    """Round and clip to an integer type, and count the values that did not fit."""
-    if dtype.kind == "f" or np.can_cast(values.dtype, dtype):
+    """Round and clip to a type, and count the values that did not fit."""
+    if np.can_cast(values.dtype, dtype):
         return values.astype(dtype, copy=False), 0
+    if dtype.kind == "f":
+        with np.errstate(over="ignore"):
+            narrow = values.astype(dtype)
+        over = np.isinf(narrow) & np.isfinite(values)
+        narrow[over] = np.copysign(np.finfo(dtype).max, narrow[over])
+        return narrow, int(np.count_nonzero(over))
+    if values.dtype.kind != "f":  # Not by way of floats, which hold only 53 bits.
+        own, other = np.iinfo(values.dtype), np.iinfo(dtype)
+        fitted = np.clip(values, max(own.min, other.min), min(own.max, other.max))
+        return fitted.astype(dtype), int(np.count_nonzero(fitted != values))
     limits, rounded = np.iinfo(dtype), np.rint(values.astype(np.float64))
     # The largest 64-bit integer rounds up, out of range, as a float.
     top = limits.max if dtype.itemsize < 8 else np.nextafter(float(limits.max), 0)
@@ -198,7 +210,12 @@ def _active_client() -> Any:
 def _finish(temporary: Path, compress: bool) -> None:
     if compress:
         plain = temporary.rename(temporary.with_name("plain"))
-        with plain.open("rb") as source, gzip.GzipFile(temporary, "wb", 1) as packed:
+        with (
+            plain.open("rb") as source,
+            temporary.open("wb") as target,
+            # Unnamed, or archivers would unpack it under its temporary name.
+            gzip.GzipFile("", "wb", 1, target) as packed,
+        ):
             shutil.copyfileobj(source, packed, 2**22)
     if temporary.is_file():
         with temporary.open("r+b") as file:

@@ -1,0 +1,32 @@
+import pickle
+
+import numpy as np
+import pytest
+
+from napari_tv_restore import io
+
+
+@pytest.fixture
+def values(rng):
+    return lambda *shape, dtype=np.uint16: rng.integers(0, 250, shape).astype(dtype)
+
+
+@pytest.fixture
+def check():
+    """Read a file at once and lazily, and compare it with what it should hold."""
+
+    def check(path, expected, axes, **options):
+        image = io.read(path, **options)
+        assert image.axes == axes
+        assert isinstance(image.data, np.ndarray)
+        assert image.data.dtype.isnative
+        np.testing.assert_array_equal(image.data, expected, strict=False)
+        assert image.data.shape == expected.shape
+        lazy = pickle.loads(pickle.dumps(io.read(path, lazy=True, **options).data))
+        assert lazy.dtype == image.data.dtype
+        for index in (np.s_[-1], np.s_[::-2, 1:], np.s_[..., [1, 0]], np.s_[None, 1:1]):
+            np.testing.assert_array_equal(lazy[index].compute(), expected[index])
+        np.testing.assert_array_equal(lazy.rechunk(7)[1:].compute(), expected[1:])
+        return image
+
+    return check
