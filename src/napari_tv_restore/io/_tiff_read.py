@@ -6,7 +6,6 @@ import re
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import replace
 from functools import lru_cache, partial
 from pathlib import Path
 from typing import Any
@@ -16,16 +15,16 @@ import tifffile
 
 from .._types import Array, ArrayLike
 from ..pipeline.tiles import available_memory
-from ._image import Image, calibration, unstamp
+from ._image import Image
 from ._raw import RawArray, Window, lazy_array, plane_chunks
+from ._tiff_metadata import companion, ome_images, with_ome, with_summary, with_tags
 
 PHOTOMETRIC = tifffile.PHOTOMETRIC
-#: A resolution coarser than this many micrometres is a printer's, not a microscope's.
-PRINT_PIXEL = 40.0
 # tifffile logs these, and goes on with fewer planes or with zeros in their place.
 _DAMAGE = re.compile(
-    "invalid page offset|invalid offset to first page|corrupted|missing|zeroed"
+    "invalid (page )?offset|corrupted|missing(?! files)|zeroed|failed to reshape"
 )
+_OPENING = threading.RLock()
 
 
 class _Complaints(logging.Filter):
@@ -39,41 +38,68 @@ class _Complaints(logging.Filter):
 
 
 @contextmanager
-def _strict() -> Iterator[None]:
+def _strict() -> Iterator[list[str]]:
     complaints, logger = _Complaints(), tifffile.logger()
-    logger.addFilter(complaints)
-    try:
-        yield
-    finally:
-        logger.removeFilter(complaints)
+    with _OPENING:
+        level = logger.level
+        logger.setLevel(logging.WARNING)  # Many programs silence it.
+        logger.addFilter(complaints)
+        try:
+            yield complaints.texts
+        finally:
+            logger.removeFilter(complaints)
+            logger.setLevel(level)
     for text in filter(_DAMAGE.search, complaints.texts):
         raise ValueError(f"it is truncated or incomplete ({re.sub('<.*?> ', '', text)}).")
 
 
+def _options(path: Path) -> dict[str, Any]:
+    """What tifffile has to be told to see the whole image."""
+    with tifffile.TiffFile(path) as file:
+        name = companion(file.ome_metadata)
+        if name and (other := path.with_name(Path(name).name)).is_file():
+            in_tiff = other.suffix.lower() not in (".ome", ".xml")
+            return {
+                "omexml": tifffile.tiffcomment(other) if in_tiff else other.read_text("utf-8")
+            }
+        if file.is_shaped and len(file.series) > 1:
+            # Each plane that was appended on its own is described as a series.
+            first = file.series[0].keyframe
+            if all(s.shape == first.shape and s.dtype == first.dtype for s in file.series):
+                return {"is_shaped": any(s.name for s in file.series)}
+    return {}
+
+
 def read_tiff(path: Path) -> list[Image]:
     images: list[Image] = []
-    with _strict(), tifffile.TiffFile(path) as file:
-        described = _ome_images(file)
+    with _strict() as complaints, tifffile.TiffFile(path, **_options(path)) as file:
+        described = ome_images(file.ome_metadata)
         for index, series in enumerate(file.series):
             if index and series.keyframe.is_reduced:
                 continue  # A thumbnail.
             data, axes, notes = _with_colour(_pixels(path, index, series), series, file)
+            if name := companion(file.ome_metadata):
+                notes += (f"Its metadata is in {name}, which is absent.",)
+            if any("missing files" in text for text in complaints):
+                notes += ("It is only a part of the acquisition that its header describes.",)
             for part, letters, guessed in _split(data, axes):
                 image = Image(part, letters, notes=notes, _axes_guessed=guessed)
                 if described:
-                    images.append(
-                        _with_ome(image, described[min(len(images), len(described) - 1)])
-                    )
+                    # tifffile joins Micro-Manager's positions into one series.
+                    number = len(images) if series.kind == "mmstack" else index
+                    image = with_ome(image, described[min(number, len(described) - 1)])
                 else:
-                    images.append(
-                        _with_tags(image, series.keyframe, file.imagej_metadata or {})
-                    )
+                    image = with_tags(image, series.keyframe, file.imagej_metadata or {})
+                    if series.kind == "mmstack":
+                        settings: Any = file.micromanager_metadata
+                        image = with_summary(image, settings["Summary"])
+                images.append(image)
     return images
 
 
 def _pixels(path: Path, index: int, series: Any) -> ArrayLike:
-    chunks, page = plane_chunks(series.axes, series.shape), series.keyframe
-    if series.dataoffset is not None:
+    chunks, page = plane_chunks(series.axes.upper(), series.shape), series.keyframe
+    if series.dataoffset is not None and not series.is_multifile:
         dtype = series.dtype.newbyteorder(page.parent.byteorder)
         raw = RawArray(
             Path(page.parent.filehandle.path), series.dataoffset, series.shape, dtype
@@ -100,15 +126,12 @@ def _decode(path: Path, modified: int, index: int, window: Window) -> Array:
     return np.asarray(array[window])
 
 
-_OPENING = threading.Lock()
-
-
 @lru_cache(maxsize=4)
 def _open(path: Path, modified: int, index: int) -> Any:
     """Each process parses a file once, however many of its chunks it reads."""
     import zarr
 
-    with _strict(), tifffile.TiffFile(path) as file:
+    with _strict(), tifffile.TiffFile(path, **_options(path)) as file:
         series = file.series[index]
         # Decoding a page at once is quicker, unless it is larger than a chunk.
         mode = "page" if series.keyframe.nbytes < 2**26 else "strile"
@@ -119,13 +142,20 @@ def _with_colour(
     data: ArrayLike, series: Any, file: Any
 ) -> tuple[ArrayLike, str, tuple[str, ...]]:
     """Keep S for true colour alone, and put it last."""
-    page, axes = series.keyframe, series.axes
+    page, axes = series.keyframe, series.axes.upper()
+    imagej = file.imagej_metadata or {}
+    if data.dtype == np.uint16 and [imagej.get(k) for k in ("cf", "c0", "c1")] == [
+        0,
+        -32768,
+        1,
+    ]:
+        data = (data - np.uint16(32768)).astype(np.int16)  # How ImageJ stores signed values.
     if page.photometric == PHOTOMETRIC.PALETTE and page.colormap is not None:
         table = page.colormap.T
         grey = np.all(table == table[:, :1])
         # In ImageJ and OME files a palette only tints measured intensities.
         if not (file.is_imagej or file.is_ome):
-            table = (table // 257 if table.max() > 255 else table).astype(np.uint8)
+            table = (table >> 8 if table.max() > 255 else table).astype(np.uint8)
             table = table[:, 0] if grey else table
             extra = {} if grey else {"new_axis": data.ndim, "chunks": (*data.chunks, 3)}
             data = data.map_blocks(partial(np.take, table, axis=0), dtype=np.uint8, **extra)
@@ -133,9 +163,13 @@ def _with_colour(
     if "S" in axes:
         position = axes.index("S")
         colour = page.photometric in (PHOTOMETRIC.RGB, PHOTOMETRIC.YCBCR)
-        if series.kind == "shaped" and position < data.ndim - 1:
+        named = any("axes" in entry for entry in file.shaped_metadata or ())
+        if series.kind == "shaped" and position < data.ndim - 1 and not named:
             # What tifffile makes of a plain stack that has three or four slices.
-            return data, axes.replace("S", "Q"), ()
+            note = "Its colour planes are taken as slices."
+            return data, axes.replace("S", "Q"), (note,) * colour
+        if imagej.get("channels") == data.shape[position] and "C" not in axes:
+            colour = colour and data.dtype == np.uint8  # Deeper ones are composites.
         if colour and data.shape[position] in (3, 4):
             return np.moveaxis(data, position, -1), axes.replace("S", "") + "S", ()
         return data, axes.replace("S", "Q" if "C" in axes else "C"), ()
@@ -157,61 +191,3 @@ def _split(data: ArrayLike, axes: str) -> Iterator[tuple[ArrayLike, str, bool]]:
     data = np.moveaxis(data, others, range(len(others)))
     for index in np.ndindex(data.shape[: len(others)]):
         yield data[index], kept, bool(unnamed)
-
-
-def _ome_images(file: Any) -> list[dict[str, Any]]:
-    from xml.etree import ElementTree
-
-    if not file.ome_metadata:
-        return []
-    # Not tifffile.xml2dict, which would turn a channel named "488" into a number.
-    return [
-        {
-            **pixels.attrib,
-            "name": image.get("Name", ""),
-            "description": image.findtext("{*}Description"),
-            "channels": [c.get("Name") for c in pixels.iterfind("{*}Channel")],
-        }
-        for image in ElementTree.fromstring(file.ome_metadata).iterfind("{*}Image")
-        for pixels in image.iterfind("{*}Pixels")
-    ]
-
-
-def _with_ome(image: Image, ome: dict[str, Any]) -> Image:
-    steps = {
-        a: (ome.get(f"PhysicalSize{a}"), ome.get(f"PhysicalSize{a}Unit", "µm")) for a in "ZYX"
-    }
-    steps["T"] = ome.get("TimeIncrement"), ome.get("TimeIncrementUnit", "s")
-    names = ome["channels"] if any(ome["channels"]) else []
-    names = tuple(name or f"channel {i}" for i, name in enumerate(names, 1))
-    image = replace(image, **calibration(steps), channel_names=names, name=ome["name"])
-    return unstamp(image, ome["description"])
-
-
-def _with_tags(image: Image, page: Any, imagej: dict[str, Any]) -> Image:
-    sizes = [1 / r if r else None for r in page.resolution]
-    unit = imagej.get("unit")
-    if not imagej:
-        unit, micrometres = {
-            2: ("inch", 25400),
-            3: ("cm", 1e4),
-            4: ("mm", 1e3),
-            5: ("um", 1),
-        }.get(page.resolutionunit, (None, math.inf))
-        if not sizes[0] or sizes[0] * micrometres > PRINT_PIXEL:
-            return image
-        sizes, unit = [size and size * micrometres for size in sizes], "um"
-    steps = {
-        "X": (sizes[0], unit),
-        "Y": (sizes[1], imagej.get("yunit", unit)),
-        "Z": (abs(imagej.get("spacing", 0)) * ("Z" in image.axes), imagej.get("zunit", unit)),
-        "T": (imagej.get("finterval"), imagej.get("tunit", "s")),
-    }
-    count = imagej.get("channels", 0) if "C" in image.axes else 0
-    labels = list(np.atleast_1d(imagej.get("Labels", [])).tolist())
-    # ImageJ labels planes; they are channel names if they repeat with the channels.
-    names = (
-        labels[:count] if count and labels == labels[:count] * (len(labels) // count) else []
-    )
-    image = replace(image, **calibration(steps), channel_names=tuple(names))
-    return unstamp(image, imagej.get("Info"))

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import tifffile
 
-from ._image import Image, arranged, stamp
+from ._image import Image, arranged, length, stamp
 from ._raw import RawArray
 
 CLASSIC_LIMIT = 2**32 - 2**26
@@ -17,16 +17,17 @@ _NOT_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
 
 def _size(image: Image, dtype: np.dtype[Any]) -> int:
     """Bytes for the pixels, and for each plane's own header."""
-    planes = image.data.size // (
-        image.data.shape[image.axes.index("X")] * image.data.shape[image.axes.index("Y")]
-    )
+    planes = image.data.size // (length(image, "X") * length(image, "Y"))
     return int(image.data.size * dtype.itemsize + 300 * planes)
 
 
 def _allocate(file: Any, path: Path, image: Image, dtype: Any, **options: Any) -> RawArray:
     shape, colour = image.data.shape, "S" in image.axes
+    # tifffile takes a last axis of length 1 in an ImageJ file for the samples.
+    padded = "Info" in options["metadata"] and shape[-1] == 1
+    options["metadata"]["axes"] = image.axes + "S" * padded
     offset, _ = file.write(
-        shape=shape,
+        shape=shape + (1,) * padded,
         dtype=dtype,
         photometric="rgb" if colour else "minisblack",
         planarconfig="contig" if colour else None,
@@ -43,8 +44,13 @@ def create_ome(
     targets = []
     with tifffile.TiffWriter(path, bigtiff=big, ome=True) as file:
         for image, dtype in zip(images, dtypes, strict=True):
+            if dtype == np.float16 or (dtype.kind != "f" and dtype.itemsize > 4):
+                raise ValueError(f"An OME-TIFF cannot hold {dtype}; use .zarr, or float32.")
             leading = "".join(a for a in image.axes if a in "TCZ")
-            image = arranged(image, leading + "YXS")
+            if length(image, "S") in (3, 4):
+                image = arranged(image, leading + "YXS")
+            else:
+                image = arranged(image, leading + "C" * ("C" not in leading) + "YX")
             targets.append((image, _allocate(file, path, image, dtype, metadata=_ome(image))))
     return targets
 
@@ -53,15 +59,14 @@ def _ome(image: Image) -> dict[str, Any]:
     def text(value: str) -> str:
         return _NOT_XML.sub("\ufffd", value)
 
-    metadata: dict[str, Any] = {"axes": image.axes, "Description": stamp(image)}
+    metadata: dict[str, Any] = {"Description": stamp(image)}
     if image.name:
         metadata["Name"] = text(image.name)
     unit = {"um": "µm", "mm": "mm", None: "pixel"}[image.unit]
     for axis, step in image.spacing.items():
         field, name = ("TimeIncrement", "s") if axis == "T" else (f"PhysicalSize{axis}", unit)
         metadata |= {field: step, f"{field}Unit": name}
-    count = image.data.shape[image.axes.index("C")] if "C" in image.axes else 1
-    if len(image.channel_names) == count:
+    if len(image.channel_names) == length(image, "C"):
         metadata["Channel"] = {"Name": [text(name) for name in image.channel_names]}
     return metadata
 
@@ -70,12 +75,10 @@ def create_imagej(path: Path, image: Image, dtype: np.dtype[Any]) -> tuple[Image
     if dtype.char not in "BHhf":
         raise ValueError(f"An ImageJ TIFF cannot hold {dtype}; use .ome.tif, or float32.")
     # ImageJ's only colour type is 8-bit RGB.
-    rgb = (
-        dtype == np.uint8 and "S" in image.axes and image.data.shape[image.axes.index("S")] == 3
-    )
+    rgb = dtype == np.uint8 and length(image, "S") == 3
     image = arranged(image, "TZCYX" + "S" * rgb)
     spacing, shape = image.spacing, image.data.shape
-    metadata: dict[str, Any] = {"axes": image.axes, "Info": stamp(image)}
+    metadata: dict[str, Any] = {"Info": stamp(image)}
     optional = {"spacing": spacing.get("Z"), "finterval": spacing.get("T"), "unit": image.unit}
     metadata |= {key: value for key, value in optional.items() if value}
     if "C" in image.axes and len(image.channel_names) == shape[c := image.axes.index("C")]:
