@@ -12,6 +12,7 @@ import pydicom
 from pydicom import pixels
 
 from .._types import Array
+from ._dicom_pixels import decode, has_palette
 from ._image import Image, calibration
 from ._raw import Window, lazy_array
 
@@ -35,6 +36,8 @@ class _Frame:
     thickness: float
     slope: float
     intercept: float
+    stored: np.dtype[Any]
+    bits: int
     #: Orders the frames that share a position.
     moment: tuple[Any, ...]
 
@@ -45,18 +48,27 @@ def read_dicom(path: Path) -> list[Image]:
         files = [f for f in sorted(path.iterdir()) if f.is_file() and f.name[0] != "."]
         files = list(filter(is_dicom, files))
     groups: dict[tuple[Any, ...], list[_Frame]] = defaultdict(list)
-    headers = {}
+    headers, orientations = {}, list[tuple[float, ...]]()
     for file in files:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # About tags that are of no concern here.
             header = pydicom.dcmread(file, defer_size=4096, force=True)
             for frame in _frames(file, header):
                 size = header.Rows, header.Columns, header.get("SamplesPerPixel", 1)
-                directions = tuple(np.round(frame.orientation, 2) + 0)
+                directions = _alike(frame.orientation, orientations)
                 key = header.get("SeriesInstanceUID"), size, directions, frame.position is None
                 groups[key].append(frame)
                 headers[key] = header
     return [_volume(path, frames, headers[key]) for key, frames in groups.items()]
+
+
+def _alike(orientation: tuple[float, ...], seen: list[tuple[float, ...]]) -> tuple[float, ...]:
+    """The first orientation that differs from this one by no more than rounding."""
+    for other in seen:
+        if len(other) == len(orientation) and np.allclose(other, orientation, atol=5e-3):
+            return other
+    seen.append(orientation)
+    return orientation
 
 
 def _frames(file: Path, header: Any) -> list[_Frame]:
@@ -90,22 +102,26 @@ def _frame(file: Path, header: Any, index: int, count: int) -> _Frame:
 
     position = value("PlanePositionSequence", "ImagePositionPatient")
     orientation = value("PlaneOrientationSequence", "ImageOrientationPatient")
-    # An older multi-frame file gives one position, that of its first frame.
-    placed = (
-        position
-        and orientation
-        and (count == 1 or "PerFrameFunctionalGroupsSequence" in header)
-    )
+    place = np.array(position, float) if position and orientation else None
+    if place is not None and count > 1 and "PerFrameFunctionalGroupsSequence" not in header:
+        # An older multi-frame file places its first frame; only a dose grid places the rest.
+        offsets = header.get("GridFrameOffsetVector")
+        normal = np.cross(*np.array(orientation, float).reshape(2, 3))
+        place = place + normal * (offsets[index] - offsets[0]) if offsets else None
     thickness = value("PixelMeasuresSequence", "SliceThickness", 0)
+    pixel = header.get("ImagerPixelSpacing") or (0, 0)  # Radiographs may have only this.
+    slope = header.get("DoseGridScaling") or 1
     return _Frame(
         file,
         index,
-        np.array(position, float) if placed else None,
+        place,
         tuple(map(float, orientation or ())),
-        tuple(map(float, value("PixelMeasuresSequence", "PixelSpacing", (0, 0)))),
+        tuple(map(float, value("PixelMeasuresSequence", "PixelSpacing", pixel))),
         abs(float(value("PixelMeasuresSequence", "SpacingBetweenSlices", thickness))),
-        float(value("PixelValueTransformationSequence", "RescaleSlope", 1)),
+        float(value("PixelValueTransformationSequence", "RescaleSlope", slope)),
         float(value("PixelValueTransformationSequence", "RescaleIntercept", 0)),
+        pixels.utils.pixel_dtype(header),
+        int(header.get("BitsStored") or 32),
         (int(header.get("InstanceNumber") or 0), file.name, index),
     )
 
@@ -119,10 +135,14 @@ def _volume(path: Path, frames: list[_Frame], header: Any) -> Image:
     elif "FrameTime" in header:
         grid = [[frame] for frame in frames]
 
-    plane = _decode(first, np.dtype(float))
-    dtype = _value_type(frames, header)
+    if header.get("PhotometricInterpretation") == "MONOCHROME1":
+        note = "It is shown inverted; the stored values are used."
+        geometry["notes"] = (*geometry.get("notes", ()), note)
+
+    plane = _rescaled(first)
+    dtype = plane.dtype if has_palette(header) else _value_type(frames, header)
     shape = (len(grid), len(grid[0]), *plane.shape)
-    data = lazy_array(path, shape, dtype, (1, 1, *plane.shape), partial(_read, grid, dtype))
+    data = lazy_array(path, shape, dtype, (1, 1, *plane.shape), partial(_read, grid))
     axes = "TZYXS"[: len(shape)]
     for position in (1, 0):
         if shape[position] == 1:
@@ -168,6 +188,8 @@ def _place(frames: list[_Frame]) -> tuple[list[list[_Frame]], dict[str, Any], fl
             f"Its slices are unevenly spaced, {gaps.min():.3g} to {gaps.max():.3g} mm apart; "
             f"the Z step is their mean, {step:.3g} mm."
         )
+    if len(grid) > 1:
+        notes.append(f"Each slice appears {len(grid)} times; the repeats are taken as time.")
     if (tilt := np.degrees(np.arccos(min(step / np.linalg.norm(along), 1)))) > 0.5:
         notes.append(
             f"The gantry was tilted by {tilt:.1f} degrees; the affine holds that shear."
@@ -177,38 +199,23 @@ def _place(frames: list[_Frame]) -> tuple[list[list[_Frame]], dict[str, Any], fl
 
 def _value_type(frames: list[_Frame], header: Any) -> np.dtype[Any]:
     """The stored type if rescaling leaves whole numbers that it can hold; else float32."""
-    stored = pixels.utils.pixel_dtype(header)
-    lookup = "ModalityLUTSequence" in header or _has_palette(header)
-    if lookup or any(f.slope != 1 or f.intercept % 1 for f in frames):
+    stored = np.result_type(*{frame.stored for frame in frames})
+    rescaled = any(f.slope != 1 or f.intercept % 1 for f in frames)
+    if rescaled or "ModalityLUTSequence" in header:
         return np.dtype(np.float32)
     if not any(frame.intercept for frame in frames):
         return np.dtype(stored)
+    if stored.kind == "f":
+        return stored
     # Signed 16-bit CT may use its whole range, which an intercept could push out of it.
-    reach = 2 ** int(header.get("BitsStored", 32)) + max(abs(f.intercept) for f in frames)
+    reach = max(2**frame.bits + abs(frame.intercept) for frame in frames)
     return np.dtype(np.int16 if reach < 2**15 else np.int32 if reach < 2**31 else np.float64)
 
 
-def _has_palette(header: Any) -> bool:
-    return bool(header.get("PhotometricInterpretation") == "PALETTE COLOR")
+def _rescaled(frame: _Frame) -> Array:
+    return decode(frame.path, frame.index, frame.slope, frame.intercept)
 
 
-def _decode(frame: _Frame, dtype: np.dtype[Any]) -> Array:
-    header: Any = pydicom.dcmread(frame.path, defer_size=4096, force=True)
-    syntax = header.file_meta.get("TransferSyntaxUID")
-    if syntax is None:
-        header.file_meta.TransferSyntaxUID = pydicom.uid.ImplicitVRLittleEndian
-    # From a path pydicom reads just the one frame, but only if the file is regular.
-    regular = syntax is not None and header.preamble is not None and not syntax.is_deflated
-    values = pixels.pixel_array(frame.path if regular else header, index=frame.index)
-    if _has_palette(header):
-        return pixels.apply_color_lut(values, header).astype(dtype)
-    if "ModalityLUTSequence" in header:
-        return pixels.apply_modality_lut(values, header).astype(dtype)
-    return (values * frame.slope + frame.intercept).astype(dtype)
-
-
-def _read(grid: list[list[_Frame]], dtype: np.dtype[Any], window: Window) -> Array:
-    planes = [
-        [_decode(frame, dtype) for frame in volume[window[1]]] for volume in grid[window[0]]
-    ]
+def _read(grid: list[list[_Frame]], window: Window) -> Array:
+    planes = [list(map(_rescaled, volume[window[1]])) for volume in grid[window[0]]]
     return np.array(planes)[(slice(None), slice(None), *window[2:])]

@@ -1,0 +1,60 @@
+"""Decode one frame of a DICOM file into the values that it stands for."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pydicom
+from pydicom import encaps, pixels, uid
+
+from .._types import Array
+
+#: Common in clinics, yet pydicom decodes them only with plugins that we do not depend on.
+_CODECS = {
+    **dict.fromkeys((uid.JPEGLossless, uid.JPEGLosslessSV1, uid.JPEGExtended12Bit), "jpeg"),
+    **dict.fromkeys((uid.JPEGLSLossless, uid.JPEGLSNearLossless), "jpegls"),
+}
+
+
+def has_palette(header: Any) -> bool:
+    return bool(header.get("PhotometricInterpretation") == "PALETTE COLOR")
+
+
+def decode(path: Path, index: int, slope: float, intercept: float) -> Array:
+    header: Any = pydicom.dcmread(path, defer_size=4096, force=True)
+    values = _stored(path, header, index)
+    if has_palette(header):
+        return pixels.apply_color_lut(values, header)
+    if "ModalityLUTSequence" in header:
+        return pixels.apply_modality_lut(values, header)
+    return values * slope + intercept
+
+
+def _stored(path: Path, header: Any, index: int) -> Array:
+    syntax = header.file_meta.get("TransferSyntaxUID")
+    if syntax is None:
+        header.file_meta.TransferSyntaxUID = uid.ImplicitVRLittleEndian
+    if syntax in _CODECS and "YBR" not in header.PhotometricInterpretation:
+        return _with_imagecodecs(header, index, _CODECS[syntax])
+    # From a path pydicom reads just the one frame, but only if the file is regular.
+    regular = (
+        syntax is not None
+        and header.preamble is not None
+        and not syntax.is_deflated
+        and header.get_item("Rows", keep_deferred=True).is_implicit_VR == syntax.is_implicit_VR
+    )
+    return pixels.pixel_array(path if regular else header, index=index)
+
+
+def _with_imagecodecs(header: Any, index: int, codec: str) -> Array:
+    import imagecodecs
+
+    count = int(header.get("NumberOfFrames") or 1)
+    frame = encaps.get_frame(header.PixelData, index, number_of_frames=count)
+    # A decoder would fill in the rest of a frame that is cut off.
+    if b"\xff\xd9" not in frame[-16:]:
+        raise ValueError("a frame is cut off.")
+    values = getattr(imagecodecs, f"{codec}_decode")(frame).astype(np.int32)
+    # JPEG knows no sign, so the highest stored bit has to be extended.
+    spare = 32 - header.BitsStored
+    return np.asarray(values << spare >> spare if header.PixelRepresentation else values)
