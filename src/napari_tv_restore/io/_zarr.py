@@ -44,15 +44,16 @@ def _image_groups(node: Any) -> Iterator[Any]:
 def _image(path: Path, group: Any) -> Image:
     import ngff_zarr
 
+    attributes = group.attrs.get("ome", group.attrs)
+    multiscale = attributes["multiscales"][0]
+    array = group[multiscale["datasets"][0]["path"]]
+    # First, because it refuses an absurd shape that ngff-zarr would try to chunk.
+    data = lazy_array(path, array.shape, array.dtype, array.chunks, partial(_read, array))
     pyramid: Any = ngff_zarr.from_ngff_zarr(path)
     finest = pyramid.images[0]
     axes = "".join(finest.dims).upper()
     if len(axes) != len(finest.dims) or not set(axes) <= set("TCZYX"):
         raise ValueError(f"its axes {tuple(finest.dims)} are not among t, c, z, y and x.")
-    attributes = group.attrs.get("ome", group.attrs)
-    multiscale = attributes["multiscales"][0]
-    array = group[multiscale["datasets"][0]["path"]]
-    data = lazy_array(path, array.shape, array.dtype, array.chunks, partial(_read, array))
 
     # Before version 0.6, a scale for the whole pyramid multiplies that of each level.
     shared = np.ones(len(axes))
@@ -68,12 +69,22 @@ def _image(path: Path, group: Any) -> Image:
     labels = [c.get("label") for c in (attributes.get("omero") or {}).get("channels", [])]
     names = tuple(map(str, labels)) if all(labels) else ()
     image = Image(data, axes, **calibration(steps), channel_names=names, name=group.path)
-    if any(origin := [finest.translation.get(dim, 0.0) for dim in "xyz"]):
-        ratio = image.spacing.get("X", 1) / steps["X"][0]
+    ratio = image.spacing.get("X", 1) / abs(steps["X"][0] or 1)
+    origin = np.array([finest.translation.get(dim, 0.0) for dim in "xyz"]) * ratio
+    image = unstamp(image, group.attrs.get(STAMP))
+    # Our own affine can hold a rotation too, so it stays unless the image has been moved.
+    if origin.any() and (image.affine is None or not np.allclose(origin, _origin(image))):
         affine = np.diag([*(image.spacing.get(a, 1.0) for a in "XYZ"), 1.0])
-        affine[:3, 3] = np.multiply(origin, ratio)
+        affine[:3, 3] = origin
         image = replace(image, affine=affine)
-    return unstamp(image, group.attrs.get(STAMP))
+    return image
+
+
+def _origin(image: Image) -> Array:
+    """The translation along x, y and z that the format can hold."""
+    if image.affine is None or np.any(np.diag(image.affine) <= 0):
+        return np.zeros(3)  # A shift alone would misplace a mirrored image.
+    return np.asarray(image.affine[:3, 3] * [a in image.axes for a in "XYZ"])
 
 
 def _read(array: Any, window: Window) -> Array:
@@ -94,9 +105,7 @@ def create_zarr(path: Path, image: Image, dtype: np.dtype[Any]) -> tuple[Image, 
     length = {"um": "micrometer", "mm": "millimeter", None: None}[image.unit]
     known = [d for d in dims if d.upper() in image.spacing]
     units: Any = {d: u for d in known if (u := "second" if d == "t" else length)}
-    origin = np.zeros(3)
-    if image.affine is not None and np.all(np.diag(image.affine) > 0):
-        origin = image.affine[:3, 3]  # Otherwise a shift alone would misplace it.
+    origin = _origin(image)
     described = ngff_zarr.NgffImage(
         da.empty(shape, dtype=dtype, chunks=chunks),
         dims,
