@@ -163,7 +163,7 @@ def _penalty_parameters(problem: Problem) -> tuple[float, list[float]]:
         if isinstance(term.penalty, Square):
             return term.penalty.weight
         if isinstance(term.penalty, Floor):
-            return 0.3 * stiffness * slopes
+            return max(0.3 * stiffness * slopes, 0.004 * data)
         return stiffness * typical_slope(term.penalty, sigma)
 
     return data, [rho(term) for term in problem.terms]

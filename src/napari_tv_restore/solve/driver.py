@@ -35,11 +35,13 @@ def make_solver(problem: Problem) -> Solver:
     return PrimalDual(problem) if PrimalDual.accepts(problem) else Admm(problem)
 
 
-def converge(solver: Solver, tolerance: float, limit: int) -> Iterator[list[float]]:
+def converge(
+    solver: Solver, tolerance: float, limit: int, least: int = 0
+) -> Iterator[list[float]]:
     """Pass on the solver's stream until the relative change is below the tolerance."""
     done = 0
     for changes in solver.iterate(limit):
         done += len(changes)
         yield changes
-        if done > WARM_UP and changes[-1] < tolerance:
+        if done > max(WARM_UP, least) and changes[-1] < tolerance:
             return

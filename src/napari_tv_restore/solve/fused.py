@@ -52,12 +52,14 @@ class FusedTerms:
         depth, height, width = grid.shape
         sz, sy, sx = map(f32, grid.scales)
         used = [term.operator for term in terms]
+        # A spare row, or components a multiple of 4 kB apart would evict each other.
+        rows = depth * height + 1
         counts = (3, 6) if sz else (2, 3)
         self._multipliers = [
-            np.zeros((count * (operator in used), depth * height, width + 2), f32)
+            np.zeros((count * (operator in used), rows, width + 2), f32)
             for operator, count in zip(_OPERATORS, counts, strict=True)
         ]
-        self._line = np.empty(width, f32)
+        self._scratch = np.empty(width, f32), np.empty((3, width), f32)
         # Whether each pixel has a neighbour on its left, and on its right.
         self._sides = np.ones((2, width), f32)
         self._sides[0, 0] = self._sides[1, -1] = grid.periodic
@@ -67,7 +69,7 @@ class FusedTerms:
         self, terms: list[Term], rhos: list[float], relaxation: float
     ) -> tuple[Any, ...]:
         """The trailing arguments of both kernels."""
-        width = len(self._line)
+        width = self._sides.shape[1]
         balls = [Ball(f32(0), f32(0), f32(relaxation))] * 2
         for term, rho in zip(terms, rhos, strict=True):
             norm = term.penalty
@@ -77,4 +79,12 @@ class FusedTerms:
             local, across = norm.local, _across(norm)
         local = np.ones((1, width), f32) if local is None else local.reshape(-1, width)
         across = None if across is None else across.reshape(2, -1, width)
-        return self._line, *self._multipliers, local, across, self._sides, *self._layout, *balls
+        return (
+            *self._scratch,
+            *self._multipliers,
+            local,
+            across,
+            self._sides,
+            *self._layout,
+            *balls,
+        )

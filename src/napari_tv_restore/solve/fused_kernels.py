@@ -84,6 +84,8 @@ def _stretch(along: f32, squared_length: f32) -> f32:
 @helper
 def _ascend(
     u: Array,
+    factors: Array,
+    spare: Array,
     p: Array,
     q: Array,
     local: Array,
@@ -126,6 +128,21 @@ def _ascend(
 
     weight, rho, relaxation = second
     if weight:
+        if sz is not None:
+            # In loops of their own, because LLVM gives up on one with all six entries.
+            cz = rho * sz * at.has_front
+            for x in range(width):
+                c = x + 1
+                dz = u[r, c] - u[at.front, c]
+                zz = sz * at.has_back * (u[at.back, c] - u[r, c] - dz)
+                xz = ROOT2 * sx * sides[0, x] * (dz - u[r, x] + u[at.front, x])
+                yz = ROOT2 * sy * at.has_up * (dz - u[at.up, c] + u[at.front_up, c])
+                spare[0, x], spare[1, x], spare[2, x] = zz, xz, yz
+                factors[x] = 0
+            for k in range(3):
+                for x in range(width):
+                    spare[k, x] = entry = q[3 + k, r, x + 1] + cz * spare[k, x]
+                    factors[x] += entry * entry
         cxx, cyy = rho * sx * sx, rho * sy * sy * at.has_up * at.has_down
         cxy = rho * ROOT2 * sx * sy * at.has_up
         for x in range(width):
@@ -144,22 +161,17 @@ def _ascend(
                 size += _stretch(exx * xx + eyy * yy + exy * xy, (exx + eyy) * (exx + eyy))
             size += xx * xx + yy * yy + xy * xy
             if sz is not None:
-                cz, near = rho * sz * at.has_front, u[at.front, c]
-                zz = u[at.back, c] - f32(2) * u[r, c] + near
-                zz = q[3, r, c] + cz * sz * at.has_back * zz
-                xz = sides[0, x] * (dx - near + u[at.front, x])
-                xz = q[4, r, c] + cz * ROOT2 * sx * xz
-                yz = at.has_up * (dy - near + u[at.front_up, c])
-                yz = q[5, r, c] + cz * ROOT2 * sy * yz
-                size += zz * zz + xz * xz + yz * yz
+                size += factors[x]
             factor = relaxation * ball_factor(size, weight * local[weights, x])
             q[0, r, c] = stay * q[0, r, c] + factor * xx
             q[1, r, c] = stay * q[1, r, c] + factor * yy
             q[2, r, c] = stay * q[2, r, c] + factor * xy
             if sz is not None:
-                q[3, r, c] = stay * q[3, r, c] + factor * zz
-                q[4, r, c] = stay * q[4, r, c] + factor * xz
-                q[5, r, c] = stay * q[5, r, c] + factor * yz
+                factors[x] = factor
+        if sz is not None:
+            for k in range(3):
+                for x in range(width):
+                    q[3 + k, r, x + 1] = stay * q[3 + k, r, x + 1] + factors[x] * spare[k, x]
         q[0, r, 0], q[0, r, width + 1] = q[0, r, width], q[0, r, 1]
         q[2, r, width + 1] = q[2, r, 1]
         if sz is not None:
@@ -196,14 +208,20 @@ def _adjoint(
             xx = q[0, r, x] - f32(2) * q[0, r, c] + q[0, r, n]
             yy = q[1, at.up, c] - f32(2) * q[1, r, c] + q[1, at.down, c]
             xy = q[2, r, c] - q[2, r, n] - q[2, at.down, c] + q[2, at.down, n]
-            total = sx * sx * xx + sy * sy * yy + ROOT2 * sx * sy * xy
-            if sz is not None:
-                zz = q[3, at.front, c] - f32(2) * q[3, r, c] + q[3, at.back, c]
+            out[x] += sx * sx * xx + sy * sy * yy + ROOT2 * sx * sy * xy
+        if sz is not None:
+            # Again in short loops, for LLVM's sake.
+            for x in range(len(out)):
+                c = x + 1
+                out[x] += sz * sz * (q[3, at.front, c] - f32(2) * q[3, r, c] + q[3, at.back, c])
+            for x in range(len(out)):
+                c, n = x + 1, x + 2
                 xz = q[4, r, c] - q[4, r, n] - q[4, at.back, c] + q[4, at.back, n]
-                yz = q[5, r, c] - q[5, at.down, c]
-                yz += q[5, at.back_down, c] - q[5, at.back, c]
-                total += sz * (sz * zz + ROOT2 * (sx * xz + sy * yz))
-            out[x] += total
+                out[x] += ROOT2 * sz * sx * xz
+            for x in range(len(out)):
+                c = x + 1
+                yz = q[5, r, c] - q[5, at.down, c] + q[5, at.back_down, c] - q[5, at.back, c]
+                out[x] += ROOT2 * sz * sy * yz
 
 
 @kernel
@@ -217,6 +235,7 @@ def primal_dual_sweeps(
     norms: Array,
     schedule: Array,
     line: Array,
+    spare: Array,
     p: Array,
     q: Array,
     local: Array,
@@ -232,7 +251,9 @@ def primal_dual_sweeps(
     for task in range(len(schedule)):
         stage, r = schedule[task, 0], schedule[task, 1]
         if stage % 2 == 0:
-            _ascend(ahead, p, q, local, across, sides, layout, sz, first, second, r)
+            _ascend(
+                ahead, line, spare, p, q, local, across, sides, layout, sz, first, second, r
+            )
             continue
         _adjoint(p, q, layout, sz, first, second, r, line)
         change = norm = f32(0)
@@ -257,6 +278,7 @@ def ascend_and_add_adjoint(
     out: Array,
     schedule: Array,
     line: Array,
+    spare: Array,
     p: Array,
     q: Array,
     local: Array,
@@ -277,7 +299,9 @@ def ascend_and_add_adjoint(
                 ghosted[r, x + 1] = image[z, y, x]
             ghosted[r, 0], ghosted[r, width + 1] = ghosted[r, width], ghosted[r, 1]
         elif stage == 1:
-            _ascend(ghosted, p, q, local, across, sides, layout, sz, first, second, r)
+            _ascend(
+                ghosted, line, spare, p, q, local, across, sides, layout, sz, first, second, r
+            )
         else:
             _adjoint(p, q, layout, sz, first, second, r, line)
             for x in range(width):
