@@ -22,8 +22,8 @@ from .stack import as_float
 
 MAX_ITERATIONS = 500
 #: A run goes on until an iteration moves the image by less than this share of the noise,
-#: as (without, with) blur. ADMM's steps are longer, and deconvolution amplifies them.
-SETTLED = (1e-3, 6e-3)
+#: as (without, with) blur, each for (planes, volumes). Deconvolution amplifies steps.
+SETTLED = ((1e-3, 1e-3), (6e-3, 1.5e-2))
 MIRROR = 16
 #: A PSF that reaches further than this shares one margin between opposite edges.
 FULL_MARGIN = 16
@@ -64,12 +64,21 @@ class BlockRestorer:
         # The change is relative to the image, so a bright one needs a finer limit.
         channel = self.channel
         size = math.hypot(channel.level - channel.noise.offset, channel.sigma)
-        settled = SETTLED[channel.psf is not None]
+        settled = SETTLED[channel.psf is not None][self.recipe.volume]
         return min(channel.model._tolerance, max(settled * channel.sigma / size, 1e-6))
 
     @property
     def max_iterations(self) -> int:
         return self.recipe.max_iterations or MAX_ITERATIONS
+
+    @property
+    def least_iterations(self) -> int:
+        """About what the tolerance needs, so that slices and tiles stop together."""
+        if self.recipe.tolerance is not None or self.channel.psf is not None:
+            return 0
+        return int(
+            self.channel.model._least_iterations * min(self.typical.smoothness, 12) ** 0.5
+        )
 
     def to_photons(self, values: Array) -> Array:
         """Float32 photon units, with NaN wherever the value cannot be trusted."""
@@ -168,7 +177,7 @@ class BlockRestorer:
         problem, frame = self.problem(self.to_photons(values))
         solver, tolerance = make_solver(problem(self.channel.model)), self.tolerance
         changes: list[float] = []
-        for batch in converge(solver, tolerance, self.max_iterations):
+        for batch in converge(solver, tolerance, self.max_iterations, self.least_iterations):
             changes += batch
             if on_step:
                 on_step(_fraction(changes, tolerance, self.max_iterations), changes)

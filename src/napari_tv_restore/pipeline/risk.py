@@ -33,8 +33,12 @@ STEP = (1.5, 2.4)
 MAX_STEPS = 9
 #: With blur, the error counts where the blur keeps more than about this share of power.
 VISIBLE = 0.01
+#: It is left out at scales beyond this many widths of the PSF's core.
+COARSE = 1.5
 #: The search stops each solve this many times earlier than the final run does.
 SLACK = 2.0
+#: The most iterations for one warm solve, as (without, with) blur.
+LONGEST = (100, 24)
 SAMPLE_PIXELS = 2**17
 
 
@@ -59,18 +63,13 @@ class _Patch:
             strict=True,
         )
         self._frame, self._solvers = frames[0], list[Solver]()
-        self._filter = None
-        if restorer.channel.psf is not None:
-            power = np.abs(transfer_function(restorer.channel.psf, photons.shape))
-            self._filter = power / (power**2 + VISIBLE)
+        psf = restorer.channel.psf
+        self._unblur = None if psf is None else _unblurring(psf, photons.shape)
         self._probe = self._weigh(self._probe)
 
     def _weigh(self, error: Array) -> Array:
-        """Undo the blur as far as it can be, so that lost detail counts as error."""
         error = np.where(self._noisy, error, np.float32(0))
-        if self._filter is None:
-            return error
-        return np.asarray(fft.irfftn(fft.rfftn(error) * self._filter, error.shape))
+        return error if self._unblur is None else self._unblur(error)
 
     def risk(self, model: Model, tick: Callable[[float], None]) -> float:
         restorer = self._restorer
@@ -81,8 +80,10 @@ class _Patch:
         else:
             self._solvers = [make_solver(problem) for problem in problems]
         plain, probed = self._solvers
-        count, slack = 0, SLACK if problems[0].convex else 1
-        for batch in converge(plain, slack * restorer.tolerance, restorer.max_iterations):
+        count, slack, limit = 0, 1.0, restorer.max_iterations
+        if problems[0].convex:
+            slack, limit = SLACK, min(limit, LONGEST[self._unblur is not None])
+        for batch in converge(plain, slack * restorer.tolerance, limit):
             count += len(batch)
             tick(0)
         for _ in probed.iterate(count):
@@ -92,6 +93,24 @@ class _Patch:
         response = self._weigh(probed.blurred()[self._frame] - fit) / self._size
         terms = residual**2 + self._probe * (2 * response - self._probe)
         return float(terms.mean(dtype=np.float64))
+
+
+def _unblurring(psf: Array, shape: Shape) -> Callable[[Array], Array]:
+    """A filter that undoes the blur as far as it can be, so that lost detail counts.
+
+    It leaves out what is much coarser than the PSF's core. The fidelity hardly matters
+    there, while a real PSF's error in its faint tails would swamp all else.
+    """
+    gain = np.abs(transfer_function(psf, shape))
+    core = np.count_nonzero(psf.max(axis=0) >= psf.max() / 2) ** 0.5
+    squared = np.add.outer(fft.fftfreq(shape[1]) ** 2, fft.rfftfreq(shape[2]) ** 2)
+    fine = -np.expm1(-2 * (np.pi * COARSE * core) ** 2 * squared)
+    response = (fine**2 * gain / (gain**2 + VISIBLE)).astype(np.float32)
+    # Fading the edges keeps the FFT from seeing a step between opposite ones.
+    inside = (np.minimum(np.arange(n), np.arange(n)[::-1], dtype="f4") + 1 for n in shape)
+    z, y, x = np.ix_(*(np.minimum(d / (0.15 * len(d)), 1) for d in inside))
+    fade = z * y * x / np.sqrt(np.mean((z * y * x) ** 2))
+    return lambda error: fft.irfftn(fft.rfftn(fade * error) * response, shape)
 
 
 def _noisy(photons: Array, read_noise: float) -> Array:

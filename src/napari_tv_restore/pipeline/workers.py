@@ -8,6 +8,8 @@ from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from typing import TypeVar
 
+from scipy import fft
+
 from .._checks import check_number
 from .._types import Progress
 
@@ -77,7 +79,8 @@ class Monitor:
 
         threads = min(self.workers, len(tasks), most or self.workers)
         if threads == 1:
-            return [function(task, partial(record, i)) for i, task in enumerate(tasks)]
+            with fft.set_workers(self.workers):  # A lone block shares out its FFTs.
+                return [function(task, partial(record, i)) for i, task in enumerate(tasks)]
 
         ticks: queue.SimpleQueue[tuple[int, float | None]] = queue.SimpleQueue()
         stop = threading.Event()

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 import numpy as np
-from scipy import ndimage, spatial
+from scipy import ndimage
 
 from .._checks import check_number
 from .._types import Array, ArrayLike
@@ -83,6 +83,8 @@ def _widths(smooth: Array, peak: Array) -> list[int]:
 
 
 def _usable(values: Array, smooth: Array, peaks: Array, size: Array) -> Array:
+    from scipy import spatial  # It is slow to load, and `restore` imports this module.
+
     # A stack is often thinner than the PSF, so only the core must fit along Z.
     clearance = np.where(np.arange(len(size)) < len(size) - 2, size // 6, size // 2)
     keep = np.all((peaks >= clearance) & (peaks < values.shape - clearance), axis=1)

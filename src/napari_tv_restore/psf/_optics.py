@@ -4,7 +4,6 @@ import math
 from collections.abc import Sequence
 
 import numpy as np
-from scipy import signal
 
 from .._checks import check_number
 from .._types import Array
@@ -65,6 +64,8 @@ def confocal(
     pinhole
         Pinhole diameter in Airy units.
     """
+    from scipy import signal  # It is slow to load, and `restore` imports this module.
+
     optics = _Optics(na, wavelength, refractive_index, spacing, shape, depths=3)
     radius = check_number("pinhole", pinhole, 0, 10) * 0.61 * wavelength / na
     axes = [np.arange(-(n := math.ceil(radius / step)), n + 1) * step for step in optics.steps]
