@@ -1,0 +1,41 @@
+"""A real cluster of two worker processes on loopback."""
+
+import os
+import signal
+
+import numpy as np
+import pytest
+from distributed import Client, LocalCluster, WorkerPlugin
+
+from napari_tv_restore import io
+
+
+@pytest.fixture(scope="module")
+def cluster():
+    options = {"threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": None}
+    with LocalCluster(n_workers=2, processes=True, **options) as local:
+        yield local
+
+
+@pytest.mark.parametrize(("ending", "kill"), [("ome.zarr", False), ("ome.tif", True)])
+def test_a_cluster_matches_threads(ending, kill, cluster, cli, stack, tmp_path):
+    stack(shape=(24, 96, 96))
+    marker = tmp_path / "killed"
+
+    class DiePartWay(WorkerPlugin):
+        written = 0
+
+        def transition(self, key, start, finish, **_):
+            self.written += finish == "memory" and "store_chunk" in str(key)
+            if self.written == 3 and not marker.exists():
+                marker.touch()
+                os.kill(os.getpid(), getattr(signal, "SIGKILL", signal.SIGTERM))
+
+    cli("run", "in.tif", "-o", f"threads.{ending}", "--workers", 1)
+    if kill:
+        with Client(cluster) as client:
+            client.register_plugin(DiePartWay())
+    cli("run", "in.tif", "-o", f"cluster.{ending}", "--scheduler", cluster.scheduler_address)
+    assert marker.exists() == kill
+    assert np.array_equal(io.read(f"cluster.{ending}").data, io.read(f"threads.{ending}").data)
+    assert any("store_chunk" in name for name in cluster.scheduler.task_prefixes)

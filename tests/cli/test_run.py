@@ -1,0 +1,178 @@
+import signal
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import nibabel
+import numpy as np
+import pytest
+import tifffile
+from scenes import noisy
+
+from napari_tv_restore import Noise, io, models, psf, restore
+
+
+def listing(folder="."):
+    return sorted(str(p.relative_to(folder)) for p in Path(folder).rglob("*") if p.is_file())
+
+
+def test_options_reach_restore(cli, stack):
+    data = stack()
+    cli(
+        *"run in.tif -o out.ome.tif --model hybrid-tv --first-order 0.5 --strength 2 --volume "
+        "--gain 3 --offset 100 --difference".split()
+    )
+    model, noise = models.HybridTV(first_order=0.5), Noise(3, 100)
+    expected = restore(
+        data, model, noise=noise, strength=2, volume=True, spacing=(0.3, 0.1, 0.1)
+    )
+    np.testing.assert_allclose(tifffile.imread("out.ome.tif"), expected.image, atol=1e-3)
+    np.testing.assert_allclose(
+        tifffile.imread("out_difference.ome.tif"), expected.difference, atol=1e-3
+    )
+
+
+def test_a_psf_file_is_resampled_and_axes_can_be_overridden(cli, stack):
+    stack()
+    io.write(io.Image(psf.gaussian(2), "YX", {"Y": 0.05, "X": 0.05}, "um"), "psf.tif")
+    output = cli(
+        "run", "in.tif", "-o", "out.tif", "--psf", "psf.tif", "--axes", "TYX", "--fidelity", 3
+    )
+    assert "resampled" in output
+    assert io.read("out.tif").axes == "TYX"
+
+
+@pytest.mark.parametrize("source", ["recipe.json", "first.nii.gz"])
+def test_a_recipe_repeats_a_run(source, cli, stack):
+    data, other = stack(), stack("in/other.tif", seed=4)
+    recipe = restore(data, models.ROF(), spacing=(0.3, 0.1, 0.1)).recipe
+    recipe.save("recipe.json")
+    cli("run", "in.tif", "-o", "first.nii.gz", "--recipe", "recipe.json")
+    cli("run", "in", "-o", "out", "--recipe", source)
+    assert np.array_equal(
+        tifffile.imread("out/other_restored.ome.tif"), recipe.apply(other).image
+    )
+
+
+def test_the_source_type_is_kept_on_request(cli, stack):
+    data = stack()
+    cli("run", "in.tif", "-o", "out.tif", "--keep-type", "--difference")
+    assert np.array_equal(tifffile.imread("out.tif"), restore(data).image.round())
+    assert tifffile.imread("out.tif").dtype == np.uint16
+    assert tifffile.imread("out_difference.tif").min() < 0
+
+
+def test_a_batch_goes_past_a_bad_file_and_resumes(cli, stack):
+    for name in ("in/a.tif", "in/[red]细胞.tif", "in/day 2/a.tif"):
+        stack(name)
+    nibabel.save(nibabel.Nifti1Image(noisy((40, 40, 2)), np.eye(4)), "in/scan.nii")
+    Path("in/broken.tif").write_bytes(Path("in/a.tif").read_bytes()[:5000])
+    Path("in/notes.txt").write_text("not an image")
+    output = cli("run", "in", "-o", "in/out", code=1)
+    assert "4 restored, 0 done already, 1 failed" in output
+    assert "broken.tif" in output.splitlines()[-1]
+    assert "[red]细胞" in output
+    assert listing("in/out") == [
+        "[red]细胞_restored.ome.tif",
+        "a_restored.ome.tif",
+        "day 2/a_restored.ome.tif",
+        "scan_restored.nii.gz",
+    ]
+    Path("in/broken.tif").unlink()
+    Path("in/out/a_restored.ome.tif").unlink()
+    assert "1 restored, 3 done already, 0 failed" in cli("run", "in", "-o", "in/out")
+    assert "other options" in cli("run", "in", "-o", "in/out", "--strength", 2, code=1)
+    assert "4 restored" in cli("run", "in", "-o", "in/out", "--strength", 2, "--overwrite")
+
+
+def test_results_beside_their_inputs_are_not_restored_again(cli, stack):
+    stack("in/a.tif")
+    cli("run", "in", "-o", "in", "--difference")
+    assert "0 restored, 1 done already" in cli("run", "in", "-o", "in", "--difference")
+
+
+def test_inputs_of_one_name_get_an_output_each(cli, stack):
+    for name in ("x/a.tif", "y/a.tif", "y/a.tiff"):
+        stack(name)
+    cli("run", "x/a.tif", "y", "-o", "out", "--format", "tif")
+    assert len(listing("out")) == 3
+
+
+def test_each_series_is_restored(cli):
+    with tifffile.TiffWriter("two.ome.tif") as file:
+        file.write(noisy((40, 40)))
+        file.write(noisy((30, 50)))
+    assert "2 series" in cli("run", "two.ome.tif", "-o", "out.ome.tif")
+    assert [i.data.shape for i in io.read_all("out.ome.tif")] == [(40, 40), (30, 50)]
+    cli("run", "two.ome.tif", "-o", "out.nii")
+    assert nibabel.load("out_series2.nii").shape == (50, 30)
+
+
+def test_nothing_is_overwritten(cli, stack):
+    stack()
+    before = Path("in.tif").read_bytes()
+    Path("link.tif").symlink_to("in.tif")
+    for target in ("in.tif", "link.tif", "./x/../in.tif"):
+        assert "never overwritten" in cli("run", "in.tif", "-o", target, "--overwrite", code=1)
+    Path("old.tif").write_text("precious")
+    assert "--overwrite" in cli("run", "in.tif", "-o", "old.tif", code=1)
+    assert (Path("old.tif").read_text(), Path("in.tif").read_bytes()) == ("precious", before)
+
+
+@pytest.mark.parametrize(
+    ("arguments", "code", "cause"),
+    [
+        ("absent.tif -o out.tif", 1, "does not exist"),
+        ("in.tif -o nowhere/out.tif", 1, "does not exist"),
+        ("in.tif -o out.jpg", 2, "end it in"),
+        ("in.tif -o out.tif --model magic", 2, "choose one of"),
+        ("in.tif -o out.tif --model tv --power 0.5", 2, "no field of tv"),
+        ("in.tif -o out.tif --strength -1", 2, "strength"),
+        ("in.tif -o out.tif --axes YX", 1, "names 2 axes"),
+        ("in.tif -o out.tif --recipe r.json --volume", 2, "settles volume"),
+        ("in.tif -o out.tif --recipe r.json", 2, "r.json"),
+        ("in.tif -o out.tif --psf absent.tif", 2, "does not exist"),
+        ("in.tif other.tif -o out.tif", 2, "must be a folder"),
+    ],
+)
+def test_errors_are_one_line(arguments, code, cause, cli, stack):
+    stack()
+    last = cli("run", *arguments.split(), code=code).splitlines()[-1]
+    assert last.startswith("Error: ")
+    assert cause in last
+    assert listing() == ["in.tif"]
+
+
+def test_help_names_every_field(cli):
+    text = cli("run", "--help")
+    assert all(
+        name in text for name in ("--fidelity", "--group-size", "--scheduler", "Exit codes")
+    )
+
+
+def test_noise_prints_each_channel(cli, stack):
+    stack(shape=(2, 200, 200), axes="CYX")
+    gains = [float(line.split()[1]) for line in cli("noise", "in.tif").splitlines()[1::2]]
+    assert gains == pytest.approx([3, 3], rel=0.2)
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals")
+@pytest.mark.parametrize("name", ["SIGINT", "SIGKILL"])
+def test_an_interrupted_run_leaves_nothing_that_looks_finished(name, cli, stack, tmp_path):
+    stack(shape=(4, 128, 128))
+    program = (
+        "import signal; signal.signal(signal.SIGINT, signal.default_int_handler)\n"
+        "from napari_tv_restore.io import _write\n"
+        "import time; _write._finish = lambda *_, **__: time.sleep(60)\n"
+        "from napari_tv_restore.cli import main; main()"
+    )
+    process = subprocess.Popen([sys.executable, "-c", program, "run", "in.tif", "-o", "out"])
+    while not list(tmp_path.glob("out/.*/new")):
+        assert process.poll() is None
+        time.sleep(0.05)
+    process.send_signal(getattr(signal, name))
+    assert process.wait(60) == {"SIGINT": 130, "SIGKILL": -9}[name]
+    assert all(path.startswith(".") for path in listing("out"))
+    assert "1 restored" in cli("run", "in.tif", "-o", "out")
+    assert listing("out") == ["in_restored.ome.tif"]

@@ -1,0 +1,56 @@
+import nibabel
+import npe2
+import numpy as np
+import pytest
+import tifffile
+from scenes import noisy
+
+from napari_tv_restore import io, restore_layer
+from napari_tv_restore.gui.files import get_reader
+
+PLUGIN = "napari-tv-restore"
+
+
+@pytest.fixture(autouse=True)
+def discovered():
+    npe2.PluginManager.instance().discover()
+
+
+@pytest.mark.parametrize("ending", ["ome.tif", "tif", "nii.gz", "ome.zarr"])
+def test_open_restore_and_save_keep_the_geometry(ending, viewer, tmp_path):
+    spacing = {"T": 2.0, "Z": 0.3, "Y": 0.1, "X": 0.1}
+    data = noisy((2, 2, 5, 32, 32), size=1)
+    io.write(io.Image(data, "TCZYX", spacing, "um", ("DAPI", "GFP")), tmp_path / "cell.ome.tif")
+    layers = viewer.open(tmp_path / "cell.ome.tif", plugin=PLUGIN)
+    assert [layer.name for layer in layers] == ["cell DAPI", "cell GFP"]
+    assert layers[1].scale == pytest.approx(list(spacing.values()))
+    assert np.array_equal(layers[1].data, data[:, 1])
+
+    restored, _ = restore_layer(viewer, layers[1])
+    restored.save(str(tmp_path / f"out.{ending}"), plugin=PLUGIN)
+    saved = io.read(tmp_path / f"out.{ending}")
+    assert (saved.axes, saved.unit) == ("TZYX", "um")
+    assert saved.spacing == pytest.approx(spacing)
+    assert np.array_equal(saved.data, restored.data)
+    assert np.array_equal(saved.recipe.apply(data[:, 1]).image, restored.data)
+
+
+def test_a_nifti_keeps_its_affine_through_the_viewer(viewer, tmp_path):
+    affine = np.array([[0, -2, 0, 10], [1.5, 0, 0, -7], [0, 0, 3, 4], [0, 0, 0, 1]])
+    scan = nibabel.Nifti1Image(noisy((30, 32, 5), size=1), affine)
+    scan.header.set_xyzt_units("mm")
+    nibabel.save(scan, tmp_path / "scan.nii.gz")
+    (layer,) = viewer.open(tmp_path / "scan.nii.gz", plugin=PLUGIN)
+    restore_layer(viewer, layer)[0].save(str(tmp_path / "out.nii"), plugin=PLUGIN)
+    np.testing.assert_allclose(nibabel.load(tmp_path / "out.nii").affine, affine, atol=1e-5)
+
+
+def test_a_plain_layer_is_saved_in_its_own_type(viewer, tmp_path):
+    data = noisy((40, 40, 3)).astype(np.uint8)
+    viewer.add_image(data).save(str(tmp_path / "out.tif"), plugin=PLUGIN)
+    assert np.array_equal(tifffile.imread(tmp_path / "out.tif"), data)
+
+
+def test_other_folders_are_left_to_other_readers(tmp_path):
+    tifffile.imwrite(tmp_path / "a.tif", noisy())
+    assert get_reader(str(tmp_path)) is None
