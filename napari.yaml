@@ -24,6 +24,12 @@ contributions:
     - id: napari-tv-restore.make_psf
       title: Make a PSF
       python_name: napari_tv_restore.gui.psf_widget:PsfWidget
+    - id: napari-tv-restore.compare
+      title: Compare models
+      python_name: napari_tv_restore.gui.compare_widget:CompareWidget
+    - id: napari-tv-restore.simulate
+      title: Simulate noise and blur
+      python_name: napari_tv_restore.gui.simulate_widget:SimulateWidget
     - id: napari-tv-restore.get_reader
       title: Read with axes and spacing
       python_name: napari_tv_restore.gui.files:get_reader
@@ -54,6 +60,8 @@ contributions:
     - {command: napari-tv-restore.fractional_hybrid_tv, display_name: Fractional TV}
     - {command: napari-tv-restore.other_models, display_name: Other models}
     - {command: napari-tv-restore.make_psf, display_name: Make a PSF}
+    - {command: napari-tv-restore.compare, display_name: Compare}
+    - {command: napari-tv-restore.simulate, display_name: Simulate}
 
   readers:
     - command: napari-tv-restore.get_reader

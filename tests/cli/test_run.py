@@ -19,10 +19,8 @@ def listing(folder="."):
 
 def test_options_reach_restore(cli, stack):
     data = stack()
-    cli(
-        *"run in.tif -o out.ome.tif --model hybrid-tv --first-order 0.5 --strength 2 --volume "
-        "--gain 3 --offset 100 --difference".split()
-    )
+    options = "--model hybrid-tv --first-order 0.5 --strength 2 --volume --gain 3 --offset 100"
+    cli("run", "in.tif", "-o", "out.ome.tif", "--difference", *options.split())
     model, noise = models.HybridTV(first_order=0.5), Noise(3, 100)
     expected = restore(
         data, model, noise=noise, strength=2, volume=True, spacing=(0.3, 0.1, 0.1)

@@ -4,6 +4,7 @@ import napari
 import npe2
 import pytest
 from napari.components import ViewerModel
+from qtpy.QtWidgets import QFileDialog
 
 
 @pytest.fixture
@@ -38,7 +39,21 @@ def open_widget(viewer, qtbot):
 
     yield open_
     for widget in opened:
-        widget._runner.cancel()
+        widget.cancel.native.click()
+        if hasattr(widget, "preview"):
+            widget.preview.value = False
+
+
+@pytest.fixture
+def dialog(tmp_path, monkeypatch):
+    """Have the file dialogs answer with a file of this name."""
+
+    def answer(name):
+        for kind in ("getOpenFileName", "getSaveFileName"):
+            monkeypatch.setattr(QFileDialog, kind, lambda *_: (str(tmp_path / name), ""))
+        return tmp_path / name
+
+    return answer
 
 
 @pytest.fixture

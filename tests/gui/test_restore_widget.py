@@ -1,12 +1,16 @@
 import threading
 
+import dask.array as da
 import numpy as np
 import pytest
-from qtpy.QtCore import Qt
+from qtpy.QtCore import QPointF, Qt
+from qtpy.QtWidgets import QApplication
 from scenes import blobs, counts, noisy, rms
+from superqt import QCollapsible
 
-from napari_tv_restore import models, psf, restore
+from napari_tv_restore import Recipe, models, psf, restore
 from napari_tv_restore.cli.demo import open_demo
+from napari_tv_restore.pipeline.block import BlockRestorer
 
 NAMES = [
     "Auto",
@@ -121,6 +125,120 @@ def test_axes_can_be_corrected_and_each_channel_has_its_psf(viewer, open_widget,
     run(widget)
     channels = viewer.layers[-1].metadata["tv_restore"]["channels"]
     assert [channel["psf"] is None for channel in channels] == [True, False]
+
+
+def test_running_again_replaces_the_result_unless_it_is_to_be_kept(viewer, open_widget, run):
+    viewer.add_image(noisy(), name="a")
+    widget = open_widget("Auto")
+    run(widget)
+    widget.strength.value = 2
+    run(widget)
+    assert [x.name for x in viewer.layers] == ["a", "a restored", "a difference"]
+    assert viewer.layers[1].metadata["tv_restore"]["strength"] == 2
+    viewer.layers[1].name = "keep"
+    run(widget)
+    assert [x.name for x in viewer.layers] == ["a", "keep", "a restored", "a difference"]
+    widget.replace.value = False
+    run(widget)
+    assert len(viewer.layers) == 6
+
+
+def test_plots_follow_a_run_and_a_click_adopts_a_strength(
+    viewer, open_widget, run, finish, qtbot
+):
+    viewer.add_image(noisy((160, 160)))
+    widget = open_widget("Auto")
+    for fold in widget.native.findChildren(QCollapsible):
+        fold.expand(False)
+    run(widget)
+    plots = widget.plots
+    assert plots.convergence.line.yData[-1] < plots.convergence.line.yData[0] / 100
+    measured, fitted = plots.noise.points, plots.noise.line
+    np.testing.assert_allclose(
+        np.interp(measured.xData, fitted.xData, fitted.yData), measured.yData, rtol=0.5
+    )
+
+    widget.sweep.native.click()
+    finish(widget)
+    strengths, errors = plots.errors.points.xData, plots.errors.points.yData
+    assert 0.7 < strengths[np.argmin(errors)] < 1.5
+    qtbot.wait(100)
+    spot = plots.errors.getViewBox().mapViewToScene(QPointF(np.log10(2), errors[6]))
+    qtbot.mouseClick(
+        plots.errors.viewport(), Qt.MouseButton.LeftButton, pos=plots.errors.mapFromScene(spot)
+    )
+    assert widget.strength.value == pytest.approx(2, rel=0.1)
+
+    viewer.theme = "light"
+    assert plots.noise.backgroundBrush().color().lightness() > 200
+
+
+def test_a_recipe_saved_in_one_widget_repeats_in_another(
+    viewer, open_widget, run, finish, dialog
+):
+    viewer.add_image(noisy())
+    first = open_widget("Hybrid TV")
+    first.strength.value = 1.5
+    run(first)
+    expected, path = viewer.layers[1].data, dialog("recipe.json")
+    first.save.native.click()
+    finish(first)
+    assert np.array_equal(Recipe.load(path).apply(noisy()).image, expected)
+
+    second = open_widget("Auto")
+    second.image.value = viewer.layers[0]
+    second.load.native.click()
+    assert not second.parameters.enabled
+    run(second)
+    assert np.array_equal(viewer.layers[-2].data, expected)
+    second.load.native.click()
+    run(second)
+    assert viewer.layers[-2].metadata["tv_restore"]["model"]["name"] == "Auto"
+    path.write_text("{")
+    second.load.native.click()
+    assert "not valid JSON" in second.message.value
+
+
+@pytest.mark.parametrize("recipe", [False, True])
+def test_copy_as_python_repeats_the_run(recipe, viewer, open_widget, run, dialog, monkeypatch):
+    viewer.add_image(noisy(), name='it\'s "a"\n\\ cell')
+    widget = open_widget("Edge-adaptive TV")
+    widget.settings.psf.value = viewer.add_image(psf.gaussian(1))
+    widget.settings.noise.value = "Photon counts"
+    widget.parameters.edge_sigma.value = 2
+    if recipe:
+        restore(noisy(), models.TV()).recipe.save(dialog("recipe.json"))
+        widget.load.native.click()
+    widget.strength.value = 1.3
+    run(widget)
+    widget.script.native.click()
+    monkeypatch.setattr("napari.current_viewer", lambda: viewer)
+    exec(QApplication.clipboard().text(), names := {})
+    assert names["restored"] is not viewer.layers[2]
+    assert np.array_equal(names["restored"].data, viewer.layers[2].data)
+
+
+def test_a_lazy_layer_is_restored_off_the_gui_thread_as_it_is_browsed(
+    window, run, qtbot, monkeypatch
+):
+    threads, solve = [], BlockRestorer.__call__
+
+    def spy(*arguments):
+        threads.append(threading.current_thread())
+        return solve(*arguments)
+
+    monkeypatch.setattr(BlockRestorer, "__call__", spy)
+    window.add_image(da.from_array(noisy((40, 64, 64)), (1, 64, 64)), name="a")
+    assert "as they are needed" in run(
+        window.window.add_plugin_dock_widget("napari-tv-restore", "Auto")[1]
+    )
+    assert isinstance(window.layers["a restored"].data, da.Array)
+    qtbot.waitUntil(lambda: len(threads) > 0 and window.layers["a restored"].loaded)
+    before = len(threads)
+    window.dims.set_current_step(0, 3)
+    qtbot.waitUntil(lambda: len(threads) > before)
+    assert len(threads) < 5
+    assert threading.main_thread() not in threads
 
 
 def test_the_demo_in_a_real_viewer(window, finish):

@@ -1,16 +1,17 @@
 """Add a result to the viewer as layers that lie exactly on their source."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from .._types import ArrayLike
 from ..models import Model
-from ..pipeline import Result, restore
+from ..pipeline import Recipe, Result, restore
 from ..pipeline.recipe_file import to_dict
 from ..pipeline.stack import is_lazy
-from .source import layer_data, restore_options
+from .source import layer_axes, layer_data, restore_options
 
 if TYPE_CHECKING:
     from napari.components import ViewerModel
@@ -18,18 +19,25 @@ if TYPE_CHECKING:
 
 #: The metadata key of a result's settings, in the form of a saved recipe.
 RECIPE = "tv_restore"
+#: The metadata key of a layer that is for looking at, and is offered to no widget.
+PREVIEW = "tv_restore_preview"
 _GEOMETRY = ("scale", "translate", "rotate", "shear", "affine", "units", "axis_labels")
 _LOOK = ("colormap", "contrast_limits", "gamma", "rendering", "interpolation2d")
 
 
 def restore_layer(
-    viewer: "ViewerModel", layer: "Image", model: Model | None = None, **options: Any
+    viewer: "ViewerModel", layer: "Image", model: Model | Recipe | None = None, **options: Any
 ) -> tuple["Image", "Image"]:
     """Restore an image layer, and add the restored and the difference layer.
 
     It blocks, and needs no display. `options` are those of `restore`; `axes` and
-    `spacing` default to the layer's, and `psf` may be a layer.
+    `spacing` default to the layer's, and `psf` may be a layer. With a `Recipe` in
+    place of the model, they are `strength` and those of `Recipe.apply`.
     """
+    if isinstance(model, Recipe):
+        recipe = replace(model, strength=options.pop("strength", model.strength))
+        options = {"axes": layer_axes(layer), **options}
+        return add_result(viewer, layer, recipe.apply(layer_data(layer), **options))
     options = restore_options(layer, options)
     return add_result(viewer, layer, restore(layer_data(layer), model, **options))
 
@@ -50,7 +58,11 @@ def add_result(
             viewer.layers.remove(layer)
     metadata = {**source.metadata, RECIPE: to_dict(result.recipe)}
     restored = viewer.add_image(
-        result.image, name=f"{source.name} restored", metadata=metadata, **like(source)
+        result.image,
+        name=f"{source.name} restored",
+        metadata=metadata,
+        visible=False,
+        **like(source),
     )
     limit = _difference_limit(result.difference, max(c.sigma for c in result.recipe.channels))
     difference = viewer.add_image(
@@ -62,8 +74,19 @@ def add_result(
         visible=False,  # It would cover the result.
         **like(source, look=False),
     )
+    restored.visible = True  # Only now, or a lazy one would solve a slice that nobody sees.
     viewer.layers.selection.active = restored
     return restored, difference
+
+
+def slice_in_background(viewer: "ViewerModel") -> None:
+    """Have this window compute lazy slices off the GUI thread.
+
+    napari's public switch is a saved preference for every window, which is not ours to
+    change. A model with no window has nobody to collect the slices.
+    """
+    if hasattr(viewer, "window") and hasattr(viewer, "_layer_slicer"):
+        viewer._layer_slicer._force_sync = False
 
 
 def _difference_limit(difference: ArrayLike, sigma: float) -> float:

@@ -38,6 +38,7 @@ class OptionsForm(Container):
 
     def __init__(self, layer_chooser: Callable[..., ComboBox]) -> None:
         self._layer_chooser, self._layer = layer_chooser, None
+        self._locked = False
         self.psf = layer_chooser(
             none="None: remove noise only",
             name="psf",
@@ -101,9 +102,13 @@ class OptionsForm(Container):
                 self.axes.value = self.axes.choices[0]
             self._update()
 
+    def lock(self, locked: bool) -> None:
+        """Grey out all that a recipe settles."""
+        self._locked = locked
+        self._update()
+
     def _update(self) -> None:
         axes = self.axes.value or ""
-        self.volume.enabled = "Z" in axes
         for field in self._sheet:
             field.visible = self.noise.value == DATA_SHEET
         count = 1
@@ -119,6 +124,9 @@ class OptionsForm(Container):
             )
             self._channel_psfs.append(box)
             self.insert(index, box)
+        for control in self:
+            control.enabled = control is self.axes or not self._locked
+        self.volume.enabled = "Z" in axes and not self._locked
 
     def keywords(self) -> dict[str, Any]:
         """Keywords for `restore_layer`."""

@@ -11,6 +11,7 @@ from qtpy.QtWidgets import QComboBox, QFrame, QScrollArea, QVBoxLayout, QWidget
 from superqt import QCollapsible
 
 from .jobs import Job, Runner, error_text
+from .layers import PREVIEW
 
 
 def group(*widgets: Widget, **options: Any) -> Container:
@@ -112,7 +113,8 @@ class Panel(Container):
         """A choice of the viewer's layers, kept current; `none` names the empty choice."""
 
         def choices(_: object) -> list[tuple[str, Layer | None]]:
-            layers = [(x.name, x) for x in self._viewer.layers if self._offers(x, kind)]
+            layers = [(x.name, x) for x in self._viewer.layers if isinstance(x, kind)]
+            layers = [(name, x) for name, x in layers if PREVIEW not in x.metadata]
             return [(none, None), *layers] if none else [*layers]
 
         box = chooser(choices=choices, **options)
@@ -120,9 +122,6 @@ class Panel(Container):
             box.value = self._viewer.layers.selection.active
         self._choosers.append(box)
         return box
-
-    def _offers(self, layer: Layer, kind: type[Layer]) -> bool:
-        return isinstance(layer, kind)
 
     def _chosen(self, box: ComboBox) -> Image:
         if box.value is None:

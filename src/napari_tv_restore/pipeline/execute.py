@@ -17,11 +17,8 @@ Window = tuple[slice, ...]
 
 def execute(recipe: Recipe, stack: Stack, monitor: Monitor) -> Result:
     check_memory(stack)
-    restorers = [BlockRestorer(recipe, channel) for channel in recipe.channels]
-    for index in filter(stack.is_alpha, range(len(restorers))):
-        restorers[index] = restorers[index].idle()
     shape = tuple(map(stack.size, "ZYX"))
-    plans = [(restorer, plan_tiles(restorer, shape)) for restorer in restorers]
+    plans = [(restorer, plan_tiles(restorer, shape)) for restorer in restorers(recipe, stack)]
     monitor.begin(1.0)
     if is_lazy(stack.data):
         image, history = _graph(stack, plans), History(converged=None)
@@ -32,6 +29,12 @@ def execute(recipe: Recipe, stack: Stack, monitor: Monitor) -> Result:
         np.subtract(stack.data, image, out=difference, casting="unsafe")
     monitor.report(1)
     return Result(image, difference, recipe, history)
+
+
+def restorers(recipe: Recipe, stack: Stack) -> list[BlockRestorer]:
+    """One for each channel; alpha's leaves it as it is."""
+    each = (BlockRestorer(recipe, channel) for channel in recipe.channels)
+    return [r.idle() if stack.is_alpha(i) else r for i, r in enumerate(each)]
 
 
 def restore_window(

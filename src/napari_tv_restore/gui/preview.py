@@ -1,0 +1,122 @@
+"""Restore just what is on the screen, into one layer, as the controls or the view move."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from napari.components import ViewerModel
+from napari.layers import Image
+from napari.utils.transforms import CompositeAffine
+from qtpy.QtCore import QObject, QTimer, Signal
+
+from .._types import Array
+from ..pipeline import Recipe
+from ..pipeline.explore import restore_region
+from ..pipeline.workers import Monitor
+from .jobs import Runner, error_text
+from .layers import PREVIEW, like
+from .request import Request
+from .view import Window, visible_window
+
+MOST_PIXELS = 1024**2
+
+
+class Preview(QObject):
+    """Noise and fidelity are settled once; the strength and the view then cost one solve."""
+
+    failed = Signal(str)
+    #: The preview's layer, or its source, was taken away.
+    lost = Signal()
+
+    def __init__(
+        self, parent: Any, viewer: ViewerModel, request: Callable[[], Request]
+    ) -> None:
+        super().__init__(parent)
+        self._viewer, self._make_request = viewer, request
+        self._settled: tuple[Request, Recipe] | None = None
+        self._asked: tuple[Window, float] | None = None
+        self._source: Image | None = None
+        self.layer: Image | None = None
+        self._strength = 1.0
+        # One runner, so that whatever is started cancels whatever is stale.
+        self._runner = Runner(self, interval_ms=5)
+        self._runner.failed.connect(self.failed)
+        # napari learns what is visible only when it draws, and sends no event for that.
+        self._watch = QTimer(self)
+        self._watch.setInterval(30)
+        self._watch.timeout.connect(self._follow)
+
+    def start(self) -> None:
+        """Begin, or begin again because a setting other than the strength has changed."""
+        self._runner.cancel()
+        self._settled = self._asked = None
+        try:
+            request = self._make_request()
+        except ValueError as error:
+            self._remove_layer()
+            self.failed.emit(error_text(error))
+            return
+        if request.layer is not self._source:
+            self._remove_layer()
+        self._source, self._strength = request.layer, request.strength
+
+        def settled(recipe: Recipe) -> None:
+            self._settled = request, recipe
+            self._follow()
+
+        self._runner.start(lambda job: request.settle(Monitor(None, job.progress)), settled)
+        self._watch.start()
+
+    def stop(self) -> None:
+        self._watch.stop()
+        self._runner.cancel()
+        self._settled = self._source = None
+        self._remove_layer()
+
+    def set_strength(self, strength: float) -> None:
+        self._strength = strength
+        self._follow()
+
+    def _follow(self) -> None:
+        layers = self._viewer.layers
+        if any(x is not None and x not in layers for x in (self._source, self.layer)):
+            self.lost.emit()
+        elif self._settled:
+            request, recipe = self._settled
+            window = visible_window(self._viewer, request.layer, MOST_PIXELS)
+            if (window, self._strength) != self._asked:
+                self._asked, recipe = (
+                    (window, self._strength),
+                    replace(recipe, strength=self._strength),
+                )
+                self._runner.start(
+                    lambda job: restore_region(
+                        recipe, request.stack, window, Monitor(None, job.progress)
+                    ),
+                    lambda image: self._show(request.layer, window, image),
+                )
+
+    def _show(self, source: Image, window: Window, image: Array) -> None:
+        if source not in self._viewer.layers:
+            return
+        keywords = like(source)
+        placement = CompositeAffine(
+            **{k: keywords[k] for k in ("scale", "translate", "rotate", "shear")}
+        )
+        keywords["translate"] = placement([part.start for part in window[: source.ndim]])
+        if self.layer is None:
+            selected = self._viewer.layers.selection.active
+            self.layer = self._viewer.add_image(
+                image, name=f"{source.name} preview", metadata={PREVIEW: True}, **keywords
+            )
+            self._viewer.layers.selection.active = selected
+            return
+        if not np.array_equal(self.layer.translate, keywords["translate"]):
+            self.layer.translate = keywords["translate"]
+        self.layer.data = image
+
+    def _remove_layer(self) -> None:
+        layer, self.layer = self.layer, None
+        if layer is not None and layer in self._viewer.layers:
+            self._viewer.layers.remove(layer)

@@ -1,0 +1,39 @@
+"""A comparison as rows of text, for the widget and for CSV."""
+
+import csv
+from pathlib import Path
+
+from .._atomic import atomic
+from ..pipeline.explore import Trial
+
+_FORMATS = {
+    "PSNR": ".2f",
+    "SSIM": ".3f",
+    "FSIM": ".3f",
+    "Error": ".3g",
+    "Time, s": ".3f",
+    "Iter.": "d",
+}
+
+
+def tabulate(trials: list[Trial]) -> list[list[str]]:
+    """The header, and then one row for each trial."""
+    columns = [name for name in _FORMATS if name in trials[-1].figures]
+    rows = [
+        [
+            t.name,
+            *(format(t.figures[c], _FORMATS[c]) if c in t.figures else "" for c in columns),
+        ]
+        for t in trials
+    ]
+    return [["Model", *columns], *rows]
+
+
+def write_csv(path: Path, layer_name: str, rows: list[list[str]]) -> None:
+    # A spreadsheet would run such a name as a formula; an apostrophe marks it as text.
+    if layer_name.lstrip().startswith(("=", "+", "-", "@")) or layer_name[:1].isspace():
+        layer_name = "'" + layer_name
+    # The byte-order mark is how Excel knows that a file is UTF-8.
+    with atomic(path) as new, new.open("w", encoding="utf-8-sig", newline="") as file:
+        writer = csv.writer(file, quoting=csv.QUOTE_ALL)
+        writer.writerows([["Layer", *rows[0]], *([layer_name, *row] for row in rows[1:])])
