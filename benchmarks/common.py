@@ -13,10 +13,11 @@ from numpy.typing import NDArray
 Array = NDArray[Any]
 
 
-def arguments(doc: str | None, parts: Iterable[str] = ()) -> argparse.Namespace:
+def arguments(doc: str | None, parts: Iterable[str] = (), data: bool = True) -> argparse.Namespace:
     """The data folder, and which of a benchmark's parts to run."""
     parser = argparse.ArgumentParser(description=doc)
-    parser.add_argument("data", type=Path, help="the folder described in docs/benchmarks.md")
+    if data:
+        parser.add_argument("data", type=Path, help="the folder described in docs/benchmarks.md")
     if parts := list(parts):
         parser.add_argument("--only", nargs="+", choices=parts, default=parts)
     return parser.parse_args()

@@ -25,7 +25,7 @@ def shows(viewer, qtbot):
     return wait
 
 
-def test_it_follows_strength_parameters_slice_and_view(viewer, open_widget, shows):
+def test_it_follows_strength_parameters_slice_and_view(viewer, open_widget, shows, qtbot):
     data = noisy((5, 200, 220), size=2)
     source = viewer.add_image(data, scale=(2, 0.5, 0.5), translate=(4, 10, -3), rotate=20)
     widget = open_widget("Auto")
@@ -38,11 +38,14 @@ def test_it_follows_strength_parameters_slice_and_view(viewer, open_widget, show
     full = restore(data, models.Auto(first_order=1), strength=2).image
     shows(full[1:2])
     viewer.dims.set_current_step(0, 3)
-    source.corner_pixels = np.array([[0, 70, 80], [0, 129, 159]])
-    layer = shows(full[3:4, 70:130, 80:160])
-    np.testing.assert_allclose(
-        layer.data_to_world((0, 5, 6)), source.data_to_world((3, 75, 86))
-    )
+    shows(full[3:4])
+    viewer.scene.camera.center, viewer.scene.camera.zoom = source.data_to_world((3, 100, 120)), 20
+    layer = viewer.layers[-1]
+    qtbot.waitUntil(lambda: layer.data.size < 100 * 110)
+    z, y, x = np.round(source.world_to_data(layer.data_to_world((0, 0, 0)))).astype(int)
+    _, height, width = layer.data.shape
+    assert (z, y + height / 2, x + width / 2) == pytest.approx((3, 100, 120), abs=1)
+    shows(full[3:4, y : y + height, x : x + width])
     assert len(viewer.layers) == 2
     assert widget.image.choices == (source,)
     widget.preview.value = False
@@ -98,7 +101,7 @@ def test_zooming_a_real_viewer_restores_only_what_is_seen(window, qtbot):
     window.add_image([data, data[::2, ::2]], multiscale=True)
     window.window.add_plugin_dock_widget("napari-tv-restore", "Auto")[1].preview.value = True
     qtbot.waitUntil(lambda: len(window.layers) == 2, timeout=60_000)
-    window.camera.zoom *= 4
+    window.scene.camera.zoom *= 4
     layer = window.layers[1]
     qtbot.waitUntil(lambda: layer.data.size < data.size / 4, timeout=60_000)
     (y, x), (height, width) = layer.translate.astype(int), layer.data.shape

@@ -64,7 +64,7 @@ def test_nothing_wraps_in_z():
 )
 def test_an_awkward_psf_neither_shifts_nor_scales(kernel, note):
     truth = 3000 * bell((48, 48), (22, 27), 2.0) + 5
-    result = restore(counts(simulate.blur(truth, psf.gaussian(1.5))), psf=kernel)
+    result = restore(counts(simulate.blur(truth, psf.gaussian(1.5))), noise=Noise(), psf=kernel)
     assert ndimage.center_of_mass(result.image**2) == pytest.approx((22, 27), abs=0.1)
     assert result.image.sum() == pytest.approx(truth.sum(), rel=0.02)
     assert result.image.max() == pytest.approx(3005, rel=0.1)

@@ -42,7 +42,7 @@ class Preview(QObject):
         # One runner, so that whatever is started cancels whatever is stale.
         self._runner = Runner(self, interval_ms=5)
         self._runner.failed.connect(self.failed)
-        # napari learns what is visible only when it draws, and sends no event for that.
+        # Polling covers every way in which the view can change, and paces a fast pan.
         self._watch = QTimer(self)
         self._watch.setInterval(30)
         self._watch.timeout.connect(self._follow)

@@ -4,6 +4,7 @@ import numpy as np
 from napari.components import ViewerModel
 from napari.layers import Image
 
+from .._types import Array
 from .source import layer_data
 
 Window = tuple[slice, ...]
@@ -18,21 +19,29 @@ def current_index(viewer: ViewerModel, layer: Image) -> list[int]:
 
 def visible_window(viewer: ViewerModel, layer: Image, most: int) -> Window:
     """The displayed pixels at full resolution, cut about their middle to `most` of them."""
-    shape, corners = layer_data(layer).shape, np.array(layer.corner_pixels)
-    if layer.multiscale:
-        factors = layer.downsample_factors[layer.data_level]
-        corners = (corners + np.array([[0], [1]])) * factors - [[0], [1]]
+    shape = layer_data(layer).shape
     spare = viewer.dims.ndim - layer.ndim
     shown = [axis - spare for axis in viewer.dims.displayed if axis >= spare]
     side = round(most ** (1 / max(len(shown), 1)))
     window = [slice(i, i + 1) for i in current_index(viewer, layer)]
+    corners = _canvas_corners(viewer, layer)
     for axis in shown:
-        start, stop = int(corners[0, axis]), min(int(corners[1, axis]) + 1, shape[axis])
-        if stop - start <= 1 or len(shown) == 3:  # Not drawn yet, or drawn whole.
-            start, stop = 0, shape[axis]
+        start, stop = 0, shape[axis]
+        if viewer.dims.ndisplay == 2:
+            start = int(np.clip(np.round(corners[:, axis].min()), 0, stop - 1))
+            stop = int(np.clip(np.round(corners[:, axis].max()) + 1, start + 1, stop))
         excess = max(stop - start - side, 0)
         window[axis] = slice(start + excess // 2, stop - (excess + 1) // 2)
     return (*window, *(slice(0, n) for n in shape[layer.ndim :]))
+
+
+def _canvas_corners(viewer: ViewerModel, layer: Image) -> Array:
+    """In the layer's indices. Its own corner_pixels do not shrink if it is multiscale."""
+    camera, points = viewer.scene.camera, np.tile(viewer.dims.point, (4, 1))
+    reach = np.array(viewer.canvas.size) / (2 * camera.zoom)
+    signs = np.array([(-1, -1), (-1, 1), (1, -1), (1, 1)])
+    points[:, viewer.dims.displayed[-2:]] = camera.center[-2:] + signs * reach
+    return np.array([layer.world_to_data(point) for point in points])
 
 
 def current_channel(viewer: ViewerModel, layer: Image, axes: str) -> int:

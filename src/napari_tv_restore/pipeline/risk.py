@@ -30,11 +30,14 @@ CONVEX_PROBE, NONCONVEX_PROBE = 0.1, 0.25
 FIRST_SMOOTHNESS = ((0.8, 0.45), (0.16, 0.025))
 #: The ratio of neighbouring fidelities, as (without, with) blur.
 STEP = (1.5, 2.4)
-MAX_STEPS = 9
+#: How far the fidelity may fall from its start, and rise as (without, with) blur. An
+#: underestimate of the noise would otherwise let deconvolution run wild.
+MOST_FALL, MOST_RISE = 40.0, (40.0, 14.0)
 #: With blur, the error counts where the blur keeps more than about this share of power.
 VISIBLE = 0.01
-#: It is left out at scales beyond this many widths of the PSF's core.
-COARSE = 1.5
+#: It is left out at scales beyond this many widths of the PSF's core: for a compact PSF,
+#: and for one with much of its light in faint tails, as in widefield.
+COARSE = (6.0, 1.5)
 #: The search stops each solve this many times earlier than the final run does.
 SLACK = 2.0
 #: The most iterations for one warm solve, as (without, with) blur.
@@ -103,8 +106,9 @@ def _unblurring(psf: Array, shape: Shape) -> Callable[[Array], Array]:
     """
     gain = np.abs(transfer_function(psf, shape))
     core = np.count_nonzero(psf.max(axis=0) >= psf.max() / 2) ** 0.5
+    tailed = bool(psf[psf < 0.01 * psf.max()].sum() > 0.3)
     squared = np.add.outer(fft.fftfreq(shape[1]) ** 2, fft.rfftfreq(shape[2]) ** 2)
-    fine = -np.expm1(-2 * (np.pi * COARSE * core) ** 2 * squared)
+    fine = -np.expm1(-2 * (np.pi * COARSE[tailed] * core) ** 2 * squared)
     response = (fine**2 * gain / (gain**2 + VISIBLE)).astype(np.float32)
     # Fading the edges keeps the FFT from seeing a step between opposite ones.
     inside = (np.minimum(np.arange(n), np.arange(n)[::-1], dtype="f4") + 1 for n in shape)
@@ -152,15 +156,16 @@ class RiskEstimator:
         fidelity = (
             fidelity_of(restorer.channel.model) * restorer.typical.smoothness / smoothness
         )
+        limits = fidelity / MOST_FALL, fidelity * MOST_RISE[blurred]
         best, lowest = candidates[0], math.inf
         for candidate in candidates:
             start = replace(candidate, fidelity=fidelity)
             if (risk := self(start)) < lowest:
-                best, lowest = self._descend(start, risk, STEP[blurred])
+                best, lowest = self._descend(start, risk, STEP[blurred], limits)
                 fidelity = fidelity_of(best)
         return best
 
-    def _descend(self, start: Model, risk: float, ratio: float) -> tuple[Model, float]:
+    def _descend(self, start: Model, risk: float, ratio: float, limits: tuple[float, float]) -> tuple[Model, float]:
         """Walk downhill in whole steps, then fit a parabola to the lowest three."""
 
         def model(step: float) -> Model:
@@ -169,7 +174,7 @@ class RiskEstimator:
         risks = {0: risk, -1: self(model(-1))}
         direction = -1 if risks[-1] < risks[0] else 1
         best = min(direction, 0)
-        while abs(best) < MAX_STEPS:
+        while limits[0] <= fidelity_of(model(best + direction)) <= limits[1]:
             risks[best + direction] = self(model(best + direction))
             if not risks[best + direction] < risks[best]:
                 before, at, after = (risks[best + step] for step in (-1, 0, 1))

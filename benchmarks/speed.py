@@ -1,0 +1,168 @@
+"""Speed as ratios taken in one run: whole calls, warm, on one core, at equal quality."""
+
+import os
+import platform
+import subprocess
+import sys
+import tempfile
+from collections.abc import Callable, Iterator
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+import skimage.data
+from scipy import fft
+from skimage.restoration import calibrate_denoiser, denoise_tv_chambolle
+
+from napari_tv_restore import Noise, metrics, models, psf, restore, simulate
+from napari_tv_restore.pipeline.block import BlockRestorer
+from napari_tv_restore.pipeline.workers import usable_cores
+from napari_tv_restore.simulate._specimens import cells
+from napari_tv_restore.solve import make_solver
+
+from . import plain
+from .common import Array, arguments, table, timed
+
+PEAK = 120
+TRUTH = skimage.data.camera() * (PEAK / 255)
+COUNTS = simulate.poisson(TRUTH)
+KERNEL = psf.gaussian(1, size=9)
+#: A PSNR this much lower still counts as equal quality.
+EQUAL = 0.03
+Row = list[object]
+
+
+def race(*rivals: Callable[[], object], rounds: int = 5) -> list[float]:
+    """Each one's best time. They take turns, so that a busy moment hits them alike."""
+    return np.min([[timed(rival)[1] for rival in rivals] for _ in range(rounds)], 0).tolist()
+
+
+def score(image: Array) -> float:
+    return metrics.psnr(TRUTH, image, data_range=PEAK)
+
+
+def against(job: str, target: int, theirs: Callable, ours: Callable, rounds: int) -> Row:
+    """Ours at its defaults, and at the fewest iterations that match their quality."""
+    goal, result = score(theirs()), ours()
+    counts = range(2, result.history.iterations + 1, 2)
+    enough = next((n for n in counts if score(ours(max_iterations=n).image) > goal - EQUAL), None)
+    slow, default, equal = race(theirs, ours, partial(ours, max_iterations=enough), rounds=rounds)
+    at_equal = f"{slow / equal:.1f}" if enough else "not reached"
+    lead = f"{score(result.image) - goal:+.2f}"
+    return [job, target, at_equal, f"{slow / default:.1f}", lead, f"{1e3 * default:.0f}"]
+
+
+def baselines() -> Iterator[Row]:
+    run = partial(restore, workers=1)
+    weight, scaled = 0.1, COUNTS / np.float32(PEAK)
+    yield against(
+        "`ROF`, against `denoise_tv_chambolle`",
+        8,
+        lambda: denoise_tv_chambolle(scaled) * PEAK,
+        partial(run, COUNTS, models.ROF(fidelity=1 / (weight * PEAK)), noise=Noise()),
+        rounds=15,
+    )
+    blurred = simulate.poisson(simulate.blur(TRUTH, KERNEL, boundary="periodic"))
+    for kernel, image in ((None, COUNTS), (KERNEL, blurred)):
+        for solver, model, fidelities, target in [
+            (plain.hybrid, partial(models.HybridTV, energy=1e-3), (11, 25), 30),
+            (plain.edge_adaptive, partial(models.EdgeAdaptiveTV, edge_sensitivity=0.005), (0.35, 0.8), 30),
+            (plain.group_sparse, models.GroupSparseTV, (60, 160), 8),
+            (plain.fractional_hybrid, models.FractionalHybridTV, (2.5, 5), 8),
+        ]:
+            fidelity = fidelities[kernel is not None]
+            chosen = model(fidelity=fidelity)
+            yield against(
+                f"`{type(chosen).__name__}`, {'denoising' if kernel is None else 'deblurring'}",
+                target if kernel is None else 8,
+                partial(solver, image, kernel, fidelity),
+                partial(run, image, chosen, noise=Noise(), psf=kernel, boundary="periodic"),
+                rounds=2,
+            )
+
+    def calibrated() -> Array:
+        weights = {"weight": np.geomspace(0.02, 0.3, 8)}
+        return calibrate_denoiser(scaled, denoise_tv_chambolle, weights)(scaled) * PEAK
+
+    slow, fast = race(calibrated, partial(run, COUNTS))
+    lead = f"{score(run(COUNTS).image) - score(calibrated()):+.2f}"
+    job = "`restore(image)`, against `calibrate_denoiser`"
+    yield [job, 5, "", f"{slow / fast:.1f}", lead, f"{1e3 * fast:.0f}"]
+
+
+def solver_for(image: Array, model: models.Model, **options: object) -> object:
+    recipe = restore(image, model, noise=Noise(), max_iterations=1, **options).recipe
+    restorer = BlockRestorer(recipe, recipe.channels[0])
+    problem, _ = restorer.problem(restorer.to_photons(image.reshape(-1, *image.shape[-2:])))
+    return make_solver(problem(recipe.channels[0].model))
+
+
+def ratios() -> Iterator[Row]:
+    volume = simulate.poisson(cells((64, 128, 128))[0], peak=PEAK)
+    for name, image, kernel in (("2D", COUNTS, KERNEL), ("3D", volume, psf.gaussian((2, 1, 1)))):
+        solver = solver_for(image, models.HybridTV(fidelity=25), psf=kernel, boundary="periodic")
+        steps = solver.iterate(10**6)
+
+        def transforms(image: Array = image) -> None:
+            for _ in range(2):
+                spectrum = fft.rfftn(image)
+                spectrum = fft.ifftn(spectrum, axes=range(image.ndim - 1), overwrite_x=True)
+                fft.irfft(spectrum)
+
+        iteration, alone = race(partial(next, steps), transforms, rounds=30)
+        yield [f"a deblurring iteration over its FFTs, {name}", "at most 1.6", iteration / alone]
+
+    stack, plane = np.stack([COUNTS] * 24), np.tile(COUNTS, (8, 8))
+    for name, image, target in (("a stack", stack, 1.8), ("4096 x 4096", plane, 1.6)):
+        one, two = race(*(partial(restore, image, workers=n) for n in (1, 2)), rounds=2)
+        yield [f"two workers over one, {name}", f"at least {target}", one / two]
+    apply = partial(restore(COUNTS).recipe.apply, workers=1)
+    small, large = race(partial(apply, COUNTS), partial(apply, plane), rounds=3)
+    yield ["time for each pixel, 4096 over 512", "at most 1.3", large / small / 64]
+
+
+def bandwidth() -> Iterator[Row]:
+    """Counting each array once for each read and each write of an iteration."""
+    source, target = np.ones((2, 2**26), np.float32)
+    (seconds,) = race(partial(np.copyto, target, source))
+    measured = 2 * source.nbytes / seconds
+    yield ["copying 256 MB", "", measured / 1e9, "100%"]
+    image = np.tile(COUNTS, (4, 4))
+    for model, arrays in ((models.ROF, 9), (models.HybridTV, 15), (models.Auto, 18)):
+        steps = solver_for(image, model(fidelity=1)).iterate(10**6)
+        seconds = race(partial(next, steps), rounds=10)[0] / len(next(steps))
+        moved = arrays * image.nbytes / seconds
+        yield [f"`{model.__name__}`", 1e9 * seconds / image.size, moved / 1e9, f"{moved / measured:.0%}"]
+
+
+def first_result() -> Iterator[Row]:
+    program = (
+        "import numpy as np; from napari_tv_restore import restore\n"
+        "restore(np.random.default_rng(0).poisson(np.linspace(5, 60, 512), (512, 512)))"
+    )
+    with tempfile.TemporaryDirectory() as cache:
+        environment = os.environ | {"NUMBA_CACHE_DIR": cache}
+        start = partial(subprocess.run, [sys.executable, "-c", program], env=environment, check=True)
+        yield ["after installing, with compilation", 15, timed(start)[1]]
+        yield ["in a later process", 2, race(start, rounds=3)[0]]
+
+
+def hardware() -> str:
+    name, info = platform.processor(), Path("/proc/cpuinfo")
+    if info.exists():
+        lines = [line for line in info.read_text().splitlines() if "model name" in line]
+        name = lines[0].partition(": ")[2] if lines else name
+    return f"{name}, {usable_cores()} cores, {platform.system()}, Python {platform.python_version()}"
+
+
+PARTS = {
+    "baselines": (baselines, ["job", "target", "at equal quality", "at defaults", "dB at defaults", "ms"]),
+    "ratios": (ratios, ["ratio", "target", "measured"]),
+    "bandwidth": (bandwidth, ["kernel, 2048 x 2048", "ns a pixel", "GB/s", "share"]),
+    "first-result": (first_result, ["first result", "target, s", "seconds"]),
+}
+
+if __name__ == "__main__":
+    print(hardware())
+    for part in arguments(__doc__, PARTS, data=False).only:
+        table(part, PARTS[part][1], PARTS[part][0]())
