@@ -13,11 +13,15 @@ from numpy.typing import NDArray
 Array = NDArray[Any]
 
 
-def arguments(doc: str | None, parts: Iterable[str] = (), data: bool = True) -> argparse.Namespace:
+def arguments(
+    doc: str | None, parts: Iterable[str] = (), data: bool = True
+) -> argparse.Namespace:
     """The data folder, and which of a benchmark's parts to run."""
     parser = argparse.ArgumentParser(description=doc)
     if data:
-        parser.add_argument("data", type=Path, help="the folder described in docs/benchmarks.md")
+        parser.add_argument(
+            "data", type=Path, help="the folder described in docs/benchmarks.md"
+        )
     if parts := list(parts):
         parser.add_argument("--only", nargs="+", choices=parts, default=parts)
     return parser.parse_args()

@@ -105,7 +105,9 @@ def admm(
         rho = scale * penalty
         blurred = blur(u, otf)
         b = rho * blurred + data_multiplier + gaussian * f - poisson
-        v = (b + np.sqrt(b**2 + 4 * (rho + gaussian) * poisson * np.maximum(f, 0))) / (2 * (rho + gaussian))
+        v = (b + np.sqrt(b**2 + 4 * (rho + gaussian) * poisson * np.maximum(f, 0))) / (
+            2 * (rho + gaussian)
+        )
         data_multiplier += rho * (blurred - v)
         right = blur(rho * v - data_multiplier, np.conj(otf))
         left = rho * np.abs(otf) ** 2 + energy
@@ -153,7 +155,8 @@ def group_sparse(f: Array, psf: Array | None, fidelity: float) -> Array:
 
     def entries(point: list[Array], current: list[Array], penalty: float) -> list[Array]:
         return [
-            np.sign(v) * np.maximum(np.abs(v) - 3 * 0.1 / (np.abs(z) + 1e-3) ** 0.9 / penalty, 0)
+            np.sign(v)
+            * np.maximum(np.abs(v) - 3 * 0.1 / (np.abs(z) + 1e-3) ** 0.9 / penalty, 0)
             for v, z in zip(point, current, strict=True)
         ]
 

@@ -14,11 +14,11 @@ import skimage.data
 from scipy import fft
 from skimage.restoration import calibrate_denoiser, denoise_tv_chambolle
 
-from napari_tv_restore import Noise, metrics, models, psf, restore, simulate
+from napari_tv_restore import Noise, Recipe, metrics, models, psf, restore, simulate
 from napari_tv_restore.pipeline.block import BlockRestorer
 from napari_tv_restore.pipeline.workers import usable_cores
 from napari_tv_restore.simulate._specimens import cells
-from napari_tv_restore.solve import make_solver
+from napari_tv_restore.solve import Problem, Solver, make_solver
 
 from . import plain
 from .common import Array, arguments, table, timed
@@ -27,7 +27,7 @@ PEAK = 120
 TRUTH = skimage.data.camera() * (PEAK / 255)
 COUNTS = simulate.poisson(TRUTH)
 KERNEL = psf.gaussian(1, size=9)
-#: A PSNR this much lower still counts as equal quality.
+#: Equal quality is an energy no higher, or a PSNR within this many dB.
 EQUAL = 0.03
 Row = list[object]
 
@@ -41,14 +41,22 @@ def score(image: Array) -> float:
     return metrics.psnr(TRUTH, image, data_range=PEAK)
 
 
-def against(job: str, target: int, theirs: Callable, ours: Callable, rounds: int) -> Row:
+def against(job: str, target: int, theirs: Callable, ours: partial, rounds: int) -> Row:
     """Ours at its defaults, and at the fewest iterations that match their quality."""
-    goal, result = score(theirs()), ours()
+    rival, result = theirs(), ours()
+    energy = problem_for(ours.args[0], result.recipe).energy
+
+    def equal_quality(image: Array) -> bool:
+        lower = energy(image[None]) <= energy(rival[None].astype(np.float32))
+        return lower or abs(score(image) - score(rival)) <= EQUAL
+
     counts = range(2, result.history.iterations + 1, 2)
-    enough = next((n for n in counts if score(ours(max_iterations=n).image) > goal - EQUAL), None)
-    slow, default, equal = race(theirs, ours, partial(ours, max_iterations=enough), rounds=rounds)
+    enough = next((n for n in counts if equal_quality(ours(max_iterations=n).image)), None)
+    slow, default, equal = race(
+        theirs, ours, partial(ours, max_iterations=enough), rounds=rounds
+    )
     at_equal = f"{slow / equal:.1f}" if enough else "not reached"
-    lead = f"{score(result.image) - goal:+.2f}"
+    lead = f"{score(result.image) - score(rival):+.2f}"
     return [job, target, at_equal, f"{slow / default:.1f}", lead, f"{1e3 * default:.0f}"]
 
 
@@ -66,7 +74,12 @@ def baselines() -> Iterator[Row]:
     for kernel, image in ((None, COUNTS), (KERNEL, blurred)):
         for solver, model, fidelities, target in [
             (plain.hybrid, partial(models.HybridTV, energy=1e-3), (11, 25), 30),
-            (plain.edge_adaptive, partial(models.EdgeAdaptiveTV, edge_sensitivity=0.005), (0.35, 0.8), 30),
+            (
+                plain.edge_adaptive,
+                partial(models.EdgeAdaptiveTV, edge_sensitivity=0.005),
+                (0.35, 0.8),
+                30,
+            ),
             (plain.group_sparse, models.GroupSparseTV, (60, 160), 8),
             (plain.fractional_hybrid, models.FractionalHybridTV, (2.5, 5), 8),
         ]:
@@ -90,17 +103,26 @@ def baselines() -> Iterator[Row]:
     yield [job, 5, "", f"{slow / fast:.1f}", lead, f"{1e3 * fast:.0f}"]
 
 
-def solver_for(image: Array, model: models.Model, **options: object) -> object:
-    recipe = restore(image, model, noise=Noise(), max_iterations=1, **options).recipe
+def problem_for(image: Array, recipe: Recipe) -> Problem:
     restorer = BlockRestorer(recipe, recipe.channels[0])
     problem, _ = restorer.problem(restorer.to_photons(image.reshape(-1, *image.shape[-2:])))
-    return make_solver(problem(recipe.channels[0].model))
+    return problem(recipe.channels[0].model)
+
+
+def solver_for(image: Array, model: models.Model, **options: object) -> Solver:
+    recipe = restore(image, model, noise=Noise(), max_iterations=1, **options).recipe
+    return make_solver(problem_for(image, recipe))
 
 
 def ratios() -> Iterator[Row]:
     volume = simulate.poisson(cells((64, 128, 128))[0], peak=PEAK)
-    for name, image, kernel in (("2D", COUNTS, KERNEL), ("3D", volume, psf.gaussian((2, 1, 1)))):
-        solver = solver_for(image, models.HybridTV(fidelity=25), psf=kernel, boundary="periodic")
+    for name, image, kernel in (
+        ("2D", COUNTS, KERNEL),
+        ("3D", volume, psf.gaussian((2, 1, 1))),
+    ):
+        solver = solver_for(
+            image, models.HybridTV(fidelity=25), psf=kernel, boundary="periodic"
+        )
         steps = solver.iterate(10**6)
 
         def transforms(image: Array = image) -> None:
@@ -110,9 +132,13 @@ def ratios() -> Iterator[Row]:
                 fft.irfft(spectrum)
 
         iteration, alone = race(partial(next, steps), transforms, rounds=30)
-        yield [f"a deblurring iteration over its FFTs, {name}", "at most 1.6", iteration / alone]
+        yield [
+            f"a deblurring iteration over its FFTs, {name}",
+            "at most 1.6",
+            iteration / alone,
+        ]
 
-    stack, plane = np.stack([COUNTS] * 24), np.tile(COUNTS, (8, 8))
+    stack, plane = np.stack([COUNTS] * 100), np.tile(COUNTS, (8, 8))
     for name, image, target in (("a stack", stack, 1.8), ("4096 x 4096", plane, 1.6)):
         one, two = race(*(partial(restore, image, workers=n) for n in (1, 2)), rounds=2)
         yield [f"two workers over one, {name}", f"at least {target}", one / two]
@@ -132,7 +158,12 @@ def bandwidth() -> Iterator[Row]:
         steps = solver_for(image, model(fidelity=1)).iterate(10**6)
         seconds = race(partial(next, steps), rounds=10)[0] / len(next(steps))
         moved = arrays * image.nbytes / seconds
-        yield [f"`{model.__name__}`", 1e9 * seconds / image.size, moved / 1e9, f"{moved / measured:.0%}"]
+        yield [
+            f"`{model.__name__}`",
+            1e9 * seconds / image.size,
+            moved / 1e9,
+            f"{moved / measured:.0%}",
+        ]
 
 
 def first_result() -> Iterator[Row]:
@@ -142,7 +173,9 @@ def first_result() -> Iterator[Row]:
     )
     with tempfile.TemporaryDirectory() as cache:
         environment = os.environ | {"NUMBA_CACHE_DIR": cache}
-        start = partial(subprocess.run, [sys.executable, "-c", program], env=environment, check=True)
+        start = partial(
+            subprocess.run, [sys.executable, "-c", program], env=environment, check=True
+        )
         yield ["after installing, with compilation", 15, timed(start)[1]]
         yield ["in a later process", 2, race(start, rounds=3)[0]]
 
@@ -152,11 +185,15 @@ def hardware() -> str:
     if info.exists():
         lines = [line for line in info.read_text().splitlines() if "model name" in line]
         name = lines[0].partition(": ")[2] if lines else name
-    return f"{name}, {usable_cores()} cores, {platform.system()}, Python {platform.python_version()}"
+    system = f"{platform.system()}, Python {platform.python_version()}"
+    return f"{name}, {usable_cores()} cores, {system}"
 
 
 PARTS = {
-    "baselines": (baselines, ["job", "target", "at equal quality", "at defaults", "dB at defaults", "ms"]),
+    "baselines": (
+        baselines,
+        ["job", "target", "at equal quality", "at defaults", "dB at defaults", "ms"],
+    ),
     "ratios": (ratios, ["ratio", "target", "measured"]),
     "bandwidth": (bandwidth, ["kernel, 2048 x 2048", "ns a pixel", "GB/s", "share"]),
     "first-result": (first_result, ["first result", "target, s", "seconds"]),

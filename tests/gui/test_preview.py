@@ -39,7 +39,10 @@ def test_it_follows_strength_parameters_slice_and_view(viewer, open_widget, show
     shows(full[1:2])
     viewer.dims.set_current_step(0, 3)
     shows(full[3:4])
-    viewer.scene.camera.center, viewer.scene.camera.zoom = source.data_to_world((3, 100, 120)), 20
+    viewer.scene.camera.center, viewer.scene.camera.zoom = (
+        source.data_to_world((3, 100, 120)),
+        20,
+    )
     layer = viewer.layers[-1]
     qtbot.waitUntil(lambda: layer.data.size < 100 * 110)
     z, y, x = np.round(source.world_to_data(layer.data_to_world((0, 0, 0)))).astype(int)

@@ -112,6 +112,13 @@ def test_fluorescence_stays_above_its_background(model, rng):
     assert result.max() - 100 > 1.5 * (image.max() - 100)
 
 
+def test_a_thin_dark_line_is_no_background(rng):
+    truth = np.full((128, 128), 40.0)
+    truth[60:63, 30:60] = -1000
+    image = simulate.blur(truth, psf.gaussian(1.5)) + rng.normal(0, 10, truth.shape)
+    assert restore(image, psf=psf.gaussian(1.5)).image[61, 35:55].mean() < -900
+
+
 def test_a_saturated_top_is_not_taken_for_data():
     truth = 600 * bell((64, 64), (32, 32), 4) + 5
     image = np.minimum(counts(simulate.blur(truth, psf.gaussian(2))), 255)

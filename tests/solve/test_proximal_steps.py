@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy import optimize
 
-from napari_tv_restore.solve import DataTerm, Floor, Grid, GroupNorm, Norm, Square
+from napari_tv_restore.solve import DataTerm, Floor, Grid, GroupNorm, Norm
 from napari_tv_restore.solve.data import ascend_data
 
 RHO = 0.7
@@ -27,7 +27,6 @@ def shrunk(penalty, z, grid, repeats=1):
         Norm(0.8),
         Norm(0.8, local=np.linspace(0.2, 2, 12, dtype=np.float32).reshape(1, 3, 4)),
         Norm(0.5, entries=(1, 2)),
-        Square(0.6),
         GroupNorm(0.3, 3),
         GroupNorm(0.3, 2),
     ],

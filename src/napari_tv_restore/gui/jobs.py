@@ -5,11 +5,13 @@ this uses a plain thread. The thread never touches Qt: a timer collects its news
 """
 
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
 from qtpy.QtCore import QCoreApplication, QObject, QTimer, Signal
+
+_DONE = object()
 
 
 class Cancelled(Exception):
@@ -25,7 +27,7 @@ class Job:
         #: The latest relative changes of the solver.
         self.changes: list[float] = []
         #: (value, error), once the work has ended.
-        self.outcome: tuple[Any, BaseException | None] | None = None
+        self.outcome: tuple[Any, Exception | None] | None = None
 
     def progress(self, fraction: float) -> None:
         if self.cancelled:
@@ -42,11 +44,11 @@ class Job:
         try:
             with np.errstate(all="ignore"):  # napari's warning pop-ups are not thread-safe.
                 self.outcome = work(self), None
-        except BaseException as error:
+        except Exception as error:
             self.outcome = None, error
 
 
-def error_text(error: BaseException) -> str:
+def error_text(error: Exception) -> str:
     if isinstance(error, ValueError | OSError):
         return str(error)
     return f"{type(error).__name__}: {error}"
@@ -62,6 +64,7 @@ class Runner(QObject):
     def __init__(self, parent: Any, interval_ms: int = 50) -> None:
         super().__init__(parent)
         self._current: tuple[Job, Callable[[Any], object]] | None = None
+        self._steps: Iterator[object] | None = None
         self._timer = QTimer(self)
         self._timer.setInterval(interval_ms)
         self._timer.timeout.connect(self._collect)
@@ -80,7 +83,10 @@ class Runner(QObject):
         return self._current is not None
 
     def start(self, work: Callable[[Job], Any], then: Callable[[Any], object]) -> None:
-        """Call work(job) on a thread, and then(its value) on the GUI thread."""
+        """Call work(job) on a thread, and then(its value) on the GUI thread.
+
+        If `then` is a generator, the window gets to breathe wherever it yields.
+        """
         self.cancel()
         job = Job()
         self._current, self._jobs[:] = (job, then), [job]
@@ -91,7 +97,7 @@ class Runner(QObject):
     def cancel(self) -> None:
         if self._current:
             self._current[0].cancel()
-            self._current, self._jobs[:] = None, []
+            self._current, self._steps, self._jobs[:] = None, None, []
             self._timer.stop()
             self.busy_changed.emit(False)
 
@@ -99,15 +105,20 @@ class Runner(QObject):
         if not self._current:
             return
         job, then = self._current
-        self.progressed.emit(job)
-        if job.outcome is None:
-            return
-        self.cancel()
-        value, error = job.outcome
         try:
-            if error is None:
-                then(value)
-        except Exception as raised:
-            error = raised
-        if error is not None:
+            if self._steps is None:
+                self.progressed.emit(job)
+                if job.outcome is None:
+                    return
+                value, error = job.outcome
+                if error is not None:
+                    raise error
+                steps = then(value)
+                if self._current is None or self._current[0] is not job:
+                    return  # It has started another job, or cancelled this one.
+                self._steps = steps if isinstance(steps, Iterator) else iter(())
+            if next(self._steps, _DONE) is _DONE:
+                self.cancel()
+        except Exception as error:
+            self.cancel()
             self.failed.emit(error_text(error))

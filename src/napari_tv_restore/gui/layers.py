@@ -1,6 +1,6 @@
 """Add a result to the viewer as layers that lie exactly on their source."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
@@ -37,9 +37,11 @@ def restore_layer(
     if isinstance(model, Recipe):
         recipe = replace(model, strength=options.pop("strength", model.strength))
         options = {"axes": layer_axes(layer), **options}
-        return add_result(viewer, layer, recipe.apply(layer_data(layer), **options))
-    options = restore_options(layer, options)
-    return add_result(viewer, layer, restore(layer_data(layer), model, **options))
+        result = recipe.apply(layer_data(layer), **options)
+    else:
+        result = restore(layer_data(layer), model, **restore_options(layer, options))
+    restored, difference = add_result(viewer, layer, result)
+    return restored, difference
 
 
 def like(source: "Image", *, look: bool = True) -> dict[str, Any]:
@@ -49,23 +51,22 @@ def like(source: "Image", *, look: bool = True) -> dict[str, Any]:
     return {**keywords, "rgb": source.rgb, "multiscale": False}
 
 
-def add_result(
-    viewer: "ViewerModel", source: "Image", result: Result, replaced: Sequence["Image"] = ()
-) -> tuple["Image", "Image"]:
-    """Add both layers, and take away those of an earlier result."""
-    for layer in replaced:
-        if layer in viewer.layers and layer is not source:
-            viewer.layers.remove(layer)
+def add_result(viewer: "ViewerModel", source: "Image", result: Result) -> Iterator["Image"]:
+    """Add the restored layer and then the difference, yielding each."""
     metadata = {**source.metadata, RECIPE: to_dict(result.recipe)}
+    lazy = is_lazy(result.image)
     restored = viewer.add_image(
         result.image,
         name=f"{source.name} restored",
         metadata=metadata,
-        visible=False,
+        visible=not lazy,  # Or it would solve its first slice now, which nobody is viewing.
         **like(source),
     )
+    if lazy:
+        restored.visible = True
+    yield restored
     limit = _difference_limit(result.difference, max(c.sigma for c in result.recipe.channels))
-    difference = viewer.add_image(
+    yield viewer.add_image(
         result.difference,
         name=f"{source.name} difference",
         metadata=dict(metadata),
@@ -74,9 +75,7 @@ def add_result(
         visible=False,  # It would cover the result.
         **like(source, look=False),
     )
-    restored.visible = True  # Only now, or a lazy one would solve a slice that nobody sees.
     viewer.layers.selection.active = restored
-    return restored, difference
 
 
 def slice_in_background(viewer: "ViewerModel") -> None:

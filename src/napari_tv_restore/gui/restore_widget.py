@@ -1,6 +1,6 @@
 """The widget that restores a layer with one model, or with a choice of models."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -182,15 +182,20 @@ class RestoreWidget(Panel):
             measured = estimate_camera(sample_planes(stack.channel(channel)))
             return result, measured, str(result.report)
 
-        def finish(outcome: tuple[Result, Calibration, str]) -> None:
+        def finish(outcome: tuple[Result, Calibration, str]) -> Iterator[None]:
             result, measured, report = outcome
             source, earlier = self._last
-            stale = [x for x, name in earlier.items() if x.name == name]
+            self._last = layer, {}
+            if self.replace.value and source is layer:
+                for old, name in earlier.items():
+                    if old.name == name and old in self._viewer.layers:
+                        self._viewer.layers.remove(old)
+                        yield
             if is_lazy(result.image):
                 slice_in_background(self._viewer)
-            replaced = stale if self.replace.value and source is layer else []
-            added = add_result(self._viewer, layer, result, replaced)
-            self._last = layer, {x: x.name for x in added}
+            for added in add_result(self._viewer, layer, result):
+                self._last[1][added] = added.name
+                yield
             self._evidence = result, measured, channel
             self._plot_evidence()
             self._say(report)

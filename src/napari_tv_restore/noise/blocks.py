@@ -63,7 +63,7 @@ def measure_blocks(planes: Sequence[Array]) -> Blocks | None:
 
     basis = np.kron(dct_matrix(tall), dct_matrix(wide)).astype(np.float32)
     # Taking off one pixel's value makes a constant block's energy exactly 0.
-    energy = np.square((pixels - pixels[..., :1]).reshape(-1, tall * wide) @ basis.T)
+    energy = np.square((pixels - pixels[..., :1]) @ basis.T).reshape(-1, tall * wide)
     energy[:, 0] = 0
     total = np.nan_to_num(energy.mean(axis=1)).reshape(mean.shape)
     # A block next to a constant one is likely to hold part of the same mask or border.

@@ -80,9 +80,9 @@ class BlockRestorer:
             self.channel.model._least_iterations * min(self.typical.smoothness, 12) ** 0.5
         )
 
-    def to_photons(self, values: Array) -> Array:
+    def to_photons(self, floats: Array) -> Array:
         """Float32 photon units, with NaN wherever the value cannot be trusted."""
-        noise, floats = self.channel.noise, as_float(values)
+        noise = self.channel.noise
         photons = np.subtract(floats, noise.offset, order="C").astype(np.float32, copy=False)
         if self.unit != 1:
             photons /= self.unit

@@ -39,7 +39,7 @@ VISIBLE = 0.01
 #: and for one with much of its light in faint tails, as in widefield.
 COARSE = (6.0, 1.5)
 #: The search stops each solve this many times earlier than the final run does.
-SLACK = 2.0
+SLACK = 3.0
 #: The most iterations for one warm solve, as (without, with) blur.
 LONGEST = (100, 24)
 SAMPLE_PIXELS = 2**17
@@ -165,7 +165,9 @@ class RiskEstimator:
                 fidelity = fidelity_of(best)
         return best
 
-    def _descend(self, start: Model, risk: float, ratio: float, limits: tuple[float, float]) -> tuple[Model, float]:
+    def _descend(
+        self, start: Model, risk: float, ratio: float, limits: tuple[float, float]
+    ) -> tuple[Model, float]:
         """Walk downhill in whole steps, then fit a parabola to the lowest three."""
 
         def model(step: float) -> Model:

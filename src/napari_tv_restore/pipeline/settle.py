@@ -25,6 +25,8 @@ AnyNoise = Noise | RicianNoise | None
 SETTLING = 0.3
 #: Noise below this share of the range is rounding error.
 NOISE_FREE = 1e-5
+#: The darkest level is a background if this share of the image lies at it.
+LEAST_BACKGROUND = 0.02
 
 
 def settle(
@@ -135,11 +137,7 @@ def _measure(data: ArrayLike, model: Model, given: AnyNoise, psf: Array | None) 
         sigma = 0.0 if psf is None else 10 * NOISE_FREE * span
         noise = Noise(gain=0, offset=peak - span, read_noise=sigma)
 
-    floor = None
-    if psf is not None and (noise.gain or estimated):
-        darkest = _darkest(planes)
-        # Data that lies well below its stated offset is not fluorescence.
-        floor = noise.offset if darkest > noise.offset - 3 * sigma else None
+    floor = None if psf is None or not sigma else _floor(planes, noise, sigma, estimated)
     return Channel(noise, model, sigma, level, peak, floor, psf, isinstance(given, RicianNoise))
 
 
@@ -156,7 +154,18 @@ def _noise(planes: list[Array], given: AnyNoise) -> Noise:
     return found if given.sigma is None else replace(found, read_noise=given.sigma)
 
 
-def _darkest(planes: list[Array]) -> float:
+def _floor(planes: list[Array], noise: Noise, sigma: float, estimated: bool) -> float | None:
+    """The background that deconvolution may not go below, if the image has one."""
     stack = np.stack(planes)
-    filled = np.nan_to_num(stack, nan=float(np.fmax.reduce(stack, None)))
-    return float(ndimage.uniform_filter(filled, (1, 5, 5)).min())
+    smooth = ndimage.uniform_filter(
+        np.nan_to_num(stack, nan=np.fmax.reduce(stack, None)), (1, 5, 5)
+    )
+    if smooth.min() < noise.offset - 3 * sigma:
+        return None
+    if not estimated:
+        return noise.offset if noise.gain else None
+    if np.mean(smooth <= noise.offset + noise.read_noise + noise.gain) >= LEAST_BACKGROUND:
+        return noise.offset
+    # The darkest level is only a detail, which blur may have lifted. No light at all is
+    # still a bound.
+    return noise.offset - noise.read_noise**2 / noise.gain if noise.gain else None

@@ -17,8 +17,8 @@ from .block import BlockRestorer
 from .stack import Stack, is_lazy
 
 #: Peak bytes for each voxel of a padded block, as (plane, volume).
-#: `python -m benchmarks.memory` measures them.
-BYTES_PER_VOXEL = {"stencil": (60, 80), "fft": (120, 170)}
+#: `python -m benchmarks.scale` measures them.
+BYTES_PER_VOXEL = {"stencil": (85, 90), "fft": (135, 180)}
 #: Blocks larger than this, as (plane, volume), are split while that costs little overlap.
 COMFORTABLE = (1200**2, 2**23)
 CHEAP_OVERLAP = 1.3

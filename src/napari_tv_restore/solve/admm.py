@@ -17,7 +17,7 @@ from .fused import FusedTerms, fusable, wavefront
 from .fused_kernels import ascend_and_add_adjoint
 from .jit import kernel
 from .operators import Identity
-from .penalties import Floor, Square
+from .penalties import Floor
 from .problem import Problem, Term
 from .steps import relative_change, typical_slope
 
@@ -68,6 +68,7 @@ class Admm:
         data_rho, rhos = _penalty_parameters(problem)
         stages = self._stages(rhos, relaxation)
         inverse = self._inverse_symbol(data_rho, rhos)
+        square = f32(problem.square_weight)
         observed = self._embed(problem.observed, constant_values=np.nan).ravel()
         multiplier, force = self._data_multiplier, np.empty(self._shape, f32)
         for iteration in range(limit):
@@ -84,7 +85,7 @@ class Admm:
             spectrum = fft.rfftn(force, axes=self._axes)
             blurred = None if otf is None else fft.rfftn(multiplier, axes=self._axes)
             moves = f32((1 + 1 / growth) / scale), f32(relaxation / scale)
-            _solve(self._spectrum, spectrum, blurred, otf, inverse, *moves)
+            _solve(self._spectrum, spectrum, blurred, otf, inverse, square, *moves)
             image = self._inverse_fft(spectrum)
             self._blurred = image if blurred is None else self._inverse_fft(blurred)
             yield [relative_change(*_accept(image, problem.observed, self._image))]
@@ -108,12 +109,13 @@ class Admm:
         symbol = np.full(self._spectrum.shape, data_rho, f32)
         if self._otf is not None:
             symbol *= np.abs(self._otf) ** 2
-        for term, rho in zip(self.problem.terms, rhos, strict=True):
+        for term, rho in zip(self.problem.split_terms, rhos, strict=True):
             symbol += f32(rho) * term.operator.symbol(self.problem.grid, self._shape)
+        symbol += f32(self.problem.square_weight)
         return np.reciprocal(symbol, out=symbol)
 
     def _stages(self, rhos: list[float], relaxation: float) -> list[Stage]:
-        terms, smoothing = self.problem.terms, self.problem.smoothing_terms
+        terms, smoothing = self.problem.split_terms, self.problem.smoothing_terms
         fused = [i for i, t in enumerate(terms) if t in smoothing and fusable(smoothing)]
         stages = [
             self._stage(index, rho, relaxation)
@@ -125,7 +127,7 @@ class Admm:
         return stages
 
     def _stage(self, index: int, rho: float, relaxation: float) -> Stage:
-        term, grid = self.problem.terms[index], self.problem.grid
+        term, grid = self.problem.split_terms[index], self.problem.grid
         operator = term.operator
         shape = (len(operator.stencils(grid)), *grid.shape)
         multiplier = self._multipliers.setdefault(index, np.zeros(shape, f32))
@@ -160,13 +162,11 @@ def _penalty_parameters(problem: Problem) -> tuple[float, list[float]]:
     slopes = sum(typical_slope(term.penalty, sigma) for term in problem.smoothing_terms)
 
     def rho(term: Term) -> float:
-        if isinstance(term.penalty, Square):
-            return term.penalty.weight
         if isinstance(term.penalty, Floor):
             return max(0.3 * stiffness * slopes, 0.004 * data)
         return stiffness * typical_slope(term.penalty, sigma)
 
-    return data, [rho(term) for term in problem.terms]
+    return data, [rho(term) for term in problem.split_terms]
 
 
 @kernel
@@ -176,6 +176,7 @@ def _solve(
     data: Array | None,
     otf: Array | None,
     inverse: Array,
+    square: f32,
     image_move: f32,
     state_move: f32,
 ) -> None:
@@ -183,7 +184,7 @@ def _solve(
     for z in range(state.shape[0]):
         for y in range(state.shape[1]):
             for x in range(state.shape[2]):
-                total = force[z, y, x]
+                total = force[z, y, x] + square * state[z, y, x]
                 if otf is not None and data is not None:
                     total += np.conj(otf[z, y, x]) * data[z, y, x]
                 image = state[z, y, x] - image_move * inverse[z, y, x] * total

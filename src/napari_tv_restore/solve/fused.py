@@ -39,10 +39,12 @@ def wavefront(grid: Grid, passes: int) -> Array:
     loop, where they fail and select the scalar code.
     """
     depth, height, _ = grid.shape
-    lag = depth * height if grid.periodic else height + 1 if depth > 1 else 1
-    stage, row = np.indices((passes, depth * height)).reshape(2, -1)
-    order = np.argsort(row + lag * stage, kind="stable")
-    return np.stack([stage[order], row[order]], axis=1)
+    rows, lag = depth * height, height + 1 if depth > 1 else 1
+    # On a periodic grid each pass also starts further down, and ends round the wrap.
+    shift = lag * grid.periodic
+    stage, step = np.indices((passes, rows)).reshape(2, -1)
+    order = np.argsort(step + (lag + shift) * stage, kind="stable")
+    return np.stack([stage, (step + shift * stage) % rows], axis=1)[order]
 
 
 class FusedTerms:

@@ -163,25 +163,12 @@ class SteeredNorm(Norm):
 
 @dataclass(frozen=True)
 class Square(Penalty):
-    """weight * z^2 / 2."""
+    """weight * z^2 / 2 of the image itself. It is smooth, so it needs no proximal step."""
 
     weight: float
 
     def value(self, z: Array, grid: Grid) -> float:
         return self.weight / 2 * float(np.sum(np.square(z, dtype=np.float64)))
-
-    def stepper(self, y: Array, grid: Grid) -> Step:
-        def step(z: Array, rho: float, relaxation: float) -> None:
-            keep = self.weight / (self.weight + rho)
-            _scale(y.ravel(), z.ravel(), f32(rho), f32(keep), f32(relaxation))
-
-        return step
-
-
-@kernel
-def _scale(y: Array, z: Array, rho: f32, keep: f32, relaxation: f32) -> None:
-    for i in range(len(y)):
-        y[i] += relaxation * (keep * (y[i] + rho * z[i]) - y[i])
 
 
 @dataclass(frozen=True)

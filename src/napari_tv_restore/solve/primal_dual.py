@@ -7,16 +7,17 @@ import numpy as np
 from .._types import Array
 from .fused import FusedTerms, fusable, wavefront
 from .fused_kernels import primal_dual_sweeps
-from .penalties import Square
+from .operators import Hessian
 from .problem import Problem
 from .steps import relative_change, typical_slope
 
 f32 = np.float32
 RELAXATION = 1.8
 ITERATIONS_PER_SWEEP = 4
-STEP = 0.25
-HALF_LIFE = 8
-MAX_SHRINK = 30
+#: The first primal step over the data's curvature, as (without, with) a Hessian term.
+FIRST_STEP = (0.6, 0.25)
+#: Later steps fall as DECAY / iteration, down to the last step.
+DECAY, LAST_STEP = 2.0, 0.008
 
 
 class PrimalDual:
@@ -24,13 +25,7 @@ class PrimalDual:
 
     @staticmethod
     def accepts(problem: Problem) -> bool:
-        smoothing = problem.smoothing_terms
-        others = [term for term in problem.terms if term not in smoothing]
-        return (
-            problem.psf is None
-            and fusable(smoothing)
-            and all(isinstance(term.penalty, Square) for term in others)
-        )
+        return problem.psf is None and fusable(problem.split_terms)
 
     def __init__(self, problem: Problem) -> None:
         self.problem = problem
@@ -41,15 +36,16 @@ class PrimalDual:
     def iterate(self, limit: int) -> Iterator[list[float]]:
         """Yield the relative changes of a few iterations at a time."""
         problem = self.problem
-        first_tau, first_rhos = _step_sizes(problem)
-        penalties = [term.penalty for term in problem.terms]
-        energy = sum(p.weight for p in penalties if isinstance(p, Square))
+        shares = _stable_shares(problem)
+        first = FIRST_STEP[any(term.operator == Hessian() for term in problem.terms)]
+        energy = problem.square_weight
         arrays = self._image, self._ahead, problem.observed.reshape(self._image.shape)
         smoothing = problem.smoothing_terms
         for done in range(0, limit, ITERATIONS_PER_SWEEP):
             # Long primal steps move the bulk quickly; short ones settle the flat parts.
-            shrink = min(1 + done / HALF_LIFE, MAX_SHRINK)
-            tau, rhos = first_tau / shrink, [rho * shrink for rho in first_rhos]
+            step = max(1 / (1 / first + done / DECAY), LAST_STEP)
+            tau = step / problem.data.curvature(problem.sigma)
+            rhos = [share / tau for share in shares]
             data = problem.data.kind, problem.data.coefficients(tau, energy), f32(tau)
             terms = self._terms.arguments(smoothing, rhos, RELAXATION)
             norms = np.zeros((min(ITERATIONS_PER_SWEEP, limit - done), 2))
@@ -71,11 +67,11 @@ class PrimalDual:
         return self.image()
 
 
-def _step_sizes(problem: Problem) -> tuple[float, list[float]]:
-    """The primal step, and the largest multiplier steps that keep it stable."""
-    terms, sigma = problem.smoothing_terms, problem.sigma
-    slopes = [typical_slope(term.penalty, sigma) for term in terms]
-    bounds = [term.operator.bound(problem.grid) for term in terms]
-    tau = STEP / problem.data.curvature(sigma)
-    shares = [s * b**0.5 for s, b in zip(slopes, bounds, strict=True)]
-    return tau, [s / (sum(shares) * tau * b) for s, b in zip(shares, bounds, strict=True)]
+def _stable_shares(problem: Problem) -> list[float]:
+    """For each term, the largest product of the primal step and its multiplier's."""
+    terms = problem.smoothing_terms
+    norms = [term.operator.bound(problem.grid) ** 0.5 for term in terms]
+    pulls = [
+        typical_slope(t.penalty, problem.sigma) * n for t, n in zip(terms, norms, strict=True)
+    ]
+    return [pull / (sum(pulls) * norm**2) for pull, norm in zip(pulls, norms, strict=True)]

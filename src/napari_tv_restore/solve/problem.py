@@ -8,7 +8,7 @@ from scipy import ndimage
 from .._types import Array
 from .data import DataTerm
 from .operators import Grid, Identity, Operator
-from .penalties import Floor, Penalty
+from .penalties import Floor, Penalty, Square
 from .steps import typical_slope
 
 
@@ -46,6 +46,16 @@ class Problem:
         if self.data.poisson and self.psf is None:
             bounds.append(-self.data.shift)
         return max(bounds, default=-np.inf)
+
+    @property
+    def square_weight(self) -> float:
+        """Of u^2 / 2. Both solvers take that term exactly, in their image step."""
+        return sum(t.penalty.weight for t in self.terms if isinstance(t.penalty, Square))
+
+    @property
+    def split_terms(self) -> list[Term]:
+        """The terms that need a multiplier."""
+        return [term for term in self.terms if not isinstance(term.penalty, Square)]
 
     @property
     def smoothing_terms(self) -> list[Term]:

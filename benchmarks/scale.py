@@ -1,0 +1,96 @@
+"""Memory for each voxel, and a stack larger than its memory budget from file to file."""
+
+import subprocess
+import sys
+import tempfile
+import time
+import tracemalloc
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+import psutil
+import tifffile
+
+from napari_tv_restore import Noise, models, psf, restore, simulate
+from napari_tv_restore.pipeline.block import BlockRestorer
+from napari_tv_restore.pipeline.tiles import plan_tiles
+from napari_tv_restore.simulate._specimens import cells
+
+from .common import arguments, table
+
+SIDE, PLANES = 1024, 1000
+
+
+def per_voxel() -> Iterator[list[object]]:
+    """Peak bytes over a block's padded voxels, beside what the tiling assumes."""
+    kinds = models.Auto, models.HybridTV, models.GroupSparseTV, models.FractionalHybridTV
+    for kind in kinds:
+        row: list[object] = [f"`{kind.__name__}`"]
+        for shape, blurred in [(s, b) for b in (0, 1) for s in ((1, 600, 600), (48, 96, 96))]:
+            block = simulate.poisson(np.full(shape, 30))
+            kernel = psf.gaussian((1, 1, 1)[shape[0] == 1 :]) if blurred else None
+            options = {"psf": kernel, "volume": shape[0] > 1, "max_iterations": 3}
+            recipe = restore(block, kind(fidelity=5), noise=Noise(), **options).recipe
+            restorer = BlockRestorer(recipe, recipe.channels[0])
+            tracemalloc.start()
+            restorer(block)
+            peak = tracemalloc.get_traced_memory()[1]
+            tracemalloc.stop()
+            padded = np.prod(np.add(shape, np.sum(restorer.margins(shape), axis=1)))
+            budget = plan_tiles(restorer, shape).block_bytes
+            row.append(f"{peak / padded:.0f} ({budget / padded:.0f})")
+        yield row
+
+
+def watched(command: list[object]) -> tuple[float, int]:
+    """A command's seconds, and its peak resident memory."""
+    start, peak = time.perf_counter(), 0
+    process = psutil.Popen(list(map(str, command)), stdout=subprocess.DEVNULL)
+    while process.poll() is None:
+        peak = max(peak, process.memory_info().rss)
+        time.sleep(0.02)
+    assert process.returncode == 0
+    return time.perf_counter() - start, peak
+
+
+def large_stack() -> Iterator[list[object]]:
+    scene = 40 * cells((8, SIDE, SIDE), aspect=24).sum(axis=0) + 2
+    frames = [4 * simulate.poisson(plane) + 100 for plane in scene]
+    restore(frames[0])  # So that neither run compiles.
+    for count in (PLANES // 10, PLANES):
+        with tempfile.TemporaryDirectory() as folder:
+            source, target = Path(folder, "in.ome.tif"), Path(folder, "out.ome.tif")
+            planes = (frames[i % len(frames)] for i in range(count))
+            shape, about = (count, SIDE, SIDE), {"axes": "TYX"}
+            tifffile.imwrite(
+                source, planes, shape=shape, dtype="f4", bigtiff=True, metadata=about
+            )
+            command = [
+                Path(sys.executable).with_name("tv-restore"),
+                "run",
+                source,
+                "-o",
+                target,
+            ]
+            seconds, peak = watched(command)
+            assert tifffile.imread(target, key=count - 1).std() < frames[(count - 1) % 8].std()
+            yield [
+                source.stat().st_size / 1e9,
+                seconds,
+                1e9 * seconds / np.prod(shape),
+                peak / 1e9,
+            ]
+
+
+PARTS = {
+    "per-voxel": (
+        per_voxel,
+        ["bytes (budget)", "plane", "volume", "plane, PSF", "volume, PSF"],
+    ),
+    "large-stack": (large_stack, ["input, GB", "seconds", "ns a voxel", "peak memory, GB"]),
+}
+
+if __name__ == "__main__":
+    for part in arguments(__doc__, PARTS, data=False).only:
+        table(part, PARTS[part][1], PARTS[part][0]())
