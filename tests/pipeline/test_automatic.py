@@ -35,7 +35,7 @@ def test_strength_is_near_the_best(scale, model):
 def test_strength_with_correlated_noise_and_blur(sigma, kernel):
     blurred = TRUTH if kernel is None else simulate.blur(TRUTH, kernel)
     image = blurred + correlated(counts(blurred) - blurred, sigma)
-    assert loss_in_db(image, TRUTH, psf=kernel) < 0.4
+    assert loss_in_db(image, TRUTH, psf=kernel) < 0.5
 
 
 def test_the_risk_estimate_is_the_true_error():

@@ -31,6 +31,8 @@ def assert_seamless(image, memory, share, model=None, **options):
         (None, 8e6),
         (models.HybridTV(), 6e6),
         (models.EdgeAdaptiveTV(), 6e6),
+        (models.TV(), 6e6),
+        (models.FractionalTV(), 14e6),
         (models.GroupSparseTV(), 12e6),
         (models.FractionalHybridTV(), 14e6),
     ],
@@ -49,7 +51,7 @@ def test_volume():
 
 @pytest.mark.parametrize(
     ("shape", "kernel", "memory"),
-    [((300, 310), psf.motion(9, 30), 6e6), ((12, 130, 140), psf.gaussian((1, 1, 1)), 55e6)],
+    [((300, 310), psf.motion(9, 30), 6e6), ((12, 130, 140), psf.gaussian((1, 1, 1)), 60e6)],
 )
 @pytest.mark.parametrize("scene", [ramp, blobs])
 def test_deconvolution(scene, shape, kernel, memory):

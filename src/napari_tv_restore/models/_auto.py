@@ -32,7 +32,6 @@ class Auto(Model):
     first_order: float | None = first_order_field(None)
 
     _tolerance = math.inf  # Only the rule relative to the noise applies.
-    _least_iterations = 56
 
     def _candidates(self) -> list[Model]:
         shares = SHARES if self.first_order is None else [self.first_order]

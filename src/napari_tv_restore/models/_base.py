@@ -55,8 +55,6 @@ class Model:
     )
 
     _tolerance: ClassVar[float] = 1e-4
-    #: By default a run lasts at least this many iterations at a smoothness of 1.
-    _least_iterations: ClassVar[int] = 0
     _not_all_zero: ClassVar[tuple[str, ...]] = ()
 
     def __init_subclass__(cls) -> None:

@@ -21,6 +21,8 @@ from .result import History
 from .stack import as_float
 
 MAX_ITERATIONS = 500
+#: What denoising takes at a smoothness of 1, and the least that deblurring takes.
+USUAL_ITERATIONS, LEAST_DEBLURRING = 56, 28
 #: A run goes on until an iteration moves the image by less than this share of the noise,
 #: as (without, with) blur, each for (planes, volumes). Deconvolution amplifies steps.
 SETTLED = ((1e-3, 1e-3), (6e-3, 1.5e-2))
@@ -74,11 +76,12 @@ class BlockRestorer:
     @property
     def least_iterations(self) -> int:
         """About what the tolerance needs, so that slices and tiles stop together."""
-        if self.recipe.tolerance is not None or self.channel.psf is not None:
+        problem = self.typical
+        if self.recipe.tolerance is not None or not problem.convex:
             return 0
-        return int(
-            self.channel.model._least_iterations * min(self.typical.smoothness, 12) ** 0.5
-        )
+        if problem.psf is not None:
+            return LEAST_DEBLURRING
+        return int(USUAL_ITERATIONS * min(problem.smoothness, 12) ** 0.5)
 
     def to_photons(self, floats: Array) -> Array:
         """Float32 photon units, with NaN wherever the value cannot be trusted."""

@@ -25,6 +25,7 @@ f32 = np.float32
 RELAXATION = 1.8
 #: Nonconvex terms settle only when their penalties grow.
 GROWTH = 1.15
+GAP = 12
 #: stage(image, scale of the penalties, force) advances multipliers and adds D' y.
 Stage = Callable[[Array, float, Array], None]
 
@@ -47,7 +48,11 @@ class Admm:
     def __init__(self, problem: Problem) -> None:
         self.problem = problem
         grid = problem.grid
-        self._shape = grid.shape if grid.periodic else fast_shape(grid.shape)
+        self._shape = grid.shape
+        if not grid.periodic:
+            # A PSF's own margin keeps opposite edges apart; otherwise a gap must.
+            gaps = [GAP * (problem.psf is None and scale > 0) for scale in grid.scales]
+            self._shape = fast_shape(tuple(map(int, np.add(grid.shape, gaps))))
         self._axes = (0, 1, 2) if self._shape[0] > 1 else (1, 2)
         self._corner = tuple(slice(n) for n in grid.shape)
         self._image = problem.start.copy()
