@@ -1,7 +1,6 @@
 """Carry one input through to its finished outputs."""
 
-import hashlib
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
@@ -15,10 +14,8 @@ from ..io._write import Contents, format_of, write_files
 from ..models import Model
 from ..pipeline import Recipe, Result, restore
 from ..pipeline.stack import Stack, is_lazy
+from .guard import Guard, fingerprint
 from .plan import Job, difference_of, tagged
-
-#: The share of a lazy job's progress that choosing its values takes.
-LAZY_SETTLING = 0.03
 
 
 @dataclass(frozen=True)
@@ -33,115 +30,76 @@ class Settings:
     axes: str | None = None
     difference: bool = False
     keep_type: bool = False
-    overwrite: bool = False
     workers: int | None = None
     on_cluster: bool = False
     #: Stands for all of the above that shapes the result.
     digest: str = ""
 
 
-def fingerprint(*parts: object, files: list[Path]) -> str:
-    """A digest of some values, and of the names, sizes and dates of some files."""
-    members = [m for f in files for m in (sorted(f.iterdir()) if f.is_dir() else [f])]
-    facts = [(m.name, m.stat().st_size, m.stat().st_mtime_ns) for m in members if m.is_file()]
-    return hashlib.sha256(ascii((parts, facts)).encode()).hexdigest()[:32]
-
-
 def process(
-    job: Job,
-    settings: Settings,
-    protected: set[Path],
-    resume: bool,
-    progress: Progress,
-    say: Callable[[str], None],
+    job: Job, settings: Settings, guard: Guard, progress: Progress, say: Callable[[str], None]
 ) -> bool:
     """Restore one input. False if an earlier run has done so already."""
-    images = io.read_all(job.source, lazy=True)
     mark = fingerprint(settings.digest, files=[job.source])
+    images = [replace(image, _job=mark) for image in io.read_all(job.source, lazy=True)]
     groups = {job.target: images}
     if len(images) > 1 and format_of(job.target) != "ome-tiff":
         groups = {tagged(job.target, f"_series{n}"): [i] for n, i in enumerate(images, 1)}
-    todo = {}
+    todo = []
     for target, members in groups.items():
         outputs = [target, *[difference_of(target)] * settings.difference]
-        if not _finished(outputs, mark, settings.overwrite, protected, resume):
-            todo[target] = members
+        if not guard.finished(outputs, mark):
+            todo.append((members, outputs))
     if todo and len(images) > 1:
         say(f"It holds {len(images)} series; each is restored on its own.")
-
-    stages = _stages(progress, sum(map(len, todo.values())) + len(todo))
-    for target, members in todo.items():
-        restored: Contents = []
-        differences: Contents = []
-        for image in members:
-            image = replace(_loaded(image, settings), _job=mark)
-            for note in image.notes:
-                say(note)
-            lazy = is_lazy(image.data)
-            result = _restore(
-                image, settings, next(stages)(LAZY_SETTLING if lazy else 0.95), say
-            )
-            say(str(result.report) if not lazy else str(result.report).rpartition("\n")[0])
-            image, floats = replace(image, recipe=result.recipe), np.dtype(np.float32)
-            stored = image.data.dtype if settings.keep_type else floats
-            restored.append((replace(image, data=result.image), stored))
-            differences.append((replace(image, data=result.difference), floats))
-        files = {target: restored}
-        if settings.difference:
-            files[difference_of(target)] = differences
-        if resume:
-            target.parent.mkdir(parents=True, exist_ok=True)
-        for path, clipped in write_files(files, settings.workers, next(stages)(1)).items():
-            note = f" ({clipped:,} values did not fit the type, and were clipped)"
-            say(f"Wrote {path}{note * bool(clipped)}")
+    for index, (members, outputs) in enumerate(todo):
+        if guard.resume:
+            outputs[0].parent.mkdir(parents=True, exist_ok=True)
+        _produce(members, outputs, settings, _part(progress, index, len(todo)), say)
     return bool(todo)
 
 
-def _stages(progress: Progress, count: int) -> Iterator[Callable[[float], Progress]]:
-    """For each stage: given its share of the work that is left, its own progress call."""
-    done = 0.0
-
-    def begin(left: int, share: float) -> Progress:
-        nonlocal done
-        start, done = done, done + (1 - done) * share / max(left - 1, 1)
-        stop = done
-        return lambda fraction: progress(start + fraction * (stop - start))
-
-    for left in range(count, 0, -1):
-        yield lambda share, left=left: begin(left, share)  # type: ignore[misc]
+def _part(progress: Progress, index: int, count: int, share: float = 1) -> Progress:
+    """The progress of one of `count` equal stages, which together take this share."""
+    return lambda fraction: progress(share * (index + fraction) / count)
 
 
-def _finished(
-    outputs: list[Path], mark: str, overwrite: bool, protected: set[Path], resume: bool
-) -> bool:
-    for path in outputs:
-        real = path.resolve()
-        if real in protected or any(p.is_relative_to(real) for p in protected if real.is_dir()):
-            raise ValueError(f"{path} is an input, and is never overwritten.")
-        if any(parent in protected and parent.suffix == ".zarr" for parent in real.parents):
-            raise ValueError(f"{path} lies inside an input.")
-        if path.exists() and any(
-            p.exists() and path.samefile(p) for p in protected if p.parent == real.parent
-        ):
-            raise ValueError(f"{path} is an input, and is never overwritten.")
-    if overwrite:
-        return False
-    for path in filter(Path.exists, outputs):
-        if not resume or _mark_of(path) != mark:
-            source = " and comes from another input or other options" * resume
-            raise FileExistsError(f"{path} exists{source}; pass --overwrite to replace it.")
-    return all(path.exists() for path in outputs)
+def _produce(
+    images: list[io.Image],
+    outputs: list[Path],
+    settings: Settings,
+    progress: Progress,
+    say: Callable[[str], None],
+) -> None:
+    """Write the images' results to the first output, and their differences to any second."""
+    images = [_with_axes(image, settings) for image in loaded(images, settings.on_cluster)]
+    lazy, floats = is_lazy(images[0].data), np.dtype(np.float32)
+    before_writing = 0.03 if lazy else 0.95  # A lazy result is solved as it is written.
+    restored: Contents = []
+    differences: Contents = []
+    for index, image in enumerate(images):
+        for note in image.notes:
+            say(note)
+        result = _restore(
+            image, settings, _part(progress, index, len(images), before_writing), say
+        )
+        say(str(result.report))
+        image = replace(image, recipe=result.recipe)
+        stored = image.data.dtype if settings.keep_type else floats
+        restored.append((replace(image, data=result.image), stored))
+        differences.append((replace(image, data=result.difference), floats))
+
+    files = dict(zip(outputs, (restored, differences), strict=False))
+    counts = write_files(
+        files, settings.workers, lambda f: progress(before_writing + f * (1 - before_writing))
+    )
+    for path, clipped in counts.items():
+        note = f" ({clipped:,} values did not fit the type, and were clipped)"
+        say(f"Wrote {path}{note * bool(clipped)}")
 
 
-def _mark_of(path: Path) -> str | None:
-    try:
-        return io.read_all(path, lazy=True)[0]._job
-    except ValueError:
-        return None
-
-
-def _loaded(image: io.Image, settings: Settings) -> io.Image:
-    """The image with the axes that were asked for, and in memory if it is small."""
+def _with_axes(image: io.Image, settings: Settings) -> io.Image:
+    """The image with the axes that were asked for."""
     axes, recipe = settings.axes, settings.recipe
     if not axes and recipe and image._axes_guessed and len(recipe.axes) == len(image.axes):
         axes = recipe.axes
@@ -150,7 +108,7 @@ def _loaded(image: io.Image, settings: Settings) -> io.Image:
         moved = {a: b for a, b in zip(image.axes, axes, strict=True) if {a, b} <= {*"ZYX"}}
         spacing = {moved.get(a, a): step for a, step in image.spacing.items()}
         image = replace(image, axes=axes, spacing=spacing)
-    return loaded([image], settings.on_cluster)[0]
+    return image
 
 
 def _restore(

@@ -1,22 +1,17 @@
-"""`tv-restore run`: its options, its progress display and its summary."""
+"""`tv-restore run`: its options, and their checks."""
 
 import inspect
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated, Any
 
 import typer
-from rich import progress as bars
 from typer import Option
 
 from ..models._base import MODELS, Parameter, command_name, find_model, parameters
-from .console import console, fail, one_line
-
-if TYPE_CHECKING:
-    from .batch import Settings
-    from .plan import Job
+from .console import fail, one_line
 
 ENDINGS = ("ome.tif", "tif", "nii", "nii.gz", "ome.zarr")
 
@@ -97,7 +92,9 @@ def run(
 
     Exit codes: 0 all done, 1 some inputs failed, 2 bad options, 130 interrupted.
     """
-    from .batch import Settings, fingerprint
+    from .batch import Settings
+    from .guard import Guard, fingerprint
+    from .jobs import run_jobs
     from .plan import names_a_file, plan
 
     try:
@@ -130,7 +127,6 @@ def run(
             axes=axes,
             difference=difference,
             keep_type=keep_type,
-            overwrite=overwrite,
             workers=workers,
             on_cluster=bool(scheduler),
             digest=fingerprint(chosen.get("model"), options, axes, keep_type, files=files),
@@ -140,9 +136,10 @@ def run(
         if format and names_a_file(output):
             raise ValueError("--format is for an output folder; a file's extension decides.")
         jobs = plan(inputs, output, format and f".{format}")
-        protected = {path.resolve() for path in [*files, *(job.source for job in jobs)]}
+        sources = [*files, *(job.source for job in jobs)]
+        guard = Guard(sources, overwrite, resume=not names_a_file(output))
         with _cluster(scheduler):
-            failed = _run_jobs(jobs, settings, protected, resume=not names_a_file(output))
+            failed = run_jobs(jobs, settings, guard)
     except (ValueError, OSError) as error:
         fail(one_line(error), 2)
     if failed:
@@ -236,54 +233,3 @@ def _cluster(address: str | None) -> Iterator[None]:
         raise ValueError('--scheduler needs: pip install ".[cluster]"') from None
     with Client(address, timeout=10):
         yield
-
-
-def _run_jobs(
-    jobs: "list[Job]", settings: "Settings", protected: set[Path], resume: bool
-) -> int:
-    """Run every job whatever happens to the others; give the number that failed."""
-    from .batch import process
-
-    failures, skipped = [], 0
-    columns = (
-        bars.TextColumn("{task.description}", markup=False),
-        bars.BarColumn(),
-        bars.TaskProgressColumn(),
-        bars.TimeRemainingColumn(),
-    )
-    with bars.Progress(
-        *columns, console=console, transient=True, speed_estimate_period=300
-    ) as bar:
-        task, shown = bar.add_task("", total=len(jobs)), 0.0
-
-        def advance(done: float) -> None:
-            nonlocal shown
-            bar.update(task, completed=done)
-            state = bar.tasks[0]
-            if not console.is_terminal and (state.elapsed or 0) > shown + 30:  # For log files.
-                shown, left = state.elapsed or 0, (state.time_remaining or 0) / 60
-                console.print(f"  {state.percentage:.0f}% done, about {left:.1f} min left")
-
-        for index, job in enumerate(jobs):
-            console.print(f"[{index + 1}/{len(jobs)}] {job.source}")
-            bar.update(task, completed=index, description=job.source.name[-40:])
-            try:
-                if not process(
-                    job,
-                    settings,
-                    protected,
-                    resume,
-                    lambda fraction, index=index: advance(index + fraction),  # type: ignore[misc]
-                    lambda text: console.print("  " + text.replace("\n", "\n  ")),
-                ):
-                    skipped += 1
-                    console.print("  Done already.")
-            except Exception as error:
-                failures.append(f"{job.source}: {one_line(error)}")
-                if len(jobs) > 1:
-                    console.print("  Failed.")
-    done = len(jobs) - len(failures) - skipped
-    console.print(f"{done} restored, {skipped} done already, {len(failures)} failed.")
-    for failure in failures:
-        typer.echo(f"Error: {failure}", err=True)
-    return len(failures)

@@ -1,0 +1,53 @@
+"""Decide whether an output may be written, and whether it still needs to be."""
+
+import hashlib
+from pathlib import Path
+
+from .. import io
+
+
+def fingerprint(*parts: object, files: list[Path]) -> str:
+    """A digest of some values, and of the names, sizes and dates of some files."""
+    members = [m for f in files for m in (sorted(f.iterdir()) if f.is_dir() else [f])]
+    facts = [(m.name, m.stat().st_size, m.stat().st_mtime_ns) for m in members if m.is_file()]
+    return hashlib.sha256(ascii((parts, facts)).encode()).hexdigest()[:32]
+
+
+def _identity(path: Path) -> tuple[int, int]:
+    """The same for every spelling of a path: through links, or in another case."""
+    status = path.stat()
+    return status.st_dev, status.st_ino
+
+
+class Guard:
+    """Protects the inputs always, and earlier outputs unless they may be overwritten."""
+
+    def __init__(self, inputs: list[Path], overwrite: bool, resume: bool) -> None:
+        self.overwrite, self.resume = overwrite, resume
+        inputs = [path.resolve() for path in inputs if path.exists()]
+        folders = {parent for path in inputs for parent in path.parents}
+        self._taken = set(map(_identity, [*inputs, *folders]))
+        self._stores = {path for path in inputs if path.suffix.lower() == ".zarr"}
+
+    def finished(self, outputs: list[Path], mark: str) -> bool:
+        """Whether a run with this mark has written them all. Raises if it may not write."""
+        existing = [path for path in outputs if path.exists()]
+        for path in outputs:
+            real = path.resolve()
+            taken = real.exists() and _identity(real) in self._taken
+            if taken or self._stores.intersection(real.parents):
+                raise ValueError(f"{path} belongs to an input, and is never overwritten.")
+        if self.overwrite:
+            return False
+        for path in existing:
+            if not self.resume or _mark_of(path) != mark:
+                source = " and comes from another input or other options" * self.resume
+                raise FileExistsError(f"{path} exists{source}; pass --overwrite to replace it.")
+        return existing == outputs
+
+
+def _mark_of(path: Path) -> str | None:
+    try:
+        return io.read_all(path, lazy=True)[0]._job
+    except ValueError:
+        return None
