@@ -32,9 +32,9 @@ def assert_seamless(image, memory, share, model=None, **options):
         (models.HybridTV(), 6e6),
         (models.EdgeAdaptiveTV(), 6e6),
         (models.TV(), 6e6),
-        (models.FractionalTV(), 14e6),
+        (models.FractionalTV(), 18e6),
         (models.GroupSparseTV(), 12e6),
-        (models.FractionalHybridTV(), 14e6),
+        (models.FractionalHybridTV(), 18e6),
     ],
 )
 def test_planes(model, memory, scene):

@@ -120,7 +120,7 @@ class BlockRestorer:
             elif reach > FULL_MARGIN:
                 # Only the faint tail wraps, and only into the opposite margin.
                 reach = max(FULL_MARGIN, (reach + 1) // 2)
-            before = max(reach + extra, self._stencil_margin if scale else 0)
+            before = max(reach + extra, self.stencil_margin if scale else 0)
             after = reach + extra
             if reach < length // 2:
                 after = fast_shape((size + before + after,))[0] - size - before
@@ -147,7 +147,7 @@ class BlockRestorer:
         return self._problem(pixel, self._scene(pixel), self.channel.model)
 
     @cached_property
-    def _stencil_margin(self) -> int:
+    def stencil_margin(self) -> int:
         return max(term.operator.margin for term in self.typical.terms)
 
     def _scene(self, image: Array) -> Scene:

@@ -1,5 +1,6 @@
 """Recipes as versioned JSON. Reading one builds plain data and runs no code."""
 
+import base64
 import json
 from dataclasses import asdict, fields
 from typing import Any
@@ -41,9 +42,8 @@ def _model_from_dict(entries: Any) -> Model:
 def _channel_to_dict(channel: Channel) -> dict[str, Any]:
     psf = None
     if channel.psf is not None:
-        # Nine digits bring a float32 back exactly.
-        values = [float(f"{value:.9g}") for value in channel.psf.ravel().tolist()]
-        psf = {"shape": list(channel.psf.shape), "values": values}
+        values = base64.b64encode(channel.psf.astype("<f4").tobytes()).decode()
+        psf = {"shape": list(channel.psf.shape), "float32": values}
     return {
         **_shallow(channel),
         "noise": asdict(channel.noise),
@@ -102,7 +102,8 @@ def _channel_from_dict(entries: Any) -> Channel:
     entries["notes"] = tuple(map(str, entries.get("notes") or ()))
     if (psf := entries.get("psf")) is not None:
         depth, height, width = psf["shape"]
-        kernel = check_kernel(np.reshape(psf["values"], (depth, height, width)))
+        values = np.frombuffer(base64.b64decode(psf["float32"], validate=True), "<f4")
+        kernel = check_kernel(values.reshape((depth, height, width)))
         total = kernel.sum()  # Left alone when it is 1, to give the very same result.
         entries["psf"] = (kernel if abs(total - 1) < 1e-5 else kernel / total).astype("f4")
     return Channel(**entries)

@@ -50,7 +50,7 @@ def halo(restorer: BlockRestorer) -> Shape:
     if not restorer.channel.sigma:
         return 0, 0, 0
     psf = restorer.channel.psf
-    reach = min(20 + 8 * restorer.typical.smoothness, 96)
+    reach = min(20 + 8 * restorer.typical.smoothness, 96) + restorer.stencil_margin
     blur = (0, 0, 0) if psf is None else [min(4 * (n // 2), n // 2 + 32) for n in psf.shape]
     return tuple(
         math.ceil(reach * min(scale, 1) ** 0.5) + extra

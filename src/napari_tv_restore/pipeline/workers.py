@@ -8,6 +8,7 @@ from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from typing import TypeVar
 
+import numpy as np
 from scipy import fft
 
 from .._checks import check_number
@@ -16,6 +17,12 @@ from .._types import Progress
 Task = TypeVar("Task")
 Value = TypeVar("Value")
 Tick = Callable[[float], None]
+
+
+# Once glibc has freed a block this large, it keeps smaller ones for reuse. Until then it
+# hands every slice's arrays back to the system, and faulting them in again can cost more
+# than the solve.
+np.empty(30 * 2**20, np.uint8)
 
 
 class _Stopped(Exception):

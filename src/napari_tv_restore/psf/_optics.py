@@ -10,6 +10,8 @@ from .._types import Array
 from ._kernels import normalised
 
 MAX_VOXELS = 5e7
+#: The most voxels that a PSF reaches along Z, Y and X unless a shape is given.
+USUAL_REACH = (32, 64, 64)
 
 
 def widefield(
@@ -33,7 +35,8 @@ def widefield(
     spacing
         Voxel size in micrometres: (Z, Y, X), or (Y, X) for the focal plane alone.
     shape
-        By default, 20 axial widths to each side of the focus, and their cone of light.
+        By default, 20 axial widths to each side of the focus, and their cone of light,
+        up to 65 x 129 x 129 voxels.
         Out-of-focus light never fades, so a PSF much thinner than the stack leaves ghosts.
 
     Examples
@@ -104,7 +107,8 @@ class _Optics:
             depth = depths * 0.88 * wavelength / (index - math.sqrt(index**2 - na**2))
             cone = depth * min(na / math.sqrt(index**2 - na**2), 1) * (len(sizes) == 3)
             reaches = (depth, *[max(8 * width, cone)] * 2)[-len(sizes) :]
-            shape = [2 * math.ceil(r / s) + 1 for r, s in zip(reaches, sizes, strict=True)]
+            limits = zip(reaches, sizes, USUAL_REACH[-len(sizes) :], strict=True)
+            shape = [2 * min(math.ceil(reach / size), most) + 1 for reach, size, most in limits]
         self.shape = [int(check_number("shape", n, 1, whole=True)) for n in shape]
         self.depth_step = sizes[0]
         # Odd factors keep a sample on the axis.

@@ -163,7 +163,7 @@ def _penalty_parameters(problem: Problem) -> tuple[float, list[float]]:
     data = problem.data.curvature(sigma) * (1.0 if problem.psf is None else 0.25)
     stiffness = 2.8 * problem.smoothness**0.5 / sigma
     if not problem.convex:  # They start low, and grow.
-        data, stiffness = 0.5 * data, 0.07 * stiffness
+        data, stiffness = 0.5 * data, 0.13 * stiffness
     slopes = sum(typical_slope(term.penalty, sigma) for term in problem.smoothing_terms)
 
     def rho(term: Term) -> float:
