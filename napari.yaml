@@ -32,10 +32,10 @@ contributions:
       python_name: napari_tv_restore.gui.simulate_widget:SimulateWidget
     - id: napari-tv-restore.get_reader
       title: Read with axes and spacing
-      python_name: napari_tv_restore.gui.files:get_reader
+      python_name: napari_tv_restore.gui.reader:get_reader
     - id: napari-tv-restore.write_layer
       title: Write with axes, spacing and recipe
-      python_name: napari_tv_restore.gui.files:write_layer
+      python_name: napari_tv_restore.gui.writer:write_layer
     - id: napari-tv-restore.sample_cells
       title: Open the simulated cells
       python_name: napari_tv_restore.gui.samples:cells

@@ -1,11 +1,13 @@
 """Speed as ratios taken in one run: whole calls, warm, on one core, at equal quality."""
 
+import hashlib
 import os
 import platform
 import subprocess
 import sys
 import tempfile
 from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from pathlib import Path
 
@@ -50,8 +52,10 @@ def against(job: str, target: int, theirs: Callable, ours: partial, rounds: int)
         lower = energy(image[None]) <= energy(rival[None].astype(np.float32))
         return lower or abs(score(image) - score(rival)) <= EQUAL
 
-    counts = range(2, result.history.iterations + 1, 2)
-    enough = next((n for n in counts if equal_quality(ours(max_iterations=n).image)), None)
+    # Downward, so that a PSNR which only passes theirs on its way does not count.
+    enough, count = None, result.history.iterations
+    while count >= 2 and equal_quality(ours(max_iterations=count).image):
+        enough, count = count, min(count - 1, int(0.8 * count))
     slow, default, equal = race(
         theirs, ours, partial(ours, max_iterations=enough), rounds=rounds
     )
@@ -138,6 +142,12 @@ def ratios() -> Iterator[Row]:
             iteration / alone,
         ]
 
+    def hashing(workers: int, block: bytes = bytes(2**22)) -> None:
+        with ThreadPoolExecutor(workers) as pool:
+            list(pool.map(hashlib.sha512, [block] * 400))
+
+    one, two = race(partial(hashing, 1), partial(hashing, 2), rounds=2)
+    yield ["two threads over one when hashing: what the machine allows", "", one / two]
     stack, plane = np.stack([COUNTS] * 100), np.tile(COUNTS, (8, 8))
     for name, image, target in (("a stack", stack, 1.8), ("4096 x 4096", plane, 1.6)):
         one, two = race(*(partial(restore, image, workers=n) for n in (1, 2)), rounds=2)

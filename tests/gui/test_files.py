@@ -6,7 +6,7 @@ import tifffile
 from scenes import noisy
 
 from napari_tv_restore import io, restore_layer
-from napari_tv_restore.gui.files import get_reader
+from napari_tv_restore.gui.reader import get_reader
 
 PLUGIN = "napari-tv-restore"
 

@@ -19,6 +19,8 @@ if TYPE_CHECKING:
 
 #: The metadata key of a result's settings, in the form of a saved recipe.
 RECIPE = "tv_restore"
+#: The metadata key of what a layer's file said, for the writer to put back.
+FILE = "tv_restore_file"
 #: The metadata key of a layer that is for looking at, and is offered to no widget.
 PREVIEW = "tv_restore_preview"
 _GEOMETRY = ("scale", "translate", "rotate", "shear", "affine", "units", "axis_labels")

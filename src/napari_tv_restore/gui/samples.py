@@ -3,7 +3,7 @@
 from typing import Any
 
 from .._samples import sample_path
-from .files import LayerData, read_layers
+from .reader import LayerData, read_layers
 
 
 def _open(name: str, **look: Any) -> list[LayerData]:

@@ -68,7 +68,7 @@ def _band(blocks: Blocks, first: int) -> Array:
 
 def _brightness_bins(blocks: Blocks) -> list[Array]:
     """Group blocks by brightness, finely both where they are many and where they are few."""
-    # Rounding keeps blocks of equal brightness in one order, whatever the units.
+    # Rounding, off any likely tie, keeps equal blocks in one order whatever the units.
     order = np.argsort(np.round(blocks.mean + np.pi * 1e-6, 4), kind="stable")
     ranked = blocks.mean[order]
     by_value = np.searchsorted(ranked, np.linspace(ranked[0], ranked[-1], 13)[1:-1] + 1e-4)
@@ -84,9 +84,8 @@ def _brightness_bins(blocks: Blocks) -> list[Array]:
 def _clipped(blocks: Blocks, members: Array) -> bool:
     share = blocks.at_top[members].mean()
     # Pixels that caught no photon pile up too, but a whole photon below the rest.
-    if blocks.step**2 < 0.16 * np.quantile(
-        blocks.energy[members, -3:, -3:].mean(axis=(1, 2)), 0.2
-    ):
+    variance = np.quantile(blocks.energy[members, -3:, -3:].mean(axis=(1, 2)), 0.2)
+    if blocks.step**2 < 0.16 * variance:
         share += blocks.at_bottom[members].mean()
     return bool(share > MAX_CLIPPED)
 
@@ -100,6 +99,7 @@ def _flattest(blocks: Blocks, bins: list[Array], band: Array) -> list[Array]:
     coarse, detail = (blocks.energy[:, part].sum(axis=1) for part in (~band, band))
     chosen = []
     for members in bins:
+        # Noise alone scatters more widely the fewer coefficients there are to sum.
         allowed = (1 + 100 / (~band).sum() ** 1.5) * np.quantile(coarse[members], 0.1)
         own = np.maximum(coarse[members] - allowed, 0) / (~band).sum()
         texture = blocks.context[members] + own

@@ -1,6 +1,5 @@
 """Restore one ZYX block: to photon units, to a problem, and back."""
 
-import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -19,13 +18,8 @@ from ..solve.admm import fast_shape
 from .recipe import Channel, Recipe
 from .result import History
 from .stack import as_float
+from .stopping import StoppingRule
 
-MAX_ITERATIONS = 500
-#: What denoising takes at a smoothness of 1, and the least that deblurring takes.
-USUAL_ITERATIONS, LEAST_DEBLURRING = 56, 28
-#: A run goes on until an iteration moves the image by less than this share of the noise,
-#: as (without, with) blur, each for (planes, volumes). Deconvolution amplifies steps.
-SETTLED = ((1e-3, 1e-3), (6e-3, 1.5e-2))
 MIRROR = 16
 #: A PSF that reaches further than this shares one margin between opposite edges.
 FULL_MARGIN = 16
@@ -59,29 +53,9 @@ class BlockRestorer:
         z, y, x = (min(sizes[1:]) / size for size in sizes)
         return z * self.recipe.volume, y, x
 
-    @property
-    def tolerance(self) -> float:
-        if self.recipe.tolerance is not None:
-            return self.recipe.tolerance
-        # The change is relative to the image, so a bright one needs a finer limit.
-        channel = self.channel
-        size = math.hypot(channel.level - channel.noise.offset, channel.sigma)
-        settled = SETTLED[channel.psf is not None][self.recipe.volume]
-        return min(channel.model._tolerance, max(settled * channel.sigma / size, 1e-6))
-
-    @property
-    def max_iterations(self) -> int:
-        return self.recipe.max_iterations or MAX_ITERATIONS
-
-    @property
-    def least_iterations(self) -> int:
-        """About what the tolerance needs, so that slices and tiles stop together."""
-        problem = self.typical
-        if self.recipe.tolerance is not None or not problem.convex:
-            return 0
-        if problem.psf is not None:
-            return LEAST_DEBLURRING
-        return int(USUAL_ITERATIONS * min(problem.smoothness, 12) ** 0.5)
+    @cached_property
+    def rule(self) -> StoppingRule:
+        return StoppingRule.of(self.recipe, self.channel, self.typical)
 
     def to_photons(self, floats: Array) -> Array:
         """Float32 photon units, with NaN wherever the value cannot be trusted."""
@@ -178,16 +152,16 @@ class BlockRestorer:
         if not self.channel.sigma or np.isnan(np.fmax.reduce(values, None)):
             return values.astype(np.float32), History()
         problem, frame = self.problem(self.to_photons(values))
-        solver, tolerance = make_solver(problem(self.channel.model)), self.tolerance
+        solver, rule = make_solver(problem(self.channel.model)), self.rule
         changes: list[float] = []
-        for batch in converge(solver, tolerance, self.max_iterations, self.least_iterations):
+        for batch in converge(solver, rule.tolerance, rule.most, rule.least):
             changes += batch
             if on_step:
-                on_step(_fraction(changes, tolerance, self.max_iterations), changes)
+                on_step(rule.fraction_done(changes), changes)
         image = self.from_photons(solver.image()[frame])
-        if solver.problem.start is not solver.problem.observed:
+        if solver.problem.start is not solver.problem.observed:  # Some gap was filled.
             image[np.isnan(values)] = np.nan
-        return image, History(tuple(changes), converged=changes[-1] < tolerance)
+        return image, History(tuple(changes), converged=changes[-1] < rule.tolerance)
 
 
 def _fill(block: Array) -> Array:
@@ -201,9 +175,3 @@ def _fill(block: Array) -> Array:
         missing, return_distances=False, return_indices=True
     )
     return np.asarray(block[tuple(nearest)])
-
-
-def _fraction(changes: list[float], tolerance: float, limit: int) -> float:
-    """A guess at the share of iterations done: the change falls about as 1 / k^2."""
-    closeness = math.sqrt(tolerance / changes[-1]) if changes[-1] else 0.0
-    return min(max(closeness, len(changes) / limit), 1.0)

@@ -1,4 +1,4 @@
-"""Estimate a restoration's error without the truth, and find the fidelity that lowers it.
+"""Estimate a restoration's error without the truth.
 
 This is Stein's unbiased risk estimate in Monte-Carlo form: the block is solved twice,
 once with a small random probe added, and the result's response to the probe shows how
@@ -6,7 +6,6 @@ much of the noise it follows. The probe has the noise's own variance and correla
 which keeps the estimate valid for photon noise and for correlated noise.
 """
 
-import math
 from collections.abc import Callable
 from dataclasses import replace
 
@@ -14,7 +13,7 @@ import numpy as np
 from scipy import fft, ndimage
 
 from .._types import Array, ArrayLike, Shape
-from ..models._base import Model, fidelity_of
+from ..models._base import Model
 from ..noise import RicianNoise
 from ..noise.spectrum import colour
 from ..solve import Solver, converge, make_solver
@@ -26,13 +25,6 @@ from .workers import Monitor
 #: The probe's size, as a share of the noise. A nonconvex model answers in jumps, which
 #: a small probe would seldom meet.
 CONVEX_PROBE, NONCONVEX_PROBE = 0.1, 0.25
-#: Where the search starts, as (without, with) blur, each for (planes, volumes).
-FIRST_SMOOTHNESS = ((0.8, 0.45), (0.16, 0.025))
-#: The ratio of neighbouring fidelities, as (without, with) blur.
-STEP = (1.5, 2.4)
-#: How far the fidelity may fall from its start, and rise as (without, with) blur. An
-#: underestimate of the noise would otherwise let deconvolution run wild.
-MOST_FALL, MOST_RISE = 40.0, (40.0, 14.0)
 #: With blur, the error counts where the blur keeps more than about this share of power.
 VISIBLE = 0.01
 #: It is left out at scales beyond this many widths of the PSF's core: for a compact PSF,
@@ -83,10 +75,10 @@ class _Patch:
         else:
             self._solvers = [make_solver(problem) for problem in problems]
         plain, probed = self._solvers
-        count, slack, limit = 0, 1.0, restorer.max_iterations
+        count, slack, limit = 0, 1.0, restorer.rule.most
         if problems[0].convex:
             slack, limit = SLACK, min(limit, LONGEST[self._unblur is not None])
-        for batch in converge(plain, slack * restorer.tolerance, limit):
+        for batch in converge(plain, slack * restorer.rule.tolerance, limit):
             count += len(batch)
             tick(0)
         for _ in probed.iterate(count):
@@ -144,46 +136,6 @@ class RiskEstimator:
         risks = self._monitor.map(lambda patch, tick: patch.risk(model, tick), self._patches)
         self._monitor.advance()
         return float(np.average(risks, weights=self._weights)) * self._restorer.unit**2
-
-    def best(self, candidates: list[Model]) -> Model:
-        """The best of the candidates, with its best fidelity."""
-        restorer = self._restorer
-        blurred = restorer.channel.psf is not None
-        smoothness = FIRST_SMOOTHNESS[blurred][restorer.recipe.volume]
-        # Correlated noise is stronger at the low frequencies that are hard to remove.
-        for lags in (restorer.noise.correlation_y, restorer.noise.correlation_x):
-            smoothness *= math.sqrt(max(1 + 2 * sum(lags), 0.5))
-        fidelity = (
-            fidelity_of(restorer.channel.model) * restorer.typical.smoothness / smoothness
-        )
-        limits = fidelity / MOST_FALL, fidelity * MOST_RISE[blurred]
-        best, lowest = candidates[0], math.inf
-        for candidate in candidates:
-            start = replace(candidate, fidelity=fidelity)
-            if (risk := self(start)) < lowest:
-                best, lowest = self._descend(start, risk, STEP[blurred], limits)
-                fidelity = fidelity_of(best)
-        return best
-
-    def _descend(
-        self, start: Model, risk: float, ratio: float, limits: tuple[float, float]
-    ) -> tuple[Model, float]:
-        """Walk downhill in whole steps, then fit a parabola to the lowest three."""
-
-        def model(step: float) -> Model:
-            return replace(start, fidelity=fidelity_of(start) * ratio**step)
-
-        risks = {0: risk, -1: self(model(-1))}
-        direction = -1 if risks[-1] < risks[0] else 1
-        best = min(direction, 0)
-        while limits[0] <= fidelity_of(model(best + direction)) <= limits[1]:
-            risks[best + direction] = self(model(best + direction))
-            if not risks[best + direction] < risks[best]:
-                before, at, after = (risks[best + step] for step in (-1, 0, 1))
-                shift = 0.5 * (before - after) / (before - 2 * at + after or 1)
-                return model(best + shift), at - 0.25 * (before - after) * shift
-            best += direction
-        return model(best), risks[best]
 
 
 def _choose_cells(restorer: BlockRestorer, channel: ArrayLike) -> tuple[list[Array], Array]:

@@ -14,8 +14,8 @@ from ..noise.rician import estimate_rician
 from ..psf._prepare import check_kernel, prepare
 from .block import BlockRestorer
 from .recipe import Channel, Recipe, check_spacing, check_volume
-from .risk import RiskEstimator
 from .sample import sample_planes
+from .search import best_model
 from .stack import Stack
 from .tiles import check_memory
 from .workers import Monitor
@@ -73,8 +73,7 @@ def settle(
         channel = replace(_measure(data, first, given, kernel), notes=tuple(notes))
         if model.fidelity is None and channel.sigma:
             restorer = BlockRestorer(replace(recipe, strength=1.0), channel)
-            best = RiskEstimator(restorer, data, monitor).best(model._candidates())
-            channel = replace(channel, model=best)
+            channel = replace(channel, model=best_model(restorer, data, monitor))
         channels.append(channel)
     return replace(recipe, channels=tuple(channels))
 

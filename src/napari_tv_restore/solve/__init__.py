@@ -2,8 +2,9 @@
 
 from .data import DataTerm
 from .driver import Solver, converge, make_solver
+from .groups import GroupNorm
 from .operators import FractionalGradient, Gradient, Grid, Hessian, Identity
-from .penalties import Floor, GroupNorm, Norm, Square, SteeredNorm
+from .penalties import Floor, Norm, Square, SteeredNorm
 from .problem import Problem, Term
 
 __all__ = [

@@ -2,7 +2,8 @@
 
 import math
 
-from .penalties import GroupNorm, Norm, Penalty
+from .groups import GroupNorm
+from .penalties import Norm, Penalty
 
 
 def relative_change(squared_change: float, squared_norm: float) -> float:

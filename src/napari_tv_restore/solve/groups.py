@@ -1,0 +1,100 @@
+"""The penalty of overlapping group sparsity."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import ndimage
+
+from .._types import Array
+from .jit import kernel
+from .operators import Grid
+from .penalties import Penalty, Step
+
+f32 = np.float32
+MAJORISATIONS = 2
+
+
+@dataclass(frozen=True)
+class GroupNorm(Penalty):
+    """Overlapping group sparsity: the norm of every window of every component.
+
+    The proximal step has no closed form. It is majorised, starting from the previous
+    step's answer, so that it becomes exact as the solver settles.
+    """
+
+    weight: float
+    size: int
+
+    def _window(self, grid: Grid) -> list[int]:
+        return [self.size if scale else 1 for scale in grid.scales]
+
+    def value(self, z: Array, grid: Grid) -> float:
+        window = [1, *self._window(grid)]
+        sums = ndimage.correlate(
+            np.square(z, dtype=np.float64),
+            np.ones(window),
+            mode="wrap" if grid.periodic else "constant",
+            origin=[(n - 1) // 2 - n // 2 for n in window],
+        )
+        return self.weight * float(np.sqrt(sums).sum())
+
+    def stepper(self, y: Array, grid: Grid) -> Step:
+        window = np.array(self._window(grid), np.int64)
+        back, ahead = (window - 1) // 2, window // 2
+        squares = np.full_like(y, np.nan)  # Of the shrunken variable.
+        inverse, total = np.empty((2, *grid.shape), f32)
+
+        def step(z: Array, rho: float, relaxation: float) -> None:
+            if np.isnan(squares.flat[0]):
+                np.square(z + y / f32(rho), out=squares)
+            for multiplier, part, square in zip(y, z, squares, strict=True):
+                for left in reversed(range(MAJORISATIONS)):
+                    _box_sum(square, back, ahead, grid.periodic, True, inverse)
+                    _box_sum(inverse, ahead, back, grid.periodic, False, total)
+                    _majorise(
+                        *(a.ravel() for a in (multiplier, part, total, square)),
+                        *map(f32, (rho, self.weight, 0 if left else relaxation)),
+                    )
+
+        return step
+
+
+@kernel
+def _box_sum(
+    image: Array, back: Array, ahead: Array, periodic: bool, invert: bool, out: Array
+) -> None:
+    """Sum each window; with `invert`, give one over the square root of the sum."""
+    depth, height, width = image.shape
+    left, span = np.uint64(back[2]), back[2] + ahead[2]
+    line = np.zeros(width + span, f32)
+    for z in range(depth):
+        for y in range(height):
+            for x in range(np.uint64(width)):
+                line[left + x] = 0
+                out[z, y, x] = 0
+            for k in range(z - back[0], z + ahead[0] + 1):
+                for j in range(y - back[1], y + ahead[1] + 1):
+                    if periodic or (0 <= k < depth and 0 <= j < height):
+                        zs, ys = k % depth, j % height
+                        for x in range(np.uint64(width)):
+                            line[left + x] += image[zs, ys, x]
+            for ghost in range(span if periodic else 0):
+                at = ghost if ghost < back[2] else ghost + width
+                line[at] = line[(at - back[2]) % width + back[2]]
+            for shift in range(np.uint64(span + 1)):
+                for x in range(np.uint64(width)):
+                    out[z, y, x] += line[shift + x]
+            for i in range(width if invert else 0):
+                # The floor lets a group that has collapsed to zero grow again.
+                out[z, y, i] = f32(1) / np.sqrt(out[z, y, i] + f32(1e-8))
+
+
+@kernel
+def _majorise(
+    y: Array, z: Array, total: Array, square: Array, rho: f32, weight: f32, move: f32
+) -> None:
+    for i in range(len(y)):
+        stiffness = weight * total[i]
+        shrunk = (y[i] + rho * z[i]) / (rho + stiffness)
+        square[i] = shrunk * shrunk
+        y[i] += move * (stiffness * shrunk - y[i])
