@@ -88,6 +88,7 @@ def test_results_beside_their_inputs_are_not_restored_again(cli, stack):
     stack("in/a.tif")
     cli("run", "in", "-o", "in", "--difference")
     assert "0 restored, 1 done already" in cli("run", "in", "-o", "in", "--difference")
+    assert "0 restored, 1 done already" in cli("run", *Path("in").glob("*.tif"), "-o", "in")
 
 
 def test_inputs_of_one_name_get_an_output_each(cli, stack):

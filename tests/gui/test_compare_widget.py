@@ -32,7 +32,9 @@ def test_a_rectangle_with_a_reference(viewer, open_widget, run, dialog):
     widget.region.value = viewer.add_shapes([[[20, 40], [218, 198]]], shape_type="rectangle")
     viewer.dims.set_current_step(0, 2)
     tick(widget, "Auto", "TV")
-    run(widget)
+    assert "RMS error" in run(widget)
+    centre = viewer.layers["Comparison"].extent.world.mean(axis=0)
+    assert viewer.scene.camera.center[-2:] == pytest.approx(centre)
 
     window, mosaic = np.s_[2, 10:110, 20:100], viewer.layers["Comparison"].data
     assert np.array_equal(mosaic[:100, :80], raw.data[window])

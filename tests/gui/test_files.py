@@ -51,6 +51,14 @@ def test_a_plain_layer_is_saved_in_its_own_type(viewer, tmp_path):
     assert np.array_equal(tifffile.imread(tmp_path / "out.tif"), data)
 
 
+def test_a_layer_keeps_its_position(viewer, tmp_path):
+    layer = viewer.add_image(noisy(), scale=(200, 200), translate=(1000, 50), units="nm")
+    layer.save(str(tmp_path / "out.ome.tif"), plugin=PLUGIN)
+    viewer.layers.clear()
+    (reopened,) = viewer.open(tmp_path / "out.ome.tif", plugin=PLUGIN)
+    assert (*reopened.scale, *reopened.translate) == pytest.approx((0.2, 0.2, 1, 0.05))
+
+
 def test_other_folders_are_left_to_other_readers(tmp_path):
     tifffile.imwrite(tmp_path / "a.tif", noisy())
     assert get_reader(str(tmp_path)) is None

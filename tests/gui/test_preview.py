@@ -93,6 +93,19 @@ def test_removing_either_layer_turns_it_off(removed, viewer, open_widget, shows,
     assert len(viewer.layers) == removed
 
 
+def test_it_follows_its_source_and_goes_with_its_widget(viewer, open_widget, shows, qtbot):
+    source = viewer.add_image(noisy())
+    widget = open_widget("Auto")
+    widget.preview.value = True
+    shows(restore(noisy()).image)
+    source.data = 10 * noisy()
+    layer = shows(restore(10 * noisy()).image)
+    source.contrast_limits = (5, 300)
+    qtbot.waitUntil(lambda: list(layer.contrast_limits) == [5, 300])
+    widget.native.close()
+    assert list(viewer.layers) == [source]
+
+
 def test_with_no_layer_it_says_so(open_widget):
     widget = open_widget("Auto")
     widget.preview.value = True

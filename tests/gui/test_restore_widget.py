@@ -143,6 +143,17 @@ def test_running_again_replaces_the_result_unless_it_is_to_be_kept(viewer, open_
     assert len(viewer.layers) == 6
 
 
+def test_restored_channels_form_a_composite_and_are_each_replaced(viewer, open_widget, run):
+    channels = viewer.add_image(noisy((2, 64, 64), size=2), channel_axis=0, name=["a", "b"])
+    widget = open_widget("Auto")
+    for channel in (*channels, channels[0]):
+        widget.image.value = channel
+        run(widget)
+    shown = [(x.name, x.blending == "additive") for x in viewer.layers if x.visible]
+    assert shown == [("a", False), ("b", True), ("a restored", False), ("b restored", True)]
+    assert len(viewer.layers) == 6
+
+
 def test_plots_follow_a_run_and_a_click_adopts_a_strength(
     viewer, open_widget, run, finish, qtbot
 ):

@@ -124,7 +124,7 @@ def _restore(
     if settings.recipe.volume if settings.recipe else volume and not options.get("spacing"):
         if image.slice_positions:
             raise ValueError("Its slices are unevenly spaced, so it cannot be restored in 3D.")
-        if not settings.recipe and "Z" not in image.spacing:
+        if not settings.recipe and "Z" in image.axes and "Z" not in image.spacing:
             say("It gives no Z step, so that is taken to equal the pixel size; see --spacing.")
     if settings.recipe:
         return settings.recipe.apply(image.data, **common)

@@ -49,6 +49,10 @@ def plan(inputs: list[Path], output: Path, ending: str | None) -> list[Job]:
         for i in inputs
         for source, place in _images(i, output)
     }
+    # A shell's wildcard also matches what an earlier run wrote beside its inputs.
+    results = {stem(s) + tag for s in found for tag in (RESTORED, DIFFERENCE)}
+    for source in [s for s in found if s.parent == output.resolve() and stem(s) in results]:
+        del found[source]
     if not found:
         raise ValueError(f"No images were found in {', '.join(map(str, inputs))}.")
     if names_a_file(output):

@@ -94,7 +94,8 @@ class CompareWidget(Panel):
         if min(sides) < 16 or math.prod(sides) > MOST_PIXELS:
             raise ValueError(
                 f"The region is {sides[0]:.0f} x {sides[1]:.0f} pixels of '{layer.name}'; "
-                "draw a rectangle between 16 and 2048 pixels wide."
+                "draw a rectangle between 16 and 2048 pixels wide. Y and X are the last two "
+                "axes, unless the layer's axis labels say otherwise."
             )
         index = current_index(self._viewer, layer)
         return tuple(
@@ -149,7 +150,7 @@ class CompareWidget(Panel):
         )
         self.export.enabled = True
         self._show_side_by_side(source, trials)
-        self._say("Error is the expected RMS error, estimated without a reference.")
+        self._say("Error is the RMS error to expect; it is empty where that cannot be told.")
 
     def _show_side_by_side(self, source: Image, trials: list[Trial]) -> None:
         """One mosaic with labels, beside the source, and the camera on it."""
@@ -183,7 +184,10 @@ class CompareWidget(Panel):
             **geometry,
         )
         self._shown = [picture, labels]
-        viewer.fit_to_view(layers=self._shown, margin=0.1)
+        # Not fit_to_view, which fails on 2D layers when a stack is open.
+        viewer.dims.ndisplay, camera = 2, viewer.scene.camera
+        camera.center = (0, *picture.extent.world.mean(axis=0))
+        camera.zoom = 0.85 * min(np.array(viewer.canvas.size) / (mosaic.shape * scale))
 
     def _export(self) -> None:
         path, _ = QFileDialog.getSaveFileName(

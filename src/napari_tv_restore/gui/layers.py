@@ -11,7 +11,7 @@ from ..models import Model
 from ..pipeline import Recipe, Result, restore
 from ..pipeline.recipe_file import to_dict
 from ..pipeline.stack import is_lazy
-from .source import layer_axes, layer_data, restore_options
+from .source import is_image, layer_axes, layer_data, restore_options
 
 if TYPE_CHECKING:
     from napari.components import ViewerModel
@@ -64,6 +64,8 @@ def add_result(viewer: "ViewerModel", source: "Image", result: Result) -> Iterat
         visible=not lazy,  # Or it would solve its first slice now, which nobody is viewing.
         **like(source),
     )
+    if any(x.blending == "additive" for x in viewer.layers if is_image(x)):
+        _join_composite(viewer, restored)
     if lazy:
         restored.visible = True
     yield restored
@@ -78,6 +80,18 @@ def add_result(viewer: "ViewerModel", source: "Image", result: Result) -> Iterat
         **like(source, look=False),
     )
     viewer.layers.selection.active = restored
+
+
+def _join_composite(viewer: "ViewerModel", restored: "Image") -> None:
+    """The lowest restored channel covers the raw ones, and the others add to it."""
+    others = [x for x in viewer.layers if x.visible and RECIPE in x.metadata]
+    others = [x for x in others if x is not restored and x.source.path is None]
+    if any(x.colormap.name == restored.colormap.name for x in others):
+        return  # Another result of this channel, which it should cover rather than double.
+    if any(x.blending != "additive" for x in others):
+        restored.blending = "additive"
+    elif others:
+        viewer.layers.move(viewer.layers.index(restored), viewer.layers.index(others[0]))
 
 
 def slice_in_background(viewer: "ViewerModel") -> None:

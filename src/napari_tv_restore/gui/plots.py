@@ -78,5 +78,5 @@ class _Plot(pg.PlotWidget):
         for side in ("left", "bottom"):
             self.getAxis(side).enableAutoSIPrefix(False)
             self.getAxis(side).setStyle(maxTextLevel=0)
-        self.line = self.plot(pen=pg.mkPen(BLUE, width=2))
+        self.line = self.plot(pen=pg.mkPen(BLUE, width=2), connect="finite")
         self.points = self.plot(pen=None, symbolSize=6, symbolBrush=ORANGE, symbolPen=None)

@@ -8,7 +8,7 @@ import numpy as np
 from napari.components import ViewerModel
 from napari.layers import Image
 from napari.utils.transforms import CompositeAffine
-from qtpy.QtCore import QObject, QTimer, Signal
+from qtpy.QtCore import QEvent, QObject, QTimer, Signal
 
 from .._types import Array
 from ..pipeline import Recipe
@@ -26,7 +26,7 @@ class Preview(QObject):
     """Noise and fidelity are settled once; the strength and the view then cost one solve."""
 
     failed = Signal(str)
-    #: The preview's layer, or its source, was taken away.
+    #: The preview's layer, its source or its widget was taken away.
     lost = Signal()
 
     def __init__(
@@ -37,6 +37,7 @@ class Preview(QObject):
         self._settled: tuple[Request, Recipe] | None = None
         self._asked: tuple[Window, float] | None = None
         self._source: Image | None = None
+        self._data: object = None
         self.layer: Image | None = None
         self._strength = 1.0
         # One runner, so that whatever is started cancels whatever is stale.
@@ -46,6 +47,12 @@ class Preview(QObject):
         self._watch = QTimer(self)
         self._watch.setInterval(30)
         self._watch.timeout.connect(self._follow)
+        self._widget = parent
+
+    def eventFilter(self, watched: Any, event: Any) -> bool:
+        if event.type() == QEvent.Type.Hide and not event.spontaneous():
+            self.lost.emit()  # The dock is being closed.
+        return False
 
     def start(self) -> None:
         """Begin, or begin again because a setting other than the strength has changed."""
@@ -54,12 +61,13 @@ class Preview(QObject):
         try:
             request = self._make_request()
         except ValueError as error:
-            self._remove_layer()
+            self.stop()
             self.failed.emit(error_text(error))
             return
         if request.layer is not self._source:
             self._remove_layer()
-        self._source, self._strength = request.layer, request.strength
+        self._source, self._data = request.layer, request.layer.data
+        self._strength = request.strength
 
         def settled(recipe: Recipe) -> None:
             self._settled = request, recipe
@@ -67,11 +75,13 @@ class Preview(QObject):
 
         self._runner.start(lambda job: request.settle(Monitor(None, job.progress)), settled)
         self._watch.start()
+        self._widget.installEventFilter(self)
 
     def stop(self) -> None:
         self._watch.stop()
+        self._widget.removeEventFilter(self)
         self._runner.cancel()
-        self._settled = self._source = None
+        self._settled = self._source = self._data = None
         self._remove_layer()
 
     def set_strength(self, strength: float) -> None:
@@ -82,7 +92,10 @@ class Preview(QObject):
         layers = self._viewer.layers
         if any(x is not None and x not in layers for x in (self._source, self.layer)):
             self.lost.emit()
+        elif self._source is not None and self._source.data is not self._data:
+            self.start()
         elif self._settled:
+            self._copy_look()
             request, recipe = self._settled
             window = visible_window(self._viewer, request.layer, MOST_PIXELS)
             if (window, self._strength) != self._asked:
@@ -115,6 +128,13 @@ class Preview(QObject):
         if not np.array_equal(self.layer.translate, keywords["translate"]):
             self.layer.translate = keywords["translate"]
         self.layer.data = image
+
+    def _copy_look(self) -> None:
+        """It covers its source, whose own controls would otherwise seem to do nothing."""
+        if self.layer is not None and self._viewer.layers.selection.active is self._source:
+            for name in ("contrast_limits", "gamma", "colormap"):
+                if getattr(self.layer, name) != (value := getattr(self._source, name)):
+                    setattr(self.layer, name, value)
 
     def _remove_layer(self) -> None:
         layer, self.layer = self.layer, None

@@ -1,6 +1,7 @@
 """The widget that restores a layer with one model, or with a choice of models."""
 
 from collections.abc import Callable, Iterator, Sequence
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -12,10 +13,12 @@ from qtpy.QtWidgets import QApplication, QFileDialog, QVBoxLayout, QWidget
 
 from ..models import Model
 from ..models._base import summary
+from ..noise import Noise
 from ..noise.estimate import Calibration, estimate_camera
 from ..pipeline import Recipe, Result
 from ..pipeline.execute import execute
 from ..pipeline.explore import estimated_errors
+from ..pipeline.result import History
 from ..pipeline.sample import sample_planes
 from ..pipeline.stack import is_lazy
 from ..pipeline.workers import Monitor
@@ -41,15 +44,15 @@ class RestoreWidget(Panel):
     def __init__(self, viewer: ViewerModel, kinds: Sequence[type[Model]]) -> None:
         super().__init__(viewer)
         self._loaded: LoadedRecipe | None = None
-        #: The last run's source, and the layers that it added with their names then.
-        self._last: tuple[Image | None, dict[Image, str]] = None, {}
+        #: For each source, the layers that its last run added, with their names then.
+        self._results: dict[Image, dict[Image, str]] = {}
         self._plots: Plots | None = None
-        self._evidence: tuple[Result, Calibration, int] | None = None
+        self._evidence: tuple[History, Calibration, Noise] | None = None
         self._add_controls(kinds)
 
         self._preview = Preview(self.native, self._viewer, self._request)
         self._preview.failed.connect(self._show_error)
-        self._preview.lost.connect(lambda: setattr(self.preview, "value", False))
+        self._preview.lost.connect(partial(self.preview.native.setChecked, False))
         self.strength.changed.connect(self._preview.set_strength)
         self.model.changed.connect(self._show_model)
         self.image.changed.connect(self._show_layer)
@@ -130,9 +133,9 @@ class RestoreWidget(Panel):
 
     def _plot_evidence(self) -> None:
         if self._plots is not None and self._evidence:
-            result, measured, channel = self._evidence
-            self._plots.show_changes(result.history.changes)
-            self._plots.show_noise(measured, result.recipe.channels[channel].noise)
+            history, measured, used = self._evidence
+            self._plots.show_changes(history.changes)
+            self._plots.show_noise(measured, used)
 
     def _show_progress(self, job: Job) -> None:
         super()._show_progress(job)
@@ -142,6 +145,13 @@ class RestoreWidget(Panel):
     def _show_busy(self, busy: bool) -> None:
         super()._show_busy(busy)
         self.sweep.enabled = self.save.enabled = not busy
+
+    def _layers_changed(self, _: object = None) -> None:
+        super()._layers_changed()
+        layers = self._viewer.layers  # A deleted result must not be kept in memory.
+        for source, added in list(self._results.items()):
+            if source not in layers or (added and not any(x in layers for x in added)):
+                del self._results[source]
 
     def _show_model(self) -> None:
         self.parameters.show_kind(self.model.value)
@@ -184,21 +194,21 @@ class RestoreWidget(Panel):
 
         def finish(outcome: tuple[Result, Calibration, str]) -> Iterator[None]:
             result, measured, report = outcome
-            source, earlier = self._last
-            self._last = layer, {}
-            if self.replace.value and source is layer:
+            earlier = self._results.get(layer, {})
+            added = self._results[layer] = {}
+            if self.replace.value:
                 for old, name in earlier.items():
                     if old.name == name and old in self._viewer.layers:
                         self._viewer.layers.remove(old)
                         yield
             if is_lazy(result.image):
                 slice_in_background(self._viewer)
-            for added in add_result(self._viewer, layer, result):
-                self._last[1][added] = added.name
+            for new in add_result(self._viewer, layer, result):
+                added[new] = new.name
                 yield
-            self._evidence = result, measured, channel
+            self._evidence = result.history, measured, result.recipe.channels[channel].noise
             self._plot_evidence()
-            self._say(report)
+            self._say(f"{layer.name}\n{report}")
 
         self._start(work, finish, layer)
 

@@ -1,6 +1,7 @@
 """A comparison as rows of text, for the widget and for CSV."""
 
 import csv
+import math
 from pathlib import Path
 
 from .._atomic import atomic
@@ -19,13 +20,12 @@ _FORMATS = {
 def tabulate(trials: list[Trial]) -> list[list[str]]:
     """The header, and then one row for each trial."""
     columns = [name for name in _FORMATS if name in trials[-1].figures]
-    rows = [
-        [
-            t.name,
-            *(format(t.figures[c], _FORMATS[c]) if c in t.figures else "" for c in columns),
-        ]
-        for t in trials
-    ]
+
+    def cell(trial: Trial, column: str) -> str:
+        figure = trial.figures.get(column, math.nan)
+        return "" if math.isnan(figure) else format(figure, _FORMATS[column])
+
+    rows = [[trial.name, *(cell(trial, column) for column in columns)] for trial in trials]
     return [["Model", *columns], *rows]
 
 

@@ -25,10 +25,22 @@ def write_layer(path: str, data: Any, attributes: dict[str, Any]) -> list[str]:
     source, geometry = metadata.get(FILE) or io.Image(data, axes), _calibration(layer, axes)
     if any(not np.isclose(s, source.spacing.get(a, s)) for a, s in geometry["spacing"].items()):
         source = replace(source, affine=None, _nifti_header=None)  # The user has rescaled it.
+    if source.affine is None and np.any(attributes.get("translate", 0)):
+        source = replace(source, affine=_shift(layer, attributes["translate"], axes, geometry))
     about = {"axes": axes, "recipe": recipe, "name": attributes.get("name", ""), **geometry}
     image = replace(source, data=data, _job=None, **about)
     io.write(image, path, dtype=data.dtype, overwrite=True)  # The dialog has asked already.
     return [path]
+
+
+def _shift(layer: Image, translate: Any, axes: str, geometry: dict[str, Any]) -> Any:
+    """An affine that holds the layer's position, in the file's unit."""
+    affine = np.eye(4)
+    for row, axis in enumerate("XYZ"):
+        if axis in axes:
+            step, index = geometry["spacing"].get(axis, 1.0), axes.index(axis)
+            affine[row, [row, 3]] = step, step * translate[index] / layer.scale[index]
+    return affine
 
 
 def _calibration(layer: Image, axes: str) -> dict[str, Any]:

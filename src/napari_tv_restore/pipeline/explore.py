@@ -44,7 +44,10 @@ def restore_region(recipe: Recipe, stack: Stack, window: Window, monitor: Monito
 def estimated_errors(
     recipe: Recipe, stack: Stack, channel: int, strengths: Sequence[float], monitor: Monitor
 ) -> list[float]:
-    """The root-mean-square error to expect at each strength, in the image's units."""
+    """The root-mean-square error to expect at each strength, in the image's units.
+
+    It is NaN where the estimate is negative, a sign that the noise was overestimated.
+    """
     restorer = restorers(replace(recipe, strength=1.0), stack)[channel]
     if not restorer.channel.sigma:
         return [0.0] * len(strengths)
@@ -53,7 +56,7 @@ def estimated_errors(
         RiskEstimator(restorer, stack.channel(channel), monitor),
     )
     models = (replace(model, fidelity=fidelity_of(model) / s) for s in strengths)
-    return [max(risk(each), 0) ** 0.5 for each in models]
+    return [r**0.5 if r >= 0 else np.nan for r in map(risk, models)]
 
 
 @dataclass(frozen=True)

@@ -146,7 +146,8 @@ def fit_recipe(recipe: Recipe, stack: Stack) -> Recipe:
 def check_volume(volume: bool, stack: Stack) -> None:
     if volume and "Z" not in stack.axes:
         raise ValueError(
-            f"A 3D PSF or volume=True needs a Z axis, but the axes are {stack.axes}."
+            "True 3D, whether from the volume option, a 3D PSF or a recipe, needs a Z axis; "
+            f"the axes are {stack.axes}."
         )
 
 
