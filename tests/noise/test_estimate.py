@@ -95,3 +95,11 @@ def test_a_clean_image_is_all_but_unchanged(clean):
 def test_bad_noise_is_named(bad):
     with pytest.raises(ValueError, match=next(iter(bad))):
         Noise(**bad)
+
+
+def test_texture_at_most_levels_is_not_taken_for_correlation(rng):
+    texture = ndimage.gaussian_filter(rng.normal(size=PHOTONS.shape), 0.9)
+    photons = PHOTONS * np.exp(0.6 * texture * (PHOTONS > 20) * (PHOTONS < 130))
+    image = camera(photons=photons)
+    assert estimate_noise(image).correlation_x == ()
+    assert_calibrated(image)

@@ -8,7 +8,7 @@ import numpy as np
 from .._types import Array
 from .blocks import FEW, SIZE, Blocks, measure_blocks
 from .camera import Noise
-from .spectrum import fit_spectrum
+from .spectrum import calmness, fit_spectrum
 
 MAX_CLIPPED = 0.04
 
@@ -40,8 +40,11 @@ def estimate_camera(planes: Sequence[Array]) -> Calibration:
     variances = np.zeros_like(blocks.mean)
     for members in flat:
         variances[members] = spectrum.variances(blocks.energy[members])
-    brightness, variance, count = _points(blocks, variances, flat, spectrum.shape)
-    gain, intercept = _fit_line(brightness, variance, count)
+    brightness, variance, groups = _points(blocks, variances, flat, spectrum.shape)
+    trust = np.sqrt([min(len(members), 100) for members in groups])
+    if not spectrum.strong:  # Otherwise too few coefficients lie outside the band to tell.
+        trust *= calmness([blocks.energy[members] for members in groups], band)
+    gain, intercept = _fit_line(brightness, variance, trust)
 
     # One image cannot tell offset from read noise, so the darkest level stands for it.
     offset = float(blocks.mean.min())
@@ -111,8 +114,10 @@ def _flattest(blocks: Blocks, bins: list[Array], band: Array) -> list[Array]:
     return chosen
 
 
-def _points(blocks: Blocks, variances: Array, flat: list[Array], spectrum: Array) -> Array:
-    """Rows of brightness, variance and count, for bins that truly differ in brightness.
+def _points(
+    blocks: Blocks, variances: Array, flat: list[Array], spectrum: Array
+) -> tuple[Array, Array, list[Array]]:
+    """The brightness, variance and blocks of bins that truly differ in brightness.
 
     Noise alone spreads a flat background over many bins of one variance, which would
     outvote the few bright bins that show the gain.
@@ -129,12 +134,12 @@ def _points(blocks: Blocks, variances: Array, flat: list[Array], spectrum: Array
             merged[-1] = np.concatenate([merged[-1], members])
         else:
             merged.append(members)
-    return np.array([(means[i].mean(), variances[i].mean(), len(i)) for i in merged]).T
+    brightness, variance = np.array([(means[i].mean(), variances[i].mean()) for i in merged]).T
+    return brightness, variance, merged
 
 
-def _fit_line(brightness: Array, variance: Array, count: Array) -> tuple[float, float]:
+def _fit_line(brightness: Array, variance: Array, trust: Array) -> tuple[float, float]:
     """A robust line through the variances, in relative error and with no negative slope."""
-    trust = np.sqrt(np.minimum(count, 100))
     floor = 1e-3 * np.median(variance) + 1e-30
     fitted, weights = np.maximum(variance, floor), trust
     line = np.zeros(2)

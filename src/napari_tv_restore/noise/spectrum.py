@@ -49,7 +49,7 @@ class Spectrum:
 
         # Where texture clearly inflates the band, as on bright spots, look higher.
         best, order = measure(self.band), np.add.outer(*map(np.arange, self.band.shape))
-        for lowest in (5,) if self.strong else (7, 9):
+        for lowest in (5,) if self.strong else (7, 9, 11):
             if (higher := order >= lowest).any():
                 margin = (1.1 if self.strong else 1.05) + 3 / np.sqrt(energy[:, higher].size)
                 other = measure(higher)
@@ -72,6 +72,9 @@ def fit_spectrum(groups: list[Array], band: Array) -> Spectrum:
 
     lags = [_lags(along, 1) for along in _factors(energy, band)]
     if max(lags[0] + lags[1], default=0) < 0.35:
+        # Texture mimics a weak correlation, so that is read where there is least of it.
+        calm = np.tensordot(scales * calmness(groups, band) ** 3, sums, 1)
+        lags = [_lags(along, 1) for along in _factors(calm, band)]
         y, x = (_lag_spectra(SIZE)[:, : 1 + len(k)] @ (1, *k) for k in lags)
         return Spectrum(np.outer(y, x), band, lags[0], lags[1])
 
@@ -87,6 +90,15 @@ def fit_spectrum(groups: list[Array], band: Array) -> Spectrum:
     if max(lags[0] + lags[1], default=0) > STRONGEST:
         return white
     return Spectrum(np.outer(y, x) / power, band, lags[0], lags[1], strong)
+
+
+def calmness(groups: list[Array], band: Array) -> Array:
+    """From 0 to 1 for each group: how little it has outside the band, against the best."""
+    shares = np.array(
+        [(g[:, band].sum() + 1e-30) / (g[:, ~band].sum() + 1e-30) for g in groups]
+    )
+    best = max((s for s, g in zip(shares, groups, strict=True) if len(g) >= FEW), default=0)
+    return np.asarray(np.minimum(shares / (best or shares.max()), 1))
 
 
 def _factors(energy: Array, band: Array) -> tuple[Array, Array]:

@@ -148,11 +148,13 @@ def _choose_cells(restorer: BlockRestorer, channel: ArrayLike) -> tuple[list[Arr
     side = 128 if psf is None else min(max(128, 3 * max(psf.shape[1:])), 512)
     shape: Shape = (1, side, side)
     if restorer.recipe.volume:
-        shape = (min(depth, 16), 64, 64) if psf is None else (min(depth, 32), 64, 64)
+        shape = (min(depth, 12), 64, 64) if psf is None else (min(depth, 32), 64, 64)
     if channel[0].size <= SAMPLE_PIXELS:
         shape = (shape[0], *channel.shape[2:])
     cells = [restorer.to_photons(cell) for cell in sample_cells(channel, shape, 48)]
-    count = min(max(SAMPLE_PIXELS // cells[0].size, 1), 16)
+    # A volume's cells are large, so it takes more pixels to see enough places.
+    budget = SAMPLE_PIXELS * (4 if restorer.recipe.volume and psf is None else 1)
+    count = min(max(budget // cells[0].size, 1), 16)
     if len(cells) <= count:  # A small image is probed several times instead.
         cells *= min(count // len(cells), 4)
         return cells, np.ones(len(cells))
