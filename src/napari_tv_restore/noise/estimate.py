@@ -11,6 +11,8 @@ from .camera import Noise
 from .spectrum import calmness, fit_spectrum
 
 MAX_CLIPPED = 0.04
+#: A textured level still counts this much, so that one calm level cannot set the slope.
+LEAST_TRUST = 0.3
 
 
 @dataclass(frozen=True)
@@ -43,7 +45,7 @@ def estimate_camera(planes: Sequence[Array]) -> Calibration:
     brightness, variance, groups = _points(blocks, variances, flat, spectrum.shape)
     trust = np.sqrt([min(len(members), 100) for members in groups])
     if not spectrum.strong:  # Otherwise too few coefficients lie outside the band to tell.
-        trust *= calmness([blocks.energy[members] for members in groups], band)
+        trust *= np.maximum(calmness([blocks.energy[m] for m in groups], band), LEAST_TRUST)
     gain, intercept = _fit_line(brightness, variance, trust)
 
     # One image cannot tell offset from read noise, so the darkest level stands for it.
@@ -85,7 +87,8 @@ def _brightness_bins(blocks: Blocks) -> list[Array]:
 
 
 def _clipped(blocks: Blocks, members: Array) -> bool:
-    share = blocks.at_top[members].mean()
+    # The flattest blocks of a bright level are those most saturated, so less is allowed.
+    share = 4 * blocks.at_top[members].mean()
     # Pixels that caught no photon pile up too, but a whole photon below the rest.
     variance = np.quantile(blocks.energy[members, -3:, -3:].mean(axis=(1, 2)), 0.2)
     if blocks.step**2 < 0.16 * variance:

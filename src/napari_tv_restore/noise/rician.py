@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy import special
+from scipy import ndimage, special
 
 from .._checks import check_number
 from .._types import Array
@@ -66,6 +66,11 @@ def estimate_rician(planes: Sequence[Array]) -> Noise:
     for _ in range(20):
         expected = np.interp(found.brightness / sigma, _MEAN, _VARIANCE)
         # Anatomy adds to some of the variances, so a low quantile is the truer one.
-        sigma = float(np.quantile(found.variance / expected, 0.2)) ** 0.5 or 1e-30
+        sigma = float(np.quantile(found.variance / expected, 0.3)) ** 0.5 or 1e-30
+    # Where there is air, its mean gives sigma far more precisely, and its bias depends on that.
+    means = ndimage.uniform_filter(np.nan_to_num(np.stack(planes)), (1, 9, 9))[:, ::4, ::4]
+    air = means[np.abs(means / (_MEAN[0] * sigma) - 1) < 0.25]
+    if air.size > 0.1 * means.size and abs(np.median(air) / _MEAN[0] / sigma - 1) < 0.12:
+        sigma = float(np.median(air) / _MEAN[0])
     lags = found.noise.correlation_y, found.noise.correlation_x
     return Noise(0, 0, sigma, *lags)

@@ -13,6 +13,8 @@ Lags = tuple[float, ...]
 MAX_LAG = 4
 #: Weaker correlation than this is within the error of the estimate, which grows with the lag.
 SIGNIFICANT = 0.04
+#: Texture mimics up to this much along both axes, so it is read again where that is least.
+MIMICKED = 0.2
 #: Anything smoother than this is the specimen, not noise.
 STRONGEST = 0.9
 
@@ -72,9 +74,10 @@ def fit_spectrum(groups: list[Array], band: Array) -> Spectrum:
 
     lags = [_lags(along, 1) for along in _factors(energy, band)]
     if max(lags[0] + lags[1], default=0) < 0.35:
-        # Texture mimics a weak correlation, so that is read where there is least of it.
-        calm = np.tensordot(scales * calmness(groups, band) ** 3, sums, 1)
-        lags = [_lags(along, 1) for along in _factors(calm, band)]
+        if all(k and 0 < k[0] < MIMICKED for k in lags):
+            calm = np.tensordot(scales * calmness(groups, band) ** 3, sums, 1)
+            least = [tuple(k for k in _lags(a, 1) if k > 0) for a in _factors(calm, band)]
+            lags = [min(pair) for pair in zip(lags, least, strict=True)]
         y, x = (_lag_spectra(SIZE)[:, : 1 + len(k)] @ (1, *k) for k in lags)
         return Spectrum(np.outer(y, x), band, lags[0], lags[1])
 
