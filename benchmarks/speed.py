@@ -29,7 +29,7 @@ PEAK = 120
 TRUTH = skimage.data.camera() * (PEAK / 255)
 COUNTS = simulate.poisson(TRUTH)
 KERNEL = psf.gaussian(1, size=9)
-#: Equal quality is an energy no higher, or a PSNR within this many dB.
+#: Equal quality is an energy no higher, or a PSNR at most this many dB lower.
 EQUAL = 0.03
 Row = list[object]
 
@@ -48,9 +48,12 @@ def against(job: str, target: int, theirs: Callable, ours: partial, rounds: int)
     rival, result = theirs(), ours()
     energy = problem_for(ours.args[0], result.recipe).energy
 
+    # Clipped, or a value just under 0 would give theirs an infinite energy.
+    to_beat = energy(np.maximum(rival[None], 0).astype(np.float32))
+
     def equal_quality(image: Array) -> bool:
-        lower = energy(image[None]) <= energy(rival[None].astype(np.float32))
-        return lower or abs(score(image) - score(rival)) <= EQUAL
+        lower = energy(image[None]) <= to_beat
+        return lower or score(image) >= score(rival) - EQUAL
 
     # Downward, so that a PSNR which only passes theirs on its way does not count.
     enough, count = None, result.history.iterations
