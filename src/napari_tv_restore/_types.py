@@ -9,4 +9,6 @@ Array: TypeAlias = NDArray[Any]
 #: Anything with a shape, a dtype and slicing: NumPy, dask, zarr.
 ArrayLike: TypeAlias = Any
 Shape: TypeAlias = tuple[int, ...]
+#: One slice for each axis.
+Window: TypeAlias = tuple[slice, ...]
 Progress: TypeAlias = Callable[[float], object]

@@ -120,22 +120,30 @@ def _restore(
         "progress": progress,
     }
     options = dict(settings.options)
-    volume = options.get("volume") or any(k.data.ndim > 2 for k in settings.psfs)
-    if settings.recipe.volume if settings.recipe else volume and not options.get("spacing"):
-        if image.slice_positions:
-            raise ValueError("Its slices are unevenly spaced, so it cannot be restored in 3D.")
-        if not settings.recipe and "Z" in image.axes and "Z" not in image.spacing:
-            say("It gives no Z step, so that is taken to equal the pixel size; see --spacing.")
     if settings.recipe:
+        if settings.recipe.volume:
+            _check_even(image)
         return settings.recipe.apply(image.data, **common)
 
     if not options.get("spacing"):
+        if options.get("volume") or any(k.data.ndim > 2 for k in settings.psfs):
+            _check_even(image)
+            if "Z" in image.axes and "Z" not in image.spacing:
+                say(
+                    "It gives no Z step, so that is taken to equal the pixel size; "
+                    "see --spacing."
+                )
         options["spacing"] = image.voxel_size
         options["psf_spacing"] = _psf_spacing(image, settings.psfs)
     if settings.psfs:
         kernels = [k.data for k in settings.psfs]
         options["psf"] = kernels if len(kernels) > 1 else kernels[0]
     return restore(image.data, settings.model, **options, **common)
+
+
+def _check_even(image: io.Image) -> None:
+    if image.slice_positions:
+        raise ValueError("Its slices are unevenly spaced, so it cannot be restored in 3D.")
 
 
 def _psf_spacing(image: io.Image, psfs: tuple[io.Image, ...]) -> tuple[float, ...] | None:

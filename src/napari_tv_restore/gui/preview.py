@@ -10,14 +10,14 @@ from napari.layers import Image
 from napari.utils.transforms import CompositeAffine
 from qtpy.QtCore import QEvent, QObject, QTimer, Signal
 
-from .._types import Array
+from .._types import Array, Window
 from ..pipeline import Recipe
 from ..pipeline.explore import restore_region
 from ..pipeline.workers import Monitor
 from .jobs import Runner, error_text
 from .layers import PREVIEW, like
 from .request import Request
-from .view import Window, visible_window
+from .view import visible_window
 
 MOST_PIXELS = 1024**2
 
@@ -99,10 +99,8 @@ class Preview(QObject):
             request, recipe = self._settled
             window = visible_window(self._viewer, request.layer, MOST_PIXELS)
             if (window, self._strength) != self._asked:
-                self._asked, recipe = (
-                    (window, self._strength),
-                    replace(recipe, strength=self._strength),
-                )
+                self._asked = window, self._strength
+                recipe = replace(recipe, strength=self._strength)
                 self._runner.start(
                     lambda job: restore_region(
                         recipe, request.stack, window, Monitor(None, job.progress)

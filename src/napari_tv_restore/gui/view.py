@@ -4,10 +4,8 @@ import numpy as np
 from napari.components import ViewerModel
 from napari.layers import Image
 
-from .._types import Array
+from .._types import Array, Window
 from .source import layer_data
-
-Window = tuple[slice, ...]
 
 
 def current_index(viewer: ViewerModel, layer: Image) -> list[int]:

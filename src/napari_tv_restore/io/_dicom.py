@@ -11,10 +11,10 @@ import numpy as np
 import pydicom
 from pydicom import pixels
 
-from .._types import Array
+from .._types import Array, Window
 from ._dicom_pixels import decode, has_palette
 from ._image import Image, calibration
-from ._raw import Window, lazy_array
+from ._raw import lazy_array
 
 #: Steps that differ by less than this share count as even.
 EVEN = 0.01

@@ -12,9 +12,9 @@ import numpy as np
 from nibabel.arrayproxy import ArrayProxy
 from numpy.lib.recfunctions import structured_to_unstructured
 
-from .._types import Array
+from .._types import Array, Window
 from ._image import STAMP, Image, arranged, calibration, stamp, unstamp
-from ._raw import RawArray, Window, lazy_array, plane_chunks
+from ._raw import RawArray, lazy_array, plane_chunks
 
 ORDER = "CTZYX"
 #: Deflate cannot compress by more than this.

@@ -11,9 +11,8 @@ from typing import Any
 import dask.array as da
 import numpy as np
 
-from .._types import Array, ArrayLike, Shape
+from .._types import Array, ArrayLike, Shape, Window
 
-Window = tuple[slice, ...]
 #: The longest side of a chunk.
 CHUNK_SIDE = 4096
 #: A header that claims more planes or chunks than this is damaged.

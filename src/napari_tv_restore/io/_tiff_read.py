@@ -13,10 +13,10 @@ from typing import Any
 import numpy as np
 import tifffile
 
-from .._types import Array, ArrayLike
+from .._types import Array, ArrayLike, Window
 from ..pipeline.tiles import available_memory
 from ._image import Image
-from ._raw import RawArray, Window, lazy_array, plane_chunks
+from ._raw import RawArray, lazy_array, plane_chunks
 from ._tiff_metadata import companion, ome_images, with_ome, with_summary, with_tags
 
 PHOTOMETRIC = tifffile.PHOTOMETRIC

@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from .._types import Array
+from .._types import Array, Window
 from ._image import STAMP, Image, arranged, calibration, stamp, unstamp
-from ._raw import Window, lazy_array
+from ._raw import lazy_array
 
 CHUNK_SIDE = 1024
 

@@ -4,15 +4,13 @@ from functools import partial
 
 import numpy as np
 
-from .._types import Array, ArrayLike
+from .._types import Array, ArrayLike, Window
 from .block import BlockRestorer
 from .recipe import Recipe
 from .result import History, Result
 from .stack import Stack, is_lazy
 from .tiles import Tiling, available_memory, check_memory, plan_tiles
 from .workers import Monitor, Tick
-
-Window = tuple[slice, ...]
 
 
 def execute(recipe: Recipe, stack: Stack, monitor: Monitor) -> Result:

@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 
 from .. import metrics
-from .._types import Array, ArrayLike
+from .._types import Array, ArrayLike, Window
 from ..models._base import Model, fidelity_of
-from .execute import Window, execute, restore_window, restorers
+from .execute import execute, restore_window, restorers
 from .recipe import Recipe
 from .risk import RiskEstimator
 from .settle import settle
@@ -51,10 +51,8 @@ def estimated_errors(
     restorer = restorers(replace(recipe, strength=1.0), stack)[channel]
     if not restorer.channel.sigma:
         return [0.0] * len(strengths)
-    model, risk = (
-        restorer.channel.model,
-        RiskEstimator(restorer, stack.channel(channel), monitor),
-    )
+    model = restorer.channel.model
+    risk = RiskEstimator(restorer, stack.channel(channel), monitor)
     models = (replace(model, fidelity=fidelity_of(model) / s) for s in strengths)
     return [r**0.5 if r >= 0 else np.nan for r in map(risk, models)]
 
