@@ -23,34 +23,34 @@ contributions:
       python_name: napari_tv_restore.gui.widgets:OtherModels
     - id: napari-tv-restore.make_psf
       title: Make a PSF
-      python_name: napari_tv_restore.gui.psf_widget:PsfWidget
+      python_name: napari_tv_restore.gui.widgets.psf:PsfWidget
     - id: napari-tv-restore.compare
       title: Compare models
-      python_name: napari_tv_restore.gui.compare_widget:CompareWidget
+      python_name: napari_tv_restore.gui.widgets.compare:CompareWidget
     - id: napari-tv-restore.simulate
       title: Simulate noise and blur
-      python_name: napari_tv_restore.gui.simulate_widget:SimulateWidget
+      python_name: napari_tv_restore.gui.widgets.simulate:SimulateWidget
     - id: napari-tv-restore.get_reader
       title: Read with axes and spacing
-      python_name: napari_tv_restore.gui.reader:get_reader
+      python_name: napari_tv_restore.gui.files.reader:get_reader
     - id: napari-tv-restore.write_layer
       title: Write with axes, spacing and recipe
-      python_name: napari_tv_restore.gui.writer:write_layer
+      python_name: napari_tv_restore.gui.files.writer:write_layer
     - id: napari-tv-restore.sample_cells
       title: Open the simulated cells
-      python_name: napari_tv_restore.gui.samples:cells
+      python_name: napari_tv_restore.gui.files.samples:cells
     - id: napari-tv-restore.sample_low_counts
       title: Open the simulated low-count image
-      python_name: napari_tv_restore.gui.samples:low_counts
+      python_name: napari_tv_restore.gui.files.samples:low_counts
     - id: napari-tv-restore.sample_mri
       title: Open the simulated MRI
-      python_name: napari_tv_restore.gui.samples:mri
+      python_name: napari_tv_restore.gui.files.samples:mri
     - id: napari-tv-restore.sample_retina
       title: Open a real retina image
-      python_name: napari_tv_restore.gui.samples:retina
+      python_name: napari_tv_restore.gui.files.samples:retina
     - id: napari-tv-restore.sample_ct
       title: Open a real CT slice
-      python_name: napari_tv_restore.gui.samples:ct
+      python_name: napari_tv_restore.gui.files.samples:ct
 
   widgets:
     - {command: napari-tv-restore.auto, display_name: Auto}

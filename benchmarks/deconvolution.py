@@ -11,7 +11,7 @@ from scipy import fft
 from skimage.restoration import richardson_lucy
 
 from napari_tv_restore import RicianNoise, metrics, psf, restore, simulate
-from napari_tv_restore.simulate._specimens import cells
+from napari_tv_restore.simulate.specimens import cells
 
 from .common import Array, arguments, pairs, table, timed
 

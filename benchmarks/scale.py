@@ -13,9 +13,9 @@ import psutil
 import tifffile
 
 from napari_tv_restore import Noise, models, psf, restore, simulate
-from napari_tv_restore.pipeline.block import BlockRestorer
-from napari_tv_restore.pipeline.tiles import plan_tiles
-from napari_tv_restore.simulate._specimens import cells
+from napari_tv_restore.block import BlockRestorer
+from napari_tv_restore.run.tiles import plan_tiles
+from napari_tv_restore.simulate.specimens import cells
 
 from .common import arguments, table
 

@@ -17,9 +17,9 @@ from scipy import fft
 from skimage.restoration import calibrate_denoiser, denoise_tv_chambolle
 
 from napari_tv_restore import Noise, Recipe, metrics, models, psf, restore, simulate
-from napari_tv_restore.pipeline.block import BlockRestorer
-from napari_tv_restore.pipeline.workers import usable_cores
-from napari_tv_restore.simulate._specimens import cells
+from napari_tv_restore.block import BlockRestorer
+from napari_tv_restore.run.workers import usable_cores
+from napari_tv_restore.simulate.specimens import cells
 from napari_tv_restore.solve import Problem, Solver, make_solver
 
 from . import plain
@@ -43,7 +43,7 @@ def score(image: Array) -> float:
     return metrics.psnr(TRUTH, image, data_range=PEAK)
 
 
-def against(job: str, target: int, theirs: Callable, ours: partial, rounds: int) -> Row:
+def against(job: str, theirs: Callable, ours: partial, rounds: int) -> Row:
     """Ours at its defaults, and at the fewest iterations that match their quality."""
     rival, result = theirs(), ours()
     energy = problem_for(ours.args[0], result.recipe).energy
@@ -64,7 +64,7 @@ def against(job: str, target: int, theirs: Callable, ours: partial, rounds: int)
     )
     at_equal = f"{slow / equal:.1f}" if enough else "not reached"
     lead = f"{score(result.image) - score(rival):+.2f}"
-    return [job, target, at_equal, f"{slow / default:.1f}", lead, f"{1e3 * default:.0f}"]
+    return [job, at_equal, f"{slow / default:.1f}", lead, f"{1e3 * default:.0f}"]
 
 
 def baselines() -> Iterator[Row]:
@@ -72,29 +72,26 @@ def baselines() -> Iterator[Row]:
     weight, scaled = 0.1, COUNTS / np.float32(PEAK)
     yield against(
         "`ROF`, against `denoise_tv_chambolle`",
-        8,
         lambda: denoise_tv_chambolle(scaled) * PEAK,
         partial(run, COUNTS, models.ROF(fidelity=1 / (weight * PEAK)), noise=Noise()),
         rounds=15,
     )
     blurred = simulate.poisson(simulate.blur(TRUTH, KERNEL, boundary="periodic"))
     for kernel, image in ((None, COUNTS), (KERNEL, blurred)):
-        for solver, model, fidelities, target in [
-            (plain.hybrid, partial(models.HybridTV, energy=1e-3), (11, 25), 30),
+        for solver, model, fidelities in [
+            (plain.hybrid, partial(models.HybridTV, energy=1e-3), (11, 25)),
             (
                 plain.edge_adaptive,
                 partial(models.EdgeAdaptiveTV, edge_sensitivity=0.005),
                 (0.35, 0.8),
-                30,
             ),
-            (plain.group_sparse, models.GroupSparseTV, (60, 160), 8),
-            (plain.fractional_hybrid, models.FractionalHybridTV, (2.5, 5), 8),
+            (plain.group_sparse, models.GroupSparseTV, (60, 160)),
+            (plain.fractional_hybrid, models.FractionalHybridTV, (2.5, 5)),
         ]:
             fidelity = fidelities[kernel is not None]
             chosen = model(fidelity=fidelity)
             yield against(
                 f"`{type(chosen).__name__}`, {'denoising' if kernel is None else 'deblurring'}",
-                target if kernel is None else 8,
                 partial(solver, image, kernel, fidelity),
                 partial(run, image, chosen, noise=Noise(), psf=kernel, boundary="periodic"),
                 rounds=2,
@@ -107,7 +104,7 @@ def baselines() -> Iterator[Row]:
     slow, fast = race(calibrated, partial(run, COUNTS))
     lead = f"{score(run(COUNTS).image) - score(calibrated()):+.2f}"
     job = "`restore(image)`, against `calibrate_denoiser`"
-    yield [job, 5, "", f"{slow / fast:.1f}", lead, f"{1e3 * fast:.0f}"]
+    yield [job, "", f"{slow / fast:.1f}", lead, f"{1e3 * fast:.0f}"]
 
 
 def problem_for(image: Array, recipe: Recipe) -> Problem:
@@ -139,25 +136,21 @@ def ratios() -> Iterator[Row]:
                 fft.irfft(spectrum)
 
         iteration, alone = race(partial(next, steps), transforms, rounds=30)
-        yield [
-            f"a deblurring iteration over its FFTs, {name}",
-            "at most 1.6",
-            iteration / alone,
-        ]
+        yield [f"a deblurring iteration over its FFTs, {name}", iteration / alone]
 
     def hashing(workers: int, block: bytes = bytes(2**22)) -> None:
         with ThreadPoolExecutor(workers) as pool:
             list(pool.map(hashlib.sha512, [block] * 400))
 
     one, two = race(partial(hashing, 1), partial(hashing, 2), rounds=2)
-    yield ["two threads over one when hashing: what the machine allows", "", one / two]
+    yield ["two threads over one when hashing: what the machine allows", one / two]
     stack, plane = np.stack([COUNTS] * 100), np.tile(COUNTS, (8, 8))
-    for name, image, target in (("a stack", stack, 1.8), ("4096 x 4096", plane, 1.6)):
+    for name, image in (("a stack", stack), ("4096 x 4096", plane)):
         one, two = race(*(partial(restore, image, workers=n) for n in (1, 2)), rounds=2)
-        yield [f"two workers over one, {name}", f"at least {target}", one / two]
+        yield [f"two workers over one, {name}", one / two]
     apply = partial(restore(COUNTS).recipe.apply, workers=1)
     small, large = race(partial(apply, COUNTS), partial(apply, plane), rounds=3)
-    yield ["time for each pixel, 4096 over 512", "at most 1.3", large / small / 64]
+    yield ["time for each pixel, 4096 over 512", large / small / 64]
 
 
 def bandwidth() -> Iterator[Row]:
@@ -189,8 +182,8 @@ def first_result() -> Iterator[Row]:
         start = partial(
             subprocess.run, [sys.executable, "-c", program], env=environment, check=True
         )
-        yield ["after installing, with compilation", 15, timed(start)[1]]
-        yield ["in a later process", 2, race(start, rounds=3)[0]]
+        yield ["after installing, with compilation", timed(start)[1]]
+        yield ["in a later process", race(start, rounds=3)[0]]
 
 
 def hardware() -> str:
@@ -205,11 +198,11 @@ def hardware() -> str:
 PARTS = {
     "baselines": (
         baselines,
-        ["job", "target", "at equal quality", "at defaults", "dB at defaults", "ms"],
+        ["job", "at equal quality", "at defaults", "dB at defaults", "ms"],
     ),
-    "ratios": (ratios, ["ratio", "target", "measured"]),
+    "ratios": (ratios, ["ratio", "measured"]),
     "bandwidth": (bandwidth, ["kernel, 2048 x 2048", "ns a pixel", "GB/s", "share"]),
-    "first-result": (first_result, ["first result", "target, s", "seconds"]),
+    "first-result": (first_result, ["first result", "seconds"]),
 }
 
 if __name__ == "__main__":

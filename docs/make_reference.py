@@ -4,7 +4,7 @@ import inspect
 import math
 from pathlib import Path
 
-from napari_tv_restore.models._base import MODELS, Parameter, command_name, parameters
+from napari_tv_restore.models.base import MODELS, Parameter, command_name, parameters
 
 PAGE = Path(__file__).with_name("reference.md")
 MARK = "<!-- The rest is written by make_reference.py from the models' own fields. -->\n"

@@ -6,7 +6,7 @@ import numpy as np
 import tifffile
 
 from napari_tv_restore import psf, simulate
-from napari_tv_restore.simulate._specimens import cells, head
+from napari_tv_restore.simulate.specimens import cells, head
 
 GAIN, OFFSET, READ_NOISE = 4.0, 100.0, 3.0
 

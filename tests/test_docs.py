@@ -10,7 +10,7 @@ import pytest
 from typer.testing import CliRunner
 
 from napari_tv_restore.cli.app import app
-from napari_tv_restore.models._base import MODELS
+from napari_tv_restore.models.base import MODELS
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]

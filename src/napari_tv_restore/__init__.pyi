@@ -1,7 +1,7 @@
 from . import io, metrics, models, psf, simulate
-from .gui.layers import restore_layer
+from .api import Recipe, Result, estimate_noise, restore
+from .gui.layers.results import restore_layer
 from .noise import Noise, RicianNoise
-from .pipeline import Recipe, Result, estimate_noise, restore
 
 __all__ = [
     "Noise",

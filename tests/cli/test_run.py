@@ -162,8 +162,8 @@ def test_an_interrupted_run_leaves_nothing_that_looks_finished(name, cli, stack,
     stack(shape=(4, 128, 128))
     program = (
         "import signal; signal.signal(signal.SIGINT, signal.default_int_handler)\n"
-        "from napari_tv_restore.io import _write\n"
-        "import time; _write._finish = lambda *_, **__: time.sleep(60)\n"
+        "from napari_tv_restore.io import writing\n"
+        "import time; writing._finish = lambda *_, **__: time.sleep(60)\n"
         "from napari_tv_restore.cli import main; main()"
     )
     process = subprocess.Popen([sys.executable, "-c", program, "run", "in.tif", "-o", "out"])
@@ -175,3 +175,11 @@ def test_an_interrupted_run_leaves_nothing_that_looks_finished(name, cli, stack,
     assert all(path.startswith(".") for path in listing("out"))
     assert "1 restored" in cli("run", "in.tif", "-o", "out")
     assert listing("out") == ["in_restored.ome.tif"]
+
+
+def test_uneven_slices_need_a_spacing_for_true_3d(cli, stack):
+    io.write(io.Image(stack(), "ZYX", slice_positions=(0, 1, 4)), "scan.ome.tif")
+    command = "run", "scan.ome.tif", "-o", "out.tif", "--volume"
+    assert "unevenly spaced" in cli(*command, code=1)
+    cli(*command, "--spacing", "2,1,1")
+    assert io.read("out.tif").recipe.spacing == (2, 1, 1)

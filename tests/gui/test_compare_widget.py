@@ -6,7 +6,7 @@ from qtpy.QtCore import Qt
 from scenes import blobs, counts, rms
 
 from napari_tv_restore import metrics
-from napari_tv_restore.gui.table import write_csv
+from napari_tv_restore.gui.widgets.table import write_csv
 
 TRUTH = blobs((3, 128, 128))
 

@@ -5,8 +5,8 @@ import pytest
 import tifffile
 from scenes import noisy
 
-from napari_tv_restore import io, restore_layer
-from napari_tv_restore.gui.reader import get_reader
+from napari_tv_restore import io, restore, restore_layer
+from napari_tv_restore.gui.files.reader import get_reader
 
 PLUGIN = "napari-tv-restore"
 
@@ -62,3 +62,24 @@ def test_a_layer_keeps_its_position(viewer, tmp_path):
 def test_other_folders_are_left_to_other_readers(tmp_path):
     tifffile.imwrite(tmp_path / "a.tif", noisy())
     assert get_reader(str(tmp_path)) is None
+
+
+@pytest.mark.parametrize("way", ["volume", "psf", "recipe"])
+def test_uneven_slices_are_refused_in_true_3d(way, viewer, open_widget, run, dialog, tmp_path):
+    data, path = noisy((3, 32, 32), size=1), tmp_path / "scan.ome.tif"
+    io.write(
+        io.Image(data, "ZYX", {"Z": 2, "Y": 1, "X": 1}, "mm", slice_positions=(0, 1, 4)), path
+    )
+    (layer,) = viewer.open(path, plugin=PLUGIN)
+    widget = open_widget("Auto")
+    assert "converged" in run(widget)
+    if way == "volume":
+        widget.settings.volume.value = True
+    elif way == "psf":
+        widget.settings.psf.value = viewer.add_image(np.ones((3, 3, 3)), rgb=False)
+    else:
+        restore(data, volume=True).recipe.save(dialog("recipe.json"))
+        widget.recipes.load.native.click()
+    assert "unevenly spaced" in run(widget)
+    restored, _ = restore_layer(viewer, layer, volume=True, spacing=(2, 1, 1))
+    assert restored.metadata["tv_restore"]["volume"]

@@ -5,8 +5,8 @@ import numpy as np
 import pytest
 from scenes import noisy
 
-from napari_tv_restore import models, psf, restore, restore_layer
-from napari_tv_restore.pipeline.recipe_file import from_dict
+from napari_tv_restore import Recipe, models, psf, restore, restore_layer
+from napari_tv_restore.plan.file_format import from_dict
 
 
 def test_results_lie_exactly_on_their_source(viewer):
@@ -74,7 +74,9 @@ def test_a_psf_layer_is_brought_to_the_images_pixels(viewer, scale, units, sigma
     source = viewer.add_image(noisy(), scale=(0.1, 0.1), units="um")
     kernel = viewer.add_image(psf.gaussian(3), scale=(scale, scale), units=units)
     restored, _ = restore_layer(viewer, source, models.Auto(fidelity=3), psf=kernel)
-    profile = from_dict(restored.metadata["tv_restore"]).channels[0].psf.sum(axis=(0, 1))
+    profile = (
+        from_dict(Recipe, restored.metadata["tv_restore"]).channels[0].psf.sum(axis=(0, 1))
+    )
     distance = np.arange(len(profile)) - len(profile) // 2
     assert np.sqrt(profile @ distance**2) == pytest.approx(sigma, rel=0.03)
 

@@ -5,7 +5,7 @@ import pytest
 from scenes import noisy
 
 from napari_tv_restore import models, restore
-from napari_tv_restore.gui import preview
+from napari_tv_restore.gui.layers import preview
 
 
 @pytest.fixture

@@ -9,8 +9,8 @@ from scenes import blobs, counts, noisy, rms
 from superqt import QCollapsible
 
 from napari_tv_restore import Recipe, models, psf, restore
+from napari_tv_restore.block import BlockRestorer
 from napari_tv_restore.cli.demo import open_demo
-from napari_tv_restore.pipeline.block import BlockRestorer
 
 NAMES = [
     "Auto",
@@ -108,7 +108,7 @@ def test_errors_appear_in_the_widget(viewer, open_widget, run, monkeypatch):
     widget.settings.psf.value = None
     with monkeypatch.context() as patch:
         patch.setattr(
-            models.Auto, "_terms", lambda *_: (_ for _ in ()).throw(RuntimeError("odd"))
+            models.Auto, "terms", lambda *_: (_ for _ in ()).throw(RuntimeError("odd"))
         )
         assert run(widget) == "RuntimeError: odd"
     assert "converged" in run(widget)
@@ -162,14 +162,14 @@ def test_plots_follow_a_run_and_a_click_adopts_a_strength(
     for fold in widget.native.findChildren(QCollapsible):
         fold.expand(False)
     run(widget)
-    plots = widget.plots
+    plots = widget.plots.tabs
     assert plots.convergence.line.yData[-1] < plots.convergence.line.yData[0] / 100
     measured, fitted = plots.noise.points, plots.noise.line
     np.testing.assert_allclose(
         np.interp(measured.xData, fitted.xData, fitted.yData), measured.yData, rtol=0.5
     )
 
-    widget.sweep.native.click()
+    widget.plots.sweep.native.click()
     finish(widget)
     strengths, errors = plots.errors.points.xData, plots.errors.points.yData
     assert 0.7 < strengths[np.argmin(errors)] < 1.5
@@ -192,21 +192,21 @@ def test_a_recipe_saved_in_one_widget_repeats_in_another(
     first.strength.value = 1.5
     run(first)
     expected, path = viewer.layers[1].data, dialog("recipe.json")
-    first.save.native.click()
+    first.recipes.save.native.click()
     finish(first)
     assert np.array_equal(Recipe.load(path).apply(noisy()).image, expected)
 
     second = open_widget("Auto")
     second.image.value = viewer.layers[0]
-    second.load.native.click()
+    second.recipes.load.native.click()
     assert not second.parameters.enabled
     run(second)
     assert np.array_equal(viewer.layers[-2].data, expected)
-    second.load.native.click()
+    second.recipes.load.native.click()
     run(second)
     assert viewer.layers[-2].metadata["tv_restore"]["model"]["name"] == "Auto"
     path.write_text("{")
-    second.load.native.click()
+    second.recipes.load.native.click()
     assert "not valid JSON" in second.message.value
 
 
@@ -219,10 +219,10 @@ def test_copy_as_python_repeats_the_run(recipe, viewer, open_widget, run, dialog
     widget.parameters.edge_sigma.value = 2
     if recipe:
         restore(noisy(), models.TV()).recipe.save(dialog("recipe.json"))
-        widget.load.native.click()
+        widget.recipes.load.native.click()
     widget.strength.value = 1.3
     run(widget)
-    widget.script.native.click()
+    widget.recipes.script.native.click()
     monkeypatch.setattr("napari.current_viewer", lambda: viewer)
     exec(QApplication.clipboard().text(), names := {})
     assert names["restored"] is not viewer.layers[2]

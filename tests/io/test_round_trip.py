@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 
 from napari_tv_restore import io, restore
-from napari_tv_restore.io._image import arranged
-from napari_tv_restore.pipeline.recipe_file import to_json
+from napari_tv_restore.io.image import arranged
+from napari_tv_restore.plan.file_format import to_json
 
 
 @pytest.fixture(params=[".ome.tif", ".tif", ".nii", ".nii.gz", ".ome.zarr"])

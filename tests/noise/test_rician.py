@@ -5,7 +5,7 @@ from scipy import stats
 
 from napari_tv_restore import RicianNoise, restore, simulate
 from napari_tv_restore.noise.rician import remove_bias
-from napari_tv_restore.simulate._specimens import head
+from napari_tv_restore.simulate.specimens import head
 
 TRUTH = 1000 * head((6, 160, 160))
 MAGNITUDE = simulate.rician(TRUTH, 80)

@@ -27,7 +27,7 @@ def error(recipe, name, key):
 @pytest.mark.parametrize("name", PIXELS)
 def test_a_recipe_has_the_same_minimiser(name):
     recipe = Recipe.load(HERE / "recipes" / f"{name}.json")
-    assert error(replace(recipe, tolerance=1e-7, max_iterations=4000), name, "minimiser") < 0.01
+    assert error(replace(recipe, tolerance=3e-7, max_iterations=800), name, "minimiser") < 0.01
 
 
 @pytest.mark.parametrize("saved_again", [False, True])

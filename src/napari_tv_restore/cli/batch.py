@@ -8,12 +8,13 @@ from typing import Any
 import numpy as np
 
 from .. import io
+from .._stack import Stack, is_lazy
 from .._types import Progress
-from ..io._read import loaded
-from ..io._write import Contents, format_of, write_files
+from ..api import Monitor, Recipe
+from ..io.reading import loaded
+from ..io.writing import Contents, format_of, write_files
 from ..models import Model
-from ..pipeline import Recipe, Result, restore
-from ..pipeline.stack import Stack, is_lazy
+from ..request import Request, Source
 from .guard import Guard, fingerprint
 from .plan import Job, difference_of, tagged
 
@@ -41,7 +42,7 @@ def process(
 ) -> bool:
     """Restore one input. False if an earlier run has done so already."""
     mark = fingerprint(settings.digest, files=[job.source])
-    images = [replace(image, _job=mark) for image in io.read_all(job.source, lazy=True)]
+    images = [replace(image, job=mark) for image in io.read_all(job.source, lazy=True)]
     groups = {job.target: images}
     if len(images) > 1 and format_of(job.target) != "ome-tiff":
         groups = {tagged(job.target, f"_series{n}"): [i] for n, i in enumerate(images, 1)}
@@ -78,11 +79,11 @@ def _produce(
     restored: Contents = []
     differences: Contents = []
     for index, image in enumerate(images):
-        for note in image.notes:
+        request = _request(image, settings)
+        for note in (*image.notes, *request.notes):
             say(note)
-        result = _restore(
-            image, settings, _part(progress, index, len(images), before_writing), say
-        )
+        part = _part(progress, index, len(images), before_writing)
+        result = request.run(Monitor(settings.workers, part))
         say(str(result.report))
         image = replace(image, recipe=result.recipe)
         stored = image.data.dtype if settings.keep_type else floats
@@ -101,7 +102,7 @@ def _produce(
 def _with_axes(image: io.Image, settings: Settings) -> io.Image:
     """The image with the axes that were asked for."""
     axes, recipe = settings.axes, settings.recipe
-    if not axes and recipe and image._axes_guessed and len(recipe.axes) == len(image.axes):
+    if not axes and recipe and image.axes_guessed and len(recipe.axes) == len(image.axes):
         axes = recipe.axes
     if axes:
         axes = Stack.of(image.data, axes).axes
@@ -111,53 +112,10 @@ def _with_axes(image: io.Image, settings: Settings) -> io.Image:
     return image
 
 
-def _restore(
-    image: io.Image, settings: Settings, progress: Progress, say: Callable[[str], None]
-) -> Result:
-    common: dict[str, Any] = {
-        "axes": image.axes,
-        "workers": settings.workers,
-        "progress": progress,
-    }
-    options = dict(settings.options)
-    if settings.recipe:
-        if settings.recipe.volume:
-            _check_even(image)
-        return settings.recipe.apply(image.data, **common)
-
-    if not options.get("spacing"):
-        if options.get("volume") or any(k.data.ndim > 2 for k in settings.psfs):
-            _check_even(image)
-            if "Z" in image.axes and "Z" not in image.spacing:
-                say(
-                    "It gives no Z step, so that is taken to equal the pixel size; "
-                    "see --spacing."
-                )
-        options["spacing"] = image.voxel_size
-        options["psf_spacing"] = _psf_spacing(image, settings.psfs)
-    if settings.psfs:
-        kernels = [k.data for k in settings.psfs]
+def _request(image: io.Image, settings: Settings) -> Request:
+    source, options = Source.of(image), dict(settings.options)
+    if options.get("spacing"):
+        source = replace(source, unit=None)  # --spacing names none.
+    if kernels := [Source.of(psf) for psf in settings.psfs]:
         options["psf"] = kernels if len(kernels) > 1 else kernels[0]
-    return restore(image.data, settings.model, **options, **common)
-
-
-def _check_even(image: io.Image) -> None:
-    if image.slice_positions:
-        raise ValueError("Its slices are unevenly spaced, so it cannot be restored in 3D.")
-
-
-def _psf_spacing(image: io.Image, psfs: tuple[io.Image, ...]) -> tuple[float, ...] | None:
-    """The PSFs' voxel size in the image's unit, if both files give one."""
-    sizes = set()
-    for psf in psfs:
-        if psf.unit and image.unit:
-            ratio = 1000.0 ** ((psf.unit == "mm") - (image.unit == "mm"))
-            steps = {**image.spacing, **{a: s * ratio for a, s in psf.spacing.items()}}
-            if "Z" not in image.spacing:
-                steps["Z"] = image.spacing["X"]
-            sizes.add(tuple(steps[a] for a in psf.axes))
-        else:
-            sizes.add(())
-    if len(sizes) > 1:
-        raise ValueError("The channels' PSF files must all have one pixel size.")
-    return sizes.pop() or None if sizes else None
+    return Request(source, settings.recipe or settings.model, **options)

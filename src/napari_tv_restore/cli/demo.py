@@ -80,7 +80,7 @@ def write_demo(folder: Path) -> list[Path]:
 
     from .. import io
     from .._samples import sample_path
-    from ..pipeline import restore
+    from ..api import restore
 
     folder.mkdir(parents=True, exist_ok=True)
     sample = io.read(sample_path("cells"))

@@ -48,6 +48,6 @@ class Guard:
 
 def _mark_of(path: Path) -> str | None:
     try:
-        return io.read_all(path, lazy=True)[0]._job
+        return io.read_all(path, lazy=True)[0].job
     except ValueError:
         return None

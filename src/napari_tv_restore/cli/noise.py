@@ -16,15 +16,14 @@ def noise(
 ) -> None:
     """Print the noise that is found in each channel of an image."""
     from .. import io
-    from ..pipeline import estimate_noise
-    from ..pipeline.report import describe_noise
-    from ..pipeline.stack import Stack
+    from .._stack import Stack
+    from ..api import describe_noise, measure_noise
 
     try:
         for image in io.read_all(source):
             stack = Stack.of(image.data, axes or image.axes)
             for index in range(stack.channel_count):
-                found = estimate_noise(stack.channel(index), axes="TZYX")
+                found = measure_noise(stack, index).noise
                 names = [*image.channel_names[index : index + 1], f"channel {index + 1}"]
                 console.print(f"{image.name}, {names[0]}: {describe_noise(found)}")
                 console.print(

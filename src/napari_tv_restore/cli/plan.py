@@ -5,10 +5,10 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
-from ..io._dicom import is_dicom
-from ..io._read import SUFFIX, stem
-from ..io._write import extension, format_of
-from ..io._zarr import is_zarr
+from ..io.dicom import is_dicom
+from ..io.ome_zarr import is_zarr
+from ..io.reading import SUFFIX, stem
+from ..io.writing import extension, format_of
 
 RESTORED, DIFFERENCE = "_restored", "_difference"
 

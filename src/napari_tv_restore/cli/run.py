@@ -10,7 +10,7 @@ from typing import Annotated, Any
 import typer
 from typer import Option
 
-from ..models._base import MODELS, Parameter, command_name, find_model, parameters
+from ..models.base import MODELS, Parameter, command_name, find_model, parameters
 from .console import fail, one_line
 
 ENDINGS = ("ome.tif", "tif", "nii", "nii.gz", "ome.zarr")
@@ -188,8 +188,8 @@ def _noise(sheet: dict[str, Any], rician: bool) -> object:
 
 def _from_recipe(path: Path, overrides: dict[str, Any]) -> dict[str, Any]:
     from .. import io
-    from ..io._write import extension
-    from ..pipeline import Recipe
+    from ..api import Recipe
+    from ..io.writing import extension
 
     recipe = io.read_all(path, lazy=True)[0].recipe if extension(path) else Recipe.load(path)
     if recipe is None:
@@ -201,8 +201,8 @@ def _from_model(
     name: str | None, fields: dict[str, Any], options: dict[str, Any], psfs: list[Path] | None
 ) -> dict[str, Any]:
     from .. import io
-    from ..pipeline import Recipe
-    from ..psf._prepare import check_kernel
+    from ..api import Recipe
+    from ..psf.prepare import check_kernel
 
     kind = find_model(name or "auto")
     for stray in fields.keys() - {field.name for field in parameters(kind)}:

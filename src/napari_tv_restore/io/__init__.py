@@ -1,7 +1,7 @@
 """Files to arrays with axes and spacing, and back."""
 
-from ._image import Image
-from ._read import read, read_all
-from ._write import write
+from .image import Image
+from .reading import read, read_all
+from .writing import write
 
 __all__ = ["Image", "read", "read_all", "write"]

@@ -1,8 +1,8 @@
 """The models: frozen dataclasses whose fields drive the widgets, command and recipes."""
 
-from ._auto import Auto
-from ._base import Model
-from ._baselines import (
+from .auto import Auto
+from .base import Model
+from .baselines import (
     ROF,
     TV,
     TVL1,
@@ -14,7 +14,7 @@ from ._baselines import (
     OverlappingGroupTV,
     SecondOrderTV,
 )
-from ._papers import EdgeAdaptiveTV, FractionalHybridTV, GroupSparseTV, HybridTV
+from .papers import EdgeAdaptiveTV, FractionalHybridTV, GroupSparseTV, HybridTV
 
 __all__ = [
     "ROF",

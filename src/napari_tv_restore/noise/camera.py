@@ -54,7 +54,7 @@ class Noise:
             object.__setattr__(self, name, value)
 
     @property
-    def _unit(self) -> float:
+    def unit(self) -> float:
         """Image units for each photon; with no photon noise, the noise itself."""
         return self.gain or self.read_noise
 

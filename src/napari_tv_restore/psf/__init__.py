@@ -1,7 +1,7 @@
 """Point-spread functions. Every kernel sums to 1 and has its origin at index n // 2."""
 
-from ._beads import from_beads
-from ._kernels import gaussian, motion
-from ._optics import confocal, widefield
+from .beads import from_beads
+from .kernels import gaussian, motion
+from .optics import confocal, widefield
 
 __all__ = ["confocal", "from_beads", "gaussian", "motion", "widefield"]

@@ -14,8 +14,8 @@ from .steps import relative_change, typical_slope
 f32 = np.float32
 RELAXATION = 1.8
 ITERATIONS_PER_SWEEP = 4
-#: The first primal step over the data's curvature, as (without, with) a Hessian term.
-FIRST_STEP = (0.6, 0.25)
+#: The first primal step over the data's curvature; a Hessian term needs a shorter one.
+FIRST_STEP, FIRST_HESSIAN_STEP = 0.6, 0.25
 #: Later steps fall as DECAY / iteration, down to the last step.
 DECAY, LAST_STEP = 2.0, 0.008
 
@@ -37,7 +37,8 @@ class PrimalDual:
         """Yield the relative changes of a few iterations at a time."""
         problem = self.problem
         shares = _stable_shares(problem)
-        first = FIRST_STEP[any(term.operator == Hessian() for term in problem.terms)]
+        curved = any(term.operator == Hessian() for term in problem.terms)
+        first = FIRST_HESSIAN_STEP if curved else FIRST_STEP
         energy = problem.square_weight
         arrays = self._image, self._ahead, problem.observed.reshape(self._image.shape)
         smoothing = problem.smoothing_terms

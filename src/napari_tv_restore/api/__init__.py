@@ -1,0 +1,28 @@
+"""What scripts call, and the few entry points that the preview and the plots need."""
+
+from ..block import History
+from ..evidence import describe_noise
+from ..run import Monitor, check_memory, restore_region
+from .explore import Trial, compare, estimated_errors, measure_noise
+from .functions import estimate_noise, restore
+from .recipe import Recipe, Result, fit_recipe, run_recipe
+from .settle import settle
+
+__all__ = [
+    "History",
+    "Monitor",
+    "Recipe",
+    "Result",
+    "Trial",
+    "check_memory",
+    "compare",
+    "describe_noise",
+    "estimate_noise",
+    "estimated_errors",
+    "fit_recipe",
+    "measure_noise",
+    "restore",
+    "restore_region",
+    "run_recipe",
+    "settle",
+]

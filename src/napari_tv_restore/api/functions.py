@@ -1,0 +1,125 @@
+"""The two functions that most users call."""
+
+from collections.abc import Sequence
+
+from .._stack import Stack
+from .._types import ArrayLike, Progress
+from ..choose import AnyNoise, sample_planes
+from ..models import Model
+from ..noise import Noise, estimate_camera
+from ..plan import DEFAULT_MEMORY
+from ..run import Monitor
+from .recipe import Result, run_recipe
+from .settle import settle
+
+
+def restore(
+    image: ArrayLike,
+    model: Model | None = None,
+    *,
+    noise: AnyNoise | Sequence[AnyNoise] = None,
+    psf: ArrayLike | None = None,
+    strength: float = 1.0,
+    axes: str | None = None,
+    volume: bool = False,
+    spacing: Sequence[float] | None = None,
+    psf_spacing: Sequence[float] | None = None,
+    boundary: str = "open",
+    hot_pixels: bool = False,
+    tolerance: float | None = None,
+    max_iterations: int | None = None,
+    memory: float = DEFAULT_MEMORY,
+    workers: int | None = None,
+    progress: Progress | None = None,
+) -> Result:
+    """Remove noise from an image, and blur too if a PSF is given.
+
+    Parameters
+    ----------
+    image
+        Real numbers in 2 to 5 dimensions. NaN and infinite pixels count as missing.
+        A dask array gives a lazy result.
+    model
+        One of `models`; by default `models.Auto()`.
+    noise
+        A `Noise` or a `RicianNoise`, or a list with one for each channel. By default a
+        `Noise` is estimated from the image.
+    psf
+        A 2D or 3D kernel with its origin at index n // 2, or a list with one for each
+        channel. A 3D kernel implies `volume=True`.
+    strength
+        Scales the smoothing of any model; larger is smoother.
+    axes
+        Letters of TCZYX in any order, and S for RGB(A) colour. By default YX, ZYX, TZYX
+        or TCZYX, and a last axis of 3 or 4 is colour.
+    volume
+        Couple the slices along Z, rather than restoring each on its own.
+    spacing, psf_spacing
+        Voxel size of the image's spatial axes, in the image's order, and of the PSF's
+        if that differs.
+    boundary
+        "open" assumes nothing beyond the frame; or "reflect", or "periodic".
+    hot_pixels
+        Treat isolated bright pixels as missing, and fill them in.
+    tolerance, max_iterations
+        Stop when an iteration's relative change is below `tolerance`; by default the
+        model's own.
+    memory
+        Bytes that one worker may use; larger planes and volumes are tiled.
+    workers
+        Threads; by default every usable core.
+    progress
+        Called with the fraction done. An exception raised in it cancels the run.
+
+    Raises
+    ------
+    ValueError
+        For bad input, naming the cause.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> truth = np.tile(np.linspace(10, 60, 64), (64, 1))
+    >>> noisy = np.random.default_rng(0).poisson(truth)
+    >>> result = restore(noisy)
+    >>> bool(np.std(result.image - truth) < np.std(noisy - truth) / 4)
+    True
+    """
+    stack, monitor = Stack.of(image, axes), Monitor(workers, progress)
+    recipe = settle(
+        stack,
+        monitor,
+        model,
+        noise=noise,
+        psf=psf,
+        strength=strength,
+        volume=volume,
+        spacing=spacing,
+        psf_spacing=psf_spacing,
+        boundary=boundary,
+        hot_pixels=hot_pixels,
+        tolerance=tolerance,
+        max_iterations=max_iterations,
+        memory=memory,
+    )
+    return run_recipe(recipe, stack, monitor)
+
+
+def estimate_noise(image: ArrayLike, *, axes: str | None = None) -> Noise:
+    """Estimate the noise from the image itself, pooled over all of its planes.
+
+    Channels are pooled too; pass one channel for its own noise, as `restore` does.
+    One image shows how variance grows with brightness, but cannot tell the offset from
+    the read noise: `offset` is the darkest level, and `read_noise` the noise there.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> photons = np.random.default_rng(0).poisson(np.linspace(5, 90, 256), (256, 256))
+    >>> round(estimate_noise(4 * photons + 100).gain)
+    4
+    """
+    stack = Stack.of(image, axes)
+    channels = [i for i in range(stack.channel_count) if not stack.is_alpha(i)]
+    planes = [plane for i in channels for plane in sample_planes(stack.channel(i))]
+    return estimate_camera(planes).noise

@@ -1,0 +1,96 @@
+"""A recipe and its result, each of which leads to the other."""
+
+import os
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from pathlib import Path
+
+from .._atomic import atomic
+from .._stack import Stack
+from .._types import ArrayLike, Progress
+from ..block import History
+from ..evidence import Report, make_report
+from ..plan import Plan
+from ..plan.file_format import from_json, to_json
+from ..run import Monitor, execute
+
+
+@dataclass(frozen=True, eq=False)
+class Recipe(Plan):
+    """Every value that a run used. The fields mean what they mean in `restore`.
+
+    `model` is as it was given. `channels` holds the `noise`, `model` and `psf` that
+    were settled for each channel, and `spacing` is in (Z,) Y, X order.
+    """
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the recipe as JSON."""
+        with atomic(Path(path)) as unfinished:
+            unfinished.write_text(to_json(self), "ascii")
+
+    @classmethod
+    def load(cls, path: str | os.PathLike[str]) -> "Recipe":
+        """Read a recipe that `save` wrote."""
+        try:
+            return from_json(cls, Path(path).read_bytes())
+        except ValueError as error:
+            raise ValueError(f"Cannot use {path} as a recipe: {error}") from None
+
+    def apply(
+        self,
+        image: ArrayLike,
+        *,
+        axes: str | None = None,
+        workers: int | None = None,
+        progress: Progress | None = None,
+    ) -> "Result":
+        """Restore another image with the same values; nothing is estimated again.
+
+        Without `axes`, the recipe's own are used if the image has as many.
+        """
+        stack = Stack.of(image, axes)
+        if axes is None and len(self.axes) == stack.data.ndim:
+            stack = Stack.of(stack.data, self.axes)
+        return run_recipe(fit_recipe(self, stack), stack, Monitor(workers, progress))
+
+
+@dataclass(frozen=True, eq=False)
+class Result:
+    """A restored image, and the evidence for it."""
+
+    #: Float32, in the input's shape and units; lazy if the input was a dask array.
+    image: ArrayLike = field(repr=False)
+    #: The input minus `image`.
+    difference: ArrayLike = field(repr=False)
+    recipe: Recipe
+    history: History
+
+    @cached_property
+    def report(self) -> Report:
+        """What was found and done; `print` gives it in plain words."""
+        return make_report(self.image, self.difference, self.recipe, self.history.converged)
+
+
+def run_recipe(recipe: Recipe, stack: Stack, monitor: Monitor) -> Result:
+    image, difference, history = execute(recipe, stack, monitor)
+    return Result(image, difference, recipe, history)
+
+
+def fit_recipe(recipe: Recipe, stack: Stack) -> Recipe:
+    """The recipe for this stack. A recipe of one channel serves any number."""
+    channels, count = recipe.channels, stack.channel_count
+    if len(channels) not in (1, count):
+        raise ValueError(
+            f"The recipe is for {len(channels)} channels, but the image has {count}; "
+            "check its axes."
+        )
+    check_volume(recipe.volume, stack)
+    return replace(recipe, axes=stack.axes, channels=channels * (count // len(channels)))
+
+
+def check_volume(volume: bool, stack: Stack) -> None:
+    if volume and "Z" not in stack.axes:
+        raise ValueError(
+            "True 3D, whether from the volume option, a 3D PSF or a recipe, needs a Z axis; "
+            f"the axes are {stack.axes}."
+        )

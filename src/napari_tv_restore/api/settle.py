@@ -1,0 +1,102 @@
+"""Check the arguments of `restore`, and settle a recipe from them."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from .._stack import Stack
+from .._types import Array, ArrayLike
+from ..choose import AnyNoise, settle_channel
+from ..models import Auto, Model
+from ..noise import Noise, RicianNoise
+from ..plan.values import check_spacing
+from ..psf.prepare import check_kernel
+from ..run import Monitor, check_memory
+from .recipe import Recipe, check_volume
+
+#: The share of a run's progress that is given to choosing its values.
+SETTLING = 0.3
+
+
+def settle(
+    stack: Stack,
+    monitor: Monitor,
+    model: Model | None = None,
+    *,
+    noise: AnyNoise | Sequence[AnyNoise] = None,
+    psf: ArrayLike | None = None,
+    spacing: Sequence[float] | None = None,
+    psf_spacing: Sequence[float] | None = None,
+    volume: bool = False,
+    hot_pixels: bool = False,
+    **options: Any,
+) -> Recipe:
+    """Make the recipe for a stack, from the arguments of `restore`."""
+    listed = isinstance(psf, list | tuple) and all(k is None or np.ndim(k) > 1 for k in psf)
+    kernels = [_kernel(k, stack) for k in _each("psf", psf, listed, stack)]
+    noises = _each("noise", noise, isinstance(noise, list | tuple), stack)
+    if wrong := [n for n in noises if not isinstance(n, Noise | RicianNoise | None)]:
+        raise ValueError(f"noise must be a Noise, a RicianNoise or None; got {wrong[0]!r}.")
+    volume = bool(volume) or any(k is not None and len(k) > 1 for k in kernels)
+    check_volume(volume, stack)
+    spacing = _in_zyx_order("spacing", spacing, volume, stack)
+    zoom = _zoom(_in_zyx_order("psf_spacing", psf_spacing, False, stack), spacing)
+    model = Auto() if model is None else model
+    recipe = Recipe(
+        model,
+        stack.axes,
+        volume=volume,
+        spacing=spacing,
+        hot_pixels=bool(hot_pixels),
+        **options,
+    )
+    check_memory(stack)
+
+    channels = []
+    for index, (given, kernel) in enumerate(zip(noises, kernels, strict=True)):
+        monitor.begin(SETTLING * (index + 1) / len(noises))
+        data = None if stack.is_alpha(index) else stack.channel(index)
+        channels.append(settle_channel(recipe, data, given, kernel, zoom, monitor))
+    return replace(recipe, channels=tuple(channels))
+
+
+def _each(name: str, value: Any, listed: bool, stack: Stack) -> list[Any]:
+    if not listed:
+        return [value] * stack.channel_count
+    if len(value) != stack.channel_count:
+        raise ValueError(
+            f"{name} lists {len(value)} entries, but with axes {stack.axes} the image has "
+            f"{stack.channel_count} channel(s); give one, or one for each channel."
+        )
+    return list(value)
+
+
+def _kernel(psf: ArrayLike | None, stack: Stack) -> Array | None:
+    """The kernel as ZYX."""
+    if psf is None:
+        return None
+    kernel = check_kernel(psf)
+    kernel = kernel.transpose(stack.spatial_order(kernel.ndim))
+    return kernel if kernel.ndim == 3 else kernel[None]
+
+
+def _in_zyx_order(
+    name: str, spacing: Sequence[float] | None, volume: bool, stack: Stack
+) -> tuple[float, ...] | None:
+    if spacing is None:
+        return None
+    sizes = check_spacing(name, spacing, volume)
+    return tuple(sizes[i] for i in stack.spatial_order(len(sizes)))
+
+
+def _zoom(
+    of_psf: Sequence[float] | None, of_image: Sequence[float] | None
+) -> list[float] | None:
+    if of_psf is None:
+        return None
+    if of_image is None:
+        raise ValueError("psf_spacing needs the image's spacing too, to compare them.")
+    ratios = [a / b for a, b in zip(of_psf[::-1], of_image[::-1], strict=False)]
+    return [1.0, *ratios[::-1]][-3:]

@@ -1,0 +1,6 @@
+"""Restore one block: its units, margins and solve, and how each kind of job is tuned."""
+
+from .history import History
+from .restorer import BlockRestorer, restorers
+
+__all__ = ["BlockRestorer", "History", "restorers"]

@@ -1,0 +1,78 @@
+"""How each kind of job is searched, stopped and cut. None of it is part of an energy."""
+
+from dataclasses import dataclass, replace
+
+from .._types import Shape
+from ..plan import Channel, Plan
+
+
+@dataclass(frozen=True, kw_only=True)
+class Tuning:
+    #: The smoothness that the search starts at, and the ratio between its fidelities.
+    first_smoothness: float
+    step: float
+    #: How far the fidelity may rise from its start.
+    most_rise: float
+    #: The most iterations for one warm solve of the search.
+    trial_iterations: int
+    #: A cell of the search's sample, and how many PSFs wide it must be at least.
+    cell: Shape
+    psfs_across: int = 0
+    sample_voxels: int = 2**17
+    #: A run goes on until an iteration moves the image by less than this share of the noise.
+    settled: float
+    #: The least iterations of a convex run; None lets them follow the smoothness.
+    least_iterations: int | None = None
+    #: Peak bytes for each voxel of a padded block, with the stencil solver and with FFTs.
+    #: `python -m benchmarks.scale` measures them.
+    stencil_bytes: int
+    fft_bytes: int
+    #: A block with more voxels is split while that costs little overlap.
+    comfortable_voxels: int
+
+
+DENOISE_PLANES = Tuning(
+    first_smoothness=0.8,
+    step=1.5,
+    most_rise=40,
+    trial_iterations=100,
+    cell=(1, 128, 128),
+    settled=1e-3,
+    stencil_bytes=85,
+    fft_bytes=135,
+    comfortable_voxels=1200**2,
+)
+DENOISE_VOLUME = replace(
+    DENOISE_PLANES,
+    first_smoothness=0.45,
+    cell=(12, 64, 64),
+    sample_voxels=2**19,  # Its cells are large, so it takes more to see enough places.
+    stencil_bytes=90,
+    fft_bytes=180,
+    comfortable_voxels=2**23,
+)
+DEBLUR_PLANES = replace(
+    DENOISE_PLANES,
+    first_smoothness=0.16,
+    step=2.4,
+    most_rise=14,  # An underestimate of the noise would otherwise let it run wild.
+    trial_iterations=24,
+    psfs_across=3,
+    settled=6e-3,  # Deconvolution amplifies steps.
+    least_iterations=28,
+)
+DEBLUR_VOLUME = replace(
+    DEBLUR_PLANES,
+    first_smoothness=0.025,
+    cell=(32, 64, 64),
+    psfs_across=0,
+    settled=1.5e-2,
+    fft_bytes=DENOISE_VOLUME.fft_bytes,
+    comfortable_voxels=DENOISE_VOLUME.comfortable_voxels,
+)
+
+
+def tuning_for(plan: Plan, channel: Channel) -> Tuning:
+    if channel.psf is None:
+        return DENOISE_VOLUME if plan.volume else DENOISE_PLANES
+    return DEBLUR_VOLUME if plan.volume else DEBLUR_PLANES

@@ -1,0 +1,163 @@
+"""Estimate a restoration's error without the truth.
+
+This is Stein's unbiased risk estimate in Monte-Carlo form: the block is solved twice,
+once with a small random probe added, and the result's response to the probe shows how
+much of the noise it follows. The probe has the noise's own variance and correlation,
+which keeps the estimate valid for photon noise and for correlated noise.
+"""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+from scipy import fft, ndimage
+
+from .._types import Array, ArrayLike, Shape, Tick, Workers
+from ..block import BlockRestorer
+from ..models.base import Model
+from ..noise import RicianNoise
+from ..noise.spectrum import colour
+from ..solve import Solver, converge, make_solver
+from ..solve.admm import transfer_function
+from .sample import sample_cells
+
+#: The probe's size, as a share of the noise. A nonconvex model answers in jumps, which
+#: a small probe would seldom meet.
+CONVEX_PROBE, NONCONVEX_PROBE = 0.1, 0.25
+#: With blur, the error counts where the blur keeps more than about this share of power.
+VISIBLE = 0.01
+#: It is left out at scales beyond this many widths of the PSF's core: for a compact PSF,
+#: and for one with much of its light in faint tails, as in widefield.
+COARSE_COMPACT, COARSE_TAILED = 6.0, 1.5
+#: The search stops each solve this many times earlier than the final run does.
+SLACK = 3.0
+#: A volume of no more voxels than this is sampled in whole planes.
+SMALL = 2**17
+
+
+class _Patch:
+    """One cell of the sample, with the two solvers that it keeps warm."""
+
+    def __init__(self, restorer: BlockRestorer, photons: Array, seed: int) -> None:
+        noise, self._restorer, self._photons = restorer.noise, restorer, photons
+        self._noisy = _noisy(photons, noise.read_noise)
+        filled = np.nan_to_num(photons)
+        if restorer.channel.rician:
+            pilot = ndimage.uniform_filter(filled, (1, 5, 5))
+            variance = RicianNoise(1.0).variance(pilot)
+        else:  # A pixel's own value gives its variance with no bias; a smoothed one would not.
+            variance = noise.gain * filled + noise.read_noise**2
+        self._size = CONVEX_PROBE if restorer.typical.convex else NONCONVEX_PROBE
+        white = np.random.default_rng(seed).choice(np.array([-1, 1], np.float32), photons.shape)
+        self._probe = colour(white, noise.correlation_y, noise.correlation_x)
+        self._probe *= np.sqrt(np.maximum(variance, 0)) * self._noisy
+        self._problems, frames = zip(
+            *(restorer.problem(f) for f in (photons, photons + self._size * self._probe)),
+            strict=True,
+        )
+        self._frame, self._solvers = frames[0], list[Solver]()
+        psf = restorer.channel.psf
+        self._unblur = None if psf is None else _unblurring(psf, photons.shape)
+        self._probe = self._weigh(self._probe)
+
+    def _weigh(self, error: Array) -> Array:
+        error = np.where(self._noisy, error, np.float32(0))
+        return error if self._unblur is None else self._unblur(error)
+
+    def risk(self, model: Model, tick: Tick) -> float:
+        restorer = self._restorer
+        problems = [problem(model) for problem in self._problems]
+        if self._solvers and problems[0].convex:
+            for solver, problem in zip(self._solvers, problems, strict=True):
+                solver.problem = problem
+        else:
+            self._solvers = [make_solver(problem) for problem in problems]
+        plain, probed = self._solvers
+        count, slack, limit = 0, 1.0, restorer.rule.most
+        if problems[0].convex:
+            slack, limit = SLACK, min(limit, restorer.tuning.trial_iterations)
+        for batch in converge(plain, slack * restorer.rule.tolerance, limit):
+            count += len(batch)
+            tick(0)
+        for _ in probed.iterate(count):
+            tick(0)
+        fit = plain.blurred()[self._frame]
+        residual = self._weigh(fit - self._photons)
+        response = self._weigh(probed.blurred()[self._frame] - fit) / self._size
+        terms = residual**2 + self._probe * (2 * response - self._probe)
+        return float(terms.mean(dtype=np.float64))
+
+
+def _unblurring(psf: Array, shape: Shape) -> Callable[[Array], Array]:
+    """A filter that undoes the blur as far as it can be, so that lost detail counts.
+
+    It leaves out what is much coarser than the PSF's core. The fidelity hardly matters
+    there, while a real PSF's error in its faint tails would swamp all else.
+    """
+    gain = np.abs(transfer_function(psf, shape))
+    core = np.count_nonzero(psf.max(axis=0) >= psf.max() / 2) ** 0.5
+    coarse = COARSE_TAILED if psf[psf < 0.01 * psf.max()].sum() > 0.3 else COARSE_COMPACT
+    squared = np.add.outer(fft.fftfreq(shape[1]) ** 2, fft.rfftfreq(shape[2]) ** 2)
+    fine = -np.expm1(-2 * (np.pi * coarse * core) ** 2 * squared)
+    response = (fine**2 * gain / (gain**2 + VISIBLE)).astype(np.float32)
+    # Fading the edges keeps the FFT from seeing a step between opposite ones.
+    inside = (np.minimum(np.arange(n), np.arange(n)[::-1], dtype="f4") + 1 for n in shape)
+    z, y, x = np.ix_(*(np.minimum(d / (0.15 * len(d)), 1) for d in inside))
+    fade = z * y * x / np.sqrt(np.mean((z * y * x) ** 2))
+    return lambda error: fft.irfftn(fft.rfftn(fade * error) * response, shape)
+
+
+def _noisy(photons: Array, read_noise: float) -> Array:
+    """Pixels that carry noise: not missing, and not inside a constant mask."""
+    present = ~np.isnan(photons)
+    if not read_noise:
+        return present
+    filled = np.nan_to_num(photons)
+    same = (filled == np.roll(filled, 1, -1)) & (filled == np.roll(filled, 1, -2))
+    if same.mean() > 0.01:
+        present &= ~ndimage.binary_opening(same, np.ones((1, 5, 5)))
+    return present
+
+
+class RiskEstimator:
+    """The expected squared error of a model, on a bounded sample of a channel."""
+
+    def __init__(self, restorer: BlockRestorer, channel: ArrayLike, workers: Workers) -> None:
+        # Cells are cut from the middle of things, so their edges are always open.
+        restorer = BlockRestorer(replace(restorer.plan, boundary="open"), restorer.channel)
+        self._restorer, self._workers = restorer, workers
+        cells, self._weights = _choose_cells(restorer, channel)
+        self._patches = [_Patch(restorer, cell, seed) for seed, cell in enumerate(cells)]
+
+    def __call__(self, model: Model) -> float:
+        """Mean squared error, in the image's units."""
+        risks = self._workers.map(lambda patch, tick: patch.risk(model, tick), self._patches)
+        self._workers.advance()
+        return float(np.average(risks, weights=self._weights)) * self._restorer.unit**2
+
+
+def _choose_cells(restorer: BlockRestorer, channel: ArrayLike) -> tuple[list[Array], Array]:
+    """Cells in photon units, and their weights.
+
+    Most of the error lies where the noise is strong, so such cells are drawn more often
+    and weighed less.
+    """
+    psf, tuning = restorer.channel.psf, restorer.tuning
+    depth, side, _ = tuning.cell
+    if psf is not None:
+        side = min(max(side, tuning.psfs_across * max(psf.shape[1:])), 512)
+    shape: Shape = (min(channel.shape[1], depth), side, side)
+    if channel[0].size <= SMALL:
+        shape = (shape[0], *channel.shape[2:])
+    cells = [restorer.to_photons(cell) for cell in sample_cells(channel, shape, 48)]
+    count = min(max(tuning.sample_voxels // cells[0].size, 1), 16)
+    if len(cells) <= count:  # A small image is probed several times instead.
+        cells *= min(count // len(cells), 4)
+        return cells, np.ones(len(cells))
+
+    noise = np.array([restorer.noise.variance(np.nan_to_num(c)).mean() for c in cells])
+    noise += 0.1 * noise.mean() + 1e-12
+    order = np.argsort(noise, kind="stable")
+    shares = np.cumsum(noise[order]) / noise.sum()
+    draws = order[np.searchsorted(shares, (np.arange(count) + 0.5) / count)]
+    return [cells[i] for i in draws], 1 / noise[draws]

@@ -1,0 +1,104 @@
+"""Settle noise, PSF and fidelity once for each channel, so that a stack cannot flicker."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+from scipy import ndimage
+
+from .._types import Array, ArrayLike, Workers
+from ..block import BlockRestorer
+from ..models import Model
+from ..noise import Noise, RicianNoise, estimate_camera
+from ..noise.rician import estimate_rician
+from ..plan import Channel, Plan
+from ..psf.prepare import prepare
+from .sample import sample_planes
+from .search import best_model
+
+AnyNoise = Noise | RicianNoise | None
+#: Noise below this share of the range is rounding error.
+NOISE_FREE = 1e-5
+#: The darkest level is a background if this share of the image lies at it.
+LEAST_BACKGROUND = 0.02
+
+
+def settle_channel(
+    plan: Plan,
+    data: ArrayLike | None,
+    given: AnyNoise,
+    kernel: Array | None,
+    zoom: Sequence[float] | None,
+    workers: Workers,
+) -> Channel:
+    """The values for a TZYX channel; with no `data`, those that leave it as it is.
+
+    `kernel` is ZYX, and `zoom` its voxel size over the image's.
+    """
+    first = replace(plan.model.candidates()[0], fidelity=plan.model.fidelity or 1.0)
+    if data is None:
+        return Channel(Noise(gain=0), first, 0.0, 0.0, 0.0)
+    notes = list[str]()
+    if kernel is not None:
+        flat = len(kernel) == 1
+        kernel, notes = prepare(
+            kernel[0] if flat else kernel, data.shape[1 + flat :], zoom and zoom[flat:]
+        )
+        kernel = kernel[None] if flat else kernel
+    channel = replace(_measure(data, first, given, kernel), notes=tuple(notes))
+    if plan.model.fidelity is None and channel.sigma:
+        restorer = BlockRestorer(replace(plan, strength=1.0), channel)
+        channel = replace(channel, model=best_model(restorer, data, workers))
+    return channel
+
+
+def _measure(data: ArrayLike, model: Model, given: AnyNoise, psf: Array | None) -> Channel:
+    """A channel's noise and levels."""
+    planes = sample_planes(data)
+    noise, estimated = _noise(planes, given), not isinstance(given, Noise)
+    step = 3 if planes[0].size > 2**14 else 1
+    values = np.concatenate([plane[::step, ::step].ravel() for plane in planes])
+    values = values[~np.isnan(values)]
+    if not values.size:
+        values = np.zeros(1)
+    level, peak = float(values.mean(dtype=np.float64)), float(values.max())
+    span = peak - float(values.min())
+    # Even a black frame could have held a stray photon.
+    sigma = max(float(noise.variance(values).mean()) ** 0.5, 0.03 * noise.gain)
+    if not sigma or (estimated and sigma <= NOISE_FREE * span):
+        # Noise-free data is left alone, unless there is blur to undo.
+        sigma = 0.0 if psf is None else 10 * NOISE_FREE * span
+        noise = Noise(gain=0, offset=peak - span, read_noise=sigma)
+
+    floor = None if psf is None or not sigma else _floor(planes, noise, sigma, estimated)
+    return Channel(noise, model, sigma, level, peak, floor, psf, isinstance(given, RicianNoise))
+
+
+def _noise(planes: list[Array], given: AnyNoise) -> Noise:
+    if isinstance(given, Noise):
+        return given
+    if given is None:
+        return estimate_camera(planes).noise
+    if min(np.fmin.reduce(plane, None) for plane in planes) < 0:
+        raise ValueError(
+            "RicianNoise is for magnitude images, but this one has negative values."
+        )
+    found = estimate_rician(planes)
+    return found if given.sigma is None else replace(found, read_noise=given.sigma)
+
+
+def _floor(planes: list[Array], noise: Noise, sigma: float, estimated: bool) -> float | None:
+    """The background that deconvolution may not go below, if the image has one."""
+    stack = np.stack(planes)
+    smooth = ndimage.uniform_filter(
+        np.nan_to_num(stack, nan=np.fmax.reduce(stack, None)), (1, 5, 5)
+    )
+    if smooth.min() < noise.offset - 3 * sigma:
+        return None
+    if not estimated:
+        return noise.offset if noise.gain else None
+    if np.mean(smooth <= noise.offset + noise.read_noise + noise.gain) >= LEAST_BACKGROUND:
+        return noise.offset
+    # The darkest level is only a detail, which blur may have lifted. No light at all is
+    # still a bound.
+    return noise.offset - noise.read_noise**2 / noise.gain if noise.gain else None

@@ -1,0 +1,42 @@
+"""The entries of File > Open Sample."""
+
+from typing import Any
+
+from ..._samples import sample_path
+from .reader import LayerData, read_layers
+
+
+def _open(name: str, **look: Any) -> list[LayerData]:
+    layers = read_layers(sample_path(name))
+    return [(data, {**options, **look}, kind) for data, options, kind in layers]
+
+
+def cells() -> list[LayerData]:
+    layers = [*_open("cells_truth", visible=False), *_open("cells_psf", visible=False)]
+    layers += _open("cells")
+    names = "nuclei truth", "tubulin truth", "PSF", "nuclei", "tubulin"
+    colours = "magenta", "green", "inferno", "magenta", "green"
+    for (_, options, _), name, colour in zip(layers, names, colours, strict=True):
+        options.update(name=name, colormap=colour, blending="additive")
+    return layers
+
+
+def low_counts() -> list[LayerData]:
+    return _open("low_counts_truth", visible=False) + _open("low_counts")
+
+
+def mri() -> list[LayerData]:
+    return _open("mri_truth", visible=False) + _open("mri")
+
+
+def retina() -> list[LayerData]:
+    import skimage.data
+
+    return [(skimage.data.microaneurysms(), {"name": "retina"}, "image")]
+
+
+def ct() -> list[LayerData]:
+    from pydicom import examples
+
+    ((data, options, kind),) = read_layers(examples.get_path("ct"))
+    return [(data, {**options, "name": "CT"}, kind)]

@@ -1,0 +1,1 @@
+"""Layers in and out: reading one, adding results, and the preview."""

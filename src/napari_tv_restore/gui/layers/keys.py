@@ -1,0 +1,8 @@
+"""What the plugin keeps in a layer's metadata."""
+
+#: A result's settings, in the form of a saved recipe.
+RECIPE = "tv_restore"
+#: What a layer's file said, for the writer to put back.
+FILE = "tv_restore_file"
+#: Marks a layer that is for looking at, and is offered to no widget.
+PREVIEW = "tv_restore_preview"

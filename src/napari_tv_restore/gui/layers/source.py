@@ -1,0 +1,92 @@
+"""Read a napari image layer: its full data, its axes and its voxel size."""
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from ..._stack import Stack, default_axes, is_lazy
+from ..._types import ArrayLike
+from ...api import Recipe
+from ...models import Model
+from ...request import Request, Source
+from ...request.source import PIXEL
+from .keys import FILE
+
+if TYPE_CHECKING:
+    from napari.layers import Image
+
+_LABELS = {
+    **dict.fromkeys(("t", "time", "frame"), "T"),
+    **dict.fromkeys(("c", "ch", "channel"), "C"),
+    **dict.fromkeys(("z", "depth", "slice", "plane"), "Z"),
+    **dict.fromkeys(("y", "row"), "Y"),
+    **dict.fromkeys(("x", "column"), "X"),
+}
+
+
+def is_image(layer: object) -> bool:
+    from napari.layers import Image
+
+    return isinstance(layer, Image)
+
+
+def layer_data(layer: "Image") -> ArrayLike:
+    """The full-resolution data. Anything that is not yet in memory stays lazy."""
+    if not is_image(layer):
+        raise ValueError(f"An image layer is needed; got {type(layer).__name__}.")
+    data = layer.data[0] if layer.multiscale else layer.data
+    if not is_lazy(data) and getattr(data, "chunks", None):
+        import dask.array as da
+
+        return da.from_array(data, chunks=data.chunks)
+    return data
+
+
+def layer_axes(layer: "Image") -> str:
+    """Letters from the axis labels where those say enough, or else by position."""
+    letters = "".join(_LABELS.get(str(label).lower(), "?") for label in layer.axis_labels)
+    if "?" not in letters and len(set(letters)) == len(letters) and {*"YX"} <= {*letters}:
+        return letters + "S" * layer.rgb
+    return default_axes(tuple(layer_data(layer).shape), colour=layer.rgb)
+
+
+def layer_stack(layer: "Image", axes: str | None = None) -> Stack:
+    return Stack.of(layer_data(layer), axes or layer_axes(layer))
+
+
+def voxel_size(layer: "Image", axes: str) -> tuple[list[float], bool]:
+    """Sizes along the spatial axes, and whether they are micrometres or have no unit."""
+    chosen = [i for i, letter in enumerate(axes[: layer.ndim]) if letter in "ZYX"]
+    stretch = np.linalg.norm(layer.affine.linear_matrix, axis=0)
+    sizes = [abs(float(layer.scale[i] * stretch[i])) for i in chosen]
+    lengths = [layer.units[i].is_compatible_with("um") for i in chosen]
+    for position, (i, is_length) in enumerate(zip(chosen, lengths, strict=True)):
+        if is_length:
+            sizes[position] = float((sizes[position] * layer.units[i]).to("um").magnitude)
+    return sizes, all(lengths[-2:])
+
+
+def layer_request(layer: "Image", method: Model | Recipe | None, **options: Any) -> Request:
+    """The call that restores a layer; `options` are those of `restore_layer`."""
+
+    def opened(psf: Any) -> Any:
+        if not is_image(psf):
+            return psf
+        if psf is layer:
+            raise ValueError(f"'{psf.name}' is chosen as both the image and its PSF.")
+        if psf.rgb or psf.ndim > 3:
+            raise ValueError(f"The PSF layer '{psf.name}' must be a grey 2D or 3D image.")
+        return _source(psf, "ZYX"[-psf.ndim :])
+
+    if (psf := options.get("psf")) is not None:
+        listed = isinstance(psf, list | tuple)
+        options["psf"] = list(map(opened, psf)) if listed else opened(psf)
+    return Request(_source(layer, options.pop("axes", None)), method, **options)
+
+
+def _source(layer: "Image", axes: str | None) -> Source:
+    stack = layer_stack(layer, axes)
+    sizes, physical = voxel_size(layer, stack.axes)
+    steps = dict(zip((a for a in stack.axes if a in "ZYX"), sizes, strict=False))
+    uneven = bool(getattr(layer.metadata.get(FILE), "slice_positions", ()))
+    return Source(layer.name, stack, steps, "um" if physical else PIXEL, uneven)

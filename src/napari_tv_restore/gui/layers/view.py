@@ -1,0 +1,49 @@
+"""Which part of a layer is on the screen."""
+
+import numpy as np
+from napari.components import ViewerModel
+from napari.layers import Image
+
+from ..._types import Array, Window
+from .source import layer_data
+
+
+def current_index(viewer: ViewerModel, layer: Image) -> list[int]:
+    """The index along each of the layer's axes that the sliders point at."""
+    point = np.round(layer.world_to_data(viewer.dims.point)).astype(int)
+    shape = np.array(layer_data(layer).shape[: layer.ndim])
+    return list(np.clip(point, 0, shape - 1).tolist())
+
+
+def visible_window(viewer: ViewerModel, layer: Image, most: int) -> Window:
+    """The displayed pixels at full resolution, cut about their middle to `most` of them."""
+    shape = layer_data(layer).shape
+    spare = viewer.dims.ndim - layer.ndim
+    shown = [axis - spare for axis in viewer.dims.displayed if axis >= spare]
+    side = round(most ** (1 / max(len(shown), 1)))
+    window = [slice(i, i + 1) for i in current_index(viewer, layer)]
+    corners = _canvas_corners(viewer, layer)
+    for axis in shown:
+        start, stop = 0, shape[axis]
+        if viewer.dims.ndisplay == 2:
+            start = int(np.clip(np.round(corners[:, axis].min()), 0, stop - 1))
+            stop = int(np.clip(np.round(corners[:, axis].max()) + 1, start + 1, stop))
+        excess = max(stop - start - side, 0)
+        window[axis] = slice(start + excess // 2, stop - (excess + 1) // 2)
+    return (*window, *(slice(0, n) for n in shape[layer.ndim :]))
+
+
+def _canvas_corners(viewer: ViewerModel, layer: Image) -> Array:
+    """In the layer's indices. Its own corner_pixels do not shrink if it is multiscale."""
+    camera, points = viewer.scene.camera, np.tile(viewer.dims.point, (4, 1))
+    reach = np.array(viewer.canvas.size) / (2 * camera.zoom)
+    signs = np.array([(-1, -1), (-1, 1), (1, -1), (1, 1)])
+    points[:, viewer.dims.displayed[-2:]] = camera.center[-2:] + signs * reach
+    return np.array([layer.world_to_data(point) for point in points])
+
+
+def current_channel(viewer: ViewerModel, layer: Image, axes: str) -> int:
+    if "C" not in axes[: layer.ndim]:
+        return 0
+    colours = layer_data(layer).shape[-1] if "S" in axes else 1
+    return int(current_index(viewer, layer)[axes.index("C")] * colours)

@@ -1,0 +1,196 @@
+"""The widget that runs several models on one slice, and shows them side by side."""
+
+import math
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from magicgui.widgets import PushButton
+from napari.components import ViewerModel
+from napari.layers import Image, Layer, Shapes
+from qtpy.QtCore import Qt
+from qtpy.QtWidgets import (
+    QFileDialog,
+    QListWidget,
+    QListWidgetItem,
+    QTableWidget,
+    QTableWidgetItem,
+)
+
+from ...api import Monitor, Trial, compare, measure_noise
+from ...models import baselines
+from ...models.base import MODELS, summary
+from ..jobs import Job
+from ..layers.keys import PREVIEW
+from ..layers.source import layer_data, layer_request
+from ..layers.view import current_channel, current_index
+from .panel import Panel
+from .table import tabulate, write_csv
+
+MOST_PIXELS = 2048**2
+
+
+class CompareWidget(Panel):
+    """Each chosen model at its automatic strength, with a table of figures."""
+
+    def __init__(self, napari_viewer: ViewerModel) -> None:
+        super().__init__(napari_viewer, "Compare")
+        self.image = self._layer_chooser(name="image", label="Layer")
+        self.region = self._layer_chooser(
+            Shapes,
+            "The whole slice",
+            name="region",
+            label="Region",
+            tooltip="A Shapes layer; the last shape drawn is used.",
+        )
+        self.reference = self._layer_chooser(
+            none="None",
+            name="reference",
+            label="Reference",
+            tooltip="A clean image in the same units, for PSNR, SSIM and FSIM.",
+        )
+        self.psf = self._layer_chooser(
+            none="None", name="psf", label="PSF", tooltip="A 2D PSF."
+        )
+        self._arrange(self.image, self.region, self.reference, self.psf)
+
+        self.models = QListWidget()
+        for name, kind in MODELS.items():
+            item = QListWidgetItem(name, self.models)
+            item.setToolTip(summary(kind))
+            baseline = kind.__module__ == baselines.__name__
+            item.setCheckState(Qt.CheckState.Unchecked if baseline else Qt.CheckState.Checked)
+        self.models.sortItems()
+        self.models.setFixedHeight(170)
+        self.table = QTableWidget()
+        self.table.setEditTriggers(QTableWidget.EditTrigger.NoEditTriggers)
+        self.table.hide()
+        self.native.setMinimumWidth(440)  # For all of the table's columns.
+        self.export = PushButton(text="Export as CSV", enabled=False)
+        self.export.clicked.connect(self._guarded(self._export))
+        self._add(self.table)
+        self._add(self.export)
+        self._fold("Models", self.models).expand(False)
+        self._shown: list[Layer] = []
+        self._rows: tuple[str, list[list[str]]] = "", []
+
+    def _window(self, layer: Image, axes: str) -> tuple[Any, ...]:
+        """An index that picks the current YX plane, or the drawn part of it."""
+        shape, shapes = layer_data(layer).shape, self.region.value
+        low, high = np.zeros(layer.ndim), np.array(shape)
+        if shapes is not None:
+            if not shapes.data:
+                raise ValueError(f"Draw a rectangle in '{shapes.name}' first.")
+            world = np.tile(self.viewer.dims.point, (len(shapes.data[-1]), 1))
+            world[:, -shapes.ndim :] = [shapes.data_to_world(p) for p in shapes.data[-1]]
+            corners = np.array([layer.world_to_data(point) for point in world])
+            low, high = (
+                np.clip(c.round(), 0, shape) for c in (corners.min(0), corners.max(0) + 1)
+            )
+        sides = [high[axes.index(a)] - low[axes.index(a)] for a in "YX"]
+        if min(sides) < 16 or math.prod(sides) > MOST_PIXELS:
+            raise ValueError(
+                f"The region is {sides[0]:.0f} x {sides[1]:.0f} pixels of '{layer.name}'; "
+                "draw a rectangle between 16 and 2048 pixels wide. Y and X are the last two "
+                "axes, unless the layer's axis labels say otherwise."
+            )
+        index = current_index(self.viewer, layer)
+        return tuple(
+            slice(int(low[i]), int(high[i])) if a in "YX" else index[i]
+            for i, a in enumerate(axes)
+        )
+
+    def _run(self) -> None:
+        layer, reference = self._chosen(self.image), self.reference.value
+        items: list[Any] = [self.models.item(i) for i in range(self.models.count())]
+        models = [MODELS[i.text()]() for i in items if i.checkState() == Qt.CheckState.Checked]
+        if not models:
+            raise ValueError("Tick at least one model.")
+        if layer.rgb:
+            raise ValueError("Comparing needs one channel; split the colour layer first.")
+        if self.psf.value is not None and self.psf.value.ndim > 2:
+            raise ValueError("Comparing works on one slice, so it needs a 2D PSF.")
+        request = layer_request(layer, None, psf=self.psf.value)
+        stack, options = request.stack, request.options
+        window = self._window(layer, stack.axes)
+        channel = current_channel(self.viewer, layer, stack.axes)
+        truth = None if reference is None else layer_data(reference)
+        if truth is not None and truth.shape != stack.data.shape[-truth.ndim :]:
+            raise ValueError(
+                f"'{reference.name}' has shape {truth.shape}, but '{layer.name}' has "
+                f"{stack.data.shape}; the reference must match."
+            )
+
+        def work(job: Job) -> list[Trial]:
+            # A small region says too little about the noise, so the whole layer is asked.
+            noise = measure_noise(stack, channel).noise
+            clean = None if truth is None else np.asarray(truth[window[-truth.ndim :]])
+            plane, monitor = np.asarray(stack.data[window]), Monitor(None, job.progress)
+            return compare(plane, models, clean, monitor, noise=noise, **options)
+
+        self.start(work, lambda trials: self._show(layer, trials), layer)
+
+    def _show(self, source: Image, trials: list[Trial]) -> None:
+        self._rows = source.name, tabulate(trials)
+        header, *rows = self._rows[1]
+        table: Any = self.table
+        table.setRowCount(len(rows))
+        table.setColumnCount(len(header) - 1)
+        table.setHorizontalHeaderLabels(header[1:])
+        table.setVerticalHeaderLabels([row[0] for row in rows])
+        for r, c in np.ndindex(len(rows), len(header) - 1):
+            table.setItem(r, c, QTableWidgetItem(rows[r][c + 1]))
+        table.resizeColumnsToContents()
+        table.resizeRowsToContents()
+        table.show()
+        table.setFixedHeight(
+            table.verticalHeader().length() + 2 * table.horizontalHeader().height()
+        )
+        self.export.enabled = True
+        self._show_side_by_side(source, trials)
+        self.say("Error is the RMS error to expect; it is empty where that cannot be told.")
+
+    def _show_side_by_side(self, source: Image, trials: list[Trial]) -> None:
+        """One mosaic with labels, beside the source, and the camera on it."""
+        viewer = self.viewer
+        for layer in self._shown:
+            if layer in viewer.layers:
+                viewer.layers.remove(layer)
+        size, columns = np.array(trials[0].image.shape), math.ceil(math.sqrt(len(trials)))
+        pitch = size + np.array([size.max() // 8, size.max() // 40]) + 1
+        places = np.array([divmod(i, columns) for i in range(len(trials))]) * pitch
+        mosaic = np.full(places.max(axis=0) + size, source.contrast_limits[0], np.float32)
+        for (y, x), trial in zip(places, trials, strict=True):
+            mosaic[y : y + size[0], x : x + size[1]] = trial.image
+        (top, _), (_, right) = source.extent.world[:, -2:]
+        scale = np.abs(source.scale[-2:])
+        geometry: dict[str, Any] = {
+            "scale": scale,
+            "translate": (top, right + size[1] * scale[1] / 4),
+            "units": source.units[-2:],
+            "metadata": {PREVIEW: True},
+        }
+        look = {"colormap": source.colormap, "contrast_limits": source.contrast_limits}
+        picture = viewer.add_image(mosaic, name="Comparison", rgb=False, **look, **geometry)
+        labels = viewer.add_points(
+            places + np.array([-size.max() / 20, size[1] / 2]),
+            name="Comparison labels",
+            face_color="transparent",
+            border_color="transparent",
+            features={"model": [trial.name for trial in trials]},
+            text={"string": "{model}", "color": "orange", "size": 9},
+            **geometry,
+        )
+        self._shown = [picture, labels]
+        # Not fit_to_view, which fails on 2D layers when a stack is open.
+        viewer.dims.ndisplay, camera = 2, viewer.scene.camera
+        camera.center = (0, *picture.extent.world.mean(axis=0))
+        camera.zoom = 0.85 * min(np.array(viewer.canvas.size) / (mosaic.shape * scale))
+
+    def _export(self) -> None:
+        path, _ = QFileDialog.getSaveFileName(
+            self.native, "Export", "comparison.csv", "CSV (*.csv)"
+        )
+        if path:
+            write_csv(Path(path), *self._rows)
+            self.say(f"Saved {path}")

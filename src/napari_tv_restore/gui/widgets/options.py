@@ -1,0 +1,152 @@
+"""The options of `restore` that are the same for every model."""
+
+from collections.abc import Callable
+from itertools import permutations
+from typing import Any
+
+from magicgui.widgets import CheckBox, ComboBox, Container
+from napari.layers import Image
+
+from ...noise import Noise, RicianNoise
+from ...plan import BOUNDARIES
+from ..layers.source import layer_axes, layer_data
+from .fields import OptionalNumber, number_box
+from .panel import chooser
+
+_WORDS = {"T": "time", "C": "channel", "S": "colour", "Z": "depth", "Y": "Y", "X": "X"}
+ESTIMATED, COUNTS, DATA_SHEET = "From the image", "Photon counts", "Camera data sheet"
+RICIAN = "MRI (Rician)"
+
+
+def describe_axes(axes: str, shape: tuple[int, ...]) -> str:
+    return ", ".join(f"{_WORDS[a]} {n}" for a, n in zip(axes, shape, strict=True))
+
+
+def axes_choices(layer: Image | None) -> list[tuple[str, str]]:
+    """The layer's likely axes, and then the other ways to read them."""
+    if layer is None or layer.ndim > 5:
+        return []
+    shape, extra = tuple(layer_data(layer).shape), layer.ndim - 2
+    orders = ["".join(p) + "YX" + "S" * layer.rgb for p in permutations("ZTC", extra)]
+    if extra and not layer.rgb:
+        orders += ["".join(p) + "YXC" for p in permutations("ZT", extra - 1)]
+    return [(describe_axes(a, shape), a) for a in dict.fromkeys([layer_axes(layer), *orders])]
+
+
+class OptionsForm(Container):
+    """Blur, axes, noise and the stopping rule."""
+
+    def __init__(self, layer_chooser: Callable[..., ComboBox]) -> None:
+        self._layer_chooser, self._layer = layer_chooser, None
+        self._locked = False
+        self.psf = layer_chooser(
+            none="None: remove noise only",
+            name="psf",
+            label="PSF",
+            tooltip="An image of one point of light. With it, blur is removed as well.",
+        )
+        self._channel_psfs: list[ComboBox] = []
+        self.axes = chooser(
+            choices=lambda _: axes_choices(self._layer),
+            name="axes",
+            label="Axes",
+            tooltip="Which axis is time, channel or depth. Times and channels never mix.",
+        )
+        self.volume = CheckBox(
+            name="volume",
+            text="True 3D",
+            tooltip="Use the slices above and below too, spaced by the layer's scale.",
+        )
+        self.hot_pixels = CheckBox(
+            name="hot_pixels",
+            text="Remove hot pixels",
+            tooltip="Fill in single bright pixels. Real spots are wider, and are kept.",
+        )
+        self.noise = chooser(
+            choices=[ESTIMATED, COUNTS, DATA_SHEET, RICIAN],
+            name="noise",
+            label="Noise",
+            tooltip="Where the noise level comes from. The image itself is usually best.",
+        )
+        self._sheet = [
+            number_box("gain", "Gain", 1, "Grey levels for each detected photon."),
+            number_box("offset", "Offset", 0, "The grey level with no light.", -1e6),
+            number_box("read_noise", "Read noise", 0, "Noise with no light, in grey levels."),
+        ]
+        self.boundary = chooser(
+            choices=BOUNDARIES,
+            name="boundary",
+            label="Edges",
+            tooltip="Open: the specimen may go on past the frame. Or it mirrors, or repeats.",
+        )
+        self.tolerance = OptionalNumber(
+            "tolerance", "Tolerance", "Stop when a step changes the image by less than this."
+        )
+        self.max_iterations = OptionalNumber(
+            "max_iterations", "Iterations", "Stop after this many steps at the latest.", int
+        )
+        first = [self.psf, self.axes, self.volume, self.hot_pixels, self.noise]
+        last = [self.boundary, self.tolerance, self.max_iterations]
+        super().__init__()
+        self.extend([*first, *self._sheet, *last])
+        self.margins = (0, 0, 0, 0)
+        self.noise.changed.connect(self._update)
+        self.axes.changed.connect(self._update)
+        self._update()
+
+    def show_layer(self, layer: Image | None) -> None:
+        if layer is not self._layer:
+            self._layer = layer
+            self.axes.reset_choices()
+            if self.axes.choices:
+                self.axes.value = self.axes.choices[0]
+            self._update()
+
+    def lock(self, locked: bool) -> None:
+        """Grey out all that a recipe settles."""
+        self._locked = locked
+        self._update()
+
+    def _update(self) -> None:
+        axes = self.axes.value or ""
+        for field in self._sheet:
+            field.visible = self.noise.value == DATA_SHEET
+        count = 1
+        if self._layer is not None and "C" in axes and len(axes) >= self._layer.ndim:
+            count = layer_data(self._layer).shape[axes.index("C")]
+        # Beyond a handful, the axis is unlikely to be dyes with a PSF each.
+        wanted = count - 1 if count <= 8 and "S" not in axes else 0
+        while len(self._channel_psfs) > wanted:
+            self.remove(self._channel_psfs.pop())
+        while (index := len(self._channel_psfs) + 1) <= wanted:
+            box = self._layer_chooser(
+                none="As the first channel", name=f"psf_{index + 1}", label=f"PSF {index + 1}"
+            )
+            self._channel_psfs.append(box)
+            self.insert(index, box)
+        for control in self:
+            control.enabled = control is self.axes or not self._locked
+        self.volume.enabled = "Z" in axes and not self._locked
+
+    def keywords(self) -> dict[str, Any]:
+        """Keywords for `restore_layer`."""
+        psf = self.psf.value
+        if any(box.value is not None for box in self._channel_psfs):
+            psf = [psf, *(psf if b.value is None else b.value for b in self._channel_psfs)]
+        gain, offset, read_noise = (field.value for field in self._sheet)
+        noises = {
+            ESTIMATED: None,
+            COUNTS: Noise(),
+            RICIAN: RicianNoise(),
+            DATA_SHEET: Noise(gain, offset, read_noise),
+        }
+        return {
+            "psf": psf,
+            "axes": self.axes.value,
+            "volume": self.volume.value and "Z" in (self.axes.value or ""),
+            "hot_pixels": self.hot_pixels.value,
+            "noise": noises[self.noise.value],
+            "boundary": self.boundary.value,
+            "tolerance": self.tolerance.number,
+            "max_iterations": self.max_iterations.number,
+        }

@@ -1,0 +1,82 @@
+"""Convergence, the noise curve, and error against strength, in the viewer's colours."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import qtpy  # noqa: F401 - first, so that pyqtgraph takes the same Qt as napari.
+
+# isort: split
+import pyqtgraph as pg
+from napari.utils.theme import get_theme
+from qtpy.QtCore import Signal
+from qtpy.QtWidgets import QTabWidget
+
+from ...noise import Noise
+from ...noise.estimate import Calibration
+
+BLUE, ORANGE = "#3b92e4", "#e8862e"
+
+
+class Plots(QTabWidget):
+    """Three tabs, each with a line and some points."""
+
+    strength_chosen = Signal(float)
+
+    def __init__(self, theme: str) -> None:
+        super().__init__()
+        self.convergence = _Plot("Iteration", "Relative change", log_y=True)
+        self.noise = _Plot("Brightness", "Variance")
+        self.errors = _Plot("Strength (click to adopt)", "Estimated error", log_x=True)
+        self._plots = {"Solver": self.convergence, "Noise": self.noise, "Strength": self.errors}
+        for title, plot in self._plots.items():
+            self.addTab(plot, title)
+        self.errors.getAxis("bottom").setTicks(
+            [[(np.log10(s), f"{s:g}") for s in (0.25, 0.5, 1, 2, 4)]]
+        )
+        self.errors.scene().sigMouseClicked.connect(self._clicked)
+        self.setFixedHeight(220)
+        self.set_theme(theme)
+
+    def set_theme(self, name: str) -> None:
+        theme = get_theme(name)
+        for plot in self._plots.values():
+            plot.setBackground(theme.background.as_hex())
+            for side in ("left", "bottom"):
+                plot.getAxis(side).setPen(theme.text.as_hex())
+                plot.getAxis(side).setTextPen(theme.text.as_hex())
+
+    def show_changes(self, changes: Sequence[float]) -> None:
+        values = np.array(changes)
+        self.convergence.line.setData(np.flatnonzero(values) + 1, values[values > 0])
+
+    def show_noise(self, measured: Calibration, used: Noise) -> None:
+        self.noise.points.setData(measured.brightness, measured.variance)
+        span = np.linspace(0, 1, 64) * (
+            measured.brightness.max(initial=used.offset) - used.offset
+        )
+        self.noise.line.setData(used.offset + span, used.variance(used.offset + span))
+
+    def show_errors(self, strengths: Sequence[float], errors: Sequence[float]) -> None:
+        for curve in (self.errors.line, self.errors.points):
+            curve.setData(strengths, errors)
+        self.setCurrentWidget(self.errors)
+
+    def _clicked(self, event: Any) -> None:
+        strengths, view = self.errors.points.xData, self.errors.getViewBox()
+        if strengths is not None and len(strengths):
+            strength = 10 ** view.mapSceneToView(event.scenePos()).x()
+            self.strength_chosen.emit(float(np.clip(strength, min(strengths), max(strengths))))
+
+
+class _Plot(pg.PlotWidget):
+    def __init__(self, x: str, y: str, log_x: bool = False, log_y: bool = False) -> None:
+        super().__init__(labels={"bottom": x, "left": y}, enableMenu=False)
+        self.setLogMode(log_x, log_y)
+        self.setMouseEnabled(False, False)  # The wheel scrolls the dock instead.
+        self.hideButtons()
+        for side in ("left", "bottom"):
+            self.getAxis(side).enableAutoSIPrefix(False)
+            self.getAxis(side).setStyle(maxTextLevel=0)
+        self.line = self.plot(pen=pg.mkPen(BLUE, width=2), connect="finite")
+        self.points = self.plot(pen=None, symbolSize=6, symbolBrush=ORANGE, symbolPen=None)

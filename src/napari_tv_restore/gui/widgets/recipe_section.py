@@ -1,0 +1,57 @@
+"""The part of a restoring widget that saves and loads recipes, and writes scripts."""
+
+from collections.abc import Callable
+from pathlib import Path
+
+from qtpy.QtWidgets import QApplication, QFileDialog
+
+from ...api import Monitor, Recipe
+from .panel import Panel, group, row
+from .snapshot import LoadedRecipe, Snapshot
+
+_RECIPES = "Recipes (*.json)"
+
+
+class RecipeSection:
+    """Three buttons. `changed` is called when a recipe is loaded or unloaded."""
+
+    def __init__(
+        self, panel: Panel, snapshot: Callable[[], Snapshot], changed: Callable[[], None]
+    ) -> None:
+        self._panel, self._snapshot, self._changed = panel, snapshot, changed
+        self.loaded: LoadedRecipe | None = None
+        self.save = panel.button("Save recipe", self._save)
+        self.load = panel.button("Load recipe", self._load_or_unload)
+        self.script = panel.button("Copy as Python", self._copy_as_python)
+        self.buttons = group(row(self.save, self.load), self.script, labels=False)
+
+    def _save(self) -> None:
+        panel, snapshot = self._panel, self._snapshot()
+        request = snapshot.request()
+        path, _ = QFileDialog.getSaveFileName(
+            panel.native, "Save recipe", "recipe.json", _RECIPES
+        )
+        if path:
+            panel.start(
+                lambda job: request.settle(Monitor(None, job.progress)).save(path),
+                lambda _: panel.say(f"Saved {path}"),
+                snapshot.layer,
+            )
+
+    def _load_or_unload(self) -> None:
+        parent = self._panel.native
+        if self.loaded:
+            self.loaded = None
+        elif path := QFileDialog.getOpenFileName(parent, "Load recipe", "", _RECIPES)[0]:
+            self.loaded = LoadedRecipe(Path(path), Recipe.load(path))
+        else:
+            return
+        self.load.text = "Unload recipe" if self.loaded else "Load recipe"
+        self._changed()
+
+    def _copy_as_python(self) -> None:
+        clipboard, snapshot = QApplication.clipboard(), self._snapshot()
+        assert clipboard is not None
+        snapshot.request()  # A script that would be refused is refused now.
+        clipboard.setText(snapshot.as_python())
+        self._panel.say("Copied. Paste it into napari's console, or into a file.")

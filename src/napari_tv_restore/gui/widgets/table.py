@@ -1,0 +1,39 @@
+"""A comparison as rows of text, for the widget and for CSV."""
+
+import csv
+import math
+from pathlib import Path
+
+from ..._atomic import atomic
+from ...api import Trial
+
+_FORMATS = {
+    "PSNR": ".2f",
+    "SSIM": ".3f",
+    "FSIM": ".3f",
+    "Error": ".3g",
+    "Time, s": ".3f",
+    "Iter.": "d",
+}
+
+
+def tabulate(trials: list[Trial]) -> list[list[str]]:
+    """The header, and then one row for each trial."""
+    columns = [name for name in _FORMATS if name in trials[-1].figures]
+
+    def cell(trial: Trial, column: str) -> str:
+        figure = trial.figures.get(column, math.nan)
+        return "" if math.isnan(figure) else format(figure, _FORMATS[column])
+
+    rows = [[trial.name, *(cell(trial, column) for column in columns)] for trial in trials]
+    return [["Model", *columns], *rows]
+
+
+def write_csv(path: Path, layer_name: str, rows: list[list[str]]) -> None:
+    # A spreadsheet would run such a name as a formula; an apostrophe marks it as text.
+    if layer_name.lstrip().startswith(("=", "+", "-", "@")) or layer_name[:1].isspace():
+        layer_name = "'" + layer_name
+    # The byte-order mark is how Excel knows that a file is UTF-8.
+    with atomic(path) as new, new.open("w", encoding="utf-8-sig", newline="") as file:
+        writer = csv.writer(file, quoting=csv.QUOTE_ALL)
+        writer.writerows([["Layer", *rows[0]], *([layer_name, *row] for row in rows[1:])])

@@ -1,0 +1,221 @@
+"""Read DICOM files and folders as volumes, ordered by position and rescaled."""
+
+import warnings
+from collections import defaultdict
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pydicom
+from pydicom import pixels
+
+from .._types import Array, Window
+from .dicom_pixels import decode, has_palette
+from .image import Image, calibration
+from .raw import lazy_array
+
+#: Steps that differ by less than this share count as even.
+EVEN = 0.01
+
+
+def is_dicom(path: Path) -> bool:
+    if path.name.upper() == "DICOMDIR":
+        return False
+    return path.suffix.lower() in (".dcm", ".ima") or pydicom.misc.is_dicom(path)
+
+
+@dataclass(frozen=True)
+class _Frame:
+    path: Path
+    index: int
+    position: Array | None
+    orientation: tuple[float, ...]
+    pixel: tuple[float, ...]
+    thickness: float
+    slope: float
+    intercept: float
+    stored: np.dtype[Any]
+    bits: int
+    #: Orders the frames that share a position.
+    moment: tuple[Any, ...]
+
+
+def read_dicom(path: Path) -> list[Image]:
+    files = [path]
+    if path.is_dir():
+        files = [f for f in sorted(path.iterdir()) if f.is_file() and f.name[0] != "."]
+        files = list(filter(is_dicom, files))
+    groups: dict[tuple[Any, ...], list[_Frame]] = defaultdict(list)
+    headers, orientations = {}, list[tuple[float, ...]]()
+    for file in files:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")  # About tags that are of no concern here.
+            header = pydicom.dcmread(file, defer_size=4096, force=True)
+            for frame in _frames(file, header):
+                size = header.Rows, header.Columns, header.get("SamplesPerPixel", 1)
+                directions = _alike(frame.orientation, orientations)
+                key = header.get("SeriesInstanceUID"), size, directions, frame.position is None
+                groups[key].append(frame)
+                headers[key] = header
+    return [_volume(path, frames, headers[key]) for key, frames in groups.items()]
+
+
+def _alike(orientation: tuple[float, ...], seen: list[tuple[float, ...]]) -> tuple[float, ...]:
+    """The first orientation that differs from this one by no more than rounding."""
+    for other in seen:
+        if len(other) == len(orientation) and np.allclose(other, orientation, atol=5e-3):
+            return other
+    seen.append(orientation)
+    return orientation
+
+
+def _frames(file: Path, header: Any) -> list[_Frame]:
+    if not any(
+        tag in header for tag in ("PixelData", "FloatPixelData", "DoubleFloatPixelData")
+    ):
+        kind = header.get("SOPClassUID") or header.file_meta.get("MediaStorageSOPClassUID")
+        if kind is None or "Image Storage" in kind.name or kind.name == kind:
+            raise ValueError(f"{file.name} holds no pixels; it is truncated or is not DICOM.")
+        return []  # A report or a plan.
+    count = int(header.get("NumberOfFrames") or 1)
+    syntax = header.file_meta.get("TransferSyntaxUID")
+    packed = syntax and (syntax.is_compressed or syntax.is_deflated)
+    needed = 8 * count if packed else pixels.utils.get_expected_length(header)
+    if needed > file.stat().st_size:
+        raise ValueError(f"{file.name} is truncated: it is smaller than its header claims.")
+    return [_frame(file, header, index, count) for index in range(count)]
+
+
+def _frame(file: Path, header: Any, index: int, count: int) -> _Frame:
+    def value(group: str, name: str, default: Any = None) -> Any:
+        """An enhanced file keeps it for each frame, or for all of them, in a sequence."""
+        own = header.get("PerFrameFunctionalGroupsSequence") or []
+        for item in [
+            *own[index : index + 1],
+            *header.get("SharedFunctionalGroupsSequence", []),
+        ]:
+            if item.get(group) and (found := item.get(group)[0].get(name)) is not None:
+                return found
+        return default if header.get(name) in (None, "") else header.get(name)
+
+    position = value("PlanePositionSequence", "ImagePositionPatient")
+    orientation = value("PlaneOrientationSequence", "ImageOrientationPatient")
+    place = np.array(position, float) if position and orientation else None
+    if place is not None and count > 1 and "PerFrameFunctionalGroupsSequence" not in header:
+        # An older multi-frame file places its first frame; only a dose grid places the rest.
+        offsets = header.get("GridFrameOffsetVector")
+        normal = np.cross(*np.array(orientation, float).reshape(2, 3))
+        place = place + normal * (offsets[index] - offsets[0]) if offsets else None
+    thickness = value("PixelMeasuresSequence", "SliceThickness", 0)
+    pixel = header.get("ImagerPixelSpacing") or (0, 0)  # Radiographs may have only this.
+    slope = header.get("DoseGridScaling") or 1
+    return _Frame(
+        file,
+        index,
+        place,
+        tuple(map(float, orientation or ())),
+        tuple(map(float, value("PixelMeasuresSequence", "PixelSpacing", pixel))),
+        abs(float(value("PixelMeasuresSequence", "SpacingBetweenSlices", thickness))),
+        float(value("PixelValueTransformationSequence", "RescaleSlope", slope)),
+        float(value("PixelValueTransformationSequence", "RescaleIntercept", 0)),
+        pixels.utils.pixel_dtype(header),
+        int(header.get("BitsStored") or 32),
+        (int(header.get("InstanceNumber") or 0), file.name, index),
+    )
+
+
+def _volume(path: Path, frames: list[_Frame], header: Any) -> Image:
+    first = frames[0]
+    frames = sorted(frames, key=lambda frame: frame.moment)
+    grid, geometry, step = [frames], dict[str, Any](), first.thickness
+    if first.position is not None:
+        grid, geometry, step = _place(frames)
+    elif "FrameTime" in header:
+        grid = [[frame] for frame in frames]
+
+    if header.get("PhotometricInterpretation") == "MONOCHROME1":
+        note = "It is shown inverted; the stored values are used."
+        geometry["notes"] = (*geometry.get("notes", ()), note)
+
+    plane = _rescaled(first)
+    dtype = plane.dtype if has_palette(header) else _value_type(frames, header)
+    shape = (len(grid), len(grid[0]), *plane.shape)
+    data = lazy_array(path, shape, dtype, (1, 1, *plane.shape), partial(_read, grid))
+    axes = "TZYXS"[: len(shape)]
+    for position in (1, 0):
+        if shape[position] == 1:
+            data, axes = data.squeeze(position), axes.replace("TZ"[position], "")
+    sizes = {"Z": step, "Y": first.pixel[0], "X": first.pixel[1]}
+    steps: dict[str, Any] = {axis: (size, "mm") for axis, size in sizes.items()}
+    steps["T"] = header.get("FrameTime"), "ms"
+    name = str(header.get("SeriesDescription") or "")
+    return Image(data, axes, **calibration(steps), name=name, **geometry)
+
+
+def _place(frames: list[_Frame]) -> tuple[list[list[_Frame]], dict[str, Any], float]:
+    """Frames as [time][depth], the fields that describe them, and the step in Z."""
+    first = frames[0]
+    row, column = np.reshape(first.orientation, (2, 3))
+    normal = np.cross(row, column)
+    slices: list[list[_Frame]] = []
+    depths: list[float] = []
+    for frame in sorted(frames, key=lambda frame: float(normal @ frame.position)):
+        depth = float(normal @ frame.position)
+        if not depths or depth - depths[-1] > 1e-2:
+            slices.append([])
+            depths.append(depth)
+        slices[-1].append(frame)
+    if len(counts := {len(repeats) for repeats in slices}) > 1:
+        raise ValueError(
+            f"its slices appear between {min(counts)} and {max(counts)} times each; "
+            "files are missing or doubled."
+        )
+    ordered = (sorted(repeats, key=lambda frame: frame.moment) for repeats in slices)
+    grid = [list(volume) for volume in zip(*ordered, strict=True)]
+
+    start, end = (np.asarray(grid[0][i].position) for i in (0, -1))
+    along = (end - start) / (len(depths) - 1) if depths[1:] else normal * (first.thickness or 1)
+    step, gaps, notes = float(along @ normal), np.diff(depths), []
+    affine = np.eye(4)
+    sizes = [size or 1 for size in first.pixel]
+    affine[:3] = np.stack([row * sizes[1], column * sizes[0], along, start], axis=1)
+    geometry: dict[str, Any] = {"affine": np.diag([-1.0, -1, 1, 1]) @ affine}  # LPS to RAS.
+    if np.any(np.abs(gaps - step) > EVEN * step):
+        geometry["slice_positions"] = tuple(depths)
+        notes.append(
+            f"Its slices are unevenly spaced, {gaps.min():.3g} to {gaps.max():.3g} mm apart; "
+            f"the Z step is their mean, {step:.3g} mm."
+        )
+    if len(grid) > 1:
+        notes.append(f"Each slice appears {len(grid)} times; the repeats are taken as time.")
+    if (tilt := np.degrees(np.arccos(min(step / np.linalg.norm(along), 1)))) > 0.5:
+        notes.append(
+            f"The gantry was tilted by {tilt:.1f} degrees; the affine holds that shear."
+        )
+    return grid, {**geometry, "notes": tuple(notes)}, step
+
+
+def _value_type(frames: list[_Frame], header: Any) -> np.dtype[Any]:
+    """The stored type if rescaling leaves whole numbers that it can hold; else float32."""
+    stored = np.result_type(*{frame.stored for frame in frames})
+    rescaled = any(f.slope != 1 or f.intercept % 1 for f in frames)
+    if rescaled or "ModalityLUTSequence" in header:
+        return np.dtype(np.float32)
+    if not any(frame.intercept for frame in frames):
+        return np.dtype(stored)
+    if stored.kind == "f":
+        return stored
+    # Signed 16-bit CT may use its whole range, which an intercept could push out of it.
+    reach = max(2**frame.bits + abs(frame.intercept) for frame in frames)
+    return np.dtype(np.int16 if reach < 2**15 else np.int32 if reach < 2**31 else np.float64)
+
+
+def _rescaled(frame: _Frame) -> Array:
+    return decode(frame.path, frame.index, frame.slope, frame.intercept)
+
+
+def _read(grid: list[list[_Frame]], window: Window) -> Array:
+    planes = [list(map(_rescaled, volume[window[1]])) for volume in grid[window[0]]]
+    return np.array(planes)[(slice(None), slice(None), *window[2:])]

@@ -1,0 +1,174 @@
+"""An array, and what its file says about it."""
+
+import json
+import re
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+
+from .._stack import Stack
+from .._types import Array, ArrayLike
+from ..api import Recipe
+from ..plan.file_format import from_dict, to_dict
+
+#: The key of our own entry in a file's metadata.
+STAMP = "napari-tv-restore"
+_MICROMETRES = {
+    **dict.fromkeys(("Å", "\u212b", "\\u00C5", "angstrom"), 1e-4),
+    **dict.fromkeys(("nm", "nanometer"), 1e-3),
+    **dict.fromkeys(("um", "µm", "μm", "\\u00B5m", "micron", "microns", "micrometer"), 1.0),
+    **dict.fromkeys(("mm", "millimeter"), 1e3),
+    **dict.fromkeys(("cm", "centimeter"), 1e4),
+    **dict.fromkeys(("in", "inch"), 25400.0),
+    **dict.fromkeys(("m", "meter"), 1e6),
+}
+_SECONDS = {
+    **dict.fromkeys(("us", "µs", "usec", "microsecond"), 1e-6),
+    **dict.fromkeys(("ms", "msec", "millisecond"), 1e-3),
+    **dict.fromkeys(("s", "sec", "second"), 1.0),
+    **dict.fromkeys(("min", "minute"), 60.0),
+    **dict.fromkeys(("h", "hr", "hour"), 3600.0),
+}
+
+
+@dataclass(frozen=True, eq=False)
+class Image:
+    """An array with its geometry. `dataclasses.replace` puts a result in its place."""
+
+    #: NumPy, or dask for a large file.
+    data: ArrayLike = field(repr=False)
+    #: Letters of TCZYX, and S for RGB(A).
+    axes: str
+    #: The step along those of Z, Y and X (in `unit`) and T (in seconds) that have one.
+    spacing: dict[str, float] = field(default_factory=dict)
+    #: "um", "mm", or None if the file names no length.
+    unit: str | None = None
+    channel_names: tuple[str, ...] = ()
+    name: str = ""
+    #: From (x, y, z) indices to RAS+ coordinates in `unit`, for medical images.
+    affine: Array | None = field(default=None, repr=False)
+    #: Where each slice lies along Z, only if they are unevenly spaced.
+    slice_positions: tuple[float, ...] = field(default=(), repr=False)
+    #: What produced the data, if it is a result.
+    recipe: Recipe | None = field(default=None, repr=False)
+    #: What a user should know about how the file was read.
+    notes: tuple[str, ...] = ()
+    #: Whether the file left its axes unnamed.
+    axes_guessed: bool = field(default=False, repr=False)
+    nifti_header: Any = field(default=None, repr=False)
+    #: Identifies the input and the options of the batch run that wrote the file.
+    job: str | None = field(default=None, repr=False)
+
+    def __post_init__(self) -> None:
+        stack = Stack.of(self.data, self.axes)
+        spacing = {axis: float(step) for axis, step in self.spacing.items()}
+        if not all(a in {*"TZYX"} and 0 < step < np.inf for a, step in spacing.items()):
+            raise ValueError(f"spacing must map T, Z, Y or X to steps above 0; got {spacing}.")
+        object.__setattr__(self, "data", stack.data)
+        object.__setattr__(self, "axes", stack.axes)
+        object.__setattr__(self, "spacing", spacing)
+        object.__setattr__(self, "channel_names", tuple(map(str, self.channel_names)))
+        if self.unit not in ("um", "mm", None):
+            raise ValueError(f"unit must be 'um', 'mm' or None; got {self.unit!r}.")
+
+    @property
+    def voxel_size(self) -> tuple[float, ...]:
+        """The `spacing` argument of `restore`. An unknown step is taken to equal X's."""
+        fallback = self.spacing.get("X", 1.0)
+        return tuple(self.spacing.get(a, fallback) for a in self.axes if a in "ZYX")
+
+
+def length(image: Image, axis: str) -> int:
+    return int(image.data.shape[image.axes.index(axis)]) if axis in image.axes else 1
+
+
+def arranged(image: Image, order: str, fill: str = "") -> Image:
+    """The image with its axes in this order, and length-1 axes for any missing `fill`.
+
+    Colour becomes channels if the order has no S.
+    """
+    data, axes, names = image.data, image.axes, image.channel_names
+    if "S" in axes and "S" not in order:
+        if "C" in axes:
+            raise ValueError("This format cannot hold both channels and colour; use OME-TIFF.")
+        count = length(image, "S")
+        names = ("red", "green", "blue", "alpha")[:count] if count in (3, 4) else ()
+        axes = axes.replace("S", "C")
+    for letter in fill:
+        if letter not in axes:
+            data, axes = data[None], letter + axes
+    wanted = "".join(a for a in order if a in axes)
+    data = data.transpose([axes.index(a) for a in wanted])
+    return replace(image, data=data, axes=wanted, channel_names=names)
+
+
+def calibration(steps: dict[str, tuple[Any, str | None]]) -> dict[str, Any]:
+    """`spacing` and `unit` from a (size, unit) pair for each axis, as files give them."""
+    sizes = {a: (abs(float(s or 0)), u) for a, (s, u) in steps.items()}
+    known = {a: (s, u) for a, (s, u) in sizes.items() if 0 < s < np.inf}
+    factor = _MICROMETRES.get(next((known[a][1] for a in "XYZ" if a in known), None) or "")
+    unit = factor and ("mm" if factor >= 1e3 else "um")
+    spacing = {}
+    for axis, (size, name) in known.items():
+        if axis == "T":
+            if name in _SECONDS:
+                spacing[axis] = size * _SECONDS[name]
+        elif unit and name in _MICROMETRES:
+            spacing[axis] = size * (_MICROMETRES[name] / _MICROMETRES[unit])
+        elif not unit:
+            spacing[axis] = size
+    if not unit and all(spacing.get(a, 1) == 1 for a in "ZYX"):
+        spacing = {a: size for a, size in spacing.items() if a == "T"}
+    return {"spacing": spacing, "unit": unit}
+
+
+def stamp(image: Image) -> str:
+    """Our own entry for a file: the recipe, and what the format may have no field for."""
+    entries = {
+        "version": 1,
+        "axes": image.axes,
+        "spacing": image.spacing,
+        "unit": image.unit,
+        "channel_names": image.channel_names,
+        "affine": None if image.affine is None else np.asarray(image.affine).tolist(),
+        "slice_positions": list(map(float, image.slice_positions)),
+        "job": image.job,
+        "recipe": image.recipe and to_dict(image.recipe),
+    }
+    return json.dumps({STAMP: entries})
+
+
+def unstamp(image: Image, text: object) -> Image:
+    """Add what `stamp` recorded, if that is what the text is. The file's own fields win."""
+    if not isinstance(text, str) or not text.startswith(f'{{"{STAMP}"'):
+        return image
+    try:
+        entries = json.JSONDecoder().raw_decode(text)[0][STAMP]
+        affine = entries["affine"] if image.affine is None else image.affine
+        # Some formats cannot leave out an axis or a step, and hold a 1 in its place.
+        axes = "".join(a for a in image.axes if a in entries["axes"] or length(image, a) > 1)
+        spacing = {a: s for a, s in image.spacing.items() if a in entries["spacing"] or s != 1}
+        return replace(
+            image,
+            data=image.data[tuple(slice(None) if a in axes else 0 for a in image.axes)],
+            axes=axes,
+            spacing=spacing,
+            channel_names=_channel_names(image, entries["channel_names"]),
+            affine=None if affine is None else np.array(affine, float),
+            slice_positions=tuple(entries["slice_positions"]),
+            recipe=entries["recipe"] and from_dict(Recipe, entries["recipe"]),
+            job=entries["job"],
+        )
+    except (ValueError, KeyError, TypeError) as error:
+        return replace(image, notes=(*image.notes, f"The recipe inside was skipped: {error}"))
+
+
+def _channel_names(image: Image, stamped: list[str]) -> tuple[str, ...]:
+    """Ours, unless another program has renamed or removed channels since."""
+
+    def visible(names: Any) -> list[str]:  # XML attributes keep no control characters.
+        return [re.sub("[\0- \ufffd]", "", name) for name in names]
+
+    renamed = image.channel_names and visible(image.channel_names) != visible(stamped)
+    return image.channel_names if renamed or len(stamped) != length(image, "C") else (*stamped,)

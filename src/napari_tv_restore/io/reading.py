@@ -1,0 +1,118 @@
+"""Recognise a file by its content, and hand it to the right library."""
+
+import gzip
+import os
+import re
+from collections.abc import Callable
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from ..run.memory import available_memory
+from .dicom import is_dicom, read_dicom
+from .image import Image
+from .nifti import read_nifti
+from .ome_zarr import is_zarr, read_zarr
+from .raw import one_line
+from .tiff_read import read_tiff
+
+#: Data smaller than this is read at once.
+EAGER_BYTES = 2**27
+SUFFIX = re.compile(
+    r"(\.ome)?\.(tiff?|tf8|btf|lsm|stk|zarr|png|nii(\.gz)?|dcm|ima)$", re.IGNORECASE
+)
+
+
+def stem(path: Path) -> str:
+    """The name without its format's extension, however many dots that has."""
+    name = Path(os.path.abspath(path)).name  # noqa: PTH100 - a link keeps its own name.
+    return SUFFIX.sub("", name) or name
+
+
+def read(
+    path: str | os.PathLike[str], *, series: int | None = None, lazy: bool = False
+) -> Image:
+    """Read a TIFF, PNG, NIfTI, DICOM or OME-Zarr file, or a folder of DICOM slices.
+
+    Parameters
+    ----------
+    series
+        Which image, from 0, of a file that holds several.
+    lazy
+        Give a dask array whatever the size. A large file always gives one.
+    """
+    images = read_all(path, lazy=True)
+    if not (len(images) == 1 if series is None else series in range(len(images))):
+        raise ValueError(
+            f"{path} holds {len(images)} series; pass series=0 to {len(images) - 1}, "
+            "or use read_all."
+        )
+    return loaded([images[series or 0]], lazy)[0]
+
+
+def read_all(path: str | os.PathLike[str], *, lazy: bool = False) -> list[Image]:
+    """Read every series of a file: stage positions, wells or scans."""
+    path = Path(path)
+    if not path.exists():
+        raise FileNotFoundError(f"{path} does not exist.")
+    try:
+        images = _reader(path)(path.absolute())
+        if not images:
+            raise ValueError("it holds no image.")
+    except PermissionError:
+        raise
+    except Exception as error:  # Each library has many errors of its own for a bad file.
+        raise ValueError(f"Cannot read {path}: {one_line(error)}") from error
+    names = [stem(path)] if len(images) == 1 else _series_names(path, images)
+    return loaded([replace(i, name=n) for i, n in zip(images, names, strict=True)], lazy)
+
+
+def _series_names(path: Path, images: list[Image]) -> list[str]:
+    own = [image.name for image in images]
+    if all(own) and len(set(own)) == len(own):
+        return own
+    return [f"{stem(path)} series {number}" for number in range(1, len(images) + 1)]
+
+
+def loaded(images: list[Image], lazy: bool) -> list[Image]:
+    if lazy or sum(image.data.nbytes for image in images) > EAGER_BYTES:
+        return images
+    return [replace(image, data=np.asarray(image.data)) for image in images]
+
+
+def _reader(path: Path) -> Callable[[Path], list[Image]]:
+    if path.is_dir():
+        return read_zarr if is_zarr(path) else read_dicom
+    with path.open("rb") as file:
+        start = file.read(544)
+    if not start:
+        raise ValueError("the file is empty.")
+    if start[128:132] == b"DICM":  # First, because such a file may be a TIFF as well.
+        return read_dicom
+    if start[:4] in (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+"):
+        return read_tiff
+    if start[:4] == b"\x89PNG":
+        return _read_png
+    if start[:2] == b"\x1f\x8b":
+        with gzip.open(path) as unpacked:
+            start = unpacked.read(544)
+    if b"n+1" in start[344:347] or b"n+2" in start[4:7]:
+        return read_nifti
+    if is_dicom(path):
+        return read_dicom
+    raise ValueError("it is not TIFF, PNG, NIfTI or DICOM, or its header is cut off.")
+
+
+def _read_png(path: Path) -> list[Image]:
+    import dask.array as da
+    import imagecodecs
+
+    content = path.read_bytes()
+    width, height = np.frombuffer(content, ">u4", 2, 16).tolist()
+    if width * height > min(available_memory(), 8 * 1032 * len(content)):
+        raise ValueError(f"its header claims {width} x {height} pixels, which is too many.")
+    # Not Pillow, which drops the lower byte of 16-bit colour.
+    data = imagecodecs.png_decode(content)
+    axes = "YX" if data.ndim == 2 else "YXC" if data.shape[2] == 2 else "YXS"
+    return [Image(da.from_array(data, name=False), axes)]

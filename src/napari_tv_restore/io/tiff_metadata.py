@@ -1,0 +1,100 @@
+"""Spacing and names from OME-XML, Micro-Manager's summary, ImageJ's and TIFF's own tags."""
+
+import math
+from dataclasses import replace
+from typing import Any
+from xml.etree import ElementTree
+
+import numpy as np
+
+from .image import Image, calibration, length, unstamp
+from .raw import check_planes
+
+#: A resolution coarser than this many micrometres is a printer's, not a microscope's.
+PRINT_PIXEL = 40.0
+
+
+def companion(xml: str | None) -> str | None:
+    """The name of the file that holds the OME-XML, if this one only points to it."""
+    if not xml or "BinaryOnly" not in xml:
+        return None
+    pointer = ElementTree.fromstring(xml).find("{*}BinaryOnly")
+    return None if pointer is None else pointer.get("MetadataFile")
+
+
+def ome_images(xml: str | None) -> list[dict[str, Any]]:
+    """The images that have pixels, which are those that tifffile makes a series of."""
+    images = []
+    # Not tifffile.xml2dict, which would turn a channel named "488" into a number.
+    for image in ElementTree.fromstring(xml or "<OME/>").iterfind("{*}Image"):
+        for pixels in image.iterfind("{*}Pixels[{*}TiffData]"):
+            # tifffile makes a list as long as either count.
+            check_planes(math.prod(int(pixels.get(f"Size{a}", 1)) for a in "TCZ"))
+            check_planes(sum(int(part.get("PlaneCount", 0)) for part in pixels))
+            own = {
+                "name": image.get("Name", ""),
+                "description": image.findtext("{*}Description"),
+                "channels": [c.get("Name") for c in pixels.iterfind("{*}Channel")],
+            }
+            images.append({**pixels.attrib, **own})
+    return images
+
+
+def with_summary(image: Image, summary: dict[str, Any]) -> Image:
+    """Micro-Manager's settings for the acquisition, where nothing else gave them."""
+    pixel = image.spacing.get("X") if image.unit == "um" else summary.get("PixelSize_um")
+    steps: dict[str, Any] = {
+        **dict.fromkeys("YX", (pixel, "um")),
+        "Z": ("Z" in image.axes and summary.get("z-step_um"), "um"),
+        "T": ("T" in image.axes and summary.get("Interval_ms"), "ms"),
+    }
+    names = summary.get("ChNames") or ()
+    names = names if len(names) == length(image, "C") else ()
+    return replace(image, **calibration(steps), channel_names=names)
+
+
+def with_ome(image: Image, ome: dict[str, Any]) -> Image:
+    steps = {
+        a: (ome.get(f"PhysicalSize{a}"), ome.get(f"PhysicalSize{a}Unit", "µm")) for a in "ZYX"
+    }
+    steps["T"] = ome.get("TimeIncrement"), ome.get("TimeIncrementUnit", "s")
+    names = ome["channels"] if any(ome["channels"]) else []
+    names = tuple(name or f"channel {i}" for i, name in enumerate(names, 1))
+    image = replace(image, **calibration(steps), channel_names=names, name=ome["name"])
+    return unstamp(image, ome["description"])
+
+
+def with_tags(image: Image, page: Any, imagej: dict[str, Any]) -> Image:
+    sizes = [1 / r if r else None for r in page.resolution]
+    unit = imagej.get("unit")
+    if not imagej:
+        unit, micrometres = {
+            2: ("inch", 25400),
+            3: ("cm", 1e4),
+            4: ("mm", 1e3),
+            5: ("um", 1),
+        }.get(page.resolutionunit, (None, math.inf))
+        if not sizes[0] or sizes[0] * micrometres > PRINT_PIXEL:
+            return image
+        sizes, unit = [size and size * micrometres for size in sizes], "um"
+    # ImageJ leaves out a Z step of 1. In inches or centimetres that is a scan's default.
+    implied = "spacing" not in imagej and imagej.get("unit") not in (None, "inch", "cm")
+    depth = imagej.get("spacing", implied) if "Z" in image.axes else None
+    steps = {
+        "X": (sizes[0], unit),
+        "Y": (sizes[1], imagej.get("yunit", unit)),
+        "Z": (depth, imagej.get("zunit", unit)),
+        "T": (imagej.get("finterval"), imagej.get("tunit", "s")),
+    }
+    count = imagej.get("channels", 0) if "C" in image.axes else 0
+    labels = list(np.atleast_1d(imagej.get("Labels", [])).tolist())
+    # ImageJ labels planes; they are channel names if they repeat with the channels.
+    names = (
+        labels[:count] if count and labels == labels[:count] * (len(labels) // count) else []
+    )
+    image = replace(image, **calibration(steps), channel_names=tuple(names))
+    image = unstamp(image, imagej.get("Info"))
+    if implied and "Z" in image.spacing:
+        note = f"It states no Z step, which to ImageJ means 1 {imagej.get('zunit', unit)}."
+        image = replace(image, notes=(*image.notes, note))
+    return image

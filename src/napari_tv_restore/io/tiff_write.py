@@ -1,0 +1,98 @@
+"""Lay out OME and ImageJ TIFFs, uncompressed so that workers can fill them in parallel."""
+
+import re
+import warnings
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import tifffile
+
+from .image import Image, arranged, length, stamp
+from .raw import RawArray
+
+CLASSIC_LIMIT = 2**32 - 2**26
+_NOT_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
+
+
+def _size(image: Image, dtype: np.dtype[Any]) -> int:
+    """Bytes for the pixels, and for each plane's own header."""
+    planes = image.data.size // (length(image, "X") * length(image, "Y"))
+    return int(image.data.size * dtype.itemsize + 300 * planes)
+
+
+def _allocate(file: Any, path: Path, image: Image, dtype: Any, **options: Any) -> RawArray:
+    shape, colour = image.data.shape, "S" in image.axes
+    # tifffile takes a last axis of length 1 in an ImageJ file for the samples.
+    padded = "Info" in options["metadata"] and shape[-1] == 1
+    options["metadata"]["axes"] = image.axes + "S" * padded
+    offset, _ = file.write(
+        shape=shape + (1,) * padded,
+        dtype=dtype,
+        photometric="rgb" if colour else "minisblack",
+        planarconfig="contig" if colour else None,
+        returnoffset=True,
+        **options,
+    )
+    return RawArray(path, offset, shape, dtype)
+
+
+def create_ome(
+    path: Path, images: list[Image], dtypes: list[np.dtype[Any]]
+) -> list[tuple[Image, RawArray]]:
+    big = sum(map(_size, images, dtypes)) > CLASSIC_LIMIT
+    targets = []
+    with tifffile.TiffWriter(path, bigtiff=big, ome=True) as file:
+        for image, dtype in zip(images, dtypes, strict=True):
+            if dtype == np.float16 or (dtype.kind != "f" and dtype.itemsize > 4):
+                raise ValueError(f"An OME-TIFF cannot hold {dtype}; use .zarr, or float32.")
+            leading = "".join(a for a in image.axes if a in "TCZ")
+            if length(image, "S") in (3, 4):
+                image = arranged(image, leading + "YXS")
+            else:
+                image = arranged(image, leading + "C" * ("C" not in leading) + "YX")
+            targets.append((image, _allocate(file, path, image, dtype, metadata=_ome(image))))
+    return targets
+
+
+def _ome(image: Image) -> dict[str, Any]:
+    def text(value: str) -> str:
+        return _NOT_XML.sub("\ufffd", value)
+
+    metadata: dict[str, Any] = {"Description": stamp(image)}
+    if image.name:
+        metadata["Name"] = text(image.name)
+    unit = {"um": "µm", "mm": "mm", None: "pixel"}[image.unit]
+    for axis, step in image.spacing.items():
+        field, name = ("TimeIncrement", "s") if axis == "T" else (f"PhysicalSize{axis}", unit)
+        metadata |= {field: step, f"{field}Unit": name}
+    if len(image.channel_names) == length(image, "C"):
+        metadata["Channel"] = {"Name": [text(name) for name in image.channel_names]}
+    return metadata
+
+
+def create_imagej(path: Path, image: Image, dtype: np.dtype[Any]) -> tuple[Image, RawArray]:
+    if dtype.char not in "BHhf":
+        raise ValueError(f"An ImageJ TIFF cannot hold {dtype}; use .ome.tif, or float32.")
+    # ImageJ's only colour type is 8-bit RGB.
+    rgb = dtype == np.uint8 and length(image, "S") == 3
+    image = arranged(image, "TZCYX" + "S" * rgb)
+    spacing, shape = image.spacing, image.data.shape
+    metadata: dict[str, Any] = {"Info": stamp(image)}
+    optional = {"spacing": spacing.get("Z"), "finterval": spacing.get("T"), "unit": image.unit}
+    metadata |= {key: value for key, value in optional.items() if value}
+    if "C" in image.axes and len(image.channel_names) == shape[c := image.axes.index("C")]:
+        metadata["Labels"] = list(image.channel_names) * int(np.prod(shape[:c]))
+    with warnings.catch_warnings(), tifffile.TiffWriter(path, imagej=True) as file:
+        # Past 4 GB ImageJ keeps only the first plane's header, and so do we.
+        warnings.filterwarnings("ignore", ".*truncating ImageJ file")
+        return image, _allocate(
+            file,
+            path,
+            image,
+            dtype,
+            metadata=metadata,
+            resolution=(1 / spacing.get("X", 1), 1 / spacing.get("Y", 1)),
+            resolutionunit="NONE",
+            truncate=_size(image, dtype) > CLASSIC_LIMIT,
+        )

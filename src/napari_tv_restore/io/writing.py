@@ -1,0 +1,222 @@
+"""Write images chunk by chunk, so that a file appears only when it is complete."""
+
+import errno
+import gzip
+import os
+import shutil
+from collections.abc import Sequence
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import dask.array as da
+import numpy as np
+from dask.callbacks import Callback
+from numpy.typing import DTypeLike
+
+from .._atomic import atomic
+from .._stack import is_lazy
+from .._types import Array, ArrayLike, Progress
+from ..run.workers import usable_cores
+from .image import Image
+from .nifti import create_nifti
+from .ome_zarr import create_zarr, is_zarr
+from .raw import RawArray, plane_chunks
+from .tiff_write import create_imagej, create_ome
+
+#: Extension -> format; the longer ones come first.
+FORMATS = {
+    ".ome.tif": "ome-tiff",
+    ".ome.tiff": "ome-tiff",
+    ".tif": "imagej",
+    ".tiff": "imagej",
+    ".nii.gz": "nifti",
+    ".nii": "nifti",
+    ".ome.zarr": "ome-zarr",
+    ".zarr": "ome-zarr",
+}
+_CREATE: dict[str, Any] = {
+    "imagej": create_imagej,
+    "nifti": create_nifti,
+    "ome-zarr": create_zarr,
+}
+#: The images of one file, and the type that each is to be stored as.
+Contents = list[tuple[Image, np.dtype[Any]]]
+
+
+def extension(path: Path) -> str | None:
+    """The end of the name that picks a format, as it is spelled there."""
+    return next((path.name[-len(e) :] for e in FORMATS if path.name.lower().endswith(e)), None)
+
+
+def format_of(path: Path) -> str:
+    if (found := extension(path)) is None:
+        raise ValueError(f"Cannot write {path.name}: end it in one of {', '.join(FORMATS)}.")
+    return FORMATS[found.lower()]
+
+
+def write(
+    image: Image | Sequence[Image],
+    path: str | os.PathLike[str],
+    *,
+    dtype: DTypeLike = np.float32,
+    overwrite: bool = False,
+    progress: Progress | None = None,
+) -> int:
+    """Write an image with its geometry and recipe; the extension picks the format.
+
+    `.ome.tif` is OME-TIFF, `.tif` ImageJ, `.nii` or `.nii.gz` NIfTI, and `.zarr`
+    OME-Zarr. Only OME-TIFF takes several images. Lazy data is computed as it is written,
+    on a dask.distributed client if one is active.
+
+    Returns
+    -------
+    int
+        How many values did not fit `dtype`. They are clipped, and NaN becomes 0.
+    """
+    images = [image] if isinstance(image, Image) else image
+    path, contents = Path(path), [(each, np.dtype(dtype)) for each in images]
+    if path.exists() and not overwrite:
+        raise FileExistsError(f"{path} exists already; pass overwrite=True to replace it.")
+    return write_files({path: contents}, progress=progress)[path]
+
+
+def write_files(
+    files: dict[Path, Contents], workers: int | None = None, progress: Progress | None = None
+) -> dict[Path, int]:
+    """Write files whose data may share work. The first of them appears last."""
+    with ExitStack() as stack:
+        unfinished, counts = {}, {}
+        for path, contents in files.items():
+            if path.is_dir() and not is_zarr(path):
+                raise ValueError(f"Cannot write {path}: a folder of that name is in the way.")
+            unfinished[path] = stack.enter_context(atomic(path.absolute()))
+            counts[path] = [_store(*pair) for pair in _create(path, unfinished[path], contents)]
+        totals = iter(
+            _compute([c for each in counts.values() for c in each], workers, progress)
+        )
+        for path, temporary in unfinished.items():
+            _finish(temporary, compress=path.suffix.lower() == ".gz")
+        return {
+            path: sum(int(next(totals).sum()) for _ in each) for path, each in counts.items()
+        }
+
+
+def _create(path: Path, temporary: Path, contents: Contents) -> list[tuple[Image, Any]]:
+    kind = format_of(path)
+    images = [image for image, _ in contents]
+    dtypes = [np.dtype(np.uint8) if d.kind == "b" else d.newbyteorder("=") for _, d in contents]
+    if any(dtype.kind not in "uif" for dtype in dtypes):
+        raise ValueError(f"dtype must be a type of real numbers; got {dtypes[0]}.")
+    if not images:
+        raise ValueError(f"There is no image to write to {path.name}.")
+    needed = sum(i.data.size * d.itemsize for i, d in zip(images, dtypes, strict=True))
+    if kind != "ome-zarr" and needed > (free := shutil.disk_usage(temporary.parent).free):
+        message = (
+            f"{needed / 1e6:,.1f} MB are needed, but the disk has {free / 1e6:,.1f} MB free"
+        )
+        raise OSError(errno.ENOSPC, message, str(path))
+    if kind == "ome-tiff":
+        targets = create_ome(temporary, images, dtypes)
+    elif len(images) == 1:
+        targets = [_CREATE[kind](temporary, images[0], dtypes[0])]
+    else:
+        raise ValueError(f"{path.name} cannot hold {len(images)} images; use .ome.tif.")
+    for _, target in targets:
+        if isinstance(target, RawArray):
+            target.allocate()
+    return targets
+
+
+def _store(image: Image, target: Any) -> ArrayLike:
+    """A dask array with one element for each chunk: computing it writes that chunk."""
+    data = image.data
+    if not is_lazy(data):
+        data = da.from_array(data, plane_chunks(image.axes, data.shape), name=False)
+    starts = [np.cumsum((0, *sizes)).tolist() for sizes in data.chunks]
+    return data.map_blocks(
+        partial(_store_chunk, target, starts),
+        chunks=(1,) * data.ndim,
+        meta=np.empty((0,) * data.ndim, np.int64),
+    )
+
+
+def _store_chunk(
+    target: Any, starts: list[list[int]], chunk: Array, block_id: Any = None
+) -> Array:
+    values, clipped = convert(chunk, target.dtype)
+    target[tuple(slice(s[i], s[i + 1]) for s, i in zip(starts, block_id, strict=True))] = values
+    return np.full((1,) * chunk.ndim, clipped)
+
+
+def convert(values: Array, dtype: np.dtype[Any]) -> tuple[Array, int]:
+    """Round and clip to a type, and count the values that did not fit."""
+    if np.can_cast(values.dtype, dtype):
+        return values.astype(dtype, copy=False), 0
+    if dtype.kind == "f":
+        with np.errstate(over="ignore"):
+            narrow = values.astype(dtype)
+        over = np.isinf(narrow) & np.isfinite(values)
+        narrow[over] = np.copysign(np.finfo(dtype).max, narrow[over])
+        return narrow, int(np.count_nonzero(over))
+    if values.dtype.kind != "f":  # Not by way of floats, which hold only 53 bits.
+        own, other = np.iinfo(values.dtype), np.iinfo(dtype)
+        fitted = np.clip(values, max(own.min, other.min), min(own.max, other.max))
+        return fitted.astype(dtype), int(np.count_nonzero(fitted != values))
+    limits, rounded = np.iinfo(dtype), np.rint(values.astype(np.float64))
+    # The largest 64-bit integer rounds up, out of range, as a float.
+    top = limits.max if dtype.itemsize < 8 else np.nextafter(float(limits.max), 0)
+    fitted = np.clip(np.nan_to_num(rounded), limits.min, top)
+    return fitted.astype(dtype), int(np.count_nonzero(fitted != rounded))
+
+
+def _compute(arrays: list[ArrayLike], workers: int | None, progress: Progress | None) -> Any:
+    import dask
+
+    report = progress or (lambda _: None)
+    if client := _active_client():
+        from distributed import as_completed, futures_of
+
+        arrays = client.persist(arrays)
+        futures = futures_of(arrays)
+        for done, future in enumerate(as_completed(futures), 1):
+            if future.status != "finished":
+                client.cancel([other for other in futures if other is not future])
+                future.result()
+            report(done / len(futures))
+        return dask.compute(*arrays)
+
+    def step(key: Any, result: Any, graph: Any, state: Any, worker: Any) -> None:
+        left = sum(len(state[name]) for name in ("ready", "waiting", "running"))
+        report(len(state["finished"]) / (len(state["finished"]) + left))
+
+    # Our own pool, so that no thread is still writing when an error removes the file.
+    with ThreadPoolExecutor(workers or usable_cores()) as pool:
+        callbacks = [Callback(posttask=step)._callback]  # noqa: SLF001
+        return dask.compute(*arrays, scheduler="threads", pool=pool, callbacks=callbacks)
+
+
+def _active_client() -> Any:
+    try:
+        from distributed import default_client
+
+        return default_client()
+    except (ImportError, ValueError):
+        return None
+
+
+def _finish(temporary: Path, compress: bool) -> None:
+    if compress:
+        plain = temporary.rename(temporary.with_name("plain"))
+        with (
+            plain.open("rb") as source,
+            temporary.open("wb") as target,
+            # Unnamed, or archivers would unpack it under its temporary name.
+            gzip.GzipFile("", "wb", 1, target) as packed,
+        ):
+            shutil.copyfileobj(source, packed, 2**22)
+    if temporary.is_file():
+        with temporary.open("r+b") as file:
+            os.fsync(file.fileno())

@@ -1,0 +1,55 @@
+"""Fields and terms that several models use."""
+
+from collections.abc import Callable
+from typing import Any
+
+from ..solve import FractionalGradient, Gradient, Hessian, Identity, Norm, Square, Term
+from .base import parameter
+from .scene import Scene
+
+PAPER_ENERGY = 1e-3
+#: The share of the brightest value that the default energy term may take away.
+MAX_DARKENING = 2e-4
+
+
+def first_order_field(default: float | None) -> Any:
+    return parameter(default, "1 keeps edges sharp; 0 keeps gradual shading smooth.", 0, 1)
+
+
+def energy_field() -> Any:
+    return parameter(None, "Pulls values toward 0. Automatic loses under 0.1% of the light.")
+
+
+def order_field() -> Any:
+    return parameter(1.6, "Order of the fractional derivative; higher keeps texture.", 1, 2)
+
+
+def weight_field(default: float, what: str) -> Any:
+    return parameter(default, f"Weight of the term that {what}.")
+
+
+def group_size_field() -> Any:
+    return parameter(3, "Width in pixels of the patches that are judged together.", 1, 9)
+
+
+def hybrid_terms(first_order: float, norm: Callable[[float], Norm] = Norm) -> list[Term]:
+    """first_order |D1 u| + (1 - first_order) |D2 u|."""
+    parts = (Gradient(), first_order), (Hessian(), 1 - first_order)
+    return [Term(operator, norm(weight)) for operator, weight in parts if weight]
+
+
+def fractional_terms(
+    first_order: float, fractional: float, order: float, power: float = 1, delta: float = 0
+) -> list[Term]:
+    """first_order (|D1 u| + delta)^power + fractional (|Da u| + delta)^power."""
+    parts = (Gradient(), first_order), (FractionalGradient(order), fractional)
+    return [Term(op, Norm(w, power=power, delta=delta)) for op, w in parts if w]
+
+
+def energy_terms(energy: float | None, scene: Scene, fidelity: float) -> list[Term]:
+    """(energy / 2) u^2, which darkens u by about energy * variance / fidelity."""
+    if energy is None:
+        read = scene.read_variance
+        variance = 1.0 if read is None else max(scene.peak + read, 1.0)
+        energy = min(PAPER_ENERGY, MAX_DARKENING * fidelity / variance)
+    return [Term(Identity(), Square(energy))] if energy else []

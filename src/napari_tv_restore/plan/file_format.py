@@ -1,0 +1,110 @@
+"""Recipes as versioned JSON. Reading one builds plain data and runs no code."""
+
+import base64
+import json
+from dataclasses import asdict, fields
+from typing import Any, TypeVar
+
+import numpy as np
+
+from ..models.base import Model, find_model
+from ..noise import Noise
+from ..psf.prepare import check_kernel
+from .values import Channel, Plan
+
+FORMAT = "napari-tv-restore recipe"
+VERSION = 1
+Kind = TypeVar("Kind", bound=Plan)
+
+
+def to_dict(plan: Plan) -> dict[str, Any]:
+    return {
+        "format": FORMAT,
+        "version": VERSION,
+        **_shallow(plan),
+        "model": _model_to_dict(plan.model),
+        "channels": [_channel_to_dict(channel) for channel in plan.channels],
+    }
+
+
+def _shallow(record: Any) -> dict[str, Any]:
+    return {field.name: getattr(record, field.name) for field in fields(record)}
+
+
+def _model_to_dict(model: Model) -> dict[str, Any]:
+    return {"name": type(model).__name__, **asdict(model)}
+
+
+def _model_from_dict(entries: Any) -> Model:
+    values = dict(entries)
+    return find_model(str(values.pop("name")))(**values)
+
+
+def _channel_to_dict(channel: Channel) -> dict[str, Any]:
+    psf = None
+    if channel.psf is not None:
+        values = base64.b64encode(channel.psf.astype("<f4").tobytes()).decode()
+        psf = {"shape": list(channel.psf.shape), "float32": values}
+    return {
+        **_shallow(channel),
+        "noise": asdict(channel.noise),
+        "model": _model_to_dict(channel.model),
+        "psf": psf,
+    }
+
+
+def to_json(plan: Plan) -> str:
+    """ASCII, with one line for each entry, so that a PSF does not bury the rest."""
+    lines = (f"  {json.dumps(k)}: {json.dumps(v)}" for k, v in to_dict(plan).items())
+    return "{\n" + ",\n".join(lines) + "\n}\n"
+
+
+def from_json(kind: type[Kind], text: str | bytes) -> Kind:
+    """Bytes may be UTF-8, UTF-16 or UTF-32, with or without a byte-order mark."""
+    try:
+        entries = json.loads(text, object_pairs_hook=_no_repeats)
+    except (ValueError, RecursionError) as error:
+        raise ValueError(f"it is not valid JSON ({error}).") from None
+    return from_dict(kind, entries)
+
+
+def _no_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    keys = [key for key, _ in pairs]
+    if len(set(keys)) < len(keys):
+        raise ValueError(f"{max(keys, key=keys.count)!r} is given twice")
+    return dict(pairs)
+
+
+def from_dict(kind: type[Kind], entries: Any) -> Kind:
+    if not isinstance(entries, dict) or entries.get("format") != FORMAT:
+        raise ValueError(f'it has no "format": "{FORMAT}" entry.')
+    if (version := entries.get("version")) != VERSION:
+        raise ValueError(
+            f"it has format version {version!r}, and this release reads version {VERSION}; "
+            "update napari-tv-restore."
+        )
+    options = {k: v for k, v in entries.items() if k not in ("format", "version")}
+    try:
+        options["model"] = _model_from_dict(options["model"])
+        options["channels"] = tuple(map(_channel_from_dict, options["channels"]))
+        if not options["channels"]:
+            raise ValueError("it has no channels.")
+        return kind(**options)
+    except KeyError as error:
+        raise ValueError(f"an entry is missing or unknown: {error}.") from None
+    except (TypeError, OverflowError) as error:
+        raise ValueError(f"an entry is wrong: {error}.") from None
+
+
+def _channel_from_dict(entries: Any) -> Channel:
+    entries = dict(entries)
+    entries["noise"] = Noise(**entries["noise"])
+    entries["model"] = _model_from_dict(entries["model"])
+    entries["notes"] = tuple(map(str, entries.get("notes") or ()))
+    if (psf := entries.get("psf")) is not None:
+        depth, height, width = psf["shape"]
+        values = np.frombuffer(base64.b64decode(psf["float32"], validate=True), "<f4")
+        kernel = check_kernel(values.reshape((depth, height, width)))
+        total = kernel.sum()  # Left alone when it is 1, to give the very same result.
+        entries["psf"] = (kernel if abs(total - 1) < 1e-5 else kernel / total).astype("f4")
+    return Channel(**entries)

@@ -1,0 +1,91 @@
+"""Everything that a run used, so that it can be repeated."""
+
+import math
+from dataclasses import dataclass, field
+
+from .._checks import check_number
+from .._stack import check_axes
+from .._types import Array
+from ..models import Model
+from ..noise import Noise
+
+BOUNDARIES = ("open", "reflect", "periodic")
+DEFAULT_MEMORY = 2e9
+
+
+@dataclass(frozen=True, eq=False)
+class Channel:
+    """What was settled for one channel. Levels are in the image's units."""
+
+    noise: Noise
+    #: With every choice made; `Plan.strength` then divides its fidelity.
+    model: Model
+    #: The typical noise; 0 if none was found, and the channel is left as it is.
+    sigma: float
+    #: The mean and the largest value.
+    level: float
+    peak: float
+    #: The background that a deconvolved image does not go below.
+    floor: float | None = None
+    #: The prepared kernel, as ZYX.
+    psf: Array | None = field(default=None, repr=False)
+    #: Whether the image is the magnitude of a complex signal under `noise`, as in MRI.
+    rician: bool = False
+    notes: tuple[str, ...] = ()
+
+    def __post_init__(self) -> None:
+        check_number("A channel's fidelity", self.model.fidelity)
+        if check_number("sigma", self.sigma, 0) and not self.noise.unit:
+            raise ValueError("sigma is above 0, but the noise has no gain or read noise.")
+        check_number("level", self.level)
+        check_number("peak", self.peak)
+        check_number("floor", self.floor or 0)
+
+
+@dataclass(frozen=True, eq=False)
+class Plan:
+    """The values of a `Recipe`, with none of its means to run."""
+
+    model: Model
+    axes: str
+    strength: float = 1.0
+    volume: bool = False
+    spacing: tuple[float, ...] | None = None
+    boundary: str = "open"
+    tolerance: float | None = None
+    max_iterations: int | None = None
+    hot_pixels: bool = False
+    memory: float = DEFAULT_MEMORY
+    channels: tuple[Channel, ...] = ()
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.model, Model) or type(self.model) is Model:
+            raise ValueError(f"model must be like models.HybridTV(); got {self.model!r}.")
+        if self.boundary not in BOUNDARIES:
+            raise ValueError(f"boundary must be one of {BOUNDARIES}; got {self.boundary!r}.")
+        for name in ("volume", "hot_pixels"):
+            if not isinstance(value := getattr(self, name), bool):
+                raise ValueError(f"{name} must be true or false; got {value!r}.")
+        if not self.volume and any(c.psf is not None and len(c.psf) > 1 for c in self.channels):
+            raise ValueError("A 3D PSF needs volume to be true.")
+        checked: dict[str, object] = {
+            "axes": check_axes(self.axes),
+            "strength": check_number("strength", self.strength, 1e-6, 1e6),
+            "memory": check_number("memory", self.memory, 0, above=True),
+        }
+        if self.tolerance is not None:
+            checked["tolerance"] = check_number("tolerance", self.tolerance, 0, math.inf)
+        if (limit := self.max_iterations) is not None:
+            checked["max_iterations"] = check_number("max_iterations", limit, 1, whole=True)
+        if self.spacing is not None:
+            checked["spacing"] = check_spacing("spacing", self.spacing, self.volume)
+        for name, value in checked.items():
+            object.__setattr__(self, name, value)
+
+
+def check_spacing(name: str, spacing: object, volume: bool) -> tuple[float, ...]:
+    sizes = list(spacing) if hasattr(spacing, "__iter__") else []
+    if len(sizes) not in ((3,) if volume else (2, 3)):
+        wanted = "Z, Y and X" if volume else "Y and X"
+        raise ValueError(f"{name} must give a size for each of {wanted}; got {spacing!r}.")
+    return tuple(check_number(name, size, 0, above=True) for size in sizes)

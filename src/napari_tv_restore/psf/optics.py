@@ -1,0 +1,145 @@
+"""PSFs from a microscope's optics, by the Richards-Wolf integrals of the psf package."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from .._checks import check_number
+from .._types import Array
+from .kernels import normalised
+
+MAX_VOXELS = 5e7
+#: The most voxels that a PSF reaches along Z, Y and X unless a shape is given.
+USUAL_REACH = (32, 64, 64)
+
+
+def widefield(
+    *,
+    na: float,
+    wavelength: float,
+    refractive_index: float,
+    spacing: Sequence[float],
+    shape: Sequence[int] | None = None,
+) -> Array:
+    """The PSF of a widefield microscope with no aberration.
+
+    Parameters
+    ----------
+    na
+        Numerical aperture.
+    wavelength
+        Emission wavelength, in micrometres like `spacing`.
+    refractive_index
+        Of the immersion medium.
+    spacing
+        Voxel size in micrometres: (Z, Y, X), or (Y, X) for the focal plane alone.
+    shape
+        By default, 20 axial widths to each side of the focus, and their cone of light,
+        up to 65 x 129 x 129 voxels.
+        Out-of-focus light never fades, so a PSF much thinner than the stack leaves ghosts.
+
+    Examples
+    --------
+    >>> widefield(na=1.4, wavelength=0.52, refractive_index=1.515, spacing=(0.1, 0.1)).ndim
+    2
+    """
+    optics = _Optics(na, wavelength, refractive_index, spacing, shape, depths=20)
+    return optics.binned(optics.intensity(wavelength))
+
+
+def confocal(
+    *,
+    na: float,
+    wavelength: float,
+    refractive_index: float,
+    spacing: Sequence[float],
+    excitation: float | None = None,
+    pinhole: float = 1.0,
+    shape: Sequence[int] | None = None,
+) -> Array:
+    """The PSF of a confocal microscope; see `widefield` for the shared arguments.
+
+    Parameters
+    ----------
+    excitation
+        Excitation wavelength in micrometres; by default the same as `wavelength`.
+    pinhole
+        Pinhole diameter in Airy units.
+    """
+    from scipy import signal  # It is slow to load, and `restore` imports this module.
+
+    optics = _Optics(na, wavelength, refractive_index, spacing, shape, depths=3)
+    radius = check_number("pinhole", pinhole, 0, 10) * 0.61 * wavelength / na
+    axes = [np.arange(-(n := math.ceil(radius / step)), n + 1) * step for step in optics.steps]
+    distance = np.hypot(axes[0][:, None], axes[1])
+    hole = np.clip((radius - distance) / min(optics.steps) + 0.5, 0, 1)
+    detected = signal.fftconvolve(optics.intensity(wavelength), hole[None], "same", (1, 2))
+    lit = optics.intensity(wavelength if excitation is None else excitation)
+    return optics.binned(np.maximum(detected, 0) * lit)
+
+
+def _check_wavelength(wavelength: float) -> float:
+    return check_number("A wavelength in micrometres (520 nm is 0.52)", wavelength, 0.1, 3)
+
+
+class _Optics:
+    """An objective, and a grid that is fine enough to integrate over each pixel."""
+
+    def __init__(
+        self,
+        na: float,
+        wavelength: float,
+        index: float,
+        spacing: Sequence[float],
+        shape: Sequence[int] | None,
+        depths: float,
+    ) -> None:
+        self.na = check_number("na", na, 0.01, 2)
+        self.index = check_number("refractive_index", index, 1, 3)
+        if na >= index:
+            raise ValueError(f"na ({na}) must be below the refractive index ({index}).")
+        if np.shape(spacing) not in ((2,), (3,)) or len(shape or spacing) != len(spacing):
+            raise ValueError("spacing, and shape if given, must both have 2 or 3 entries.")
+        sizes = [check_number("spacing in micrometres", s, 1e-3, 50) for s in spacing]
+        width = 0.51 * _check_wavelength(wavelength) / na
+        if shape is None:
+            depth = depths * 0.88 * wavelength / (index - math.sqrt(index**2 - na**2))
+            cone = depth * min(na / math.sqrt(index**2 - na**2), 1) * (len(sizes) == 3)
+            reaches = (depth, *[max(8 * width, cone)] * 2)[-len(sizes) :]
+            limits = zip(reaches, sizes, USUAL_REACH[-len(sizes) :], strict=True)
+            shape = [2 * min(math.ceil(reach / size), most) + 1 for reach, size, most in limits]
+        self.shape = [int(check_number("shape", n, 1, whole=True)) for n in shape]
+        self.depth_step = sizes[0]
+        # Odd factors keep a sample on the axis.
+        self.factors = [min(2 * math.ceil(2 * s / width) - 1, 15) for s in sizes[-2:]]
+        self.steps = [s / f for s, f in zip(sizes[-2:], self.factors, strict=True)]
+        if math.prod(self.shape) * math.prod(self.factors) > MAX_VOXELS:
+            raise ValueError(f"A PSF of shape {self.shape} is too large; give a smaller shape.")
+
+    def intensity(self, wavelength: float) -> Array:
+        """The light around a focus, on the fine ZYX grid."""
+        import psf
+
+        depth, *lateral = [1, *self.shape][-3:]
+        y, x = (
+            (np.arange(n * factor) - n // 2 * factor - factor // 2) * step
+            for n, factor, step in zip(lateral, self.factors, self.steps, strict=True)
+        )
+        radius, step = np.hypot(y[:, None], x), _check_wavelength(wavelength) / self.na / 30
+        counts = max(depth // 2 + 1, 2), math.ceil(radius.max() / step) + 2
+        profiles = psf.PSF(
+            psf.ISOTROPIC | psf.EMISSION,
+            shape=counts,
+            dims=((counts[0] - 1) * self.depth_step, (counts[1] - 1) * step),
+            em_wavelen=1000 * wavelength,
+            num_aperture=self.na,
+            refr_index=self.index,
+        ).data
+        planes = [np.interp(radius, np.arange(counts[1]) * step, p) for p in profiles]
+        return np.stack(planes, dtype=np.float32)[np.abs(np.arange(depth) - depth // 2)]
+
+    def binned(self, fine: Array) -> Array:
+        (height, width), (fy, fx) = self.shape[-2:], self.factors
+        pixels = fine.reshape(-1, height, fy, width, fx).sum(axis=(2, 4))
+        return normalised(pixels.reshape(self.shape))

@@ -1,0 +1,111 @@
+"""Run tasks on threads, with progress and cancellation in the caller's own thread."""
+
+import os
+import queue
+import threading
+from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from functools import partial
+
+import numpy as np
+from scipy import fft
+
+from .._checks import check_number
+from .._types import Progress, Task, Tick, Value
+
+# Once glibc has freed a block this large, it keeps smaller ones for reuse. Until then it
+# hands every slice's arrays back to the system, and faulting them in again can cost more
+# than the solve.
+np.empty(30 * 2**20, np.uint8)
+
+
+class _Stopped(Exception):
+    """Ends the other tasks once one has failed or the run is cancelled."""
+
+
+def usable_cores() -> int:
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1
+
+
+class Monitor:
+    """The threads of one run, and the one rising fraction that it reports."""
+
+    def __init__(
+        self,
+        workers: int | None = None,
+        progress: Progress | None = None,
+        on_changes: Callable[[list[float]], None] | None = None,
+    ) -> None:
+        if workers is not None:
+            check_number("workers", workers, 1, whole=True)
+        self.workers = workers or usable_cores()
+        #: Given a block's relative changes so far, from any thread.
+        self.on_changes = on_changes
+        self._progress = progress
+        self._fraction = self._start = self._stop = 0.0
+
+    def begin(self, stop: float) -> None:
+        """Start a stage that ends at this fraction of the run."""
+        self._start, self._stop = self._stop, stop
+        self.report(0)
+
+    def report(self, share: float) -> None:
+        """Say that this share of the stage is done; the fraction never falls."""
+        reached = self._start + share * (self._stop - self._start)
+        self._fraction = self._stop if share == 1 else max(self._fraction, reached)
+        if self._progress:
+            self._progress(self._fraction)
+
+    def advance(self) -> None:
+        """Creep toward the end of a stage whose length is not known."""
+        self._fraction += (self._stop - self._fraction) / 4
+        self.report(0)
+
+    def map(
+        self, function: Callable[[Task, Tick], Value], tasks: Sequence[Task], most: int = 0
+    ) -> list[Value]:
+        """Call function(task, tick) for each task, on at most `most` threads if given.
+
+        A task calls tick(its fraction) often, which is also where it is stopped.
+        """
+        done, total = [0.0] * len(tasks), 0.0
+
+        def record(index: int, fraction: float) -> None:
+            nonlocal total
+            total += max(fraction - done[index], 0)
+            done[index] = max(fraction, done[index])
+            self.report(min(total / len(tasks), 0.999))
+
+        threads = min(self.workers, len(tasks), most or self.workers)
+        if threads == 1:
+            with fft.set_workers(self.workers):  # A lone block shares out its FFTs.
+                return [function(task, partial(record, i)) for i, task in enumerate(tasks)]
+
+        ticks: queue.SimpleQueue[tuple[int, float | None]] = queue.SimpleQueue()
+        stop = threading.Event()
+
+        def tick(index: int, fraction: float) -> None:
+            if stop.is_set():
+                raise _Stopped
+            if self._progress:
+                ticks.put((index, fraction))
+
+        pool = ThreadPoolExecutor(threads, "tv-restore")
+        try:
+            futures = [pool.submit(function, t, partial(tick, i)) for i, t in enumerate(tasks)]
+            for index, future in enumerate(futures):
+                future.add_done_callback(lambda _, i=index: ticks.put((i, None)))  # type: ignore[misc]
+            waiting = len(futures)
+            while waiting:
+                index, fraction = ticks.get()
+                if fraction is None:
+                    futures[index].result()  # Raises as soon as any task fails.
+                    waiting -= 1
+                else:
+                    record(index, fraction)
+            return [future.result() for future in futures]
+        finally:
+            stop.set()
+            pool.shutdown(cancel_futures=True)
