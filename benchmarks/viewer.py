@@ -59,12 +59,12 @@ def main() -> None:
     viewer.add_image(np.array(viewer.layers[0].data[:2]))
     plain = max(time.perf_counter() - start, *pause(1))
     rows = [
-        ["slider to preview, median", 150, 1e3 * np.median(delays)],
-        ["longest stall while 100 slices are solved", 100, 1e3 * max(solving)],
-        ["longest stall while the result's layers are added", 100, 1e3 * max(adding)],
-        ["napari adding any one image layer", "", 1e3 * plain],
+        ["slider to preview, median", 1e3 * np.median(delays)],
+        ["longest stall while 100 slices are solved", 1e3 * max(solving)],
+        ["longest stall while the result's layers are added", 1e3 * max(adding)],
+        ["napari adding any one image layer", 1e3 * plain],
     ]
-    table("`Auto` at 512 x 512", ["", "target, ms", "ms"], rows)
+    table("`Auto` at 512 x 512", ["", "ms"], rows)
     viewer.close()
 
 
