@@ -38,6 +38,8 @@ class Stack:
 
     data: ArrayLike
     axes: str
+    #: Whether the axes were taken from the shape alone.
+    guessed: bool = False
 
     @classmethod
     def of(cls, image: ArrayLike, axes: str | None = None) -> "Stack":
@@ -49,12 +51,13 @@ class Stack:
             raise ValueError(f"The image must hold real numbers, but {data.dtype} is {kind}.")
         if data.size == 0:
             raise ValueError(f"The image is empty: its shape is {data.shape}.")
+        guessed = axes is None
         axes = default_axes(data.shape) if axes is None else check_axes(axes)
         if len(axes) != data.ndim:
             raise ValueError(
                 f"axes {axes!r} names {len(axes)} axes, but the image's shape is {data.shape}."
             )
-        return cls(data, axes)
+        return cls(data, axes, guessed)
 
     def size(self, letter: str) -> int:
         return int(self.data.shape[self.axes.index(letter)]) if letter in self.axes else 1

@@ -124,3 +124,30 @@ def test_a_saturated_top_is_not_taken_for_data():
     image = np.minimum(counts(simulate.blur(truth, psf.gaussian(2))), 255)
     result = restore(image, psf=psf.gaussian(2), noise=Noise(saturation=255)).image
     assert result[32, 32] > 300
+
+
+@pytest.mark.parametrize("model", [None, models.HybridTV()])
+@pytest.mark.parametrize("radius", [5, 12])
+def test_a_saturated_core_is_at_least_as_bright_as_the_clip(radius, model):
+    core = np.hypot(*np.indices((96, 96)) - 48) < radius
+    truth = blobs(peak=900, floor=200) + 9000 * core
+    image = np.minimum(counts(simulate.blur(truth, psf.gaussian(2))), 4095)
+    result = restore(image, model, psf=psf.gaussian(2))
+    assert result.recipe.channels[0].noise.saturation == 4095
+    assert result.image[ndimage.binary_erosion(core)].min() > 0.97 * 4095
+    assert result.report.channels[0].padding == 0
+
+
+def test_the_floor_gives_way_to_a_region_that_the_sample_never_saw():
+    kernel, truth = psf.gaussian(2), blobs(peak=400, floor=100)
+    recipe = restore(counts(simulate.blur(truth, kernel)), psf=kernel).recipe
+    assert recipe.channels[0].floor > 90
+    truth[30:50, 30:50] = 20
+    image = recipe.apply(counts(simulate.blur(truth, kernel))).image
+    assert image[34:46, 34:46].mean() == pytest.approx(20, abs=5)
+
+
+def test_the_dark_end_of_a_ramp_is_not_lifted():
+    kernel, truth = psf.gaussian(2), np.linspace(30, 900, 80) * np.ones((80, 1))
+    raw = counts(ndimage.convolve(truth, kernel, mode="nearest"))
+    assert restore(raw, psf=kernel).image[:, 0].mean() < raw[:, 0].mean() + 1

@@ -59,13 +59,14 @@ def test_any_unicode_encoding_loads(encoding, saved):
 @pytest.mark.parametrize(
     ("change", "cause"),
     [
-        ({"version": 2}, "update"),
+        ({"version": 3}, "update"),
         ({"format": None}, '"format"'),
         ({"model": {"name": "os.system"}}, "no model called"),
         ({"model": {"name": "TV", "fidelity": "__import__('os')"}}, "fidelity"),
         ({"model": {"name": "TV", "colour": 1}}, "colour"),
         ({"strenght": 2}, "strenght"),
         ({"volume": "no"}, "true or false"),
+        ({"find_padding": 1}, "true or false"),
         ({"channels": []}, "no channels"),
         ({"channels": [{}]}, "missing"),
     ],

@@ -183,3 +183,19 @@ def test_uneven_slices_need_a_spacing_for_true_3d(cli, stack):
     assert "unevenly spaced" in cli(*command, code=1)
     cli(*command, "--spacing", "2,1,1")
     assert io.read("out.tif").recipe.spacing == (2, 1, 1)
+
+
+def test_warnings_stand_beside_their_file_and_are_counted(cli, stack):
+    restore(stack("a.tif")).recipe.save("recipe.json")
+    tifffile.imwrite("b.tif", stack("b.tif") * 12.0, photometric="minisblack")
+    printed = cli("run", "a.tif", "b.tif", "-o", "out", "--recipe", "recipe.json")
+    assert "Warning: b.tif: The recipe does not fit" in printed
+    assert "Warning: a.tif" not in printed
+    count = printed.count("Warning: ")
+    assert printed.splitlines()[-1] == f"{count} warning{'s' * (count > 1)}, for: b.tif"
+
+
+def test_padding_can_be_taken_for_data(cli, stack):
+    tifffile.imwrite("in.tif", np.pad(stack()[0], 8))
+    assert "1,792 pixels (43.8%) are padding" in cli("run", "in.tif", "-o", "a.tif")
+    assert "padding" not in cli("run", "in.tif", "-o", "b.tif", "--no-find-padding")

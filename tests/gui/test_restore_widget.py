@@ -245,10 +245,10 @@ def test_a_lazy_layer_is_restored_off_the_gui_thread_as_it_is_browsed(
     )
     assert isinstance(window.layers["a restored"].data, da.Array)
     qtbot.waitUntil(lambda: len(threads) > 0 and window.layers["a restored"].loaded)
-    before = len(threads)
+    before = len(threads)  # The report has solved a sample too.
     window.dims.set_current_step(0, 3)
     qtbot.waitUntil(lambda: len(threads) > before)
-    assert len(threads) < 5
+    assert len(threads) < before + 3 < 16
     assert threading.main_thread() not in threads
 
 
@@ -264,3 +264,23 @@ def test_closing_the_window_during_a_run(window, qtbot):
     start_endless(window.window.add_plugin_dock_widget("napari-tv-restore", "Auto")[1])
     window.close()
     qtbot.waitUntil(no_job_threads, timeout=60_000)
+
+
+def test_warnings_come_first_and_their_remedy_is_at_hand(viewer, open_widget, run):
+    viewer.add_image(np.dstack([noisy(seed=i) for i in range(4)]), name="four", rgb=True)
+    widget = open_widget("Auto")
+    assert run(widget).startswith("four\nWarning: Channel 4: It was taken for alpha")
+    assert widget.message.native.styleSheet()
+    widget.settings.axes.value = "YXC"
+    assert "Warning" not in run(widget)
+    assert not widget.message.native.styleSheet()
+
+
+def test_padding_can_be_taken_for_data(viewer, open_widget, run):
+    viewer.add_image(np.pad(noisy(floor=30), 8))
+    widget = open_widget("Auto")
+    assert "are padding" in run(widget)
+    widget.settings.find_padding.value = False
+    assert "padding" not in run(widget)
+    widget.recipes.script.native.click()
+    assert "find_padding=False" in QApplication.clipboard().text()

@@ -67,11 +67,15 @@ def test_reweighted_step_uses_the_penalty_slope():
         DataTerm(poisson=3, shift=4),
         DataTerm(gaussian=0.4, poisson=0.6),
         DataTerm(absolute=1.5),
+        DataTerm(gaussian=2, ceiling=7),
+        DataTerm(poisson=3, shift=4, ceiling=7),
     ],
 )
 def test_data_term(term, point, observed):
     y, v, f = (np.float32([value]) for value in (0, point, observed))
-    ascend_data(y, v, f, term.kind, term.coefficients(1 / RHO), np.float32(RHO), np.float32(1))
+    ascend_data(
+        y, v, f, term.kind, term.coefficients(1 / RHO), *np.float32([RHO, 1, term.ceiling])
+    )
     low = -term.shift if term.poisson and not np.isnan(observed) else -50
     found = optimize.minimize_scalar(
         lambda u: term.value(np.array([u]), f) + RHO / 2 * (u - point) ** 2, bounds=(low, 50)

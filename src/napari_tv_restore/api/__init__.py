@@ -1,7 +1,7 @@
 """What scripts call, and the few entry points that the preview and the plots need."""
 
 from ..block import History
-from ..evidence import describe_noise
+from ..evidence import Report, describe, describe_noise
 from ..run import Monitor, check_memory, restore_region
 from .explore import Trial, compare, estimated_errors, measure_noise
 from .functions import estimate_noise, restore
@@ -12,10 +12,12 @@ __all__ = [
     "History",
     "Monitor",
     "Recipe",
+    "Report",
     "Result",
     "Trial",
     "check_memory",
     "compare",
+    "describe",
     "describe_noise",
     "estimate_noise",
     "estimated_errors",

@@ -11,9 +11,9 @@ from .. import metrics
 from .._stack import Stack
 from .._types import Array, ArrayLike
 from ..block import restorers
-from ..choose import RiskEstimator, sample_planes
+from ..choose import RiskEstimator, Sample
 from ..models.base import Model, fidelity_of
-from ..noise.estimate import Calibration, estimate_camera
+from ..noise.estimate import Calibration
 from ..run import Monitor
 from .recipe import Recipe, run_recipe
 from .settle import settle
@@ -21,7 +21,7 @@ from .settle import settle
 
 def measure_noise(stack: Stack, channel: int) -> Calibration:
     """One channel's noise, with the measurements behind it."""
-    return estimate_camera(sample_planes(stack.channel(channel)))
+    return Sample.of([stack.channel(channel)]).noise()
 
 
 def estimated_errors(

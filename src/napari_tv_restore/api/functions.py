@@ -4,9 +4,9 @@ from collections.abc import Sequence
 
 from .._stack import Stack
 from .._types import ArrayLike, Progress
-from ..choose import AnyNoise, sample_planes
+from ..choose import AnyNoise, Sample
 from ..models import Model
-from ..noise import Noise, estimate_camera
+from ..noise import Noise
 from ..plan import DEFAULT_MEMORY
 from ..run import Monitor
 from .recipe import Result, run_recipe
@@ -26,6 +26,7 @@ def restore(
     psf_spacing: Sequence[float] | None = None,
     boundary: str = "open",
     hot_pixels: bool = False,
+    find_padding: bool = True,
     tolerance: float | None = None,
     max_iterations: int | None = None,
     memory: float = DEFAULT_MEMORY,
@@ -61,6 +62,9 @@ def restore(
         "open" assumes nothing beyond the frame; or "reflect", or "periodic".
     hot_pixels
         Treat isolated bright pixels as missing, and fill them in.
+    find_padding
+        Leave alone the constant regions that are no measurements: borders, masks and
+        blank planes.
     tolerance, max_iterations
         Stop when an iteration's relative change is below `tolerance`; by default the
         model's own.
@@ -98,6 +102,7 @@ def restore(
         psf_spacing=psf_spacing,
         boundary=boundary,
         hot_pixels=hot_pixels,
+        find_padding=bool(find_padding),
         tolerance=tolerance,
         max_iterations=max_iterations,
         memory=memory,
@@ -121,5 +126,4 @@ def estimate_noise(image: ArrayLike, *, axes: str | None = None) -> Noise:
     """
     stack = Stack.of(image, axes)
     channels = [i for i in range(stack.channel_count) if not stack.is_alpha(i)]
-    planes = [plane for i in channels for plane in sample_planes(stack.channel(i))]
-    return estimate_camera(planes).noise
+    return Sample.of([stack.channel(i) for i in channels]).noise().noise

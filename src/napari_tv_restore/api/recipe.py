@@ -6,13 +6,14 @@ from functools import cached_property
 from pathlib import Path
 
 from .._atomic import atomic
-from .._stack import Stack
+from .._stack import Stack, is_lazy
 from .._types import ArrayLike, Progress
 from ..block import History
-from ..evidence import Report, make_report
+from ..evidence import Report
 from ..plan import Plan
 from ..plan.file_format import from_json, to_json
 from ..run import Monitor, execute
+from .review import Context, review
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,8 +51,10 @@ class Recipe(Plan):
         """
         stack = Stack.of(image, axes)
         if axes is None and len(self.axes) == stack.data.ndim:
-            stack = Stack.of(stack.data, self.axes)
-        return run_recipe(fit_recipe(self, stack), stack, Monitor(workers, progress))
+            stack = Stack(stack.data, self.axes, guessed=self.axes == stack.axes)
+        return run_recipe(
+            fit_recipe(self, stack), stack, Monitor(workers, progress), reused=True
+        )
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,16 +67,18 @@ class Result:
     difference: ArrayLike = field(repr=False)
     recipe: Recipe
     history: History
+    _context: Context = field(default_factory=Context, repr=False)
 
     @cached_property
     def report(self) -> Report:
         """What was found and done; `print` gives it in plain words."""
-        return make_report(self.image, self.difference, self.recipe, self.history.converged)
+        return review(self.image, self.difference, self.recipe, self.history, self._context)
 
 
-def run_recipe(recipe: Recipe, stack: Stack, monitor: Monitor) -> Result:
+def run_recipe(recipe: Recipe, stack: Stack, monitor: Monitor, reused: bool = False) -> Result:
     image, difference, history = execute(recipe, stack, monitor)
-    return Result(image, difference, recipe, history)
+    context = Context(stack.guessed, reused, stack.data if is_lazy(stack.data) else None)
+    return Result(image, difference, recipe, history, context)
 
 
 def fit_recipe(recipe: Recipe, stack: Stack) -> Recipe:

@@ -1,6 +1,7 @@
 """Restore one block: its units, margins and solve, and how each kind of job is tuned."""
 
 from .history import History
+from .observation import Observation
 from .restorer import BlockRestorer, restorers
 
-__all__ = ["BlockRestorer", "History", "restorers"]
+__all__ = ["BlockRestorer", "History", "Observation", "restorers"]

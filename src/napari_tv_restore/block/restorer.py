@@ -2,22 +2,26 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 from scipy import ndimage
 
 from .._stack import Stack, as_float
-from .._types import Array, Shape
+from .._types import Array, Shape, Window
 from ..models.base import Model, fidelity_of
 from ..models.scene import Scene
 from ..noise import Noise
 from ..noise.hot import find_hot_pixels
-from ..noise.rician import remove_bias
+from ..noise.padding import find_padding
+from ..noise.rician import remove_bias, variance_share
 from ..plan import Channel, Plan
 from ..solve import Floor, Grid, Identity, Problem, Term, converge, make_solver
 from ..solve.admm import fast_shape
+from ..solve.data import NO_CEILING
+from ..solve.smoothing import gaussian_filter
 from .history import History
+from .observation import Observation, fill
 from .stopping import StoppingRule
 from .tuning import Tuning, tuning_for
 
@@ -37,9 +41,13 @@ class BlockRestorer:
         """One that gives every block back as it is."""
         return BlockRestorer(self.plan, replace(self.channel, sigma=0.0))
 
+    def opened(self) -> "BlockRestorer":
+        """One for cells, which are cut from the middle of things."""
+        return BlockRestorer(replace(self.plan, boundary="open"), self.channel)
+
     @property
     def unit(self) -> float:
-        return self.channel.noise.unit
+        return self.channel.noise.unit or 1.0
 
     @cached_property
     def noise(self) -> Noise:
@@ -62,26 +70,69 @@ class BlockRestorer:
     def rule(self) -> StoppingRule:
         return StoppingRule.of(self.plan, self.channel, self.typical)
 
-    def to_photons(self, floats: Array) -> Array:
-        """Float32 photon units, with NaN wherever the value cannot be trusted."""
+    @cached_property
+    def ceiling(self) -> float:
+        """The saturation level in photons, just low enough for every clipped pixel to reach."""
         noise = self.channel.noise
-        photons = np.subtract(floats, noise.offset, order="C").astype(np.float32, copy=False)
+        if noise.saturation is None:
+            return NO_CEILING
+        level = (noise.saturation - noise.offset) / self.unit
+        return level - 1e-6 * (abs(level) + abs(noise.offset) / self.unit)
+
+    def padding(self, floats: Array) -> Array:
+        if not self.plan.find_padding:
+            return np.zeros(floats.shape, bool)
+        return find_padding(floats, self.channel.constants)
+
+    def to_photons(self, floats: Array) -> Array:
+        offset = self.channel.noise.offset
+        photons = np.subtract(floats, offset, order="C").astype(np.float32, copy=False)
         if self.unit != 1:
             photons /= self.unit
-        if self.channel.psf is not None and noise.saturation is not None:
-            photons[floats >= noise.saturation] = np.nan  # A clipped top would ring.
-        if self.plan.hot_pixels:
-            photons[find_hot_pixels(_fill(photons), self.noise)] = np.nan
         return photons
 
-    def from_photons(self, photons: Array) -> Array:
+    def observe(self, floats: Array) -> Observation:
+        channel, photons = self.channel, self.to_photons(floats)
+        kept = self.padding(floats) | np.isnan(floats)
+        if kept.any():
+            photons[kept] = np.nan
+        if channel.psf is not None and not self.plan.data_bounds:
+            photons[photons >= self.ceiling] = np.nan
+        if self.plan.hot_pixels:
+            photons[find_hot_pixels(fill(photons), self.noise)] = np.nan
+        if channel.uneven is None:
+            return Observation(photons, kept)
+        smooth = partial(gaussian_filter, grid=self._grid(photons.shape))
+        expected = partial(self.variance, smooth(fill(photons), 2.0))
+        return Observation(photons, kept, channel.uneven.ratios(photons, expected, smooth))
+
+    def variance(self, photons: Array, ratio: Array | float = 1.0) -> Array:
+        """At these expected values, before the `ratio` of their place multiplies it."""
+        if self.channel.rician:
+            return variance_share(photons, ratio**0.5).astype(np.float32)
+        return self.noise.variance(photons) + np.float32(
+            0.02 * (self.channel.sigma / self.unit) ** 2
+        )
+
+    def pixel_variance(self, seen: Observation) -> Array:
+        """Each pixel's variance with no bias, so that read noise can take it below 0."""
+        ratio = 1.0 if seen.uneven is None else seen.uneven
+        if self.channel.rician:
+            pilot = ndimage.uniform_filter(fill(seen.photons), (1, 5, 5))
+            return ratio * self.variance(pilot, ratio) + 0 * seen.photons
+        return ratio * (self.noise.gain * seen.photons + self.noise.read_noise**2)
+
+    def from_photons(self, photons: Array, uneven: Array | None) -> Array:
         """Back to the image's units, in place where it can be."""
+        noise = self.channel.noise
         if self.unit != 1:
             photons *= self.unit
-        if self.channel.noise.offset:
-            photons += self.channel.noise.offset
+        if noise.offset:
+            photons += noise.offset
         if self.channel.rician:
-            return remove_bias(photons, self.channel.noise.read_noise)
+            return remove_bias(
+                photons, noise.read_noise * (1 if uneven is None else uneven**0.5)
+            )
         return photons
 
     def margins(self, shape: Shape) -> list[tuple[int, int]]:
@@ -106,83 +157,107 @@ class BlockRestorer:
             margins.append((before, after))
         return margins
 
-    def problem(self, photons: Array) -> tuple[Callable[[Model], Problem], tuple[slice, ...]]:
+    def problem(self, seen: Observation) -> tuple[Callable[[Model], Problem], Window]:
         """The block's problem as a function of the model, and where the frame is."""
-        margins = self.margins(photons.shape)
-        frame = tuple(slice(a, a + n) for (a, _), n in zip(margins, photons.shape, strict=True))
-        observed, start = photons, _fill(photons)
+        observed, start, uneven = seen.photons, fill(seen.photons), seen.uneven
+        margins = self.margins(observed.shape)
+        frame = tuple(
+            slice(a, a + n) for (a, _), n in zip(margins, observed.shape, strict=True)
+        )
         if self.plan.boundary == "reflect":
             observed, start = (np.pad(a, margins, "symmetric") for a in (observed, start))
         elif any(map(any, margins)):
             observed = np.pad(observed, margins, constant_values=np.nan)
             start = np.pad(start, margins, "edge")
-        scene = self._scene(start)
-        return lambda model: self._problem(observed, scene, model), frame
+        scene = self._scene(start, None if uneven is None else np.pad(uneven, margins, "edge"))
+        return partial(self._problem, observed, scene, self._floor(seen, margins)), frame
 
     @cached_property
     def typical(self) -> Problem:
         """The problem for a single pixel, which shows the terms and their balance."""
         pixel = np.zeros((1, 1, 1), np.float32)
-        return self._problem(pixel, self._scene(pixel), self.channel.model)
+        return self._problem(
+            pixel, self._scene(pixel), self._floor(None, []), self.channel.model
+        )
 
     @cached_property
     def stencil_margin(self) -> int:
         return max(term.operator.margin for term in self.typical.terms)
 
-    def _scene(self, image: Array) -> Scene:
+    def _grid(self, shape: Shape) -> Grid:
+        return Grid(shape, self.scales, self.plan.boundary == "periodic")
+
+    def _scene(self, image: Array, uneven: Array | None = None) -> Scene:
         channel, noise = self.channel, self.noise
         return Scene(
             image=image,
-            grid=Grid(image.shape, self.scales, self.plan.boundary == "periodic"),
+            grid=self._grid(image.shape),
             variance=noise.variance,
             sigma=channel.sigma / self.unit,
             peak=(channel.peak - channel.noise.offset) / self.unit,
             read_variance=noise.read_noise**2 if noise.gain else None,
+            uneven=uneven,
         )
 
-    def _problem(self, observed: Array, scene: Scene, model: Model) -> Problem:
+    def _problem(
+        self, observed: Array, scene: Scene, floor: float | Array | None, model: Model
+    ) -> Problem:
         channel, fidelity = self.channel, fidelity_of(model) / self.plan.strength
-        terms = model.terms(scene, fidelity)
-        if channel.floor is not None:
-            floor = (channel.floor - channel.noise.offset) / self.unit
+        terms, data = model.terms(scene, fidelity), model.data(scene, fidelity)
+        if floor is not None:
             terms.append(Term(Identity(), Floor(floor)))
-        data = model.data(scene, fidelity)
+        # With no blur to undo, the clipped value itself is the best guess that there is.
+        if channel.psf is not None:
+            data = replace(data, ceiling=self.ceiling)
         return Problem(observed, scene.image, data, terms, scene.grid, scene.sigma, channel.psf)
+
+    def _floor(
+        self, seen: Observation | None, margins: list[tuple[int, int]]
+    ) -> float | Array | None:
+        """The background in photons, lowered around any region that is plainly darker."""
+        if self.channel.floor is None:
+            return None
+        floor = (self.channel.floor - self.channel.noise.offset) / self.unit
+        if seen is None or not self.plan.data_bounds:
+            return floor
+        present = seen.photons == seen.photons
+        smooth = partial(gaussian_filter, pixels=2.0, grid=self._grid(present.shape))
+        # Three standard errors of such a mean, below a floor that is itself the darkest one.
+        variance = max(
+            float(self.noise.variance(floor)), 0.1 * (self.channel.sigma / self.unit) ** 2
+        )
+        chance = 0.45 * (variance * self.noise.growth(0)) ** 0.5
+        lack = smooth(np.where(present, np.float32(floor) - seen.photons, 0)) - np.float32(
+            chance
+        )
+        if lack.max() <= 0:
+            return floor
+        # Blur has lifted that region, so the truth may lie several times further down.
+        return floor - 8 * np.pad(smooth(np.maximum(lack, 0)), margins, "edge")
 
     def __call__(
         self, values: Array, on_step: Callable[[float, list[float]], None] | None = None
     ) -> tuple[Array, History]:
         """Restore a block. `on_step` gets the fraction done and the changes so far."""
         values = as_float(values)
-        if not self.channel.sigma or np.isnan(np.fmax.reduce(values, None)):
+        seen = self.observe(values) if self.channel.sigma else None
+        if seen is None or seen.kept.all():
             return values.astype(np.float32), History()
-        problem, frame = self.problem(self.to_photons(values))
+        problem, frame = self.problem(seen)
         solver, rule = make_solver(problem(self.channel.model)), self.rule
         changes: list[float] = []
         for batch in converge(solver, rule.tolerance, rule.most, rule.least):
             changes += batch
             if on_step:
                 on_step(rule.fraction_done(changes), changes)
-        image = self.from_photons(solver.image()[frame])
-        if solver.problem.start is not solver.problem.observed:  # Some gap was filled.
-            image[np.isnan(values)] = np.nan
-        return image, History(tuple(changes), converged=changes[-1] < rule.tolerance)
+        image = solver.image()[frame]
+        history = History(tuple(changes), rule.met(changes[-1], image))
+        image = self.from_photons(image, seen.uneven)
+        np.copyto(image, values, where=seen.kept)
+        return image, history
 
 
 def restorers(plan: Plan, stack: Stack) -> list[BlockRestorer]:
     """One for each channel; alpha's leaves it as it is."""
     each = (BlockRestorer(plan, channel) for channel in plan.channels)
     return [r.idle() if stack.is_alpha(i) else r for i, r in enumerate(each)]
-
-
-def _fill(block: Array) -> Array:
-    """Give each NaN the value of the nearest pixel that has one."""
-    missing = np.isnan(block)
-    if not missing.any():
-        return block
-    if missing.all():
-        return np.zeros_like(block)
-    nearest = ndimage.distance_transform_cdt(
-        missing, return_distances=False, return_indices=True
-    )
-    return np.asarray(block[tuple(nearest)])

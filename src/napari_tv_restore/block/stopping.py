@@ -3,6 +3,9 @@
 import math
 from dataclasses import dataclass
 
+import numpy as np
+
+from .._types import Array
 from ..plan import Channel, Plan
 from ..solve import Problem
 from .tuning import tuning_for
@@ -18,6 +21,8 @@ class StoppingRule:
     most: int
     #: About what the tolerance needs, so that slices and tiles stop together.
     least: int = 0
+    #: An image smaller than this, in photons, has its change measured against this instead.
+    noise: float = 0.0
 
     @classmethod
     def of(cls, plan: Plan, channel: Channel, typical: Problem) -> "StoppingRule":
@@ -28,8 +33,20 @@ class StoppingRule:
         size = math.hypot(channel.level - channel.noise.offset, channel.sigma)
         settled = max(tuning.settled * channel.sigma / size, 1e-6)
         least = int(USUAL_ITERATIONS * min(typical.smoothness, 12) ** 0.5)
-        least = (tuning.least_iterations or least) * typical.convex
-        return cls(min(channel.model.tolerance, settled), most, least)
+        # Heavy smoothing flattens wide regions, which it reaches one pixel at a time.
+        heavy = max(
+            typical.smoothness / channel.noise.growth(0) ** 0.5 / tuning.heavy_smoothness, 1
+        )
+        least = int((tuning.least_iterations or least) * heavy**1.5) * typical.convex
+        return cls(
+            min(channel.model.tolerance, settled), most, min(least, most - 1), typical.sigma
+        )
+
+    def met(self, change: float, image: Array) -> bool:
+        """Next to an image of almost nothing, the most negligible change looks large."""
+        if change < self.tolerance or not self.noise:
+            return change < self.tolerance
+        return change * float(np.sqrt(np.mean(image**2))) < self.tolerance * self.noise
 
     def fraction_done(self, changes: list[float]) -> float:
         """A guess, from the change falling about as 1 / iteration^2."""

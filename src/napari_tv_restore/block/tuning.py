@@ -23,6 +23,8 @@ class Tuning:
     settled: float
     #: The least iterations of a convex run; None lets them follow the smoothness.
     least_iterations: int | None = None
+    #: The smoothness beyond which it takes far more of them.
+    heavy_smoothness: float = 2.0
     #: Peak bytes for each voxel of a padded block, with the stencil solver and with FFTs.
     #: `python -m benchmarks.scale` measures them.
     stencil_bytes: int
@@ -60,6 +62,7 @@ DEBLUR_PLANES = replace(
     psfs_across=3,
     settled=6e-3,  # Deconvolution amplifies steps.
     least_iterations=28,
+    heavy_smoothness=1.2,
 )
 DEBLUR_VOLUME = replace(
     DEBLUR_PLANES,

@@ -1,7 +1,8 @@
 """Choose a channel's values from a sample of it: noise, levels, model and fidelity."""
 
+from .measure import AnyNoise, Sample
 from .risk import RiskEstimator
-from .sample import sample_planes
-from .settle import AnyNoise, settle_channel
+from .sample import sample_windows
+from .settle import settle_channel
 
-__all__ = ["AnyNoise", "RiskEstimator", "sample_planes", "settle_channel"]
+__all__ = ["AnyNoise", "RiskEstimator", "Sample", "sample_windows", "settle_channel"]

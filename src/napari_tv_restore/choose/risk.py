@@ -10,12 +10,11 @@ from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
-from scipy import fft, ndimage
+from scipy import fft
 
 from .._types import Array, ArrayLike, Shape, Tick, Workers
-from ..block import BlockRestorer
+from ..block import BlockRestorer, Observation
 from ..models.base import Model
-from ..noise import RicianNoise
 from ..noise.spectrum import colour
 from ..solve import Solver, converge, make_solver
 from ..solve.admm import transfer_function
@@ -31,6 +30,12 @@ VISIBLE = 0.01
 COARSE_COMPACT, COARSE_TAILED = 6.0, 1.5
 #: The search stops each solve this many times earlier than the final run does.
 SLACK = 3.0
+#: The least iterations of a solve at a smoothness of 1.
+LEAST_TRIAL = 16
+#: Errors that differ by less than this share of the noise's power cannot be told apart.
+RESOLUTION = 3e-4
+#: By how many standard deviations a result that follows more of the noise must be better.
+MARGIN = 2.0
 #: A volume of no more voxels than this is sampled in whole planes.
 SMALL = 2**17
 
@@ -38,33 +43,30 @@ SMALL = 2**17
 class _Patch:
     """One cell of the sample, with the two solvers that it keeps warm."""
 
-    def __init__(self, restorer: BlockRestorer, photons: Array, seed: int) -> None:
-        noise, self._restorer, self._photons = restorer.noise, restorer, photons
-        self._noisy = _noisy(photons, noise.read_noise)
-        filled = np.nan_to_num(photons)
-        if restorer.channel.rician:
-            pilot = ndimage.uniform_filter(filled, (1, 5, 5))
-            variance = RicianNoise(1.0).variance(pilot)
-        else:  # A pixel's own value gives its variance with no bias; a smoothed one would not.
-            variance = noise.gain * filled + noise.read_noise**2
+    def __init__(self, restorer: BlockRestorer, seen: Observation, seed: int) -> None:
+        noise, photons = restorer.noise, seen.photons
+        self._restorer, self._photons = restorer, photons
+        self._present, clipped = photons == photons, photons >= restorer.ceiling
+        variance = np.where(self._present & ~clipped, restorer.pixel_variance(seen), 0)
         self._size = CONVEX_PROBE if restorer.typical.convex else NONCONVEX_PROBE
         white = np.random.default_rng(seed).choice(np.array([-1, 1], np.float32), photons.shape)
-        self._probe = colour(white, noise.correlation_y, noise.correlation_x)
-        self._probe *= np.sqrt(np.maximum(variance, 0)) * self._noisy
-        self._problems, frames = zip(
-            *(restorer.problem(f) for f in (photons, photons + self._size * self._probe)),
-            strict=True,
-        )
+        probe = colour(white, noise.correlation_y, noise.correlation_x)
+        probe *= np.sqrt(np.abs(variance))
+        probed = replace(seen, photons=photons + self._size * probe)
+        self._problems, frames = zip(*map(restorer.problem, (seen, probed)), strict=True)
         self._frame, self._solvers = frames[0], list[Solver]()
         psf = restorer.channel.psf
         self._unblur = None if psf is None else _unblurring(psf, photons.shape)
-        self._probe = self._weigh(self._probe)
+        # Read noise can take that variance below 0, and it must then count against the rest.
+        self._probe, self._signed = self._weigh(probe), self._weigh(probe * np.sign(variance))
+        self.power = float(np.mean(self._signed * self._probe, dtype=np.float64))
 
     def _weigh(self, error: Array) -> Array:
-        error = np.where(self._noisy, error, np.float32(0))
+        error = np.where(self._present, error, np.float32(0))
         return error if self._unblur is None else self._unblur(error)
 
-    def risk(self, model: Model, tick: Tick) -> float:
+    def risk(self, model: Model, tick: Tick) -> tuple[float, float]:
+        """The mean squared error, and how much of the noise's power the result follows."""
         restorer = self._restorer
         problems = [problem(model) for problem in self._problems]
         if self._solvers and problems[0].convex:
@@ -73,19 +75,24 @@ class _Patch:
         else:
             self._solvers = [make_solver(problem) for problem in problems]
         plain, probed = self._solvers
-        count, slack, limit = 0, 1.0, restorer.rule.most
+        count, slack, least, limit = 0, 1.0, 0, restorer.rule.most
         if problems[0].convex:
             slack, limit = SLACK, min(limit, restorer.tuning.trial_iterations)
-        for batch in converge(plain, slack * restorer.rule.tolerance, limit):
+            # A warm start moves little at first, and would stop before it had moved far.
+            least = int(LEAST_TRIAL * problems[0].smoothness ** 0.5)
+        for batch in converge(plain, slack * restorer.rule.tolerance, limit, least):
             count += len(batch)
             tick(0)
         for _ in probed.iterate(count):
             tick(0)
         fit = plain.blurred()[self._frame]
-        residual = self._weigh(fit - self._photons)
+        # Beyond the ceiling a clipped pixel has no say.
+        residual = self._weigh(np.minimum(fit, restorer.ceiling) - self._photons)
         response = self._weigh(probed.blurred()[self._frame] - fit) / self._size
-        terms = residual**2 + self._probe * (2 * response - self._probe)
-        return float(terms.mean(dtype=np.float64))
+        followed = float(np.mean(self._signed * response, dtype=np.float64))
+        return float(
+            np.mean(residual**2, dtype=np.float64)
+        ) + 2 * followed - self.power, followed
 
 
 def _unblurring(psf: Array, shape: Shape) -> Callable[[Array], Array]:
@@ -107,37 +114,45 @@ def _unblurring(psf: Array, shape: Shape) -> Callable[[Array], Array]:
     return lambda error: fft.irfftn(fft.rfftn(fade * error) * response, shape)
 
 
-def _noisy(photons: Array, read_noise: float) -> Array:
-    """Pixels that carry noise: not missing, and not inside a constant mask."""
-    present = ~np.isnan(photons)
-    if not read_noise:
-        return present
-    filled = np.nan_to_num(photons)
-    same = (filled == np.roll(filled, 1, -1)) & (filled == np.roll(filled, 1, -2))
-    if same.mean() > 0.01:
-        present &= ~ndimage.binary_opening(same, np.ones((1, 5, 5)))
-    return present
-
-
 class RiskEstimator:
     """The expected squared error of a model, on a bounded sample of a channel."""
 
     def __init__(self, restorer: BlockRestorer, channel: ArrayLike, workers: Workers) -> None:
-        # Cells are cut from the middle of things, so their edges are always open.
-        restorer = BlockRestorer(replace(restorer.plan, boundary="open"), restorer.channel)
+        restorer = restorer.opened()
         self._restorer, self._workers = restorer, workers
         cells, self._weights = _choose_cells(restorer, channel)
         self._patches = [_Patch(restorer, cell, seed) for seed, cell in enumerate(cells)]
+        #: The noise's power, and its share in one independent pixel of the sample.
+        self._power = max(
+            np.average([p.power for p in self._patches], weights=self._weights), 0
+        )
+        pixels = sum(np.count_nonzero(c.photons == c.photons) for c in set(cells))
+        lumps = restorer.noise.growth(0) * (
+            1 + restorer.noise.gain * restorer.unit / restorer.channel.sigma
+        )
+        self._grain = self._power * lumps / max(pixels, 1)
+        self.resolution = RESOLUTION * self._power + 2 * self._grain
 
     def __call__(self, model: Model) -> float:
         """Mean squared error, in the image's units."""
+        return self._measure(model)[0] * self._restorer.unit**2
+
+    def cautious(self, model: Model) -> float:
+        """The error in photons, plus as much as chance may have taken off its estimate."""
+        error, followed = self._measure(model)
+        return error + MARGIN * (2 * max(followed, 0) * self._grain) ** 0.5
+
+    def _measure(self, model: Model) -> tuple[float, float]:
         risks = self._workers.map(lambda patch, tick: patch.risk(model, tick), self._patches)
         self._workers.advance()
-        return float(np.average(risks, weights=self._weights)) * self._restorer.unit**2
+        error, followed = np.average(risks, axis=0, weights=self._weights)
+        return float(error), float(followed)
 
 
-def _choose_cells(restorer: BlockRestorer, channel: ArrayLike) -> tuple[list[Array], Array]:
-    """Cells in photon units, and their weights.
+def _choose_cells(
+    restorer: BlockRestorer, channel: ArrayLike
+) -> tuple[list[Observation], Array]:
+    """Cells, and their weights.
 
     Most of the error lies where the noise is strong, so such cells are drawn more often
     and weighed less.
@@ -149,13 +164,13 @@ def _choose_cells(restorer: BlockRestorer, channel: ArrayLike) -> tuple[list[Arr
     shape: Shape = (min(channel.shape[1], depth), side, side)
     if channel[0].size <= SMALL:
         shape = (shape[0], *channel.shape[2:])
-    cells = [restorer.to_photons(cell) for cell in sample_cells(channel, shape, 48)]
-    count = min(max(tuning.sample_voxels // cells[0].size, 1), 16)
+    cells = [restorer.observe(cell) for cell in sample_cells(channel, shape, 48)]
+    count = min(max(tuning.sample_voxels // cells[0].photons.size, 1), 16)
     if len(cells) <= count:  # A small image is probed several times instead.
         cells *= min(count // len(cells), 4)
         return cells, np.ones(len(cells))
 
-    noise = np.array([restorer.noise.variance(np.nan_to_num(c)).mean() for c in cells])
+    noise = np.array([max(np.nansum(restorer.pixel_variance(c)), 0) for c in cells], float)
     noise += 0.1 * noise.mean() + 1e-12
     order = np.argsort(noise, kind="stable")
     shares = np.cumsum(noise[order]) / noise.sum()

@@ -3,54 +3,74 @@
 import math
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 
-from .._types import ArrayLike, Workers
+import numpy as np
+
 from ..block import BlockRestorer
 from ..models.base import Model, fidelity_of
 from .risk import RiskEstimator
 
-#: How far the fidelity may fall from its start.
-MOST_FALL = 40.0
+#: At this smoothness nothing is left of white noise.
+FLATTENING = 6.0
+#: The smoothness that removes a lone photon, over its height in units of the noise.
+SPIKE = 0.25
 
 
-def best_model(restorer: BlockRestorer, channel: ArrayLike, workers: Workers) -> Model:
-    """The best of the recipe's candidates for a TZYX channel, with its best fidelity."""
-    risk, tuning = RiskEstimator(restorer, channel, workers), restorer.tuning
-    smoothness = tuning.first_smoothness
-    # Correlated noise is stronger at the low frequencies that are hard to remove.
-    for lags in (restorer.noise.correlation_y, restorer.noise.correlation_x):
-        smoothness *= math.sqrt(max(1 + 2 * sum(lags), 0.5))
-    best, lowest = restorer.channel.model, math.inf
-    fidelity = fidelity_of(best) * restorer.typical.smoothness / smoothness
-    limits = fidelity / MOST_FALL, fidelity * tuning.most_rise
-    for candidate in restorer.plan.model.candidates():
-        start = replace(candidate, fidelity=fidelity)
-        if (first := risk(start)) < lowest:
-            best, lowest = _descend(risk, start, first, tuning.step, limits)
-            fidelity = fidelity_of(best)
-    return best
+def best_model(restorer: BlockRestorer, risk: RiskEstimator) -> Model:
+    """The best of the recipe's candidates, with its best fidelity."""
+    tuning, noise = restorer.tuning, restorer.noise
+    # Correlated noise is stronger at the low frequencies that are hard to remove. And in
+    # a dim image the typical noise is far less than the photons that it is made of.
+    colour = math.sqrt(noise.growth(0))
+    spike = SPIKE * noise.gain * restorer.unit / restorer.channel.sigma
+    first = colour * max(tuning.first_smoothness, spike)
+    limits = (
+        math.log(1 / tuning.most_rise),
+        math.log(colour * max(FLATTENING, 6 * spike) / first),
+    )
+    base = fidelity_of(restorer.channel.model) * restorer.typical.smoothness / first
+
+    def model(kind: Model, position: float) -> Model:
+        return replace(kind, fidelity=base / math.exp(position))
+
+    def cost(kind: Model, position: float) -> float:
+        return risk.cautious(model(kind, position))
+
+    best, position, lowest = restorer.channel.model, 0.0, math.inf
+    for kind in restorer.plan.model.candidates():
+        if (start := cost(kind, position)) < lowest - risk.resolution:
+            walk = partial(cost, kind), {position: start}, math.log(tuning.step)
+            best, (position, lowest) = kind, _descend(*walk, limits, risk.resolution)
+    return model(best, position)
 
 
 def _descend(
-    risk: Callable[[Model], float],
-    start: Model,
-    first: float,
-    ratio: float,
+    cost: Callable[[float], float],
+    costs: dict[float, float],
+    step: float,
     limits: tuple[float, float],
-) -> tuple[Model, float]:
-    """Walk downhill in whole steps, then fit a parabola to the lowest three."""
+    resolution: float,
+) -> tuple[float, float]:
+    """Walk in ever longer steps until the best position has a worse one on either side.
 
-    def model(step: float) -> Model:
-        return replace(start, fidelity=fidelity_of(start) * ratio**step)
-
-    risks = {0: first, -1: risk(model(-1))}
-    direction = -1 if risks[-1] < risks[0] else 1
-    best = min(direction, 0)
-    while limits[0] <= fidelity_of(model(best + direction)) <= limits[1]:
-        risks[best + direction] = risk(model(best + direction))
-        if not risks[best + direction] < risks[best]:
-            before, at, after = (risks[best + step] for step in (-1, 0, 1))
-            shift = 0.5 * (before - after) / (before - 2 * at + after or 1)
-            return model(best + shift), at - 0.25 * (before - after) * shift
-        best += direction
-    return model(best), risks[best]
+    Positions are logs of the smoothness. Where costs cannot be told apart, as in an image
+    with next to nothing in it, the smoothest is the best.
+    """
+    while True:
+        tried, lowest = sorted(costs), min(costs.values())
+        best = max(position for position in tried if costs[position] <= lowest + resolution)
+        stride = step * 1.3 ** max(len(tried) - 2, 0)
+        if best == tried[-1] and best < limits[1]:
+            position = min(best + stride, limits[1])
+        elif best == tried[0] and best > limits[0]:
+            position = max(best - stride, limits[0])
+        else:
+            break
+        costs[position] = cost(position)
+    around = tried[max(tried.index(best) - 1, 0) : tried.index(best) + 2]
+    if len(around) < 3 or costs[around[0]] < costs[best] + resolution:
+        return best, costs[best]
+    parabola = np.polynomial.Polynomial.fit(around, [costs[p] for p in around], 2)
+    (vertex,) = parabola.deriv().roots()
+    return float(vertex), float(parabola(vertex))

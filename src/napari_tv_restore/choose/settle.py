@@ -9,14 +9,16 @@ from scipy import ndimage
 from .._types import Array, ArrayLike, Workers
 from ..block import BlockRestorer
 from ..models import Model
-from ..noise import Noise, RicianNoise, estimate_camera
-from ..noise.rician import estimate_rician
+from ..noise import Noise, RicianNoise
+from ..noise.estimate import Calibration
 from ..plan import Channel, Plan
 from ..psf.prepare import prepare
-from .sample import sample_planes
+from .measure import AnyNoise, Sample
+from .risk import RiskEstimator
 from .search import best_model
 
-AnyNoise = Noise | RicianNoise | None
+#: A noise estimate that is in doubt has its variance cut to this share.
+CAUTION = 0.8
 #: Noise below this share of the range is rounding error.
 NOISE_FREE = 1e-5
 #: The darkest level is a background if this share of the image lies at it.
@@ -45,17 +47,27 @@ def settle_channel(
             kernel[0] if flat else kernel, data.shape[1 + flat :], zoom and zoom[flat:]
         )
         kernel = kernel[None] if flat else kernel
-    channel = replace(_measure(data, first, given, kernel), notes=tuple(notes))
+    channel = replace(_measure(plan, data, first, given, kernel), notes=tuple(notes))
     if plan.model.fidelity is None and channel.sigma:
         restorer = BlockRestorer(replace(plan, strength=1.0), channel)
-        channel = replace(channel, model=best_model(restorer, data, workers))
+        channel = replace(
+            channel, model=best_model(restorer, RiskEstimator(restorer, data, workers))
+        )
     return channel
 
 
-def _measure(data: ArrayLike, model: Model, given: AnyNoise, psf: Array | None) -> Channel:
+def _measure(
+    plan: Plan, data: ArrayLike, model: Model, given: AnyNoise, psf: Array | None
+) -> Channel:
     """A channel's noise and levels."""
-    planes = sample_planes(data)
-    noise, estimated = _noise(planes, given), not isinstance(given, Noise)
+    sample = Sample.of([data], plan.find_padding, pairs=not isinstance(given, Noise))
+    planes, found = sample.planes, sample.noise(given)
+    noise, estimated = found.noise, not isinstance(given, Noise)
+    noise_given = not estimated or getattr(given, "sigma", None) is not None
+    if found.doubt and not noise_given:
+        noise = replace(
+            noise, gain=CAUTION * noise.gain, read_noise=CAUTION**0.5 * noise.read_noise
+        )
     step = 3 if planes[0].size > 2**14 else 1
     values = np.concatenate([plane[::step, ::step].ravel() for plane in planes])
     values = values[~np.isnan(values)]
@@ -68,31 +80,34 @@ def _measure(data: ArrayLike, model: Model, given: AnyNoise, psf: Array | None) 
     if not sigma or (estimated and sigma <= NOISE_FREE * span):
         # Noise-free data is left alone, unless there is blur to undo.
         sigma = 0.0 if psf is None else 10 * NOISE_FREE * span
-        noise = Noise(gain=0, offset=peak - span, read_noise=sigma)
+        found = Calibration(noise := Noise(gain=0, offset=peak - span, read_noise=sigma))
 
-    floor = None if psf is None or not sigma else _floor(planes, noise, sigma, estimated)
-    return Channel(noise, model, sigma, level, peak, floor, psf, isinstance(given, RicianNoise))
-
-
-def _noise(planes: list[Array], given: AnyNoise) -> Noise:
-    if isinstance(given, Noise):
-        return given
-    if given is None:
-        return estimate_camera(planes).noise
-    if min(np.fmin.reduce(plane, None) for plane in planes) < 0:
-        raise ValueError(
-            "RicianNoise is for magnitude images, but this one has negative values."
-        )
-    found = estimate_rician(planes)
-    return found if given.sigma is None else replace(found, read_noise=given.sigma)
+    return Channel(
+        noise,
+        model,
+        sigma,
+        level,
+        peak,
+        floor=None if psf is None or not sigma else _floor(planes, noise, sigma, estimated),
+        psf=psf,
+        rician=isinstance(given, RicianNoise),
+        constants=sample.constants,
+        uneven=found.uneven,
+        noise_given=noise_given,
+        doubt=found.doubt,
+    )
 
 
 def _floor(planes: list[Array], noise: Noise, sigma: float, estimated: bool) -> float | None:
     """The background that deconvolution may not go below, if the image has one."""
     stack = np.stack(planes)
+    missing = np.isnan(stack)
     smooth = ndimage.uniform_filter(
-        np.nan_to_num(stack, nan=np.fmax.reduce(stack, None)), (1, 5, 5)
+        np.where(missing, np.fmax.reduce(stack, None), stack), (1, 5, 5)
     )
+    if missing.all():
+        return None
+    smooth = smooth[~missing]
     if smooth.min() < noise.offset - 3 * sigma:
         return None
     if not estimated:

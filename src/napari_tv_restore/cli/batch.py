@@ -10,13 +10,21 @@ import numpy as np
 from .. import io
 from .._stack import Stack, is_lazy
 from .._types import Progress
-from ..api import Monitor, Recipe
+from ..api import Monitor, Recipe, describe
 from ..io.reading import loaded
 from ..io.writing import Contents, format_of, write_files
 from ..models import Model
 from ..request import Request, Source
 from .guard import Guard, fingerprint
 from .plan import Job, difference_of, tagged
+
+
+@dataclass(frozen=True)
+class Log:
+    """Where one job's news goes."""
+
+    say: Callable[[str], None]
+    warn: Callable[[str], None]
 
 
 @dataclass(frozen=True)
@@ -37,9 +45,7 @@ class Settings:
     digest: str = ""
 
 
-def process(
-    job: Job, settings: Settings, guard: Guard, progress: Progress, say: Callable[[str], None]
-) -> bool:
+def process(job: Job, settings: Settings, guard: Guard, progress: Progress, log: Log) -> bool:
     """Restore one input. False if an earlier run has done so already."""
     mark = fingerprint(settings.digest, files=[job.source])
     images = [replace(image, job=mark) for image in io.read_all(job.source, lazy=True)]
@@ -52,11 +58,13 @@ def process(
         if not guard.finished(outputs, mark):
             todo.append((members, outputs))
     if todo and len(images) > 1:
-        say(f"It holds {len(images)} series; each is restored on its own.")
+        log.say(f"It holds {len(images)} series; each is restored on its own.")
     for index, (members, outputs) in enumerate(todo):
         if guard.resume:
             outputs[0].parent.mkdir(parents=True, exist_ok=True)
-        _produce(members, outputs, settings, _part(progress, index, len(todo)), say)
+        _produce(
+            members, outputs, settings, _part(progress, index, len(todo)), log, len(images) > 1
+        )
     return bool(todo)
 
 
@@ -70,7 +78,8 @@ def _produce(
     outputs: list[Path],
     settings: Settings,
     progress: Progress,
-    say: Callable[[str], None],
+    log: Log,
+    several: bool,
 ) -> None:
     """Write the images' results to the first output, and their differences to any second."""
     images = [_with_axes(image, settings) for image in loaded(images, settings.on_cluster)]
@@ -81,10 +90,12 @@ def _produce(
     for index, image in enumerate(images):
         request = _request(image, settings)
         for note in (*image.notes, *request.notes):
-            say(note)
+            log.say(note)
         part = _part(progress, index, len(images), before_writing)
         result = request.run(Monitor(settings.workers, part))
-        say(str(result.report))
+        log.say(describe(result.report))
+        for warning in result.report.warnings:
+            log.warn(f"{image.name}: " * several + warning)
         image = replace(image, recipe=result.recipe)
         stored = image.data.dtype if settings.keep_type else floats
         restored.append((replace(image, data=result.image), stored))
@@ -96,7 +107,7 @@ def _produce(
     )
     for path, clipped in counts.items():
         note = f" ({clipped:,} values did not fit the type, and were clipped)"
-        say(f"Wrote {path}{note * bool(clipped)}")
+        log.say(f"Wrote {path}{note * bool(clipped)}")
 
 
 def _with_axes(image: io.Image, settings: Settings) -> io.Image:
@@ -108,7 +119,7 @@ def _with_axes(image: io.Image, settings: Settings) -> io.Image:
         axes = Stack.of(image.data, axes).axes
         moved = {a: b for a, b in zip(image.axes, axes, strict=True) if {a, b} <= {*"ZYX"}}
         spacing = {moved.get(a, a): step for a, step in image.spacing.items()}
-        image = replace(image, axes=axes, spacing=spacing)
+        image = replace(image, axes=axes, spacing=spacing, axes_guessed=False)
     return image
 
 

@@ -1,9 +1,13 @@
 """Run a batch's jobs, with a progress bar and a summary."""
 
+from collections import Counter
+from functools import partial
+from pathlib import Path
+
 import typer
 from rich import progress as bars
 
-from .batch import Settings, process
+from .batch import Log, Settings, process
 from .console import console, one_line
 from .guard import Guard
 from .plan import Job
@@ -11,7 +15,15 @@ from .plan import Job
 
 def run_jobs(jobs: list[Job], settings: Settings, guard: Guard) -> int:
     """Run every job whatever happens to the others; give the number that failed."""
-    failures, skipped = [], 0
+    failures, skipped, warned = [], 0, Counter[Path]()
+
+    def say(text: str) -> None:
+        console.print("  " + text.replace("\n", "\n  "))
+
+    def warn(source: Path, text: str) -> None:
+        warned[source] += 1
+        console.print(f"Warning: {source}: {text}")
+
     columns = (
         bars.TextColumn("{task.description}", markup=False),
         bars.BarColumn(),
@@ -40,7 +52,7 @@ def run_jobs(jobs: list[Job], settings: Settings, guard: Guard) -> int:
                     settings,
                     guard,
                     lambda fraction, index=index: advance(index + fraction),  # type: ignore[misc]
-                    lambda text: console.print("  " + text.replace("\n", "\n  ")),
+                    Log(say, partial(warn, job.source)),
                 ):
                     skipped += 1
                     console.print("  Done already.")
@@ -50,6 +62,9 @@ def run_jobs(jobs: list[Job], settings: Settings, guard: Guard) -> int:
                     console.print("  Failed.")
     done = len(jobs) - len(failures) - skipped
     console.print(f"{done} restored, {skipped} done already, {len(failures)} failed.")
+    if warned:
+        count = warned.total()
+        console.print(f"{count} warning{'s' * (count > 1)}, for: {', '.join(map(str, warned))}")
     for failure in failures:
         typer.echo(f"Error: {failure}", err=True)
     return len(failures)

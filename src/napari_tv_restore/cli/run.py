@@ -66,6 +66,9 @@ def run(
     hot_pixels: Annotated[
         bool, _option("Noise", "Fill in hot pixels.", "--hot-pixels")
     ] = False,
+    no_find_padding: Annotated[
+        bool, _option("Noise", "Treat constant borders and masks as data.", "--no-find-padding")
+    ] = False,
     difference: Annotated[
         bool, _option("Output", "Also write input minus result.", "--difference")
     ] = False,
@@ -109,6 +112,7 @@ def run(
                 "max_iterations": max_iterations,
                 "noise": _noise(sheet, rician),
                 "hot_pixels": hot_pixels or None,
+                "find_padding": False if no_find_padding else None,
             }
         )
         if recipe and (

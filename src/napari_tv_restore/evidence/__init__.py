@@ -1,5 +1,5 @@
 """Check a result, and say what was found."""
 
-from .report import Report, describe_noise, make_report
+from .report import Outcome, Report, describe, describe_noise, make_report
 
-__all__ = ["Report", "describe_noise", "make_report"]
+__all__ = ["Outcome", "Report", "describe", "describe_noise", "make_report"]

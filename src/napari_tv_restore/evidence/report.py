@@ -1,17 +1,19 @@
 """The evidence that a result can be trusted, as numbers and in plain words."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from .._stack import Stack, is_lazy
 from .._types import Array, ArrayLike
+from ..block import BlockRestorer
 from ..models.base import fidelity_of
 from ..noise import Noise
-from ..plan import Channel, Plan
+from . import warnings
+from .checks import examine_cells
 
-#: The difference holds structure when it has this many times the power of the noise.
-STRUCTURE = 1.2
+_SOURCES = {"image": "measured from the image", "user": "as given", "recipe": "from the recipe"}
 
 
 @dataclass(frozen=True)
@@ -26,6 +28,9 @@ class ChannelReport:
     #: The power of the difference over that of the noise; about 1 or less is noise.
     structure: float | None
     sentences: tuple[str, ...]
+    warnings: tuple[str, ...] = ()
+    #: How many pixels were padding.
+    padding: int | None = None
 
 
 @dataclass(frozen=True)
@@ -34,18 +39,24 @@ class Report:
 
     channels: tuple[ChannelReport, ...]
     converged: bool | None
+    #: Each is a problem and its remedy; there are none if every check passed.
+    warnings: tuple[str, ...] = ()
 
     def __str__(self) -> str:
-        lines = []
-        for number, channel in enumerate(self.channels, 1):
-            lines += [f"Channel {number}:"] * (len(self.channels) > 1)
-            lines += channel.sentences
-        endings = {
-            True: "The solver converged.",
-            False: "The solver stopped before it converged; allow more iterations.",
-            None: "Slices are restored as they are needed.",
-        }
-        return "\n".join([*lines, endings[self.converged]])
+        return "\n".join([*(f"Warning: {text}" for text in self.warnings), describe(self)])
+
+
+def describe(report: Report) -> str:
+    """All but the warnings."""
+    lines = []
+    for number, channel in enumerate(report.channels, 1):
+        lines += [f"Channel {number}:"] * (len(report.channels) > 1)
+        lines += channel.sentences
+    if report.converged is None:
+        lines.append("Slices are restored as they are needed; a sample of them was checked.")
+    elif report.converged:
+        lines.append("The solver converged.")
+    return "\n".join(lines)
 
 
 def describe_noise(noise: Noise) -> str:
@@ -65,79 +76,114 @@ def describe_noise(noise: Noise) -> str:
     return text
 
 
+@dataclass(frozen=True)
+class Outcome:
+    """What became of one TZYX channel."""
+
+    restorer: BlockRestorer
+    image: ArrayLike
+    difference: ArrayLike
+    #: A sample of ZYX cells, as they were and as they became.
+    cells: Sequence[tuple[Array, Array]]
+
+
 def make_report(
-    image: ArrayLike, difference: ArrayLike, plan: Plan, converged: bool | None
+    stack: Stack,
+    outcomes: Sequence[Outcome],
+    reused: bool,
+    converged: bool | None,
+    settled: bool,
 ) -> Report:
-    stack = Stack(image, plan.axes)
-    reports = [
-        _channel_report(plan, channel, stack.channel(i), stack.channel(i, difference))
-        for i, channel in enumerate(plan.channels)
-    ]
-    return Report(tuple(reports), converged)
+    """`reused` says that a recipe gave the values, and `settled` that no solve ran out."""
+    channels, found = [], list(warnings.about_axes(stack))
+    for index, outcome in enumerate(outcomes):
+        own = (
+            _alpha(stack, outcome)
+            if stack.is_alpha(index)
+            else _channel(stack, outcome, reused)
+        )
+        channels.append(own)
+        label = f"Channel {index + 1}: " * (len(outcomes) > 1)
+        found += [label + text for text in own.warnings]
+    return Report(
+        tuple(channels), converged, (*found, *[warnings.NOT_CONVERGED] * (not settled))
+    )
 
 
-def _channel_report(
-    plan: Plan, channel: Channel, image: ArrayLike, difference: ArrayLike
-) -> ChannelReport:
-    fidelity = fidelity_of(channel.model) / plan.strength
+def _fidelity(restorer: BlockRestorer) -> float:
+    return fidelity_of(restorer.channel.model) / restorer.plan.strength
+
+
+def _alpha(stack: Stack, outcome: Outcome) -> ChannelReport:
+    found = warnings.about_alpha(stack, np.concatenate([raw for raw, _ in outcome.cells]))
+    noise, fidelity = outcome.restorer.channel.noise, _fidelity(outcome.restorer)
+    return ChannelReport(noise, fidelity, 0.0, None, ("It was kept as alpha.",), (*found,))
+
+
+def _channel(stack: Stack, outcome: Outcome, reused: bool) -> ChannelReport:
+    restorer, fidelity = outcome.restorer, _fidelity(outcome.restorer)
+    plan, channel = restorer.plan, restorer.channel
+    source = "recipe" if reused else "user" if channel.noise_given else "image"
+    seen = [restorer.observe(raw) for raw, _ in outcome.cells]
+    findings = examine_cells(restorer, seen, [restored for _, restored in outcome.cells])
+    found = [*warnings.about_noise(restorer, seen, source)]
     if not channel.sigma:
-        unchanged = ("No noise was found, so nothing was changed.",)
-        return ChannelReport(channel.noise, fidelity, 0.0, None, unchanged)
-    source = "as given" if plan.model.fidelity else "chosen from the image"
+        unchanged = f"There is no noise ({_SOURCES[source]}), so nothing was changed."
+        if source == "image":
+            unchanged = "No noise was found, so nothing was changed."
+        return ChannelReport(channel.noise, fidelity, 0.0, None, (unchanged,), (*found,))
+
+    # A map of the noise follows it from plane to plane, yet would hide a wrong guess.
+    if not channel.uneven or (stack.guessed and stack.size("T") * stack.size("Z") <= 8):
+        found += warnings.about_planes(restorer, seen)
+    chosen = "as given" if plan.model.fidelity else "chosen from the image"
     sentences = [
-        f"Noise: {describe_noise(channel.noise)}.",
-        f"Strength: {plan.strength:.3g} x the smoothing {source} (fidelity {fidelity:.3g}).",
+        f"Noise, {_SOURCES[source]}: {describe_noise(channel.noise)}.",
+        f"Strength: {plan.strength:.3g} x the smoothing "
+        f"{_SOURCES[source] if reused else chosen} (fidelity {fidelity:.3g}).",
         *["The Rician bias was removed."] * channel.rician,
         *channel.notes,
     ]
-    change = structure = None
-    if not is_lazy(image):
-        if (change := _intensity_change(image, difference)) is not None:
-            sentences.append(f"Total intensity changed by {round(change, 4) + 0:+.2%}.")
-        if channel.psf is not None:
-            sentences.append("The difference holds the blur as well as the noise.")
-        elif channel.rician:
-            sentences.append("The difference holds the bias as well as the noise.")
-        elif (structure := _structure(image, difference, channel)) is not None:
-            sentences.append(
-                "The difference holds structure: try a lower strength."
-                if structure > STRUCTURE
-                else "The difference looks like noise."
-            )
-    return ChannelReport(channel.noise, fidelity, change, structure, tuple(sentences))
-
-
-def _intensity_change(image: Array, difference: Array) -> float | None:
-    totals = np.zeros(2)
-    for plane in np.ndindex(image.shape[:2]):
-        totals += [np.nansum(a[plane], dtype=np.float64) for a in (image, difference)]
-    return float(-totals[1] / abs(totals.sum())) if totals.sum() else None
-
-
-def _structure(image: Array, difference: Array, channel: Channel) -> float | None:
-    """The most by which the difference outweighs the noise, at 1, 2 or 4 pixels."""
-    planes = list(np.ndindex(image.shape[:2]))
-    chosen = tuple(np.transpose(planes[:: max(image.size // 2**22, 1)]))
-    removed, noise = difference[chosen], channel.noise
-    variance = noise.variance(image[chosen]) + 0.02 * channel.sigma**2
-    ratios = []
-    for size in (n for n in (1, 2, 4) if 4 * n <= min(removed.shape[1:])):
-        # Correlated noise averages out more slowly than white noise.
-        growth = np.prod(
-            [
-                1 + 2 * sum(r * max(1 - k / size, 0) for k, r in enumerate(lags, 1))
-                for lags in (noise.correlation_y, noise.correlation_x)
-            ]
+    if uneven := channel.uneven:
+        sentences.insert(
+            1, f"It varies {(uneven.high / uneven.low) ** 0.5:.2g}-fold from place to place."
         )
-        expected = np.nansum(_bin(variance, size), dtype=np.float64) * growth
-        if expected > 0:
-            ratios.append(
-                np.nansum(np.square(_bin(removed, size), dtype=np.float64)) / expected
+    change = padding = None
+    if is_lazy(outcome.image):
+        if share := np.mean([restorer.padding(raw).mean() for raw, _ in outcome.cells]):
+            sentences.append(f"{share:.1%} of the sample is padding, which is left as it is.")
+    else:
+        change, padding = _totals(outcome)
+        if padding:
+            share = padding / outcome.image.size
+            sentences.append(
+                f"{padding:,} pixels ({share:.1%}) are padding, and were left as they were."
             )
-    return float(max(ratios)) if ratios else None
+        if change is not None:
+            sentences.append(f"Total intensity changed by {round(change, 4) + 0:+.2%}.")
+    structure = None
+    if findings:
+        found += warnings.about_result(findings, channel.psf is not None)
+    if channel.psf is not None:
+        sentences.append("The difference holds the blur as well as the noise.")
+    elif channel.rician:
+        sentences.append("The difference holds the bias as well as the noise.")
+    elif findings:
+        structure = findings.structure
+        sentences += ["The difference looks like noise."] * (not found)
+    return ChannelReport(
+        channel.noise, fidelity, change, structure, (*sentences,), (*found,), padding
+    )
 
 
-def _bin(planes: Array, size: int) -> Array:
-    rows, columns = (n - n % size for n in planes.shape[1:])
-    parts = (planes[:, y:rows:size, x:columns:size] for y, x in np.ndindex(size, size))
-    return np.asarray(sum(parts))
+def _totals(outcome: Outcome) -> tuple[float | None, int]:
+    """The relative change of the measured pixels' total, and the count of padding."""
+    before = removed = 0.0
+    padding = 0
+    for plane in np.ndindex(outcome.image.shape[:2]):
+        raw = outcome.image[plane] + outcome.difference[plane]
+        mask = outcome.restorer.padding(raw[None])[0]
+        padding += int(mask.sum())
+        before += np.nansum(raw[~mask], dtype=np.float64)
+        removed += np.nansum(outcome.difference[plane], dtype=np.float64)
+    return (float(-removed / abs(before)) if before else None), padding

@@ -49,7 +49,10 @@ def _steered_norm(scene: Scene) -> partial[SteeredNorm]:
     pilot = scene.smooth(scene.image, DETAIL)
     # The constant keeps a background with no noise of its own from going unsmoothed.
     relative = scene.variance(pilot) / np.float32(scene.sigma**2) + np.float32(0.02)
-    return partial(SteeredNorm, local=np.sqrt(np.sqrt(relative)), across=_across(scene, pilot))
+    local = np.sqrt(np.sqrt(relative))
+    if scene.uneven is not None:
+        local *= np.sqrt(scene.uneven)
+    return partial(SteeredNorm, local=local, across=_across(scene, pilot))
 
 
 def _across(scene: Scene, pilot: Array) -> Array:

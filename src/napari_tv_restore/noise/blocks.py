@@ -1,19 +1,19 @@
 """Cut planes into small blocks, and measure each block's brightness and spectrum."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, partial
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 from scipy import fft, ndimage
 
-from .._types import Array
+from .._types import Array, Shape
 
 SIZE = 8
-#: Fewer blocks than this say too little about correlation or about one brightness.
-FEW = 12
-#: An extreme value counts as clipping when this share of the pixels sits on it.
-PILE_UP = 1e-4
+#: Blocks overlap until there are this many, so that a small image is used to the full.
+ENOUGH = 800
+#: A block may have this share of its pixels missing, or saturated.
+MOST_MISSING, MOST_SATURATED = 1 / 8, 0.05
 
 
 @cache
@@ -21,88 +21,140 @@ def dct_matrix(size: int) -> Array:
     return np.asarray(fft.dct(np.eye(size), norm="ortho", axis=0))
 
 
+@cache
+def orders(shape: Shape) -> Array:
+    """Each coefficient's Y plus X frequency, from 0 to 14 in a whole block."""
+    return np.add.outer(*(np.arange(n) * SIZE / n for n in shape)).ravel()
+
+
 @dataclass(frozen=True)
 class Blocks:
-    """Measurements of the blocks that can show noise, one row for each block.
+    """Measurements of the blocks that can show noise, one row for each block."""
 
-    Values are scaled so that the planes span 0 to 1, which makes every later step
-    indifferent to the image's units.
-    """
-
+    shape: Shape
+    #: What one block counts for, given that blocks may overlap.
+    share: float
     mean: Array
     #: Squared DCT coefficients, with the constant one set to 0.
     energy: Array
-    #: The means of `energy` and of `mean` over the eight blocks around each block.
-    context: Array
-    surround: Array
-    #: The share of pixels at the planes' lowest value, and at their highest.
+    #: The mean fine energy in and around each block, and the coarse energy over that.
+    fine: Array
+    texture: Array
+    #: The least fine energy that is usual at its brightness, over its own; at most 1.
+    spared: Array
+    #: The share of pixels at the planes' lowest value.
     at_bottom: Array
-    at_top: Array
-    #: The second lowest value.
-    step: float
-    low: float
-    span: float
-    saturated: bool
+    #: Where they lie, as a mask over (plane, row, column), and the pixels between them.
+    places: Array
+    stride: int
+
+    def energy_of(self, planes: Array) -> Array:
+        """The energy of the same blocks in other planes."""
+        return _energy(_filled(_cut(planes, self.shape, self.stride)[self.places]), self.shape)
+
+    def around(self, values: Array, pixels: int) -> Array:
+        """The mean of some values over the blocks within so many pixels."""
+        return _around(values, self.places, pixels // self.stride)
 
 
-def measure_blocks(planes: Sequence[Array]) -> Blocks | None:
-    """Measure planes of one shape, NaN where missing. None if no block shows noise."""
-    stack = np.stack(planes)
-    low, high = float(np.fmin.reduce(stack, None)), float(np.fmax.reduce(stack, None))
-    if not high > low:
+def measure_blocks(values: Array, levels: Array, top: float | None) -> Blocks | None:
+    """Measure the noise in PYX `values` against the brightness in `levels`.
+
+    They are NaN where missing, and levels run from 0 to 1, or to `top` if they saturate.
+    """
+    shape = (min(SIZE, values.shape[1]), min(SIZE, values.shape[2]))
+    present = np.count_nonzero(values == values)
+    stride = next((s for s in (8, 4) if present >= ENOUGH * s * s), 2)
+
+    cut = partial(_cut, shape=shape, stride=stride)
+    pixels = cut(values)
+    bright = pixels if levels is values else cut(levels)
+    places = np.ones(pixels.shape[:3], bool)
+    if present < values.size:
+        missing = np.isnan(pixels).mean(axis=-1)
+        places = missing <= MOST_MISSING
+        if 5 * np.count_nonzero(missing == 0) >= places.sum():  # A filled gap is a flaw.
+            places = missing == 0
+    if top is not None:
+        unclipped = places & ((bright >= top).mean(axis=-1) <= MOST_SATURATED)
+        places = unclipped if unclipped.any() else places
+    if not places.any() or shape == (1, 1):
         return None
-    stack = ((stack - low) / (high - low)).astype(np.float32, copy=False)
-    top = np.fmax.reduce(stack, None)
 
-    count, height, width = stack.shape
-    tall, wide = min(SIZE, height), min(SIZE, width)
-    rows, columns = height // tall, width // wide
-    cut = stack[:, : rows * tall, : columns * wide].reshape(count, rows, tall, columns, wide)
-    pixels = cut.swapaxes(2, 3).reshape(count, rows, columns, tall * wide)
-    mean = _fill_gaps(pixels)
-
-    basis = np.kron(dct_matrix(tall), dct_matrix(wide)).astype(np.float32)
-    # Taking off one pixel's value makes a constant block's energy exactly 0.
-    energy = np.square((pixels - pixels[..., :1]) @ basis.T).reshape(-1, tall * wide)
-    energy[:, 0] = 0
-    total = np.nan_to_num(energy.mean(axis=1)).reshape(mean.shape)
-    # A block next to a constant one is likely to hold part of the same mask or border.
-    constant = (total == 0) & np.isfinite(mean)
-    usable = np.isfinite(mean) & ~ndimage.maximum_filter(constant, (1, 3, 3))
-    if not usable.any():
+    pixels = _filled(pixels[places])
+    bright = pixels if levels is values else _filled(bright[places])
+    energy = _energy(pixels, shape)
+    order = orders(shape)
+    bands = order >= min(5, order.max()), (order > 0) & (order <= max(2, order[1:].min()))
+    fine, coarse = (
+        _around(energy @ (band / band.sum()).astype(np.float32), places, SIZE // stride)
+        for band in bands
+    )
+    if not fine.any():
         return None
-
-    at_top = np.count_nonzero(pixels == top, axis=-1)
-    at_bottom = np.count_nonzero(pixels == 0, axis=-1)
-    near_top = np.count_nonzero(pixels > 0.98) - at_top.sum()
-    saturated = at_top.sum() > max(near_top, PILE_UP * pixels.size, 16)
+    mean, noisy = bright.mean(axis=1, dtype=np.float64), np.flatnonzero(fine)
+    # Fine anatomy is as rough as noise, but unlike noise it spares some blocks of its level.
+    expected = fine.copy()
+    for level in group_by(mean[noisy], 8 * (SIZE // stride) ** 2):
+        own = fine[noisy[level]]
+        expected[noisy[level]] = np.minimum(own, 2 * np.quantile(own, 0.1))
     return Blocks(
-        mean=mean[usable].astype(np.float64),
-        energy=energy[usable.ravel()].reshape(-1, tall, wide),
-        context=_around(total, usable)[usable],
-        surround=_around(np.nan_to_num(mean), usable)[usable],
-        at_bottom=at_bottom[usable] / (tall * wide),
-        at_top=at_top[usable] / (tall * wide),
-        step=float(np.where(stack > 0, stack, 1).min()),
-        low=low,
-        span=high - low,
-        saturated=bool(saturated),
+        shape=shape,
+        share=min(1.3 * stride**2 / SIZE**2, 1),
+        mean=mean,
+        energy=energy,
+        fine=fine,
+        texture=np.divide(coarse, expected, out=np.ones_like(fine), where=fine > 0),
+        spared=np.divide(expected, fine, out=np.ones_like(fine), where=fine > 0),
+        at_bottom=(bright == 0).mean(axis=1),
+        places=places,
+        stride=stride,
     )
 
 
-def _fill_gaps(pixels: Array) -> Array:
-    """Give each block's mean, after filling the few missing pixels that it may have."""
-    mean = pixels.mean(axis=-1)
-    if (gappy := np.isnan(mean)).any():
-        missing = np.isnan(pixels)
-        gappy &= missing.mean(axis=-1) <= 1 / 8
-        mean[gappy] = np.nanmean(pixels[gappy], axis=-1)
-        np.copyto(pixels, mean[..., None], where=missing)
-    return np.asarray(mean)
+def _cut(planes: Array, shape: Shape, stride: int) -> Array:
+    windows = sliding_window_view(planes, shape, axis=(1, 2))[:, ::stride, ::stride]
+    return np.asarray(windows.reshape(*windows.shape[:3], -1))
 
 
-def _around(values: Array, usable: Array) -> Array:
-    ring = np.array([[[1, 1, 1], [1, 0, 1], [1, 1, 1]]])
-    total = ndimage.correlate(values * usable, ring, mode="constant")
-    count = ndimage.correlate(usable.astype(np.float32), ring, mode="constant")
-    return np.where(count > 0, total / np.maximum(count, 1), values)
+def _energy(pixels: Array, shape: Shape) -> Array:
+    basis = np.kron(*map(dct_matrix, shape)).astype(np.float32)
+    # Taking off one pixel's value makes a constant block's energy exactly 0.
+    energy = np.square((pixels - pixels[:, :1]) @ basis.T)
+    energy[:, 0] = 0
+    return np.asarray(energy)
+
+
+def _filled(pixels: Array) -> Array:
+    if (missing := np.isnan(pixels)).any():
+        return np.where(missing, np.nanmean(pixels, axis=1, keepdims=True), pixels)
+    return pixels
+
+
+def _around(values: Array, places: Array, reach: int) -> Array:
+    sums = np.zeros((2, *places.shape))
+    sums[0][places], sums[1] = values, places
+    for axis in (2, 3):  # Not a running sum, which would leave zeros inexact.
+        sums = ndimage.correlate1d(sums, np.ones(2 * reach + 1), axis, mode="constant")
+    return np.asarray(sums[0][places] / sums[1][places])
+
+
+def group_by(mean: Array, least: int) -> list[Array]:
+    """Group blocks by brightness, finely both where they are many and where they are few."""
+    # Rounding, off any likely tie, keeps equal blocks in one order whatever the units.
+    rounded = np.round(mean + np.pi * 1e-6, 4)
+    order = np.argsort(rounded, kind="stable")
+    ranked = rounded[order]
+    by_value = ranked[0] + (ranked[-1] - ranked[0]) * np.linspace(0, 1, 10)[1:-1] ** 1.5
+    by_count = ranked[np.arange(1, 6) * len(order) // 6]
+    return split_at(
+        order, np.searchsorted(ranked, np.sort([*by_value, *by_count]), "right"), least
+    )
+
+
+def split_at(members: Array, edges: Array, least: int) -> list[Array]:
+    kept = [0]
+    for edge in edges:
+        if min(edge - kept[-1], len(members) - edge) >= least:
+            kept.append(edge)
+    return np.split(members, kept[1:])

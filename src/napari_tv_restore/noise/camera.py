@@ -1,5 +1,6 @@
 """The noise of a camera or a photon counter."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -62,3 +63,12 @@ class Noise:
         """The variance of pixels whose expected values are given."""
         light = np.maximum(np.asarray(values) - self.offset, 0)
         return np.asarray(self.gain * light + self.read_noise**2)
+
+    def growth(self, frequency: float) -> float:
+        """By how much correlation raises the power at so many cycles a pixel."""
+        gains = (
+            1
+            + 2 * sum(r * math.cos(2 * math.pi * frequency * k) for k, r in enumerate(lags, 1))
+            for lags in (self.correlation_y, self.correlation_x)
+        )
+        return math.prod(max(gain, 0.5) for gain in gains)

@@ -1,18 +1,25 @@
-"""Fit the variance curve and the correlation to the flattest blocks of an image."""
+"""Estimate a `Noise` from planes, and say how far it can be trusted."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 
 from .._types import Array
-from .blocks import FEW, SIZE, Blocks, measure_blocks
+from .blocks import Blocks, measure_blocks, orders
 from .camera import Noise
-from .spectrum import calmness, fit_spectrum
+from .curve import Line, Points, fit_curve, like_blocks, measure_groups
+from .sparse import count_pulses
+from .spectrum import Spectrum, fit_spectrum
+from .uneven import Unevenness, find_unevenness
 
-MAX_CLIPPED = 0.04
-#: A textured level still counts this much, so that one calm level cannot set the slope.
-LEAST_TRUST = 0.3
+#: An estimate is in doubt if its relative standard error is above this,
+MOST_ERROR = 0.28
+#: or if this share of the image is several times rougher than it allows.
+MOST_UNEXPLAINED = 0.3
+TOO_LITTLE = "The image is too small or too empty to measure its noise well"
+TEXTURED = "Fine texture could not be told from noise"
 
 
 @dataclass(frozen=True)
@@ -20,142 +27,171 @@ class Calibration:
     """A noise estimate, and the measurements that it was fitted to."""
 
     noise: Noise
-    brightness: Array
-    variance: Array
+    brightness: Array = field(default_factory=lambda: np.empty(0))
+    variance: Array = field(default_factory=lambda: np.empty(0))
+    #: The relative standard error of the mean variance.
+    error: float = 0.0
+    #: Why it may be further out than that, if it may.
+    doubt: str | None = None
+    uneven: Unevenness | None = None
 
 
-def estimate_camera(planes: Sequence[Array]) -> Calibration:
-    """Estimate one `Noise` for planes of one shape, with NaN for missing pixels."""
-    blocks = measure_blocks(planes)
-    if blocks is None:
-        return Calibration(Noise(gain=0), np.empty(0), np.empty(0))
-    bins = _brightness_bins(blocks)
-    band = _band(blocks, SIZE // 2)
-    flat = _flattest(blocks, bins, band)
-    spectrum = fit_spectrum([blocks.energy[members] for members in flat], band)
-    if spectrum.strong:
-        # Such noise has little energy in the highest frequencies, so look lower.
-        band = _band(blocks, 2)
-        flat = _flattest(blocks, bins, band)
-        spectrum = fit_spectrum([blocks.energy[members] for members in flat], band)
+@dataclass(frozen=True)
+class Survey:
+    """What some planes show, with their values scaled to run from 0 to 1."""
 
-    variances = np.zeros_like(blocks.mean)
-    for members in flat:
-        variances[members] = spectrum.variances(blocks.energy[members])
-    brightness, variance, groups = _points(blocks, variances, flat, spectrum.shape)
-    trust = np.sqrt([min(len(members), 100) for members in groups])
-    if not spectrum.strong:  # Otherwise too few coefficients lie outside the band to tell.
-        trust *= np.maximum(calmness([blocks.energy[m] for m in groups], band), LEAST_TRUST)
-    gain, intercept = _fit_line(brightness, variance, trust)
+    blocks: Blocks
+    spectrum: Spectrum
+    points: Points
+    line: Line
+    low: float
+    span: float
+    saturation: float | None
+    #: The level with no photon, if the image is so dim that it shows.
+    dark: float | None = None
 
-    # One image cannot tell offset from read noise, so the darkest level stands for it.
-    offset = float(blocks.mean.min())
-    if gain * offset + intercept < 0:
-        offset = -intercept / gain
-    low, span = blocks.low, blocks.span
-    noise = Noise(
-        gain=gain * span,
-        offset=low + offset * span,
-        read_noise=max(gain * offset + intercept, 0) ** 0.5 * span,
-        correlation_y=spectrum.lags_y,
-        correlation_x=spectrum.lags_x,
-        saturation=low + span if blocks.saturated else None,
+    @classmethod
+    def of(cls, blocks: Blocks, spectrum: Spectrum, *scale: Any) -> "Survey":
+        points = measure_groups(blocks, spectrum, like_blocks(blocks, blocks.mean))
+        line = fit_curve(points, spectrum.shape[0] / spectrum.shape.size)
+        return cls(blocks, spectrum, points, line, *scale)
+
+    def evened(self, ratio: Array) -> "Survey":
+        """The same, had the variance at each block not been multiplied by its place."""
+        ratio = (ratio / ratio.mean()).astype(np.float32)
+        blocks = replace(
+            self.blocks,
+            energy=self.blocks.energy / ratio[:, None],
+            texture=self.blocks.texture * self.blocks.spared,
+        )
+        return Survey.of(blocks, self.spectrum, self.low, self.span, self.saturation)
+
+    def power(self, brightness: Array, band: Array) -> float:
+        variance = self.line((brightness - self.low) / self.span).mean() * self.span**2
+        return float(variance * self.spectrum.shape[band].mean())
+
+
+def estimate_camera(planes: Sequence[Array], pairs: Sequence[Array] = ()) -> Calibration:
+    """Estimate one `Noise` for planes of one shape, with NaN for missing pixels.
+
+    Each of `pairs` is two planes of one place, from frames or slices that lie close.
+    """
+    if (found := survey(planes, pairs)) is None:
+        return Calibration(Noise(gain=0))
+    uneven = None
+    if found.dark is None and (first := _unevenness(found)):
+        even = found.evened(first[1])
+        if second := _unevenness(replace(found, line=even.line)):
+            found, uneven = even, second[0]
+    return replace(calibrate(found), uneven=uneven)
+
+
+def _unevenness(found: Survey) -> tuple[Unevenness, Array] | None:
+    least = 0.02 * float(found.line(found.blocks.mean).mean()) + 1e-30
+    return find_unevenness(
+        found.blocks, found.spectrum, lambda mean, _: found.line(mean) + least
     )
-    return Calibration(noise, low + brightness * span, variance * span**2)
 
 
-def _band(blocks: Blocks, first: int) -> Array:
-    """The coefficients that have a frequency of at least first / SIZE along an axis."""
-    tall, wide = blocks.energy.shape[1:]
-    frequency = np.maximum.outer(np.arange(tall) / tall, np.arange(wide) / wide)
-    return np.asarray(frequency >= min(first / SIZE, frequency.max()))
+def survey(planes: Sequence[Array], pairs: Sequence[Array]) -> Survey | None:
+    """None if the planes show no noise."""
+    stack = np.stack(planes)
+    low, high = float(np.fmin.reduce(stack, None)), float(np.fmax.reduce(stack, None))
+    if not high > low:
+        return None
+    span, saturation = high - low, saturation_level(stack)
+    top = None if saturation is None else 1 - 1e-6
+
+    def scaled(values: Array) -> Array:
+        return ((values - low) / span).astype(np.float32, copy=False)
+
+    levels = scaled(stack)
+    if _is_drawn(levels, top) or (blocks := measure_blocks(levels, levels, top)) is None:
+        return None
+    some = np.unique(levels.ravel()[:: levels.size // 20000 + 1])
+    rounding = float(np.fmin.reduce(np.diff(some), initial=1)) ** 2 / 12
+    alone = Survey.of(blocks, fit_spectrum(blocks, rounding), low, span, saturation)
+    if counted := count_pulses(levels, blocks, alone.spectrum):
+        return replace(alone, line=counted[0], dark=counted[1])
+    # A repeated frame shows no noise, though it has some.
+    if not (pairs := [p for p in pairs if not np.array_equal(p[0], p[1], equal_nan=True)]):
+        return alone
+
+    first, second = scaled(np.stack(pairs, axis=1))
+    brighter = np.maximum(first, second)
+    levels = np.where(brighter >= (top or np.inf), brighter, (first + second) / 2)
+    if (blocks := measure_blocks((first - second) * np.float32(0.5**0.5), levels, top)) is None:
+        return alone
+    changes = Survey.of(blocks, fit_spectrum(blocks, rounding), low, span, saturation)
+    return changes if _held_texture(alone, changes) else alone
 
 
-def _brightness_bins(blocks: Blocks) -> list[Array]:
-    """Group blocks by brightness, finely both where they are many and where they are few."""
-    # Rounding, off any likely tie, keeps equal blocks in one order whatever the units.
-    order = np.argsort(np.round(blocks.mean + np.pi * 1e-6, 4), kind="stable")
-    ranked = blocks.mean[order]
-    by_value = np.searchsorted(ranked, np.linspace(ranked[0], ranked[-1], 13)[1:-1] + 1e-4)
-    edges = [0]
-    for edge in sorted([*by_value, *(np.arange(1, 10) * len(order) // 10)]):
-        if edge - edges[-1] >= FEW and len(order) - edge >= FEW:
-            edges.append(edge)
-    bins = np.split(order, edges[1:])
-    unclipped = [members for members in bins if not _clipped(blocks, members)]
-    return unclipped if len(unclipped) >= min(3, len(bins)) else bins
+def _is_drawn(levels: Array, top: float | None) -> bool:
+    """Whether most of the light is in pixels that equal their neighbour, unlike noise."""
+    rows = levels.reshape(-1, levels.shape[2])[:: levels.size // 50000 + 1]
+    left, right = rows[:, :-1], rows[:, 1:]
+    if not (measured := left < (top or np.inf)).any():
+        return False
+    light = np.maximum(left[measured] - np.median(left[measured]), 0)
+    return bool(light @ (left == right)[measured] > 0.6 * light.sum())
 
 
-def _clipped(blocks: Blocks, members: Array) -> bool:
-    # The flattest blocks of a bright level are those most saturated, so less is allowed.
-    share = 4 * blocks.at_top[members].mean()
-    # Pixels that caught no photon pile up too, but a whole photon below the rest.
-    variance = np.quantile(blocks.energy[members, -3:, -3:].mean(axis=(1, 2)), 0.2)
-    if blocks.step**2 < 0.16 * variance:
-        share += blocks.at_bottom[members].mean()
-    return bool(share > MAX_CLIPPED)
+def _held_texture(alone: Survey, changes: Survey) -> bool:
+    """Whether the planes by themselves seemed noisier because of their specimen.
 
-
-def _flattest(blocks: Blocks, bins: list[Array], band: Array) -> list[Array]:
-    """The least textured blocks of each bin.
-
-    Texture is judged by the blocks around, and by what a block has outside the band
-    beyond any noise. Judging by the noise itself would pick blocks where it fell low.
+    A fixed pattern also cancels between frames, and is noise all the same. But it has the
+    noise's spectrum, and is seldom the greater part.
     """
-    coarse, detail = (blocks.energy[:, part].sum(axis=1) for part in (~band, band))
-    chosen = []
-    for members in bins:
-        # Noise alone scatters more widely the fewer coefficients there are to sum.
-        allowed = (1 + 100 / (~band).sum() ** 1.5) * np.quantile(coarse[members], 0.1)
-        own = np.maximum(coarse[members] - allowed, 0) / (~band).sum()
-        texture = blocks.context[members] + own
-        scores = np.sort(texture)
-        limit = max(1.3 * scores[len(scores) // 20], scores[min(3, len(scores) - 1)])
-        members = members[texture <= limit]
-        hot = detail[members] > 4 * np.median(detail[members])
-        chosen.append(members[~hot])
-    return chosen
+    if changes.blocks.shape != alone.blocks.shape:
+        return False
+    order, brightness = orders(alone.blocks.shape), alone.low + alone.span * alone.blocks.mean
+    coarse, fine = (
+        alone.power(brightness, band) / (changes.power(brightness, band) + 1e-300)
+        for band in (order <= 4, order >= min(8, order.max()))
+    )
+    unsettled = alone.spectrum.unclear and not changes.spectrum.unclear and fine > 0.9
+    return unsettled or coarse > max(1.15, min(1.15 * fine, 2))
 
 
-def _points(
-    blocks: Blocks, variances: Array, flat: list[Array], spectrum: Array
-) -> tuple[Array, Array, list[Array]]:
-    """The brightness, variance and blocks of bins that truly differ in brightness.
+def calibrate(found: Survey) -> Calibration:
+    line, points, low, span = found.line, found.points, found.low, found.span
+    # One image cannot tell offset from read noise, so the darkest level stands for it.
+    offset = float(found.blocks.mean.min()) if found.dark is None else found.dark
+    if line.gain:
+        offset = max(offset, -line.intercept / line.gain)
+    noise = Noise(
+        gain=line.gain * span,
+        offset=low + offset * span,
+        read_noise=float(line(offset)) ** 0.5 * span,
+        correlation_y=found.spectrum.lags_y,
+        correlation_x=found.spectrum.lags_x,
+        saturation=found.saturation,
+    )
+    rougher = points.variance - 2 * points.error > 2.5 * line(points.brightness)
+    unexplained = np.average(rougher, weights=points.pixels) > MOST_UNEXPLAINED
+    doubt = TOO_LITTLE if line.error > MOST_ERROR else None
+    if found.dark is None and (found.spectrum.unclear or unexplained):
+        doubt = TEXTURED
+    sure = (
+        points.error
+        <= max(0.25, np.min(points.error / (points.variance + 1e-30))) * points.variance * 1.001
+    )
+    return Calibration(
+        noise,
+        low + points.brightness[sure] * span,
+        points.variance[sure] * span**2,
+        line.error,
+        doubt,
+    )
 
-    Noise alone spreads a flat background over many bins of one variance, which would
-    outvote the few bright bins that show the gain.
-    """
-    means = blocks.mean.copy()
-    merged: list[Array] = []
-    for members in flat:
-        scatter = np.sqrt(abs(variances[members].mean()) * spectrum[0, 0] / spectrum.size)
-        if spectrum[0, 0] > 2:
-            # Correlated noise moves a block's own mean; its neighbours are steadier.
-            pull = blocks.surround[members] - means[members]
-            means[members] += np.where(np.abs(pull) < 3 * scatter, 0.7 * pull, 0)
-        if merged and means[members].mean() - means[merged[-1]].mean() < 2 * scatter:
-            merged[-1] = np.concatenate([merged[-1], members])
-        else:
-            merged.append(members)
-    brightness, variance = np.array([(means[i].mean(), variances[i].mean()) for i in merged]).T
-    return brightness, variance, merged
 
-
-def _fit_line(brightness: Array, variance: Array, trust: Array) -> tuple[float, float]:
-    """A robust line through the variances, in relative error and with no negative slope."""
-    floor = 1e-3 * np.median(variance) + 1e-30
-    fitted, weights = np.maximum(variance, floor), trust
-    line = np.zeros(2)
-    for _ in range(12):
-        scale = weights / fitted
-        design = np.stack([brightness, np.ones_like(brightness)], axis=1)
-        line = np.linalg.lstsq(design * scale[:, None], variance * scale)[0]
-        # A slope is real only if it is marked, and the brightness ranges beyond the noise.
-        spread = np.ptp(brightness)
-        if line[0] * spread < 0.08 * fitted.min() or spread**2 < fitted.min() / 2:
-            line = np.array([0, np.average(variance, weights=scale**2)])
-        fitted = np.maximum(np.clip(design @ line, variance / 4, 2 * variance), floor)
-        # Texture can only add variance, so only points above the line are distrusted.
-        excess = np.maximum(variance / np.maximum(design @ line, floor) - 1, 0)
-        weights = trust / np.sqrt(1 + (excess / 0.12) ** 2)
-    return float(line[0]), float(line[1])
+def saturation_level(values: Array) -> float | None:
+    """The highest value, if more pixels pile up on it than any tail of noise would put."""
+    top = np.fmax.reduce(values, None)
+    if (piled := np.count_nonzero(values == top)) < 5:
+        return None
+    below = values[values < top]
+    if not below.size:
+        return None
+    near = below >= min(below.max(), top - 0.005 * (top - below.min()))
+    return float(top) if piled > 2 * np.count_nonzero(near) + 2 else None

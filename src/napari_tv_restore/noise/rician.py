@@ -1,7 +1,7 @@
 """The noise of magnitude MRI, which makes dark regions look brighter than they are."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -10,7 +10,8 @@ from scipy import ndimage, special
 from .._checks import check_number
 from .._types import Array
 from .camera import Noise
-from .estimate import estimate_camera
+from .estimate import Calibration, calibrate, survey
+from .uneven import find_unevenness
 
 # The mean and variance of the magnitude for each true signal, in units of sigma.
 _SIGNAL = np.concatenate([np.linspace(0, 8, 401), np.geomspace(8.1, 1e4, 100)])
@@ -44,33 +45,58 @@ class RicianNoise:
         """The variance of pixels whose expected magnitudes are given."""
         if self.sigma is None:
             raise ValueError("The variance needs a sigma; `restore` estimates one.")
-        ratio = np.asarray(values, np.float64) / (self.sigma or 1)
-        return np.asarray(self.sigma**2 * np.interp(ratio, _MEAN, _VARIANCE))
+        return self.sigma**2 * variance_share(np.asarray(values, np.float64), self.sigma or 1)
 
 
-def remove_bias(magnitude: Array, sigma: float) -> Array:
+def variance_share(magnitude: Array, sigma: Array | float) -> Array:
+    """The variance at these expected magnitudes, over sigma squared."""
+    return np.asarray(np.interp(magnitude / sigma, _MEAN, _VARIANCE))
+
+
+def mean_magnitude(signal: Array, sigma: Array | float) -> Array:
+    return np.asarray(signal + sigma * np.interp(signal / sigma, _SIGNAL, _MEAN - _SIGNAL))
+
+
+def remove_bias(magnitude: Array, sigma: Array | float) -> Array:
     """The signal whose mean magnitude this is."""
     bias = sigma * np.interp(magnitude / sigma, _MEAN, _BIAS)
     return np.maximum(magnitude - bias, 0).astype(np.float32)
 
 
-def estimate_rician(planes: Sequence[Array]) -> Noise:
+def estimate_rician(planes: Sequence[Array], pairs: Sequence[Array] = ()) -> Calibration:
     """The Gaussian noise under magnitude images: sigma, and its correlation.
 
     It is read from flat blocks at every brightness, so it needs no background.
     """
-    found = estimate_camera(planes)
-    if not found.variance.size:
-        return Noise(gain=0)
-    sigma = float(np.median(found.variance)) ** 0.5
+    if (found := survey(planes, pairs)) is None:
+        return Calibration(Noise(gain=0))
+    camera, span = calibrate(found), found.span
+    sigma = float(np.median(camera.variance)) ** 0.5 or 1e-30
     for _ in range(20):
-        expected = np.interp(found.brightness / sigma, _MEAN, _VARIANCE)
+        shares = variance_share(camera.brightness, sigma)
         # Anatomy adds to some of the variances, so a low quantile is the truer one.
-        sigma = float(np.quantile(found.variance / expected, 0.3)) ** 0.5 or 1e-30
-    # Where there is air, its mean gives sigma far more precisely, and its bias depends on that.
-    means = ndimage.uniform_filter(np.nan_to_num(np.stack(planes)), (1, 9, 9))[:, ::4, ::4]
+        sigma = float(np.quantile(camera.variance / shares, 0.4)) ** 0.5 or 1e-30
+
+    def expected(mean: Array, ratio: Array | float) -> Array:
+        return (sigma / span) ** 2 * variance_share(found.low + span * mean, sigma * ratio**0.5)
+
+    if placed := find_unevenness(found.blocks, found.spectrum, expected):
+        uneven, mean = placed[0], float(placed[1].mean())
+        camera = replace(
+            calibrate(found.evened(placed[1])),
+            uneven=replace(uneven, low=uneven.low / mean, high=uneven.high / mean),
+        )
+        sigma *= mean**0.5
+    else:
+        sigma = _from_air(np.stack(planes), sigma)
+    lags = camera.noise.correlation_y, camera.noise.correlation_x
+    return replace(camera, noise=Noise(0, 0, sigma, *lags))
+
+
+def _from_air(planes: Array, sigma: float) -> float:
+    """The mean of the air gives sigma far more precisely, and its bias depends on that."""
+    means = ndimage.uniform_filter(np.nan_to_num(planes), (1, 9, 9))[:, ::4, ::4]
     air = means[np.abs(means / (_MEAN[0] * sigma) - 1) < 0.25]
     if air.size > 0.1 * means.size and abs(np.median(air) / _MEAN[0] / sigma - 1) < 0.12:
-        sigma = float(np.median(air) / _MEAN[0])
-    lags = found.noise.correlation_y, found.noise.correlation_x
-    return Noise(0, 0, sigma, *lags)
+        return float(np.median(air) / _MEAN[0])
+    return sigma

@@ -9,11 +9,15 @@ import numpy as np
 
 from ..models.base import Model, find_model
 from ..noise import Noise
+from ..noise.padding import Constants
+from ..noise.uneven import Unevenness
 from ..psf.prepare import check_kernel
 from .values import Channel, Plan
 
 FORMAT = "napari-tv-restore recipe"
-VERSION = 1
+VERSION = 2
+#: What each earlier version meant by having no such entries.
+IMPLIED = {1: {"find_padding": False, "data_bounds": False}}
 Kind = TypeVar("Kind", bound=Plan)
 
 
@@ -50,6 +54,8 @@ def _channel_to_dict(channel: Channel) -> dict[str, Any]:
         "noise": asdict(channel.noise),
         "model": _model_to_dict(channel.model),
         "psf": psf,
+        "constants": asdict(channel.constants),
+        "uneven": channel.uneven and asdict(channel.uneven),
     }
 
 
@@ -78,12 +84,13 @@ def _no_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
 def from_dict(kind: type[Kind], entries: Any) -> Kind:
     if not isinstance(entries, dict) or entries.get("format") != FORMAT:
         raise ValueError(f'it has no "format": "{FORMAT}" entry.')
-    if (version := entries.get("version")) != VERSION:
+    if (version := entries.get("version")) not in (*IMPLIED, VERSION):
         raise ValueError(
-            f"it has format version {version!r}, and this release reads version {VERSION}; "
+            f"it has format version {version!r}, and this release reads up to {VERSION}; "
             "update napari-tv-restore."
         )
     options = {k: v for k, v in entries.items() if k not in ("format", "version")}
+    options = IMPLIED.get(version, {}) | options
     try:
         options["model"] = _model_from_dict(options["model"])
         options["channels"] = tuple(map(_channel_from_dict, options["channels"]))
@@ -101,6 +108,9 @@ def _channel_from_dict(entries: Any) -> Channel:
     entries["noise"] = Noise(**entries["noise"])
     entries["model"] = _model_from_dict(entries["model"])
     entries["notes"] = tuple(map(str, entries.get("notes") or ()))
+    entries["constants"] = Constants(**entries.get("constants", {}))
+    if entries.get("uneven") is not None:
+        entries["uneven"] = Unevenness(**entries["uneven"])
     if (psf := entries.get("psf")) is not None:
         depth, height, width = psf["shape"]
         values = np.frombuffer(base64.b64decode(psf["float32"], validate=True), "<f4")

@@ -8,6 +8,8 @@ from .._stack import check_axes
 from .._types import Array
 from ..models import Model
 from ..noise import Noise
+from ..noise.padding import Constants
+from ..noise.uneven import Unevenness
 
 BOUNDARIES = ("open", "reflect", "periodic")
 DEFAULT_MEMORY = 2e9
@@ -32,6 +34,13 @@ class Channel:
     #: Whether the image is the magnitude of a complex signal under `noise`, as in MRI.
     rician: bool = False
     notes: tuple[str, ...] = ()
+    #: Which constant regions of the sample were padding.
+    constants: Constants = field(default_factory=Constants)
+    #: How the noise depends on place, if it does.
+    uneven: Unevenness | None = None
+    #: Whether the user gave the noise, and otherwise why its estimate is in doubt, if it is.
+    noise_given: bool = False
+    doubt: str | None = None
 
     def __post_init__(self) -> None:
         check_number("A channel's fidelity", self.model.fidelity)
@@ -57,13 +66,17 @@ class Plan:
     hot_pixels: bool = False
     memory: float = DEFAULT_MEMORY
     channels: tuple[Channel, ...] = ()
+    find_padding: bool = True
+    #: With a PSF, whether a saturated pixel is a lower bound rather than missing, and the
+    #: floor gives way to darker data. Neither is so in recipes of version 1.
+    data_bounds: bool = True
 
     def __post_init__(self) -> None:
         if not isinstance(self.model, Model) or type(self.model) is Model:
             raise ValueError(f"model must be like models.HybridTV(); got {self.model!r}.")
         if self.boundary not in BOUNDARIES:
             raise ValueError(f"boundary must be one of {BOUNDARIES}; got {self.boundary!r}.")
-        for name in ("volume", "hot_pixels"):
+        for name in ("volume", "hot_pixels", "find_padding", "data_bounds"):
             if not isinstance(value := getattr(self, name), bool):
                 raise ValueError(f"{name} must be true or false; got {value!r}.")
         if not self.volume and any(c.psf is not None and len(c.psf) > 1 for c in self.channels):

@@ -35,7 +35,8 @@ class Request:
         return settle(self.stack, monitor, self._method, **self.options)
 
     def run(self, monitor: Monitor) -> Result:
-        return run_recipe(self.settle(monitor), self.stack, monitor)
+        reused = isinstance(self._method, Recipe)
+        return run_recipe(self.settle(monitor), self.stack, monitor, reused)
 
     def _own_spacing(self, source: Source, options: dict[str, Any]) -> tuple[float, ...]:
         deep = (np.ndim(k) > 2 and len(k) > 1 for k in _as_list(options.get("psf")))

@@ -24,7 +24,7 @@ class Source:
     @classmethod
     def of(cls, image: Image) -> "Source":
         steps = {axis: step for axis, step in image.spacing.items() if axis != "T"}
-        stack = Stack(image.data, image.axes)
+        stack = Stack(image.data, image.axes, image.axes_guessed)
         return cls(image.name, stack, steps, image.unit, bool(image.slice_positions))
 
     def step(self, axis: str) -> float:

@@ -11,6 +11,7 @@ from itertools import pairwise, product
 
 from .._types import Shape
 from ..block import BlockRestorer
+from ..noise.uneven import WIDTH
 from ..solve.primal_dual import PrimalDual
 
 #: A block that is merely larger than is comfortable is split while the work grows by less.
@@ -44,6 +45,8 @@ def halo(restorer: BlockRestorer) -> Shape:
         return 0, 0, 0
     psf = restorer.channel.psf
     reach = min(20 + 8 * restorer.typical.smoothness, 96) + restorer.stencil_margin
+    if restorer.channel.uneven:
+        reach += 2 * WIDTH
     blur = (0, 0, 0) if psf is None else [min(4 * (n // 2), n // 2 + 32) for n in psf.shape]
     return tuple(
         math.ceil(reach * min(scale, 1) ** 0.5) + extra

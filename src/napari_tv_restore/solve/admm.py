@@ -73,7 +73,7 @@ class Admm:
         data_rho, rhos = _penalty_parameters(problem)
         stages = self._stages(rhos, relaxation)
         inverse = self._inverse_symbol(data_rho, rhos)
-        square = f32(problem.square_weight)
+        square, ceiling = f32(problem.square_weight), f32(problem.data.ceiling)
         observed = self._embed(problem.observed, constant_values=np.nan).ravel()
         multiplier, force = self._data_multiplier, np.empty(self._shape, f32)
         for iteration in range(limit):
@@ -81,7 +81,12 @@ class Admm:
             rho = scale * data_rho
             data = problem.data.kind, problem.data.coefficients(1 / rho), f32(rho)
             ascend_data(
-                multiplier.ravel(), self._blurred.ravel(), observed, *data, f32(relaxation)
+                multiplier.ravel(),
+                self._blurred.ravel(),
+                observed,
+                *data,
+                f32(relaxation),
+                ceiling,
             )
             force[...] = multiplier if otf is None else 0
             for stage in stages:

@@ -10,6 +10,8 @@ from .jit import helper, kernel
 
 f32 = np.float32
 QUADRATIC, POISSON, ABSOLUTE = range(3)
+#: Finite, since the kernels are compiled to assume that numbers are.
+NO_CEILING = 3e38
 
 
 @dataclass(frozen=True)
@@ -17,13 +19,15 @@ class DataTerm:
     """gaussian (v - f)^2 / 2 + poisson (w - g log w) + absolute |v - f|.
 
     v is the blurred unknown, w = v + shift and g = max(f + shift, 0). The absolute
-    part stands alone; the other two may be combined.
+    part stands alone; the other two may be combined. Where f is at the `ceiling` or
+    above, it says only that v is no less, so any v above it costs what f does.
     """
 
     gaussian: float = 0.0
     poisson: float = 0.0
     absolute: float = 0.0
     shift: float = 0.0
+    ceiling: float = NO_CEILING
 
     @property
     def kind(self) -> int:
@@ -36,6 +40,7 @@ class DataTerm:
     def value(self, blurred: Array, observed: Array) -> float:
         present = ~np.isnan(observed)
         v, f = blurred[present].astype(np.float64), observed[present]
+        v = np.where(f >= f32(self.ceiling), np.minimum(v, f), v)
         total = self.gaussian / 2 * (v - f) ** 2 + self.absolute * np.abs(v - f)
         if self.poisson:
             w = np.maximum(v + self.shift, 1e-12)
@@ -75,9 +80,11 @@ def ascend_data(
     coefficients: tuple[f32, ...],
     rho: f32,
     relaxation: f32,
+    ceiling: f32,
 ) -> None:
     """Advance the data term's multiplier; the coefficients are for a step of 1 / rho."""
     for i in range(len(y)):
         v = blurred[i] + y[i] / rho
         residual = v - proximal(kind, coefficients, v, observed[i])
+        residual = f32(0) if (observed[i] >= ceiling) & (residual > 0) else residual
         y[i] += relaxation * (rho * residual - y[i])

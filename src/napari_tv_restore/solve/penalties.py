@@ -172,22 +172,29 @@ class Square(Penalty):
 
 @dataclass(frozen=True)
 class Floor(Penalty):
-    """The constraint z >= level."""
+    """The constraint z >= level, which may differ from pixel to pixel."""
 
-    level: float
+    level: float | Array
 
     def value(self, z: Array, grid: Grid) -> float:
-        return 0.0 if z.min() >= f32(self.level) else np.inf
+        return 0.0 if np.all(z >= f32(self.level)) else np.inf
 
     def stepper(self, y: Array, grid: Grid) -> Step:
+        rows = y.reshape(-1, y.shape[-1])
+        # One row serves for all where the level is the same everywhere.
+        level = np.asarray(self.level, f32)
+        level = level.reshape(rows.shape) if level.ndim else np.full_like(rows[:1], level)
+
         def step(z: Array, rho: float, relaxation: float) -> None:
-            _push_up(y.ravel(), z.ravel(), f32(rho), f32(self.level), f32(relaxation))
+            _push_up(rows, z.reshape(rows.shape), f32(rho), level, f32(relaxation))
 
         return step
 
 
 @kernel
-def _push_up(y: Array, z: Array, rho: f32, level: f32, relaxation: f32) -> None:
-    for i in range(len(y)):
-        v = y[i] + rho * (z[i] - level)
-        y[i] += relaxation * ((v if v < 0 else f32(0)) - y[i])
+def _push_up(y: Array, z: Array, rho: f32, level: Array, relaxation: f32) -> None:
+    for row in range(len(y)):
+        own = row % len(level)
+        for x in range(y.shape[1]):
+            v = y[row, x] + rho * (z[row, x] - level[own, x])
+            y[row, x] += relaxation * ((v if v < 0 else f32(0)) - y[row, x])

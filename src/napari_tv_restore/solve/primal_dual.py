@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from .._types import Array
+from .data import NO_CEILING
 from .fused import FusedTerms, fusable, wavefront
 from .fused_kernels import primal_dual_sweeps
 from .operators import Hessian
@@ -25,7 +26,8 @@ class PrimalDual:
 
     @staticmethod
     def accepts(problem: Problem) -> bool:
-        return problem.psf is None and fusable(problem.split_terms)
+        plain = problem.psf is None and problem.data.ceiling == NO_CEILING
+        return plain and fusable(problem.split_terms)
 
     def __init__(self, problem: Problem) -> None:
         self.problem = problem
@@ -60,7 +62,7 @@ class PrimalDual:
         image = self._image - ahead
         image *= f32(1 / (2 - RELAXATION))
         image += ahead
-        if np.isfinite(bound := self.problem.lower_bound):
+        if np.isfinite(bound := self.problem.lower_bound).any():
             np.maximum(image, bound, out=image)
         return image.reshape(self.problem.grid.shape)
 

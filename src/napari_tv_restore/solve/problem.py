@@ -40,12 +40,12 @@ class Problem:
         return all(term.penalty.convex for term in self.terms)
 
     @property
-    def lower_bound(self) -> float:
+    def lower_bound(self) -> float | Array:
         """The least value that the minimiser can take."""
         bounds = [t.penalty.level for t in self.terms if isinstance(t.penalty, Floor)]
         if self.data.poisson and self.psf is None:
             bounds.append(-self.data.shift)
-        return max(bounds, default=-np.inf)
+        return np.max(np.broadcast_arrays(*bounds, -np.inf), axis=0)
 
     @property
     def square_weight(self) -> float:

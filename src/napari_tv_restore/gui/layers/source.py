@@ -1,5 +1,6 @@
 """Read a napari image layer: its full data, its axes and its voxel size."""
 
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -42,16 +43,23 @@ def layer_data(layer: "Image") -> ArrayLike:
     return data
 
 
-def layer_axes(layer: "Image") -> str:
-    """Letters from the axis labels where those say enough, or else by position."""
+def _labelled_axes(layer: "Image") -> str | None:
     letters = "".join(_LABELS.get(str(label).lower(), "?") for label in layer.axis_labels)
     if "?" not in letters and len(set(letters)) == len(letters) and {*"YX"} <= {*letters}:
         return letters + "S" * layer.rgb
-    return default_axes(tuple(layer_data(layer).shape), colour=layer.rgb)
+    return None
+
+
+def layer_axes(layer: "Image") -> str:
+    """Letters from the axis labels where those say enough, or else by position."""
+    shape = tuple(layer_data(layer).shape)
+    return _labelled_axes(layer) or default_axes(shape, colour=layer.rgb)
 
 
 def layer_stack(layer: "Image", axes: str | None = None) -> Stack:
-    return Stack.of(layer_data(layer), axes or layer_axes(layer))
+    stack = Stack.of(layer_data(layer), axes or layer_axes(layer))
+    named = _labelled_axes(layer) or layer.ndim > 5 or stack.axes != layer_axes(layer)
+    return replace(stack, guessed=not named)
 
 
 def voxel_size(layer: "Image", axes: str) -> tuple[list[float], bool]:

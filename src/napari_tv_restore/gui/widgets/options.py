@@ -28,7 +28,9 @@ def axes_choices(layer: Image | None) -> list[tuple[str, str]]:
         return []
     shape, extra = tuple(layer_data(layer).shape), layer.ndim - 2
     orders = ["".join(p) + "YX" + "S" * layer.rgb for p in permutations("ZTC", extra)]
-    if extra and not layer.rgb:
+    if layer.rgb:  # napari takes any last axis of 3 or 4 for colour.
+        orders += [order[:-1] + "C" for order in orders if "C" not in order]
+    elif extra:
         orders += ["".join(p) + "YXC" for p in permutations("ZT", extra - 1)]
     return [(describe_axes(a, shape), a) for a in dict.fromkeys([layer_axes(layer), *orders])]
 
@@ -62,6 +64,12 @@ class OptionsForm(Container):
             text="Remove hot pixels",
             tooltip="Fill in single bright pixels. Real spots are wider, and are kept.",
         )
+        self.find_padding = CheckBox(
+            name="find_padding",
+            text="Leave padding alone",
+            value=True,
+            tooltip="Constant borders, masks and blank slices are no data, and are kept.",
+        )
         self.noise = chooser(
             choices=[ESTIMATED, COUNTS, DATA_SHEET, RICIAN],
             name="noise",
@@ -85,7 +93,14 @@ class OptionsForm(Container):
         self.max_iterations = OptionalNumber(
             "max_iterations", "Iterations", "Stop after this many steps at the latest.", int
         )
-        first = [self.psf, self.axes, self.volume, self.hot_pixels, self.noise]
+        first = [
+            self.psf,
+            self.axes,
+            self.volume,
+            self.hot_pixels,
+            self.find_padding,
+            self.noise,
+        ]
         last = [self.boundary, self.tolerance, self.max_iterations]
         super().__init__()
         self.extend([*first, *self._sheet, *last])
@@ -145,6 +160,7 @@ class OptionsForm(Container):
             "axes": self.axes.value,
             "volume": self.volume.value and "Z" in (self.axes.value or ""),
             "hot_pixels": self.hot_pixels.value,
+            "find_padding": self.find_padding.value,
             "noise": noises[self.noise.value],
             "boundary": self.boundary.value,
             "tolerance": self.tolerance.number,

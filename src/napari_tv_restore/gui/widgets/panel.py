@@ -13,6 +13,8 @@ from superqt import QCollapsible
 from ..jobs import Job, Runner, error_text
 from ..layers.keys import PREVIEW
 
+ERROR, WARNING = "#e5534b", "#d9a514"
+
 
 def group(*widgets: Widget, **options: Any) -> Container:
     container: Container = Container(**options)
@@ -163,14 +165,16 @@ class Panel(Container):
             self._runner.cancel()
             self.say(reason)
 
-    def say(self, text: str) -> None:
-        self.message.native.setStyleSheet("")
+    def say(self, text: str, colour: str | None = None) -> None:
+        """With a colour, the message is marked and brought into view."""
         self.message.value = text
+        mark = f"border-left: 3px solid {colour}; padding-left: 4px" if colour else ""
+        self.message.native.setStyleSheet(mark)
+        if colour:
+            self._scroll.ensureVisible(0, 0)
 
     def _show_error(self, text: str) -> None:
-        self.message.value = text
-        self.message.native.setStyleSheet("border-left: 3px solid #e5534b; padding-left: 4px")
-        self._scroll.ensureVisible(0, 0)
+        self.say(text, ERROR)
 
     def _show_busy(self, busy: bool) -> None:
         self.run.enabled, self.cancel.enabled, self.progress.visible = not busy, busy, busy

@@ -7,7 +7,7 @@ from magicgui.widgets import CheckBox, FloatSlider
 from napari.components import ViewerModel
 from napari.layers import Image
 
-from ...api import Monitor, Result, measure_noise
+from ...api import Monitor, Report, Result, measure_noise
 from ...models import Model
 from ...models.base import summary
 from ...noise.estimate import Calibration
@@ -18,7 +18,7 @@ from ..layers.results import ResultLayers
 from ..layers.view import current_channel
 from .fields import ModelForm
 from .options import OptionsForm
-from .panel import Panel, chooser, paragraph, row
+from .panel import WARNING, Panel, chooser, paragraph, row
 from .plot_section import PlotSection
 from .recipe_section import RecipeSection
 from .snapshot import Snapshot
@@ -152,14 +152,14 @@ class RestoreWidget(Panel):
         channel = current_channel(self.viewer, layer, request.stack.axes)
         self.preview.value = False
 
-        def work(job: Job) -> tuple[Result, Calibration, str]:
+        def work(job: Job) -> tuple[Result, Calibration, Report]:
             result = request.run(Monitor(None, job.progress, job.record))
-            return result, measure_noise(request.stack, channel), str(result.report)
+            return result, measure_noise(request.stack, channel), result.report
 
-        def finish(outcome: tuple[Result, Calibration, str]) -> Iterator[None]:
+        def finish(outcome: tuple[Result, Calibration, Report]) -> Iterator[None]:
             result, measured, report = outcome
             yield from self._results.add(layer, result, self.replace.value)
             self.plots.show_run(result.history, measured, result.recipe.channels[channel].noise)
-            self.say(f"{layer.name}\n{report}")
+            self.say(f"{layer.name}\n{report}", WARNING if report.warnings else None)
 
         self.start(work, finish, layer)

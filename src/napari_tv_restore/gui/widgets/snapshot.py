@@ -1,15 +1,18 @@
 """One snapshot of a widget's controls, as a request or as a script."""
 
+import inspect
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 from napari.layers import Image
 
-from ...api import Recipe
+from ...api import Recipe, restore
 from ...models import Model
 from ...request import Request
 from ..layers.source import is_image, layer_request
+
+_DEFAULTS = inspect.signature(restore).parameters
 
 
 @dataclass(frozen=True)
@@ -49,7 +52,7 @@ class Snapshot:
 
         arguments = ["viewer", code(self.layer), method]
         arguments += [
-            f"{k}={code(v)}" for k, v in keywords.items() if v is not None and v is not False
+            f"{k}={code(v)}" for k, v in keywords.items() if v is not _DEFAULTS[k].default
         ]
         names = ["Recipe" if isinstance(self.method, LoadedRecipe) else "models"]
         if keywords.get("noise"):

@@ -1,0 +1,31 @@
+"""What a block's pixels say: which are measurements, in photons, and how noisy."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import ndimage
+
+from .._types import Array
+
+
+@dataclass(frozen=True, eq=False)
+class Observation:
+    #: Float32 ZYX, with NaN wherever the value cannot be trusted.
+    photons: Array
+    #: The pixels that are to come back as they were: padding, NaN and infinities.
+    kept: Array
+    #: By how much its place multiplies each pixel's variance, if the noise is uneven.
+    uneven: Array | None = None
+
+
+def fill(block: Array) -> Array:
+    """Give each NaN the value of the nearest pixel that has one."""
+    missing = np.isnan(block)
+    if not missing.any():
+        return block
+    if missing.all():
+        return np.zeros_like(block)
+    nearest = ndimage.distance_transform_cdt(
+        missing, return_distances=False, return_indices=True
+    )
+    return np.asarray(block[tuple(nearest)])

@@ -1,0 +1,94 @@
+"""Turn measurements into warnings, each a problem and its remedy."""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from .._stack import Stack
+from .._types import Array
+from ..block import BlockRestorer, Observation
+from ..noise.blocks import measure_blocks, orders
+from ..noise.estimate import estimate_camera
+from .checks import Findings
+
+#: The difference holds structure when it has this many times the power of the noise.
+STRUCTURE = 1.2
+#: A noise model does not fit if its variance is out by this factor, as do two planes not.
+MISFIT, UNLIKE = 1.8, 3.0
+#: The frequency, in cycles a pixel, at which noise models are compared.
+TELLING = 0.15
+NOT_CONVERGED = "The solver stopped before it converged; allow more iterations."
+
+
+def holds_structure(found: Findings) -> bool:
+    return found.structure * (1 - 2 * found.error) > STRUCTURE
+
+
+def about_result(found: Findings, blurred: bool) -> Iterator[str]:
+    if holds_structure(found):
+        psf = ", or check the PSF" * blurred
+        yield f"The difference holds structure, so detail was removed; lower the strength{psf}."
+    if blurred:  # Undoing blur amplifies some noise, but gains nothing at the finest scale.
+        noisy = found.flat_left > 1.5 and found.finest_left > 0.3 * found.slope**2
+    else:
+        noisy = found.flat_left > 0.5 and found.finest_left > max(1.5 * found.attainable, 0.3)
+    if noisy:
+        yield "The result is still noisy; raise the strength, or give the noise."
+
+
+def about_noise(restorer: BlockRestorer, seen: list[Observation], source: str) -> Iterator[str]:
+    """Compare the noise that was used with what this image shows."""
+    channel, photons = restorer.channel, np.concatenate([cell.photons for cell in seen])
+    if source == "image":
+        if channel.doubt:
+            yield f"{channel.doubt}, so it was smoothed less; give the noise if you can."
+        return
+    found = estimate_camera(list(photons))
+    if found.doubt or np.isnan(photons).all():
+        return
+    used = np.nanmean(np.concatenate([restorer.pixel_variance(cell) for cell in seen]))
+    shown = np.nanmean(found.noise.variance(photons)) * found.noise.growth(TELLING)
+    ratio = float(max(used * channel.noise.growth(TELLING), 1e-12) / max(shown, 1e-12))
+    if abs(math.log(ratio)) > math.log(MISFIT) + 2 * found.error:
+        what, remedy = "The noise that was given", "check its figures, or leave it out"
+        if source == "recipe":
+            what, remedy = "The recipe", "restore this image without it"
+        times = f"{max(ratio, 1 / ratio) ** 0.5:.2g} times " * (1e-4 < ratio < 1e4)
+        expects = f"{times}{'more' if ratio > 1 else 'less'} noise"
+        yield f"{what} does not fit this image: it expects {expects}; {remedy}."
+
+
+def about_planes(restorer: BlockRestorer, seen: list[Observation]) -> Iterator[str]:
+    """One noise model serves all planes, which is wrong if they are really channels."""
+    photons = np.concatenate([cell.photons for cell in seen])
+    if len(photons) < 2 or (blocks := measure_blocks(photons, photons, None)) is None:
+        return
+    finest = blocks.energy[:, orders(blocks.shape) >= min(7, orders(blocks.shape).max())]
+    ratio = finest.mean(axis=1) / restorer.variance(blocks.mean)
+    plane = np.nonzero(blocks.places)[0]
+    each = [ratio[(plane == index) & (blocks.mean > 1)] for index in range(len(photons))]
+    typical = [np.quantile(own, 0.3) for own in each if blocks.share * len(own) >= 9]
+    if len(typical) > 1 and max(typical) > UNLIKE * min(typical):
+        yield (
+            "Its planes differ in their noise, yet were restored alike; if they are channels, "
+            "say so in the axes, and otherwise restore them apart."
+        )
+
+
+def about_axes(stack: Stack) -> Iterator[str]:
+    if stack.guessed and stack.data.ndim > 2 and stack.size("X") <= 8 < stack.data.shape[-3]:
+        axes = stack.axes[1:] + "C"
+        yield (
+            f"The axes were guessed as {stack.axes}, which makes the image {stack.size('X')} "
+            f"pixels wide; if the last axis is channels, give the axes as {axes}."
+        )
+
+
+def about_alpha(stack: Stack, alpha: Array) -> Iterator[str]:
+    """Real opacity is mostly flat."""
+    if stack.guessed and np.mean(alpha[..., 1:] != alpha[..., :-1]) > 0.05:
+        yield (
+            "It was taken for alpha and left as it is, but it looks like an image; if it is "
+            f"one, give the axes as {stack.axes.replace('S', 'C')}."
+        )

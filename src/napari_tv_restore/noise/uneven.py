@@ -1,0 +1,99 @@
+"""Noise that depends on place, as in CT and parallel MRI.
+
+Such a map belongs to one slice of one patient, so it is not stored. A sample shows whether
+the noise is uneven and between what limits, and each block then reads its own map.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from .._checks import check_number
+from .._types import Array
+from .blocks import SIZE, Blocks, orders
+from .spectrum import Spectrum
+
+#: The Gaussian width of a map, in pixels.
+WIDTH = 9.0
+#: The noisiest quarter of the flat places must have this many times the calmest's variance.
+CONTRAST = 1.9
+#: No instrument's variance ranges further than this; a clean picture's texture does.
+WIDEST = 100.0
+LEAST_BLOCKS = 40
+#: expected(brightness, ratio): the variance there, before the ratio multiplies it.
+Expected = Callable[[Array, Array | float], Array]
+
+
+@dataclass(frozen=True)
+class Unevenness:
+    #: The least and the most by which place multiplies the variance.
+    low: float
+    high: float
+    #: What the map's filter gives for noise of unit variance.
+    response: float
+
+    def __post_init__(self) -> None:
+        for name, value in vars(self).items():
+            object.__setattr__(self, name, check_number(name, value, 0, above=True))
+
+    def ratios(
+        self,
+        block: Array,
+        expected: Callable[[Array | float], Array],
+        smooth: Callable[[Array, float], Array],
+    ) -> Array:
+        """For each pixel of a ZYX block with NaN gaps, its variance over expected(ratio)."""
+        rough = np.full(block.shape, np.nan, np.float32)
+        rough[:, 1:-1, 1:-1] = np.abs(np.diff(np.diff(block, 2, 1), 2, 2))
+        rough *= np.float32((np.pi / 2 / self.response) ** 0.5)
+        present = rough > 0  # Clipped or constant pixels show no noise.
+        rough[~present] = 0
+        weight = smooth(present.astype(np.float32), WIDTH) + np.float32(1e-4)
+        ratio: Array | float = 1.0
+        for limit in (np.inf, 3.5):  # The second pass leaves out the specimen's edges.
+            sizes = np.minimum(rough / np.sqrt(expected(ratio)), limit * np.sqrt(ratio))
+            size = (smooth(sizes.astype(np.float32), WIDTH) + np.float32(1e-4)) / weight
+            ratio = np.clip(size**2, self.low, self.high)
+        return np.asarray(ratio)
+
+
+def find_unevenness(
+    blocks: Blocks, spectrum: Spectrum, expected: Expected
+) -> tuple[Unevenness, Array] | None:
+    """If the noise depends on place: how, and the ratio at each block."""
+    order, shape = orders(blocks.shape), spectrum.shape
+    if blocks.shape != (SIZE, SIZE):
+        return None
+    fine, coarse = order >= 5, (order > 0) & (order <= 2)
+    variance = blocks.energy @ (fine / shape[fine].sum()).astype(np.float32)
+    # Only blocks that look like nothing but noise can tell it from fine anatomy.
+    rough = blocks.energy @ (coarse / shape[coarse].sum()).astype(np.float32)
+    flat = (rough < 2 * variance) & (blocks.at_bottom < 0.1)
+    usual = expected(blocks.mean, 1.0)
+    flat &= usual > 0.15 * usual.mean()  # In the dark, the ratio is all error.
+    if blocks.share * flat.sum() < LEAST_BLOCKS:
+        return None
+    support, ratio = blocks.around(flat, 2 * SIZE), np.ones(len(flat))
+    for _ in range(3):
+        own = np.minimum(variance / expected(blocks.mean, ratio), 5 * ratio + 5) * flat
+        mean = own.sum() / flat.sum()
+        ratio = (blocks.around(own, 2 * SIZE) + 0.01 * mean) / (support + 0.01)
+
+    # Sorted by their neighbours alone, the blocks of even noise would all be alike.
+    inner = (2 * SIZE // blocks.stride - 1) ** 2 / (4 * SIZE // blocks.stride + 1) ** 2
+    rest = support - inner * blocks.around(flat, SIZE - 1)
+    beside = (blocks.around(own, 2 * SIZE) - inner * blocks.around(own, SIZE - 1)) / np.maximum(
+        rest, 1e-9
+    )
+    known = flat & (rest > 0.2)
+    if blocks.share * known.sum() < LEAST_BLOCKS:
+        return None
+    quarters = np.array_split(own[known][np.argsort(beside[known], kind="stable")], 4)
+    if np.median(quarters[-1]) < CONTRAST * np.median(quarters[0]):
+        return None
+    low, high = np.quantile(ratio[known], [0.01, 0.99]) * (0.8, 1.25)
+    if high > WIDEST * low:
+        return None
+    gain = (2 - 2 * np.cos(np.pi * (np.arange(SIZE) + 0.5) / SIZE)) ** 2
+    return Unevenness(low, high, float(np.mean(np.outer(gain, gain).ravel() * shape))), ratio
