@@ -1,6 +1,8 @@
 """A Gaussian filter in float32. Models smooth every block several times for their
 weights, and scipy's filter would then take longer than the solver."""
 
+from functools import lru_cache
+
 import numpy as np
 
 from .._types import Array
@@ -10,15 +12,18 @@ from .operators import Grid
 
 def gaussian_filter(block: Array, pixels: float, grid: Grid) -> Array:
     """Smooth along the coupled axes, wrapping round a periodic grid or else mirroring."""
-    taps = []
-    for scale in grid.scales:
-        sigma = pixels * scale
-        reach = int(4 * sigma + 0.5)
-        weights = np.exp(-0.5 * (np.arange(-reach, reach + 1) / (sigma or 1)) ** 2)
-        taps.append((weights / weights.sum()).astype(np.float32))
-    out = np.empty_like(block)
-    _convolve(block, taps[0], taps[1], taps[2], grid.periodic, out)
+    tz, ty, tx = (_taps(pixels * scale) for scale in grid.scales)
+    out = np.empty(block.shape, np.float32)
+    _convolve(np.ascontiguousarray(block, np.float32), tz, ty, tx, grid.periodic, out)
     return out
+
+
+@lru_cache(256)
+def _taps(sigma: float) -> Array:
+    """From the centre outward. A 0 makes those beside the centre even in number."""
+    reach = int(4 * sigma + 0.5)
+    weights = np.exp(-0.5 * (np.arange(reach + 1) / (sigma or 1)) ** 2)
+    return np.pad(weights / (2 * weights.sum() - 1), (0, reach % 2)).astype(np.float32)
 
 
 @helper
@@ -31,33 +36,44 @@ def _inside(index: int, size: int, periodic: bool) -> int:
     return min(index, 2 * size - 1 - index)
 
 
+@helper
+def _across_rows(rows: Array, row: int, taps: Array, periodic: bool, out: Array) -> None:
+    """Four rows at a time, since the loop is bound by its stores."""
+    size, tap = len(rows), taps[0]
+    for x in range(len(out)):
+        out[x] = tap * rows[row, x]
+    for k in range(1, len(taps), 2):
+        a, b = _inside(row - k, size, periodic), _inside(row + k, size, periodic)
+        c, d = _inside(row - k - 1, size, periodic), _inside(row + k + 1, size, periodic)
+        near, far = taps[k], taps[k + 1]
+        for x in range(len(out)):
+            out[x] += near * (rows[a, x] + rows[b, x]) + far * (rows[c, x] + rows[d, x])
+
+
 @kernel
 def _convolve(
     block: Array, tz: Array, ty: Array, tx: Array, periodic: bool, out: Array
 ) -> None:
     depth, height, width = block.shape
-    left = np.uint64(len(tx) // 2)
-    plane, line = np.empty((height, width), np.float32), np.empty(width + len(tx), np.float32)
+    reach, planes = len(tx) - 1, block.reshape(depth, height * width)
+    plane, line = np.empty((height, width), np.float32), np.empty(width + 2 * reach, np.float32)
     for z in range(depth):
+        _across_rows(planes, z, tz, periodic, plane.reshape(height * width))
         for y in range(height):
-            for x in range(width):
-                plane[y, x] = 0
-            for k in range(len(tz)):
-                source, tap = _inside(z + k - len(tz) // 2, depth, periodic), tz[k]
-                for x in range(width):
-                    plane[y, x] += tap * block[source, y, x]
-        for y in range(height):
-            for x in range(np.uint64(width)):
-                line[left + x] = out[z, y, x] = 0
-            for k in range(len(ty)):
-                source, tap = _inside(y + k - len(ty) // 2, height, periodic), ty[k]
-                for x in range(np.uint64(width)):
-                    line[left + x] += tap * plane[source, x]
-            reach = len(tx) // 2
+            _across_rows(plane, y, ty, periodic, line[reach : reach + width])
             for k in range(reach):
                 line[k] = line[reach + _inside(k - reach, width, periodic)]
                 line[reach + width + k] = line[reach + _inside(width + k, width, periodic)]
-            for shift in range(np.uint64(len(tx))):
-                tap = tx[shift]
+            row, centre, one = out[z, y], np.uint64(reach), np.uint64(1)
+            for x in range(np.uint64(width)):
+                row[x] = tx[0] * line[centre + x]
+            for k in range(1, len(tx), 2):
+                left, right, near, far = (
+                    np.uint64(reach - k - 1),
+                    np.uint64(reach + k),
+                    tx[k],
+                    tx[k + 1],
+                )
                 for x in range(np.uint64(width)):
-                    out[z, y, x] += tap * line[shift + x]
+                    inner = line[left + one + x] + line[right + x]
+                    row[x] += near * inner + far * (line[left + x] + line[right + one + x])
