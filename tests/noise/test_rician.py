@@ -3,7 +3,7 @@ import pytest
 from scenes import rms
 from scipy import stats
 
-from napari_tv_restore import RicianNoise, restore, simulate
+from napari_tv_restore import RicianNoise, models, restore, simulate
 from napari_tv_restore.noise.rician import remove_bias
 from napari_tv_restore.simulate.specimens import head
 
@@ -39,3 +39,15 @@ def test_a_given_sigma_is_used():
 def test_negative_values_are_no_magnitudes():
     with pytest.raises(ValueError, match="negative"):
         restore(MAGNITUDE - 100, noise=RicianNoise())
+
+
+def test_sigma_of_a_small_dim_head_in_much_air():
+    magnitude = simulate.rician(
+        np.pad(TRUTH[:, ::2, ::2] / 2, [(0, 0), (40, 40), (40, 40)]), 90
+    )
+    noise = (
+        restore(magnitude, models.Auto(fidelity=1), noise=RicianNoise())
+        .recipe.channels[0]
+        .noise
+    )
+    assert noise.read_noise == pytest.approx(90, rel=0.02)

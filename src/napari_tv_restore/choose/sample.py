@@ -70,5 +70,5 @@ def sample_pairs(channel: ArrayLike) -> list[Array]:
         channel = channel.transpose(1, 0, 2, 3)
     if channel.shape[1] == 1:
         return []
-    count = min(max(NOISE_PIXELS // 4 // math.prod(channel.shape[2:]), 8), 12)
+    count = min(max(NOISE_PIXELS // 4 // math.prod(channel.shape[2:]), 8), 10)
     return [cell[[0, -1]] for cell in sample_cells(channel, (3, 256, 256), count)]

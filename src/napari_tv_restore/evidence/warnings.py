@@ -14,7 +14,7 @@ from .checks import Findings
 
 #: The difference holds structure when it has this many times the power of the noise.
 STRUCTURE = 1.2
-#: A noise model does not fit if its variance is out by this factor, as do two planes not.
+#: By what factor variances must differ: a model's from the image's, and two planes'.
 MISFIT, UNLIKE = 1.8, 3.0
 #: The frequency, in cycles a pixel, at which noise models are compared.
 TELLING = 0.15

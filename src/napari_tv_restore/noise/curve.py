@@ -25,7 +25,7 @@ class Points:
     pixels: Array
     at_bottom: Array
 
-    def __getitem__(self, index: Array) -> "Points":
+    def __getitem__(self, index: Array | slice) -> "Points":
         return Points(*(column[index] for column in vars(self).values()))
 
 
@@ -79,19 +79,27 @@ def fit_curve(points: Points, scatter: float) -> Line:
             points, line = points[kept], free
     # Read noise spreads a flat background over many levels of one variance, which would
     # outvote the few bright ones that show the gain.
-    apart = np.sqrt(scatter * line(points.brightness))
-    centres, start = points.brightness.copy(), 0
-    order = np.argsort(centres, kind="stable")
-    for index in range(1, len(order) + 1):
-        group = order[start:index]
-        centres[group] = np.average(points.brightness[group], weights=points.pixels[group])
-        if (
-            index < len(order)
-            and points.brightness[order[index]] > centres[group[0]] + 3 * apart[group[0]]
-        ):
-            start = index
-    merged = _fit_line(Points(**{**vars(points), "brightness": centres}))
+    merged = _fit_line(_merged(points, line, scatter))
     return merged if merged.gain > 1.1 * line.gain else line
+
+
+def _merged(points: Points, line: Line, scatter: float) -> Points:
+    """One point for each run of levels that noise alone could have spread so far."""
+    points = points[np.argsort(points.brightness, kind="stable")]
+    expected = np.maximum(line(points.brightness), points.variance) + 1e-30
+    reach = points.brightness + 4 * np.sqrt(scatter * line(points.brightness))
+    weights = 1 / ((points.error / expected) ** 2 + NOISE_MISFIT**2)
+    rows, start = [], 0
+    while start < len(weights):
+        run = slice(
+            start, start := int(np.searchsorted(points.brightness, reach[start], "right"))
+        )
+        own, share = points[run], weights[run] / weights[run].sum()
+        error = np.linalg.norm(share * own.error)
+        rows.append(
+            (share @ own.brightness, share @ own.variance, error, own.pixels.sum(), 0.0)
+        )
+    return Points(*np.array(rows).T)
 
 
 def _fit_line(points: Points) -> Line:

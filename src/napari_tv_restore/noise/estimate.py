@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from .._types import Array
-from .blocks import Blocks, measure_blocks, orders
+from .blocks import SIZE, Blocks, measure_blocks, orders
 from .camera import Noise
 from .curve import Line, Points, fit_curve, like_blocks, measure_groups
 from .sparse import count_pulses
@@ -34,6 +34,8 @@ class Calibration:
     #: Why it may be further out than that, if it may.
     doubt: str | None = None
     uneven: Unevenness | None = None
+    #: By what share the noise's spectrum strays from what its lags can say.
+    misfit: float = 0.0
 
 
 @dataclass(frozen=True)
@@ -77,7 +79,9 @@ def estimate_camera(planes: Sequence[Array], pairs: Sequence[Array] = ()) -> Cal
     Each of `pairs` is two planes of one place, from frames or slices that lie close.
     """
     if (found := survey(planes, pairs)) is None:
-        return Calibration(Noise(gain=0))
+        values = np.stack(planes)
+        few = 0 < np.count_nonzero(values > np.fmin.reduce(values, None)) < 4 * SIZE**2
+        return Calibration(Noise(gain=0), doubt=TOO_LITTLE if few else None)
     uneven = None
     if found.dark is None and (first := _unevenness(found)):
         even = found.evened(first[1])
@@ -111,7 +115,14 @@ def survey(planes: Sequence[Array], pairs: Sequence[Array]) -> Survey | None:
     some = np.unique(levels.ravel()[:: levels.size // 20000 + 1])
     rounding = float(np.fmin.reduce(np.diff(some), initial=1)) ** 2 / 12
     alone = Survey.of(blocks, fit_spectrum(blocks, rounding), low, span, saturation)
-    if counted := count_pulses(levels, blocks, alone.spectrum):
+    counted = count_pulses(levels, blocks, alone.spectrum)
+    if counted or _is_dim(alone):
+        # Where single photons make the texture, the calmest blocks are just the emptiest.
+        even = np.ones_like(blocks.fine)
+        pooled = replace(blocks, texture=even, fine=even * blocks.fine.mean())
+        alone = Survey.of(pooled, fit_spectrum(pooled, rounding), low, span, saturation)
+        counted = count_pulses(levels, blocks, alone.spectrum) or counted
+    if counted:
         return replace(alone, line=counted[0], dark=counted[1])
     # A repeated frame shows no noise, though it has some.
     if not (pairs := [p for p in pairs if not np.array_equal(p[0], p[1], equal_nan=True)]):
@@ -124,6 +135,15 @@ def survey(planes: Sequence[Array], pairs: Sequence[Array]) -> Survey | None:
         return alone
     changes = Survey.of(blocks, fit_spectrum(blocks, rounding), low, span, saturation)
     return changes if _held_texture(alone, changes) else alone
+
+
+def _is_dim(found: Survey) -> bool:
+    """Whether pixels hold only a few photons, and blocks show little but their noise."""
+    blocks, order = found.blocks, orders(found.blocks.shape)
+    if len(order) < SIZE**2 or found.line.gain**2 < 0.2 * found.line(blocks.mean).mean():
+        return False
+    excess = blocks.energy.mean(axis=0) / found.spectrum.shape
+    return bool(excess[(order > 0) & (order <= 2)].mean() < 2.5 * excess[order >= 5].mean())
 
 
 def _is_drawn(levels: Array, top: float | None) -> bool:
@@ -182,6 +202,7 @@ def calibrate(found: Survey) -> Calibration:
         points.variance[sure] * span**2,
         line.error,
         doubt,
+        misfit=found.spectrum.misfit,
     )
 
 

@@ -41,6 +41,8 @@ class Constants:
 def judge_constants(planes: Array) -> Constants:
     """Sort the constant regions of PYX planes, by value."""
     found, values = _judge(planes, _cores(planes, planes == planes)), planes[planes == planes]
+    if values.size and values.min() == values.max():
+        return Constants(data=(float(values[0]),) * 2)
     # The corners that a mask leaves can be too small for a region, but lie far below the data.
     lowest = float(values.min(initial=np.inf))
     if (
@@ -57,16 +59,21 @@ def judge_constants(planes: Array) -> Constants:
     return found
 
 
-def find_padding(planes: Array, known: Constants) -> Array:
+def find_padding(planes: Array, known: Constants, saturation: float | None = None) -> Array:
     """A mask over PYX planes. Values that are not `known` are judged from these planes."""
     listed = np.array(known.padding, planes.dtype)
     doubtful = planes == planes
     if known.data:
         doubtful = (planes < min(known.data)) | (planes > max(known.data))
-        doubtful |= np.isin(planes, listed)
+    if saturation is not None:
+        doubtful &= planes != saturation
+    for value in listed:
+        doubtful |= planes == value
     mask = np.zeros(planes.shape, bool)
     if planes[0].size >= SIDE**2:
-        mask[(planes == planes[:, :1, :1]).all(axis=(1, 2))] = True
+        blank = (planes == planes[:, :1, :1]).all(axis=(1, 2))
+        # Among planes with light in them, even one of true zeros is more likely lost than dark.
+        mask[blank & (doubtful[:, 0, 0] | ~blank.all())] = True
     cores = _cores(planes, doubtful) & ~mask
     for value in (*listed, *_judge(planes, cores & ~np.isin(planes, listed)).padding):
         if (equal := (planes == value) & ~mask).any():
@@ -124,11 +131,12 @@ def _cores(planes: Array, allowed: Array) -> Array:
 
 def _runs(mask: Array, length: int, axis: int) -> Array:
     """Where `length` true values in a row begin. Far faster than a general erosion."""
-    mask, covered = np.moveaxis(mask, axis, 0), 1
+    before, covered = (slice(None),) * axis, 1
     while covered < length:
         step = min(covered, length - covered)
-        mask, covered = mask[:-step] & mask[step:], covered + step
-    return np.moveaxis(mask, 0, axis)
+        mask = mask[*before, :-step] & mask[*before, step:]
+        covered += step
+    return mask
 
 
 def _grown(mask: Array) -> Array:

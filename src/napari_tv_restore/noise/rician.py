@@ -71,11 +71,13 @@ def estimate_rician(planes: Sequence[Array], pairs: Sequence[Array] = ()) -> Cal
     if (found := survey(planes, pairs)) is None:
         return Calibration(Noise(gain=0))
     camera, span = calibrate(found), found.span
-    sigma = float(np.median(camera.variance)) ** 0.5 or 1e-30
+    # A block that mixes air and tissue has less variance than its mean would suggest, so
+    # the brighter half is asked.
+    bright = camera.brightness >= np.median(camera.brightness)
+    brightness, variance = camera.brightness[bright], camera.variance[bright]
+    sigma = float(np.median(variance)) ** 0.5 or 1e-30
     for _ in range(20):
-        shares = variance_share(camera.brightness, sigma)
-        # Anatomy adds to some of the variances, so a low quantile is the truer one.
-        sigma = float(np.quantile(camera.variance / shares, 0.4)) ** 0.5 or 1e-30
+        sigma = float(np.median(variance / variance_share(brightness, sigma))) ** 0.5 or 1e-30
 
     def expected(mean: Array, ratio: Array | float) -> Array:
         return (sigma / span) ** 2 * variance_share(found.low + span * mean, sigma * ratio**0.5)
@@ -97,6 +99,6 @@ def _from_air(planes: Array, sigma: float) -> float:
     """The mean of the air gives sigma far more precisely, and its bias depends on that."""
     means = ndimage.uniform_filter(np.nan_to_num(planes), (1, 9, 9))[:, ::4, ::4]
     air = means[np.abs(means / (_MEAN[0] * sigma) - 1) < 0.25]
-    if air.size > 0.1 * means.size and abs(np.median(air) / _MEAN[0] / sigma - 1) < 0.12:
+    if air.size > 0.1 * means.size and abs(np.median(air) / _MEAN[0] / sigma - 1) < 0.15:
         return float(np.median(air) / _MEAN[0])
     return sigma

@@ -44,6 +44,8 @@ class Spectrum:
     lags_x: Lags = ()
     #: Whether texture reaches every frequency, or could itself be the noise.
     unclear: bool = False
+    #: By what share the shape strays from the lags', if it is one of its own.
+    misfit: float = 0.0
 
 
 @dataclass(frozen=True)
@@ -140,6 +142,8 @@ def fit_spectrum(blocks: Blocks, rounding: float) -> Spectrum:
     rival = plain.scatter < 1.45 * chosen.scatter or (chosen.floored and chosen.coarse > 0.6)
     if max(y, x) > 0.5 and chosen.coarse > LITTLE_TEXTURE and rival:
         return replace(plain.spectrum(), unclear=True)
+    if max(y, x) > 0.62 and chosen.coarse > 0.8:  # Some of the noise may be that grain.
+        return replace(chosen.spectrum(), unclear=True)
     return chosen.spectrum()
 
 
@@ -169,13 +173,13 @@ def _fit_each(
         amount, white = amounts[i], whites[i]
         shape, unclear = pure[i] + white * (1 - pure[i]), bool(found.texture[i].min() > 0.5)
         lags = [(1 - white) * along for along in _candidate(*kinds[i])[1:]]
-        if found.stray[i] > OWN_SHAPE and coarse[i] < LITTLE_TEXTURE:
+        if own := bool(found.stray[i] > OWN_SHAPE and coarse[i] < LITTLE_TEXTURE):
             factors = np.clip(energy / (amount * shape), 0.1, np.exp(3 * found.stray[i]))
             factors[0] = factors[[1, SIZE]].mean()
             shape = shape * factors / np.mean(shape * factors)
             lags = _nearest_lags(shape, lags[1])
         y, x = (tuple(takewhile(lambda k: abs(k) > 0.015, along.tolist())) for along in lags)
-        return Spectrum(shape, y, x, unclear)
+        return Spectrum(shape, y, x, unclear, float(found.stray[i]) * own)
 
     misfits = found.misfit + EVIDENCE * np.count_nonzero(kinds, axis=1)
     # There the floor is present after all, though put down to sharp edges.
