@@ -6,6 +6,9 @@ contributions:
     - id: napari-tv-restore.auto
       title: Restore automatically
       python_name: napari_tv_restore.gui.widgets:Auto
+    - id: napari-tv-restore.non_local
+      title: Restore slowly and better
+      python_name: napari_tv_restore.gui.widgets:NonLocal
     - id: napari-tv-restore.hybrid_tv
       title: Hybrid TV
       python_name: napari_tv_restore.gui.widgets:HybridTV
@@ -54,6 +57,7 @@ contributions:
 
   widgets:
     - {command: napari-tv-restore.auto, display_name: Auto}
+    - {command: napari-tv-restore.non_local, display_name: Non-local}
     - {command: napari-tv-restore.hybrid_tv, display_name: Hybrid TV}
     - {command: napari-tv-restore.edge_adaptive_tv, display_name: Edge-adaptive TV}
     - {command: napari-tv-restore.group_sparse_tv, display_name: Group-sparse TV}
@@ -82,6 +86,7 @@ contributions:
       - submenu: tv_restore
     tv_restore:
       - command: napari-tv-restore.auto
+      - command: napari-tv-restore.non_local
       - command: napari-tv-restore.hybrid_tv
       - command: napari-tv-restore.edge_adaptive_tv
       - command: napari-tv-restore.group_sparse_tv

@@ -58,6 +58,9 @@ def rivals(data: Path) -> Iterator[list[object]]:
     methods = {
         "raw": lambda raw, _: lambda: raw,
         "`restore(image)`, blind": lambda raw, _: lambda: restore(raw, workers=1).image,
+        "`NonLocal`, blind": lambda raw, _: (
+            lambda: restore(raw, models.NonLocal(), workers=1).image
+        ),
         "Gaussian blur, tuned": tuned(ndimage.gaussian_filter, 1.7),
         "scikit-image TV, tuned": tuned(lambda raw, w: denoise_tv_chambolle(raw, w, 2e-5), 40),
         "non-local means, tuned": tuned(lambda raw, h: denoise_nl_means(raw, 5, 6, h), 18),

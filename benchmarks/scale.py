@@ -6,6 +6,7 @@ import tempfile
 import time
 import tracemalloc
 from collections.abc import Iterator
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -24,7 +25,13 @@ SIDE, PLANES = 1024, 1000
 
 def per_voxel() -> Iterator[list[object]]:
     """Peak bytes over a block's padded voxels, beside what the tiling assumes."""
-    kinds = models.Auto, models.HybridTV, models.GroupSparseTV, models.FractionalHybridTV
+    kinds = (
+        models.Auto,
+        models.NonLocal,
+        models.HybridTV,
+        models.GroupSparseTV,
+        models.FractionalHybridTV,
+    )
     for kind in kinds:
         row: list[object] = [f"`{kind.__name__}`"]
         for shape, blurred in [(s, b) for b in (0, 1) for s in ((1, 600, 600), (48, 96, 96))]:
@@ -32,7 +39,9 @@ def per_voxel() -> Iterator[list[object]]:
             kernel = psf.gaussian((1, 1, 1)[shape[0] == 1 :]) if blurred else None
             options = {"psf": kernel, "volume": shape[0] > 1, "max_iterations": 3}
             recipe = restore(block, kind(fidelity=5), noise=Noise(), **options).recipe
-            restorer = BlockRestorer(recipe, recipe.channels[0])
+            stages = dict.fromkeys(() if blurred else kind().stages(), 0.2)
+            restorer = BlockRestorer(recipe, replace(recipe.channels[0], stages=stages))
+            restorer(block[:, :40, :40])  # So that no compiler is measured.
             tracemalloc.start()
             restorer(block)
             peak = tracemalloc.get_traced_memory()[1]

@@ -8,6 +8,7 @@ import sys
 import tempfile
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
@@ -97,14 +98,25 @@ def baselines() -> Iterator[Row]:
                 rounds=2,
             )
 
+
+def automatic() -> Iterator[Row]:
+    run, scaled = partial(restore, workers=1), COUNTS / np.float32(PEAK)
+
     def calibrated() -> Array:
         weights = {"weight": np.geomspace(0.02, 0.3, 8)}
         return calibrate_denoiser(scaled, denoise_tv_chambolle, weights)(scaled) * PEAK
 
     slow, fast = race(calibrated, partial(run, COUNTS))
-    lead = f"{score(run(COUNTS).image) - score(calibrated()):+.2f}"
-    job = "`restore(image)`, against `calibrate_denoiser`"
-    yield [job, "", f"{slow / fast:.1f}", lead, f"{1e3 * fast:.0f}"]
+    lead = score(run(COUNTS).image) - score(calibrated())
+    yield [
+        f"`calibrate_denoiser` over `restore(image)`, which leads by {lead:.1f} dB",
+        slow / fast,
+    ]
+    stack = simulate.poisson(np.stack([TRUTH] * 16))
+    recipe = run(stack).recipe
+    alone = replace(recipe, channels=(replace(recipe.channels[0], stages={}),))
+    both, first = race(*(partial(r.apply, stack, workers=1) for r in (recipe, alone)), rounds=3)
+    yield ["a stack with `Auto`'s second stage, over its first alone", both / first]
 
 
 def problem_for(image: Array, recipe: Recipe) -> Problem:
@@ -200,6 +212,7 @@ PARTS = {
         baselines,
         ["job", "at equal quality", "at defaults", "dB at defaults", "ms"],
     ),
+    "automatic": (automatic, ["ratio", "measured"]),
     "ratios": (ratios, ["ratio", "measured"]),
     "bandwidth": (bandwidth, ["kernel, 2048 x 2048", "ns a pixel", "GB/s", "share"]),
     "first-result": (first_result, ["first result", "seconds"]),

@@ -43,7 +43,7 @@ def test_the_risk_estimate_is_the_true_error():
     result = restore(image, noise=Noise())
     channel = result.recipe.channels[0]
     risk = RiskEstimator(BlockRestorer(result.recipe, channel), image[None, None], Monitor())
-    assert risk(channel.model) ** 0.5 == pytest.approx(rms(result.image, TRUTH), rel=0.12)
+    assert risk(1.0) ** 0.5 == pytest.approx(rms(result.image, TRUTH), rel=0.12)
 
 
 def test_the_choice_reads_a_bounded_sample():

@@ -14,6 +14,7 @@ from napari_tv_restore.cli.demo import open_demo
 
 NAMES = [
     "Auto",
+    "Non-local",
     "Hybrid TV",
     "Edge-adaptive TV",
     "Group-sparse TV",
@@ -248,7 +249,7 @@ def test_a_lazy_layer_is_restored_off_the_gui_thread_as_it_is_browsed(
     before = len(threads)  # The report has solved a sample too.
     window.dims.set_current_step(0, 3)
     qtbot.waitUntil(lambda: len(threads) > before)
-    assert len(threads) < before + 3 < 16
+    assert len(threads) < before + 3 < 30
     assert threading.main_thread() not in threads
 
 

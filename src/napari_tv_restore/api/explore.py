@@ -12,7 +12,7 @@ from .._stack import Stack
 from .._types import Array, ArrayLike
 from ..block import restorers
 from ..choose import RiskEstimator, Sample
-from ..models.base import Model, fidelity_of
+from ..models.base import Model
 from ..noise.estimate import Calibration
 from ..run import Monitor
 from .recipe import Recipe, run_recipe
@@ -34,10 +34,8 @@ def estimated_errors(
     restorer = restorers(replace(recipe, strength=1.0), stack)[channel]
     if not restorer.channel.sigma:
         return [0.0] * len(strengths)
-    model = restorer.channel.model
     risk = RiskEstimator(restorer, stack.channel(channel), monitor)
-    models = (replace(model, fidelity=fidelity_of(model) / s) for s in strengths)
-    return [r**0.5 if r >= 0 else np.nan for r in map(risk, models)]
+    return [r**0.5 if r >= 0 else np.nan for r in map(risk, strengths)]
 
 
 @dataclass(frozen=True)

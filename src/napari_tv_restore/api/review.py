@@ -34,7 +34,7 @@ def review(
     for index, restorer in enumerate(restorers(plan, stack)):
         restored, removed = stack.channel(index), stack.channel(index, difference)
         if is_lazy(image):
-            depth, side, _ = restorer.tuning.cell
+            depth, _, side = restorer.tuning.cell
             count, cells = max(LAZY_VOXELS // (depth * side**2), 1), []
             source = (
                 restored + removed

@@ -13,6 +13,8 @@ from .tuning import tuning_for
 MAX_ITERATIONS = 500
 #: What denoising takes at a smoothness of 1.
 USUAL_ITERATIONS = 56
+#: A pilot needs only this share of the iterations, since the second stage returns to the data.
+PILOT = 0.72
 
 
 @dataclass(frozen=True)
@@ -34,13 +36,13 @@ class StoppingRule:
         settled = max(tuning.settled * channel.sigma / size, 1e-6)
         least = int(USUAL_ITERATIONS * min(typical.smoothness, 12) ** 0.5)
         # Heavy smoothing flattens wide regions, which it reaches one pixel at a time.
-        heavy = max(
-            typical.smoothness / channel.noise.growth(0) ** 0.5 / tuning.heavy_smoothness, 1
-        )
+        usual = tuning.heavy_smoothness * channel.noise.growth(0) ** 0.5
+        heavy = max(typical.smoothness / usual, 1)
         least = int((tuning.least_iterations or least) * heavy**1.5) * typical.convex
-        return cls(
-            min(channel.model.tolerance, settled), most, min(least, most - 1), typical.sigma
-        )
+        if channel.stages and heavy == 1:
+            settled, least = settled / PILOT**2, int(PILOT * least)
+        tolerance = min(channel.model.tolerance, settled)
+        return cls(tolerance, most, min(least, most - 1), typical.sigma)
 
     def met(self, change: float, image: Array) -> bool:
         """Next to an image of almost nothing, the most negligible change looks large."""

@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 
 from .._types import Shape
 from ..plan import Channel, Plan
+from ..refine import SLOW
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -18,7 +19,9 @@ class Tuning:
     #: A cell of the search's sample, and how many PSFs wide it must be at least.
     cell: Shape
     psfs_across: int = 0
-    sample_voxels: int = 2**17
+    #: How many cells are read, and how many voxels of them are solved.
+    cells_seen: int = 48
+    sample_voxels: int
     #: A run goes on until an iteration moves the image by less than this share of the noise.
     settled: float
     #: The least iterations of a convex run; None lets them follow the smoothness.
@@ -39,6 +42,7 @@ DENOISE_PLANES = Tuning(
     most_rise=40,
     trial_iterations=100,
     cell=(1, 128, 128),
+    sample_voxels=2**17,
     settled=1e-3,
     stencil_bytes=85,
     fft_bytes=135,
@@ -53,6 +57,13 @@ DENOISE_VOLUME = replace(
     fft_bytes=180,
     comfortable_voxels=2**23,
 )
+# A second stage makes up for a fidelity that is a little out, so a smaller sample will do.
+REFINE_PLANES = replace(DENOISE_PLANES, cell=(1, 64, 80), cells_seen=64, sample_voxels=2**16)
+REFINE_VOLUME = replace(
+    DENOISE_VOLUME, cell=(12, 48, 64), cells_seen=64, sample_voxels=3 * 2**16
+)
+NON_LOCAL_PLANES = replace(REFINE_PLANES, stencil_bytes=100)
+NON_LOCAL_VOLUME = replace(REFINE_VOLUME, sample_voxels=2**17, stencil_bytes=100)
 DEBLUR_PLANES = replace(
     DENOISE_PLANES,
     first_smoothness=0.16,
@@ -62,7 +73,7 @@ DEBLUR_PLANES = replace(
     psfs_across=3,
     settled=6e-3,  # Deconvolution amplifies steps.
     least_iterations=28,
-    heavy_smoothness=1.2,
+    heavy_smoothness=0.9,
 )
 DEBLUR_VOLUME = replace(
     DEBLUR_PLANES,
@@ -77,5 +88,9 @@ DEBLUR_VOLUME = replace(
 
 def tuning_for(plan: Plan, channel: Channel) -> Tuning:
     if channel.psf is None:
+        if set(stages := plan.model.stages()) & set(SLOW):
+            return NON_LOCAL_VOLUME if plan.volume else NON_LOCAL_PLANES
+        if stages:
+            return REFINE_VOLUME if plan.volume else REFINE_PLANES
         return DENOISE_VOLUME if plan.volume else DENOISE_PLANES
     return DEBLUR_VOLUME if plan.volume else DEBLUR_PLANES

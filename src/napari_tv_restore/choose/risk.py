@@ -6,16 +6,18 @@ much of the noise it follows. The probe has the noise's own variance and correla
 which keeps the estimate valid for photon noise and for correlated noise.
 """
 
-from collections.abc import Callable
-from dataclasses import replace
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import fft
 
 from .._types import Array, ArrayLike, Shape, Tick, Workers
 from ..block import BlockRestorer, Observation
-from ..models.base import Model
+from ..models.base import Model, fidelity_of
 from ..noise.spectrum import colour
+from ..refine import corrections
+from ..refine.refit import excess
 from ..solve import Solver, converge, make_solver
 from ..solve.admm import transfer_function
 from .sample import sample_cells
@@ -36,8 +38,28 @@ LEAST_TRIAL = 16
 RESOLUTION = 3e-4
 #: By how many standard deviations a result that follows more of the noise must be better.
 MARGIN = 2.0
+#: Beyond this many degrees of freedom, chance is as likely to err one way as the other.
+FEW = 100
 #: A volume of no more voxels than this is sampled in whole planes.
 SMALL = 2**17
+
+
+@dataclass(frozen=True)
+class Quadratic:
+    """A pilot's estimated error, and how the weights of its stages change that."""
+
+    stages: Sequence[str]
+    error: float
+    #: How much of the noise's power the pilot follows, and each stage adds to that.
+    followed: float
+    products: Array
+    cross: Array
+    more: Array
+
+    def error_at(self, weights: Array) -> float:
+        return float(
+            self.error + weights @ (self.products @ weights + 2 * (self.cross + self.more))
+        )
 
 
 class _Patch:
@@ -46,6 +68,8 @@ class _Patch:
     def __init__(self, restorer: BlockRestorer, seen: Observation, seed: int) -> None:
         noise, photons = restorer.noise, seen.photons
         self._restorer, self._photons = restorer, photons
+        #: For each model tried, its results without and with the probe.
+        self._results: dict[Model, list[Array]] = {}
         self._present, clipped = photons == photons, photons >= restorer.ceiling
         variance = np.where(self._present & ~clipped, restorer.pixel_variance(seen), 0)
         self._size = CONVEX_PROBE if restorer.typical.convex else NONCONVEX_PROBE
@@ -53,7 +77,8 @@ class _Patch:
         probe = colour(white, noise.correlation_y, noise.correlation_x)
         probe *= np.sqrt(np.abs(variance))
         probed = replace(seen, photons=photons + self._size * probe)
-        self._problems, frames = zip(*map(restorer.problem, (seen, probed)), strict=True)
+        self._seen = seen, probed
+        self._problems, frames = zip(*map(restorer.problem, self._seen), strict=True)
         self._frame, self._solvers = frames[0], list[Solver]()
         psf = restorer.channel.psf
         self._unblur = None if psf is None else _unblurring(psf, photons.shape)
@@ -85,14 +110,38 @@ class _Patch:
             tick(0)
         for _ in probed.iterate(count):
             tick(0)
-        fit = plain.blurred()[self._frame]
+        fit, moved = (solver.blurred()[self._frame] for solver in self._solvers)
+        if restorer.plan.model.stages() or restorer.channel.stages:
+            self._results[model] = [fit, moved]
         # Beyond the ceiling a clipped pixel has no say.
         residual = self._weigh(np.minimum(fit, restorer.ceiling) - self._photons)
-        response = self._weigh(probed.blurred()[self._frame] - fit) / self._size
+        response = self._weigh(moved - fit) / self._size
         followed = float(np.mean(self._signed * response, dtype=np.float64))
         return float(
             np.mean(residual**2, dtype=np.float64)
         ) + 2 * followed - self.power, followed
+
+    def quadratic(
+        self, model: Model, stages: Sequence[str], strength: float, tick: Tick
+    ) -> Array:
+        """Rows for the stages' corrections to a model that was tried.
+
+        The columns are their mean products with each other and with the residual, and how
+        much of the noise's power each follows.
+        """
+        restorer = replace(self._restorer, plan=replace(self._restorer.plan, strength=strength))
+        drafts = list(map(restorer.draft, self._seen, self._results[model]))
+        plain, probed = (
+            np.reshape(corrections(d, stages, lambda _: tick(0)), (len(stages), -1))
+            for d in drafts
+        )
+        others = np.vstack([plain, (drafts[0].pilot - drafts[0].data).ravel()])
+        followed = (probed - plain) @ self._signed.ravel() / self._size
+        return np.column_stack([plain @ others.T, followed]).astype(float) / plain.shape[1]
+
+    def surprise(self, model: Model) -> float:
+        draft = self._restorer.draft(self._seen[0], self._results[model][0])
+        return float(np.mean(excess(draft) ** 2))
 
 
 def _unblurring(psf: Array, shape: Shape) -> Callable[[Array], Array]:
@@ -122,27 +171,57 @@ class RiskEstimator:
         self._restorer, self._workers = restorer, workers
         cells, self._weights = _choose_cells(restorer, channel)
         self._patches = [_Patch(restorer, cell, seed) for seed, cell in enumerate(cells)]
+        self._tried: dict[Model, tuple[float, float]] = {}
         #: The noise's power, and its share in one independent pixel of the sample.
-        self._power = max(
-            np.average([p.power for p in self._patches], weights=self._weights), 0
-        )
+        self.power = max(np.average([p.power for p in self._patches], weights=self._weights), 0)
         pixels = sum(np.count_nonzero(c.photons == c.photons) for c in set(cells))
         lumps = restorer.noise.growth(0) * (
             1 + restorer.noise.gain * restorer.unit / restorer.channel.sigma
         )
-        self._grain = self._power * lumps / max(pixels, 1)
-        self.resolution = RESOLUTION * self._power + 2 * self._grain
+        self.pixels = max(pixels, 1)
+        self.grain = self.power * lumps / self.pixels
+        self.resolution = RESOLUTION * self.power + 4 * self.grain
 
-    def __call__(self, model: Model) -> float:
-        """Mean squared error, in the image's units."""
-        return self._measure(model)[0] * self._restorer.unit**2
+    def __call__(self, strength: float) -> float:
+        """The mean squared error of the channel's settled values, in the image's units."""
+        channel = self._restorer.channel
+        model = replace(channel.model, fidelity=fidelity_of(channel.model) / strength)
+        error = self._measure(model)[0]
+        if channel.stages:
+            terms = self.quadratic(model, list(channel.stages), strength)
+            error = terms.error_at(np.array(list(channel.stages.values())))
+        return error * self._restorer.unit**2
 
     def cautious(self, model: Model) -> float:
-        """The error in photons, plus as much as chance may have taken off its estimate."""
+        """The error in photons, with its margin."""
+        return self.with_margin(*self._measure(model))
+
+    def quadratic(self, model: Model, stages: Sequence[str], strength: float = 1) -> Quadratic:
+        """The error as a function of these stages' weights, from the one probe."""
         error, followed = self._measure(model)
-        return error + MARGIN * (2 * max(followed, 0) * self._grain) ** 0.5
+        rows = self._workers.map(
+            lambda p, tick: p.quadratic(model, stages, strength, tick), self._patches
+        )
+        *products, cross, more = np.average(rows, axis=0, weights=self._weights).T
+        return Quadratic(stages, error, followed, np.array(products), cross, more)
+
+    def surprise(self, model: Model) -> float:
+        """The mean square by which the spots that a tried model loses stand out."""
+        return float(
+            np.average([p.surprise(model) for p in self._patches], weights=self._weights)
+        )
+
+    def with_margin(self, error: float, followed: float) -> float:
+        """An error, plus as much as chance may have taken off its estimate."""
+        freedom = max(followed, 0) / (self.grain or 1)
+        return float(error + MARGIN * self.grain * (2 * freedom / (1 + freedom / FEW)) ** 0.5)
 
     def _measure(self, model: Model) -> tuple[float, float]:
+        if model not in self._tried:
+            self._tried[model] = self._solve(model)
+        return self._tried[model]
+
+    def _solve(self, model: Model) -> tuple[float, float]:
         risks = self._workers.map(lambda patch, tick: patch.risk(model, tick), self._patches)
         self._workers.advance()
         error, followed = np.average(risks, axis=0, weights=self._weights)
@@ -158,13 +237,13 @@ def _choose_cells(
     and weighed less.
     """
     psf, tuning = restorer.channel.psf, restorer.tuning
-    depth, side, _ = tuning.cell
+    depth, *sides = tuning.cell
     if psf is not None:
-        side = min(max(side, tuning.psfs_across * max(psf.shape[1:])), 512)
-    shape: Shape = (min(channel.shape[1], depth), side, side)
-    if channel[0].size <= SMALL:
+        sides = [min(max(side, tuning.psfs_across * max(psf.shape[1:])), 512) for side in sides]
+    shape: Shape = (min(channel.shape[1], depth), *sides)
+    if channel[0].size <= min(SMALL, tuning.sample_voxels):
         shape = (shape[0], *channel.shape[2:])
-    cells = [restorer.observe(cell) for cell in sample_cells(channel, shape, 48)]
+    cells = [restorer.observe(cell) for cell in sample_cells(channel, shape, tuning.cells_seen)]
     count = min(max(tuning.sample_voxels // cells[0].photons.size, 1), 16)
     if len(cells) <= count:  # A small image is probed several times instead.
         cells *= min(count // len(cells), 4)

@@ -24,7 +24,7 @@ def best_model(restorer: BlockRestorer, risk: RiskEstimator) -> Model:
     # a dim image the typical noise is far less than the photons that it is made of.
     colour = math.sqrt(noise.growth(0))
     spike = SPIKE * noise.gain * restorer.unit / restorer.channel.sigma
-    first = colour * max(tuning.first_smoothness, spike)
+    first = colour * max(tuning.first_smoothness, spike * (spike > SPIKE))
     limits = (
         math.log(1 / tuning.most_rise),
         math.log(colour * max(FLATTENING, 6 * spike) / first),
@@ -52,7 +52,7 @@ def _descend(
     limits: tuple[float, float],
     resolution: float,
 ) -> tuple[float, float]:
-    """Walk in ever longer steps until the best position has a worse one on either side.
+    """Walk until the best position has a worse one on either side.
 
     Positions are logs of the smoothness. Where costs cannot be told apart, as in an image
     with next to nothing in it, the smoothest is the best.
@@ -60,11 +60,11 @@ def _descend(
     while True:
         tried, lowest = sorted(costs), min(costs.values())
         best = max(position for position in tried if costs[position] <= lowest + resolution)
-        stride = step * 1.3 ** max(len(tried) - 2, 0)
         if best == tried[-1] and best < limits[1]:
-            position = min(best + stride, limits[1])
-        elif best == tried[0] and best > limits[0]:
-            position = max(best - stride, limits[0])
+            # Past the optimum little changes, so the way to a flat image is taken in strides.
+            position = min(best + step * 1.3 ** max(len(tried) - 2, 0), limits[1])
+        elif best == tried[0] and best - step >= limits[0]:
+            position = best - step
         else:
             break
         costs[position] = cost(position)

@@ -13,6 +13,8 @@ from ..noise import Noise, RicianNoise
 from ..noise.estimate import Calibration
 from ..plan import Channel, Plan
 from ..psf.prepare import prepare
+from ..refine import SLOW
+from .blend import best_blend
 from .measure import AnyNoise, Sample
 from .risk import RiskEstimator
 from .search import best_model
@@ -47,22 +49,28 @@ def settle_channel(
             kernel[0] if flat else kernel, data.shape[1 + flat :], zoom and zoom[flat:]
         )
         kernel = kernel[None] if flat else kernel
-    channel = replace(_measure(plan, data, first, given, kernel), notes=tuple(notes))
-    if plan.model.fidelity is None and channel.sigma:
-        restorer = BlockRestorer(replace(plan, strength=1.0), channel)
-        channel = replace(
-            channel, model=best_model(restorer, RiskEstimator(restorer, data, workers))
-        )
-    return channel
+        if set(plan.model.stages()) & set(SLOW):
+            notes.append("With a PSF there is no non-local stage, so this is what Auto gives.")
+    sample = Sample.of([data], plan.find_padding, pairs=not isinstance(given, Noise))
+    found = sample.noise(given)
+    channel = replace(_describe(sample, found, first, given, kernel), notes=tuple(notes))
+    stages = plan.model.stages() if kernel is None else ()
+    if not channel.sigma or (plan.model.fidelity and not stages):
+        return channel
+    restorer = BlockRestorer(replace(plan, strength=1.0), channel)
+    risk = RiskEstimator(restorer, data, workers)
+    model = first if plan.model.fidelity else best_model(restorer, risk)
+    model, weights = (
+        best_blend(plan.model, model, risk, found.misfit) if stages else (model, {})
+    )
+    return replace(channel, model=model, stages=weights)
 
 
-def _measure(
-    plan: Plan, data: ArrayLike, model: Model, given: AnyNoise, psf: Array | None
+def _describe(
+    sample: Sample, found: Calibration, model: Model, given: AnyNoise, psf: Array | None
 ) -> Channel:
     """A channel's noise and levels."""
-    sample = Sample.of([data], plan.find_padding, pairs=not isinstance(given, Noise))
-    planes, found = sample.planes, sample.noise(given)
-    noise, estimated = found.noise, not isinstance(given, Noise)
+    planes, noise, estimated = sample.planes, found.noise, not isinstance(given, Noise)
     noise_given = not estimated or getattr(given, "sigma", None) is not None
     if found.doubt and not noise_given:
         noise = replace(

@@ -1,6 +1,6 @@
 """The models: frozen dataclasses whose fields drive the widgets, command and recipes."""
 
-from .auto import Auto
+from .auto import Auto, NonLocal
 from .base import Model
 from .baselines import (
     ROF,
@@ -31,6 +31,7 @@ __all__ = [
     "HybridTV",
     "MixedTV",
     "Model",
+    "NonLocal",
     "OverlappingGroupTV",
     "SecondOrderTV",
 ]

@@ -7,6 +7,7 @@ from functools import partial
 import numpy as np
 
 from .._types import Array
+from ..refine import QUICK, STAGES
 from ..solve import DataTerm, SteeredNorm, Term
 from .base import Model
 from .parts import first_order_field, hybrid_terms
@@ -26,7 +27,8 @@ class Auto(Model):
 
     ``w (first_order |D1 u| + (1 - first_order) |D2 u|) + fidelity (Ku - f)^2 / (2 sigma)``
     where sigma is the typical noise, w is the square root of the local noise over sigma,
-    and both norms smooth along edges and filaments more than across them.
+    and both norms smooth along edges and filaments more than across them. Unless you give a
+    fidelity or a PSF, a second stage then gives small objects their light back.
     """
 
     first_order: float | None = first_order_field(None)
@@ -37,12 +39,26 @@ class Auto(Model):
         shares = SHARES if self.first_order is None else [self.first_order]
         return [replace(self, first_order=share) for share in shares]
 
+    def stages(self) -> tuple[str, ...]:
+        return QUICK if self.fidelity is None else ()
+
     def data(self, scene: Scene, fidelity: float) -> DataTerm:
         return DataTerm(gaussian=fidelity / scene.sigma)
 
     def terms(self, scene: Scene, fidelity: float) -> list[Term]:
         share = SHARES[0] if self.first_order is None else self.first_order
         return hybrid_terms(share, scene.remember(_steered_norm))
+
+
+@dataclass(frozen=True, kw_only=True)
+class NonLocal(Auto):
+    """Slower than Auto and better: it also draws on similar patches elsewhere.
+
+    The first stage is that of `Auto`. With a PSF, there is no other.
+    """
+
+    def stages(self) -> tuple[str, ...]:
+        return STAGES
 
 
 def _steered_norm(scene: Scene) -> partial[SteeredNorm]:

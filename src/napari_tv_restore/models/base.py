@@ -73,6 +73,10 @@ class Model:
         """The models that the image is to choose among, the likeliest first."""
         return [self]
 
+    def stages(self) -> tuple[str, ...]:
+        """The second stages that may improve on the minimiser, when there is no blur."""
+        return ()
+
     def data(self, scene: Scene, fidelity: float) -> DataTerm:
         return scene.poisson(fidelity)
 

@@ -108,6 +108,7 @@ def _channel_from_dict(entries: Any) -> Channel:
     entries["noise"] = Noise(**entries["noise"])
     entries["model"] = _model_from_dict(entries["model"])
     entries["notes"] = tuple(map(str, entries.get("notes") or ()))
+    entries["stages"] = dict(entries.get("stages", {}))
     entries["constants"] = Constants(**entries.get("constants", {}))
     if entries.get("uneven") is not None:
         entries["uneven"] = Unevenness(**entries["uneven"])

@@ -10,6 +10,7 @@ from ..models import Model
 from ..noise import Noise
 from ..noise.padding import Constants
 from ..noise.uneven import Unevenness
+from ..refine import STAGES
 
 BOUNDARIES = ("open", "reflect", "periodic")
 DEFAULT_MEMORY = 2e9
@@ -41,6 +42,8 @@ class Channel:
     #: Whether the user gave the noise, and otherwise why its estimate is in doubt, if it is.
     noise_given: bool = False
     doubt: str | None = None
+    #: The weight of each second stage, by name.
+    stages: dict[str, float] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         check_number("A channel's fidelity", self.model.fidelity)
@@ -49,6 +52,10 @@ class Channel:
         check_number("level", self.level)
         check_number("peak", self.peak)
         check_number("floor", self.floor or 0)
+        for name, weight in dict(self.stages).items():
+            if name not in STAGES or self.psf is not None:
+                raise ValueError(f"stages must be among {STAGES}, with no PSF; got {name!r}.")
+            check_number(f"The weight of {name}", weight, 0)
 
 
 @dataclass(frozen=True, eq=False)

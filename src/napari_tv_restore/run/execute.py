@@ -6,7 +6,7 @@ from itertools import product
 import numpy as np
 
 from .._stack import ORDER, Stack, is_lazy
-from .._types import Array, ArrayLike, Tick, Window
+from .._types import Array, ArrayLike, Shape, Tick, Window
 from ..block import BlockRestorer, History, restorers
 from ..plan import Plan
 from .memory import available_memory, check_memory
@@ -62,7 +62,7 @@ def restore_window(
 ) -> tuple[Array, History]:
     """Restore one window of a ZYX volume, with its overlap read and then dropped."""
     periodic = restorer.plan.boundary == "periodic"
-    block, inner = volume, []
+    block, inner, origin = volume, [], []
     for axis, (part, size, reach) in enumerate(zip(core, volume.shape, overlap, strict=True)):
         start, stop = part.start - reach, part.stop + reach
         index: slice | Array
@@ -72,6 +72,7 @@ def restore_window(
             start = max(start, 0)
             index = slice(start, stop)
         block = block[(slice(None),) * axis + (index,)]
+        origin.append(start)
         inner.append(slice(part.start - start, part.stop - start))
 
     def on_step(fraction: float, changes: list[float]) -> None:
@@ -79,7 +80,7 @@ def restore_window(
         if monitor.on_changes:
             monitor.on_changes(changes)
 
-    image, history = restorer(np.asarray(block), on_step)
+    image, history = restorer(np.asarray(block), tuple(origin), on_step)
     tick(1.0)
     return image[tuple(inner)], history
 
@@ -117,7 +118,7 @@ def _graph(stack: Stack, cuts: list[tuple[BlockRestorer, Tiling]]) -> ArrayLike:
         chunks = (1, *(tuple(np.diff(edges).tolist()) for edges in tiling.edges))
         channels.append(
             da.map_overlap(
-                partial(_restore_chunk, restorer),
+                partial(_restore_chunk, restorer, tiling),
                 stack.channel(index).rechunk(chunks),
                 depth=(0, *tiling.halo),
                 boundary="periodic" if restorer.plan.boundary == "periodic" else "none",
@@ -129,5 +130,11 @@ def _graph(stack: Stack, cuts: list[tuple[BlockRestorer, Tiling]]) -> ArrayLike:
     return stack.unordered(da.stack(groups, 1))
 
 
-def _restore_chunk(restorer: BlockRestorer, chunk: Array) -> Array:
-    return restorer(np.asarray(chunk[0]))[0][None]
+def _restore_chunk(
+    restorer: BlockRestorer, tiling: Tiling, chunk: Array, block_id: Shape = (0,) * 4
+) -> Array:
+    places = zip(tiling.edges, block_id[1:], tiling.halo, strict=True)
+    origin = [edges[index] - overlap for edges, index, overlap in places]
+    if restorer.plan.boundary != "periodic":
+        origin = [max(start, 0) for start in origin]
+    return restorer(np.asarray(chunk[0]), tuple(origin))[0][None]

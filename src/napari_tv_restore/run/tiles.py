@@ -9,6 +9,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import pairwise, product
 
+from .. import refine
 from .._types import Shape
 from ..block import BlockRestorer
 from ..noise.uneven import WIDTH
@@ -39,14 +40,15 @@ class Tiling:
         return product(*([slice(*pair) for pair in pairwise(e)] for e in self.edges))
 
 
-def halo(restorer: BlockRestorer) -> Shape:
-    """How far a cut edge is felt along each axis."""
+def halo(restorer: BlockRestorer, tight: bool = False) -> Shape:
+    """How far a cut edge is felt along each axis; if `tight`, by the first stage alone."""
     if not restorer.channel.sigma:
         return 0, 0, 0
     psf = restorer.channel.psf
     reach = min(20 + 8 * restorer.typical.smoothness, 96) + restorer.stencil_margin
-    if restorer.channel.uneven:
-        reach += 2 * WIDTH
+    if not tight:
+        reach += refine.reach(list(restorer.channel.stages))
+        reach += 2 * WIDTH * bool(restorer.channel.uneven)
     blur = (0, 0, 0) if psf is None else [min(4 * (n // 2), n // 2 + 32) for n in psf.shape]
     return tuple(
         math.ceil(reach * min(scale, 1) ** 0.5) + extra
@@ -54,13 +56,13 @@ def halo(restorer: BlockRestorer) -> Shape:
     )
 
 
-def plan_tiles(restorer: BlockRestorer, shape: Shape) -> Tiling:
+def plan_tiles(restorer: BlockRestorer, shape: Shape, tight: bool = False) -> Tiling:
     plan = restorer.plan
     counts = [1 if plan.volume else shape[0], 1, 1]
     if not restorer.channel.sigma:
         counts = [shape[0], *(math.ceil(n / 4096) for n in shape[1:])]
         return Tiling(shape, tuple(counts), (0, 0, 0), 1.0)
-    tuning, reach = restorer.tuning, halo(restorer)
+    tuning, reach = restorer.tuning, halo(restorer, tight)
     cost = tuning.stencil_bytes if PrimalDual.accepts(restorer.typical) else tuning.fft_bytes
 
     def voxels(counts: list[int]) -> int:
@@ -90,6 +92,8 @@ def plan_tiles(restorer: BlockRestorer, shape: Shape) -> Tiling:
             ):
                 break
         elif not finer:
+            if not tight:  # A faint seam is better than no result.
+                return plan_tiles(restorer, shape, tight=True)
             raise ValueError(
                 f"The smallest block for this job needs {size * cost / 1e6:,.0f} MB, but "
                 f"memory allows {plan.memory / 1e6:,.0f} MB; raise memory or crop the PSF."

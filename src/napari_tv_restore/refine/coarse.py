@@ -1,0 +1,56 @@
+"""The non-local stage at half the resolution, where a dim image's patches can be told apart."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from .._types import Array, Tick
+from ..solve import Grid
+from .draft import Draft
+from .non_local import Search, non_local
+
+IN_PLANE = Search((1, 6, 6), (1, 5, 5), (0, 12, 12), 80, 0.8)
+IN_VOLUME = Search((3, 3, 3), (3, 3, 3), (3, 5, 5), 60, 0.9)
+#: Z is binned too if its steps are at most this many pixels.
+FINE_STEP = 1.5
+
+
+def coarse_non_local(draft: Draft, pilot: Array, image: Array, tick: Tick) -> Array:
+    """`image`, with its coarse scales filtered anew."""
+    scales, shape = draft.grid.scales, draft.grid.shape
+    factors = (1 + (draft.deep and scales[0] >= 1 / FINE_STEP), 2, 2)
+    # A few spare pixels let the change be smoothed up to the block's edge.
+    margins = [
+        (o % f + 4 * (f - 1), -(o + n) % f + 4 * (f - 1))
+        for o, n, f in zip(draft.origin, shape, factors, strict=True)
+    ]
+
+    def binned(values: Array) -> Array:
+        values = np.pad(values, margins, "symmetric")
+        parts = (values[z :: factors[0], y::2, x::2] for z, y, x in np.ndindex(factors))
+        return np.asarray(sum(parts) / np.float32(np.prod(factors)))
+
+    data, (y, lags_y), (x, lags_x) = binned(draft.data), *map(_paired, draft.lags[1:])
+    small = replace(
+        draft,
+        data=data,
+        variance=binned(draft.variance) * np.float32(y * x / factors[0]),
+        lags=((), lags_y, lags_x),
+        grid=Grid(data.shape, scales, False),
+        origin=tuple(o // f - 2 * (f - 1) for o, f in zip(draft.origin, factors, strict=True)),
+    )
+    change = non_local(small, binned(pilot), tick, IN_VOLUME if small.deep else IN_PLANE)
+    change -= binned(image)
+    for axis, factor in enumerate(factors):
+        change = change.repeat(factor, axis)
+    frame = tuple(slice(a, a + n) for (a, _), n in zip(margins, shape, strict=True))
+    return np.asarray(image + draft.smooth(change, 0.7)[frame])
+
+
+def _paired(lags: tuple[float, ...]) -> tuple[float, tuple[float, ...]]:
+    """The variance of the mean of two neighbours, and the correlation between such means."""
+    one_side = np.array([1, *lags, 0, 0])
+    covariance = np.convolve([*one_side[:0:-1], *one_side], [0.25, 0.5, 0.25], "same")
+    covariance = covariance[len(one_side) - 1 :: 2]
+    variance = max(float(covariance[0]), 0.05)
+    return variance, tuple(covariance[1:] / variance)
