@@ -151,3 +151,10 @@ def test_the_dark_end_of_a_ramp_is_not_lifted():
     kernel, truth = psf.gaussian(2), np.linspace(30, 900, 80) * np.ones((80, 1))
     raw = counts(ndimage.convolve(truth, kernel, mode="nearest"))
     assert restore(raw, psf=kernel).image[:, 0].mean() < raw[:, 0].mean() + 1
+
+
+def test_one_valley_of_a_small_image_is_no_background(rng):
+    truth = 3000 * np.exp(2 * ndimage.gaussian_filter(rng.normal(size=(40, 40)), 2))
+    raw = counts(simulate.blur(truth, psf.gaussian(1.5)))
+    floor = restore(raw, psf=psf.gaussian(1.5)).recipe.channels[0].floor
+    assert floor is None or floor < truth.min()

@@ -96,3 +96,15 @@ def test_it_can_be_turned_off():
 def test_corners_too_small_for_a_region():
     raw = camera()[:32, :32] * (np.hypot(*np.indices((32, 32)) - 15.5) < 19)
     assert np.array_equal(restore(raw, psf=psf.gaussian(1)).image == 0, raw == 0)
+
+
+def test_the_darkness_between_resampled_photons_is_data():
+    raw = ndimage.gaussian_filter(counts(blobs(peak=0.05, floor=0)), 0.6)
+    assert restore(raw).report.channels[0].padding == 0
+
+
+def test_padding_beside_darkness_of_another_value():
+    raw = (30 * counts(blobs((120, 120), 0.1, 0.002)) + 160) * MASKS["mosaic"]
+    result = restore(raw)
+    assert result.report.channels[0].padding == pytest.approx((raw == 0).sum(), rel=0.01)
+    assert result.recipe.channels[0].noise.gain == pytest.approx(30, rel=0.1)

@@ -23,8 +23,9 @@ from .search import best_model
 CAUTION = 0.8
 #: Noise below this share of the range is rounding error.
 NOISE_FREE = 1e-5
-#: The darkest level is a background if this share of the image lies at it.
-LEAST_BACKGROUND = 0.02
+#: The darkest level is a background if this share of the image lies at it, and more pixels
+#: than one valley has.
+LEAST_BACKGROUND, LEAST_PIXELS = 0.02, 200
 
 
 def settle_channel(
@@ -120,7 +121,8 @@ def _floor(planes: list[Array], noise: Noise, sigma: float, estimated: bool) -> 
         return None
     if not estimated:
         return noise.offset if noise.gain else None
-    if np.mean(smooth <= noise.offset + noise.read_noise + noise.gain) >= LEAST_BACKGROUND:
+    darkest = np.count_nonzero(smooth <= noise.offset + noise.read_noise + noise.gain)
+    if darkest >= max(LEAST_BACKGROUND * smooth.size, LEAST_PIXELS):
         return noise.offset
     # The darkest level is only a detail, which blur may have lifted. No light at all is
     # still a bound.

@@ -19,6 +19,8 @@ STRAYS = 0.25
 #: Two pixels out, the contrast has this share of what it has at four. The highest value
 #: needs more, since a saturated object can be steep too.
 ABRUPT, ABRUPT_AT_TOP = 0.6, 0.85
+#: If less than this share of its edge goes on four pixels deep, it surrounds mere specks.
+ISLANDS = 0.25
 #: With more constant values than this, an image is so clean that all of them are data.
 MOST_VALUES = 6
 #: How far padding is followed into ragged spurs, and how wide an interpolated edge can be.
@@ -90,23 +92,35 @@ def _judge(planes: Array, cores: Array) -> Constants:
     if len(values) > MOST_VALUES:
         return Constants(data=(values[0], values[-1]))
     top = float(np.fmax.reduce(planes, None))
-    padding = [v for v in values if _ends_at_once(planes, cores, v, v == top)]
+    padding, measured = [], planes == planes
+    # The farthest from the bulk comes first, so that padding cannot make darkness look abrupt.
+    bulk = np.median(planes[measured][:: planes.size // 9999 + 1])
+    for value in sorted(values, key=lambda v: -abs(v - bulk)):
+        region = cores & (planes == value)
+        if _ends_at_once(planes, region, measured, value, value == top):
+            padding.append(value)
+            measured &= ~region
     data = [v for v in values if v not in padding and v != top]
     return Constants(tuple(padding), (data[0], data[-1]) if data else ())
 
 
-def _ends_at_once(planes: Array, cores: Array, value: float, top: bool) -> bool:
-    region, rings = cores & (planes == value), []
+def _ends_at_once(
+    planes: Array, region: Array, measured: Array, value: float, top: bool
+) -> bool:
+    rings = []
     for _ in range(4):
         wider = _grown(region)
-        ring = planes[wider & ~region & ~cores]
-        rings.append(np.abs(ring[ring == ring] - value))
+        rings.append(np.abs(planes[wider & ~region & measured] - value))
         region = wider
-    if not rings[3].size:
-        return not rings[0].size
+    if not rings[0].size:
+        return True
+    if min(ring.size for ring in rings) < ISLANDS * rings[0].size:
+        return False
     strays = np.mean(np.concatenate(rings[:3]) == 0)
     needed = ABRUPT_AT_TOP if top else ABRUPT
-    return bool(strays < STRAYS and rings[1].mean() > needed * rings[3].mean())
+    return bool(
+        strays < STRAYS and rings[1].mean() > needed * max(rings[2].mean(), rings[3].mean())
+    )
 
 
 def _cores(planes: Array, allowed: Array) -> Array:
