@@ -28,6 +28,13 @@ def test_simulated_cameras(sheet, sigma):
     assert_calibrated(camera(*sheet, sigma), *sheet)
 
 
+def test_strong_correlation_on_a_textured_scene():
+    photons = 200 * ndimage.gaussian_filter(data.camera()[::2, ::2] / 255, 1) + 5
+    noise = estimate_noise(camera(sigma=1, photons=photons))
+    assert noise.correlation_x[0] == pytest.approx(0.78, abs=0.05)
+    assert noise.variance(300) == pytest.approx(409, rel=0.35)
+
+
 def test_correlation_is_found_for_each_axis(rng):
     white = rng.normal(0, 10, PHOTONS.shape)
     noise = estimate_noise(PHOTONS + ndimage.convolve1d(white, [0.25, 0.5, 0.25], axis=1))

@@ -89,6 +89,16 @@ def test_correlated_noise_with_a_spectrum_of_its_own(rng):
     )
 
 
+def test_a_little_calm_tissue_outweighs_much_fine_anatomy(rng):
+    folds = 120 * grain(rng, (160, 160), 0.5)
+    folds[50:106, 50:106] = 0
+    truth = 500 + folds
+    result = restore(raw := rng.normal(truth, 15))
+    assert result.recipe.channels[0].sigma < 25
+    assert rms(result.image, truth) < 1.02 * rms(raw, truth)
+    assert "could not be told from noise" in result.report.warnings[0]
+
+
 class TestNoiseThatDependsOnPlace:
     TRUTH = blobs((192, 192), peak=900, floor=400, size=8)
     SIGMA = 15 + 60 * np.exp(-((np.indices((192, 192)) - 96) ** 2).sum(axis=0) / 3200)

@@ -9,15 +9,17 @@ import numpy as np
 from .._types import Array
 from .blocks import SIZE, Blocks, measure_blocks, orders
 from .camera import Noise
-from .curve import Line, Points, fit_curve, like_blocks, measure_groups
+from .curve import MAX_CLIPPED, Line, Points, fit_curve, like_blocks, measure_groups
 from .sparse import count_pulses
 from .spectrum import Spectrum, fit_spectrum
 from .uneven import Unevenness, find_unevenness
 
 #: An estimate is in doubt if its relative standard error is above this,
 MOST_ERROR = 0.28
-#: or if this share of the image is several times rougher than it allows.
+#: or if this share of the image is several times rougher than it allows,
 MOST_UNEXPLAINED = 0.3
+#: or if some of it has less than this share of the variance.
+FAR_CALMER = 0.35
 TOO_LITTLE = "The image is too small or too empty to measure its noise well"
 TEXTURED = "Fine texture could not be told from noise"
 
@@ -173,8 +175,22 @@ def _held_texture(alone: Survey, changes: Survey) -> bool:
     return unsettled or coarse > max(1.15, min(1.15 * fine, 2))
 
 
+def _calmest_share(points: Points, line: Line) -> float:
+    """The share of the line that is left if some blocks are far calmer than it allows.
+
+    Texture can only add variance, so they outweigh any number of rougher ones.
+    """
+    expected = line(points.brightness)
+    telling = expected > 0.5 * np.average(expected, weights=points.pixels)
+    telling &= (points.at_bottom < MAX_CLIPPED) & (points.pixels >= 3 * SIZE**2)
+    share = np.min((points.variance + 3 * points.error)[telling] / expected[telling], initial=1)
+    return float(share) if share < FAR_CALMER else 1.0
+
+
 def calibrate(found: Survey) -> Calibration:
     line, points, low, span = found.line, found.points, found.low, found.span
+    cut = _calmest_share(points, line) if found.dark is None else 1.0
+    line = replace(line, gain=cut * line.gain, intercept=cut * line.intercept)
     # One image cannot tell offset from read noise, so the darkest level stands for it.
     offset = float(found.blocks.mean.min()) if found.dark is None else found.dark
     if line.gain:
@@ -190,7 +206,7 @@ def calibrate(found: Survey) -> Calibration:
     rougher = points.variance - 2 * points.error > 2.5 * line(points.brightness)
     unexplained = np.average(rougher, weights=points.pixels) > MOST_UNEXPLAINED
     doubt = TOO_LITTLE if line.error > MOST_ERROR else None
-    if found.dark is None and (found.spectrum.unclear or unexplained):
+    if found.dark is None and (found.spectrum.unclear or unexplained or cut < 1):
         doubt = TEXTURED
     sure = (
         points.error

@@ -20,7 +20,9 @@ MAX_LAG = 4
 #: The range of correlation between neighbours. Anything smoother is the specimen.
 LOWEST, HIGHEST = -0.3, 0.79
 FIRST_TRIED: list[Kind] = [
-    *((r, r, False) for r in (0, -0.15, 0.15, 0.3, 0.45, 0.57, 0.66, 0.75)),
+    *((r, r, False) for r in (0, -0.15, 0.15, 0.3, 0.45, 0.57, 0.66)),
+    # Strong correlation fits only when it is all but exact.
+    *((r, r, False) for r in (0.7, 0.72, 0.74, 0.76, 0.78)),
     *((r, r, True) for r in (0.1, 0.35, 0.55, 0.7)),
     # A scanner's amplifier smears along its lines alone.
     *(kind for r in (0.2, 0.55) for kind in ((0, r, False), (r, 0, False))),
@@ -52,6 +54,7 @@ class Spectrum:
 class _Fit:
     misfit: float
     scatter: float
+    amount: float
     #: The share of the coarse energy that it puts down to texture.
     coarse: float
     #: Whether it needs more white noise than rounding gives.
@@ -140,6 +143,7 @@ def fit_spectrum(blocks: Blocks, rounding: float) -> Spectrum:
     chosen, plain = fits[y, x, steep], fits[WHITE]
     # Fine grain over white noise can pass for strong correlation, which would wipe it out.
     rival = plain.scatter < 1.45 * chosen.scatter or (chosen.floored and chosen.coarse > 0.6)
+    rival &= plain.amount > 0.003 * chosen.amount  # Or there is no white noise to speak of.
     if max(y, x) > 0.5 and chosen.coarse > LITTLE_TEXTURE and rival:
         return replace(plain.spectrum(), unclear=True)
     if max(y, x) > 0.62 and chosen.coarse > 0.8:  # Some of the noise may be that grain.
@@ -184,12 +188,14 @@ def _fit_each(
     misfits = found.misfit + EVIDENCE * np.count_nonzero(kinds, axis=1)
     # There the floor is present after all, though put down to sharp edges.
     misfits[(highest > MIXED) & (found.texture[:, -1] > 0.5)] = np.inf
+    floored = whites > rounding + 0.005
     return [
         _Fit(
             misfits[i],
             found.scatter[i],
+            amounts[i],
             coarse[i],
-            whites[i] > rounding[i] + 0.005,
+            floored[i],
             partial(describe, i),
         )
         for i in range(len(kinds))

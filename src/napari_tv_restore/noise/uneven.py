@@ -19,7 +19,7 @@ WIDTH = 9.0
 #: The noisiest quarter of the flat places must have this many times the calmest's variance.
 CONTRAST = 1.7
 #: No instrument's variance ranges further than this; a clean picture's texture does.
-WIDEST = 40.0
+WIDEST = 50.0
 LEAST_BLOCKS = 40
 #: expected(brightness, ratio): the variance there, before the ratio multiplies it.
 Expected = Callable[[Array, Array | float], Array]
@@ -93,7 +93,7 @@ def find_unevenness(
     if np.median(quarters[-1]) < CONTRAST * np.median(quarters[0]):
         return None
     low, high = np.quantile(ratio[known], [0.01, 0.99]) * (0.8, 1.25)
-    if np.divide(*np.quantile(ratio[known], [0.9, 0.1])) > WIDEST:
+    if high > WIDEST * low:
         return None
     gain = (2 - 2 * np.cos(np.pi * (np.arange(SIZE) + 0.5) / SIZE)) ** 2
     return Unevenness(low, high, float(np.mean(np.outer(gain, gain).ravel() * shape))), ratio
