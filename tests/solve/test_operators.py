@@ -6,6 +6,7 @@ from napari_tv_restore.solve import FractionalGradient, Gradient, Grid, Hessian,
 
 OPERATORS = [Identity(), Gradient(), Hessian(), FractionalGradient(1.6)]
 GRIDS = [((1, 23, 29), (0, 1, 1)), ((21, 22, 25), (0.4, 1, 0.8)), ((2, 1, 3), (1, 1, 1))]
+GRIDS += [((5, 4, 6, 7), (2, 0.4, 1, 0.8))]
 
 
 def adjoint(operator, grid, components):

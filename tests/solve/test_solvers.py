@@ -25,12 +25,17 @@ from napari_tv_restore.solve.smoothing import gaussian_filter
 
 HYBRID = [Term(Gradient(), Norm(0.6)), Term(Hessian(), Norm(0.4))]
 ENERGY = Term(Identity(), Square(0.01))
+LAYOUTS = [
+    ((1, 17, 23), (0, 1, 0.8)),
+    ((5, 7, 11), (0.5, 1, 0.8)),
+    ((5, 4, 6, 9), (1.2, 0.5, 1, 0.8)),
+]
 
 
 def problem(shape=(1, 17, 23), scales=(0, 1, 1), periodic=False, terms=HYBRID, psf=None):
     start = noisy(shape, size=2)
     observed = start.copy()
-    observed[0, 3, 4] = np.nan
+    observed[0, ..., 3, 4] = np.nan
     grid = Grid(shape, scales, periodic)
     return Problem(observed, start, DataTerm(poisson=6), terms, grid, 4.0, psf)
 
@@ -42,7 +47,7 @@ def solved(solver):
 
 @pytest.mark.parametrize("fused", [True, False])
 @pytest.mark.parametrize("periodic", [True, False])
-@pytest.mark.parametrize("layout", [((1, 17, 23), (0, 1, 0.8)), ((5, 7, 11), (0.5, 1, 0.8))])
+@pytest.mark.parametrize("layout", LAYOUTS)
 def test_both_solvers_reach_one_minimiser(layout, periodic, fused, monkeypatch):
     if not fused:
         monkeypatch.setattr(admm, "fusable", lambda terms: False)
@@ -52,12 +57,12 @@ def test_both_solvers_reach_one_minimiser(layout, periodic, fused, monkeypatch):
     assert task.energy(fast) < task.energy(task.start)
 
 
-@pytest.mark.parametrize("shape", [(1, 14, 15), (4, 7, 9)])
+@pytest.mark.parametrize("shape", [(1, 14, 15), (4, 7, 9), (3, 4, 6, 7)])
 def test_steered_kernels_minimise_the_steered_energy(shape, rng, monkeypatch):
     across = rng.uniform(-0.68, 0.68, (2, *shape)).astype(np.float32)
-    across[:, :, [0, -1]] = across[..., [0, -1]] = 0
+    across[..., [0, -1], :] = across[..., [0, -1]] = 0
     terms = [Term(t.operator, SteeredNorm(t.penalty.weight, across=across)) for t in HYBRID]
-    task = problem(shape, (0.5 * (shape[0] > 1), 1, 1), terms=terms)
+    task = problem(shape, (*[0.5 * (n > 1) for n in shape[:-2]], 1, 1), terms=terms)
     fast = solved(PrimalDual(task))
     for _ in range(20):
         assert task.energy(fast) < task.energy(fast + 0.05 * rng.standard_normal(shape, "f4"))
@@ -66,12 +71,11 @@ def test_steered_kernels_minimise_the_steered_energy(shape, rng, monkeypatch):
 
 
 @pytest.mark.parametrize("periodic", [True, False])
-def test_gaussian_filter_matches_scipy(periodic):
-    block = noisy((5, 9, 40))
-    expected = ndimage.gaussian_filter(
-        block, (1.5, 3, 2.4), mode="wrap" if periodic else "reflect"
-    )
-    ours = gaussian_filter(block, 3, Grid(block.shape, (0.5, 1, 0.8), periodic))
+@pytest.mark.parametrize(("shape", "scales"), LAYOUTS)
+def test_gaussian_filter_matches_scipy(shape, scales, periodic):
+    block, mode = noisy(shape, size=1), "wrap" if periodic else "reflect"
+    expected = ndimage.gaussian_filter(block, 3 * np.array(scales), mode=mode)
+    ours = gaussian_filter(block, 3, Grid(shape, scales, periodic))
     np.testing.assert_allclose(ours, expected, rtol=1e-5)
 
 

@@ -77,10 +77,12 @@ def _across(scene: Scene, pilot: Array) -> Array:
     Their squared length is 1 minus the ratio of its eigenvalues, so 0 where no
     direction stands out.
     """
-    (_, sy, sx), periodic = scene.grid.scales, scene.grid.periodic
-    padded = np.pad(pilot, [(0, 0), (1, 1), (1, 1)], "wrap" if periodic else "edge")
-    dx = (padded[:, 1:-1, 2:] - padded[:, 1:-1, :-2]) * (sx / scene.sigma)
-    dy = (padded[:, 2:, 1:-1] - padded[:, :-2, 1:-1]) * (sy / scene.sigma)
+    (*_, sy, sx), periodic = scene.grid.scales, scene.grid.periodic
+    padded = np.pad(
+        pilot, [(0, 0)] * (pilot.ndim - 2) + [(1, 1)] * 2, "wrap" if periodic else "edge"
+    )
+    dx = (padded[..., 1:-1, 2:] - padded[..., 1:-1, :-2]) * (sx / scene.sigma)
+    dy = (padded[..., 2:, 1:-1] - padded[..., :-2, 1:-1]) * (sy / scene.sigma)
     products = (dx * dx - dy * dy, 2 * dx * dy, dx * dx + dy * dy)
     cosine, sine, trace = (scene.smooth(product, NEIGHBOURHOOD) for product in products)
     gap = np.sqrt(cosine**2 + sine**2)
@@ -89,5 +91,5 @@ def _across(scene: Scene, pilot: Array) -> Array:
     x, y = (np.sqrt(np.maximum(gap + part, 0) * scale) for part in (cosine, -cosine))
     across = np.stack([x, np.copysign(y, sine)])
     if not periodic:
-        across[:, :, [0, -1]] = across[..., [0, -1]] = 0
+        across[..., [0, -1], :] = across[..., [0, -1]] = 0
     return across

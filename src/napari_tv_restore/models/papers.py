@@ -83,7 +83,8 @@ class GroupSparseTV(Model):
     def terms(self, scene: Scene, fidelity: float) -> list[Term]:
         terms = [Term(Gradient(), GroupNorm(1.0, self.group_size))]
         if self.second_order:
-            entries = (1, 1, 2) if len(scene.grid.axes) == 2 else (1, 1, 1, 2, 2, 2)
+            pure = len(scene.grid.axes)
+            entries = (1,) * pure + (2,) * (len(Hessian().stencils(scene.grid)) - pure)
             norm = Norm(self.second_order, power=self.power, delta=1e-3, entries=entries)
             terms.append(Term(Hessian(mixed=1.0), norm))
         return terms

@@ -13,7 +13,7 @@ Value = TypeVar("Value")
 
 @dataclass(frozen=True, eq=False)
 class Scene:
-    """One ZYX block and its channel's noise, all in photon units."""
+    """One block and its channel's noise, all in photon units."""
 
     #: The observation, with any gaps filled.
     image: Array

@@ -6,6 +6,7 @@ The fixed point does not depend on M, only on M being large enough. So the perio
 symbols serve for stencils cut at an open edge too, on a grid of any fast size.
 """
 
+import math
 from collections.abc import Callable, Iterator
 
 import numpy as np
@@ -16,7 +17,7 @@ from .data import ascend_data
 from .fused import FusedTerms, fusable, wavefront
 from .fused_kernels import ascend_and_add_adjoint
 from .jit import kernel
-from .operators import Identity
+from .operators import Identity, as_tzyx
 from .penalties import Floor
 from .problem import Problem, Term
 from .steps import relative_change, typical_slope
@@ -36,7 +37,7 @@ def fast_shape(shape: Shape) -> Shape:
 
 def transfer_function(psf: Array, shape: Shape) -> Array:
     """The rfftn of a kernel with its origin at n // 2, wrapped onto a periodic grid."""
-    wrapped = np.zeros(shape, f32)
+    wrapped, psf = np.zeros(shape, f32), psf if psf.ndim == len(shape) else psf[None]
     positions = [(np.arange(n) - n // 2) % m for n, m in zip(psf.shape, shape, strict=True)]
     np.add.at(wrapped, np.ix_(*positions), psf)
     return np.asarray(fft.rfftn(wrapped))
@@ -53,7 +54,7 @@ class Admm:
             # A PSF's own margin keeps opposite edges apart; otherwise a gap must.
             gaps = [GAP * (problem.psf is None and scale > 0) for scale in grid.scales]
             self._shape = fast_shape(tuple(map(int, np.add(grid.shape, gaps))))
-        self._axes = (0, 1, 2) if self._shape[0] > 1 else (1, 2)
+        self._axes = tuple(range(self._shape[0] == 1, len(self._shape)))
         self._corner = tuple(slice(n) for n in grid.shape)
         self._image = problem.start.copy()
         start = self._embed(problem.start, mode="edge")
@@ -95,10 +96,12 @@ class Admm:
             spectrum = fft.rfftn(force, axes=self._axes)
             blurred = None if otf is None else fft.rfftn(multiplier, axes=self._axes)
             moves = f32((1 + 1 / growth) / scale), f32(relaxation / scale)
-            _solve(self._spectrum, spectrum, blurred, otf, inverse, square, *moves)
+            spectra = self._spectrum, spectrum, blurred, otf, inverse
+            _solve(*(None if a is None else a.reshape(-1) for a in spectra), square, *moves)
             image = self._inverse_fft(spectrum)
             self._blurred = image if blurred is None else self._inverse_fft(blurred)
-            yield [relative_change(*_accept(image, problem.observed, self._image))]
+            blocks = map(as_tzyx, (image, problem.observed, self._image))
+            yield [relative_change(*_accept(*blocks))]
 
     def image(self) -> Array:
         return np.maximum(self._image, f32(self.problem.lower_bound))
@@ -113,7 +116,7 @@ class Admm:
     def _inverse_fft(self, spectrum: Array) -> Array:
         # In two calls, because irfftn copies its input even when it may overwrite it.
         spectrum = fft.ifftn(spectrum, axes=self._axes[:-1], overwrite_x=True)
-        return np.asarray(fft.irfft(spectrum, self._shape[2]))
+        return np.asarray(fft.irfft(spectrum, self._shape[-1]))
 
     def _inverse_symbol(self, data_rho: float, rhos: list[float]) -> Array:
         symbol = np.full(self._spectrum.shape, data_rho, f32)
@@ -155,10 +158,9 @@ class Admm:
         terms, grid = self.problem.smoothing_terms, self.problem.grid
         self._fused = self._fused or FusedTerms(terms, grid)
         arguments = self._fused.arguments(terms, rhos, relaxation)
-        depth, height, width = grid.shape
-        ghosted = np.zeros((depth * height, width + 2), f32)
+        ghosted = np.zeros((math.prod(grid.shape[:-1]), grid.shape[-1] + 2), f32)
         return lambda image, _, force: ascend_and_add_adjoint(
-            image, ghosted, force, wavefront(grid, 3), *arguments
+            as_tzyx(image), ghosted, as_tzyx(force), wavefront(grid, 3), *arguments
         )
 
 
@@ -191,33 +193,30 @@ def _solve(
     state_move: f32,
 ) -> None:
     """Divide by the symbol; `force` and `data` become the image and its blur."""
-    for z in range(state.shape[0]):
-        for y in range(state.shape[1]):
-            for x in range(state.shape[2]):
-                total = force[z, y, x] + square * state[z, y, x]
-                if otf is not None and data is not None:
-                    total += np.conj(otf[z, y, x]) * data[z, y, x]
-                image = state[z, y, x] - image_move * inverse[z, y, x] * total
-                state[z, y, x] -= state_move * inverse[z, y, x] * total
-                force[z, y, x] = image
-                if otf is not None and data is not None:
-                    data[z, y, x] = otf[z, y, x] * image
+    for i in range(len(state)):
+        total = force[i] + square * state[i]
+        if otf is not None and data is not None:
+            total += np.conj(otf[i]) * data[i]
+        image = state[i] - image_move * inverse[i] * total
+        state[i] -= state_move * inverse[i] * total
+        force[i] = image
+        if otf is not None and data is not None:
+            data[i] = otf[i] * image
 
 
 @kernel
 def _accept(new: Array, observed: Array, image: Array) -> tuple[float, float]:
     """Copy the corner of `new`; give its squared change and norm where there is data."""
     total_change = total_norm = 0.0
-    for z in range(image.shape[0]):
-        for y in range(image.shape[1]):
-            change = norm = f32(0)
-            for x in range(image.shape[2]):
-                value, f = new[z, y, x], observed[z, y, x]
-                move = value - image[z, y, x]
-                image[z, y, x] = value
-                present = f32(f == f)
-                change += present * move * move
-                norm += present * value * value
-            total_change += float(change)
-            total_norm += float(norm)
+    for t, z, y in np.ndindex(image.shape[:3]):
+        change = norm = f32(0)
+        for x in range(image.shape[3]):
+            value, f = new[t, z, y, x], observed[t, z, y, x]
+            move = value - image[t, z, y, x]
+            image[t, z, y, x] = value
+            present = f32(f == f)
+            change += present * move * move
+            norm += present * value * value
+        total_change += float(change)
+        total_norm += float(norm)
     return total_change, total_norm

@@ -7,7 +7,7 @@ import numpy as np
 
 from .._types import Array
 from .fused_kernels import Ball, Layout
-from .operators import Gradient, Grid, Hessian
+from .operators import Gradient, Grid, Hessian, four
 from .penalties import Norm, SteeredNorm
 from .problem import Term
 
@@ -38,8 +38,9 @@ def wavefront(grid: Grid, passes: int) -> Array:
     the kernels a table also stops LLVM from widening its alias checks over the outer
     loop, where they fail and select the scalar code.
     """
-    depth, height, _ = grid.shape
-    rows, lag = depth * height, height + 1 if depth > 1 else 1
+    frames, depth, height, _ = four(grid.shape, 1)
+    rows = frames * depth * height
+    lag = 1 + (depth * height if frames > 1 else height if depth > 1 else 0)
     # On a periodic grid each pass also starts further down, and ends round the wrap.
     shift = lag * grid.periodic
     stage, step = np.indices((passes, rows)).reshape(2, -1)
@@ -51,21 +52,22 @@ class FusedTerms:
     """The multipliers of `fusable` terms, laid out for the kernels."""
 
     def __init__(self, terms: list[Term], grid: Grid) -> None:
-        depth, height, width = grid.shape
-        sz, sy, sx = map(f32, grid.scales)
+        frames, depth, height, width = four(grid.shape, 1)
+        st, sz, sy, sx = map(f32, four(grid.scales, 0))
         used = [term.operator for term in terms]
         # A spare row, or components a multiple of 4 kB apart would evict each other.
-        rows = depth * height + 1
-        counts = (3, 6) if sz else (2, 3)
+        rows = frames * depth * height + 1
+        counts = (4, 9) if st else (3, 6) if sz else (2, 3)
         self._multipliers = [
             np.zeros((count * (operator in used), rows, width + 2), f32)
             for operator, count in zip(_OPERATORS, counts, strict=True)
         ]
-        self._scratch = np.empty(width, f32), np.empty((3, width), f32)
+        self._scratch = np.empty(width, f32), np.empty((6, width), f32)
         # Whether each pixel has a neighbour on its left, and on its right.
         self._sides = np.ones((2, width), f32)
         self._sides[0, 0] = self._sides[1, -1] = grid.periodic
-        self._layout = Layout(depth, height, grid.periodic, sy, sx), sz or None
+        layout = Layout(frames, depth, height, grid.periodic, sy, sx)
+        self._layout = layout, sz if sz or st else None, st or None
 
     def arguments(
         self, terms: list[Term], rhos: list[float], relaxation: float

@@ -7,7 +7,7 @@ from scipy import ndimage
 
 from .._types import Array
 from .jit import kernel
-from .operators import Grid
+from .operators import Grid, as_tzyx, four
 from .penalties import Penalty, Step
 
 f32 = np.float32
@@ -39,17 +39,17 @@ class GroupNorm(Penalty):
         return self.weight * float(np.sqrt(sums).sum())
 
     def stepper(self, y: Array, grid: Grid) -> Step:
-        window = np.array(self._window(grid), np.int64)
+        window = np.array(four(self._window(grid), 1), np.int64)
         back, ahead = (window - 1) // 2, window // 2
         squares = np.full_like(y, np.nan)  # Of the shrunken variable.
-        inverse, total = np.empty((2, *grid.shape), f32)
+        inverse, total = np.empty((2, *four(grid.shape, 1)), f32)
 
         def step(z: Array, rho: float, relaxation: float) -> None:
             if np.isnan(squares.flat[0]):
                 np.square(z + y / f32(rho), out=squares)
             for multiplier, part, square in zip(y, z, squares, strict=True):
                 for left in reversed(range(MAJORISATIONS)):
-                    _box_sum(square, back, ahead, grid.periodic, True, inverse)
+                    _box_sum(as_tzyx(square), back, ahead, grid.periodic, True, inverse)
                     _box_sum(inverse, ahead, back, grid.periodic, False, total)
                     _majorise(
                         *(a.ravel() for a in (multiplier, part, total, square)),
@@ -64,29 +64,29 @@ def _box_sum(
     image: Array, back: Array, ahead: Array, periodic: bool, invert: bool, out: Array
 ) -> None:
     """Sum each window; with `invert`, give one over the square root of the sum."""
-    depth, height, width = image.shape
-    left, span = np.uint64(back[2]), back[2] + ahead[2]
+    frames, depth, height, width = image.shape
+    left, span = np.uint64(back[3]), back[3] + ahead[3]
     line = np.zeros(width + span, f32)
-    for z in range(depth):
-        for y in range(height):
-            for x in range(np.uint64(width)):
-                line[left + x] = 0
-                out[z, y, x] = 0
-            for k in range(z - back[0], z + ahead[0] + 1):
-                for j in range(y - back[1], y + ahead[1] + 1):
-                    if periodic or (0 <= k < depth and 0 <= j < height):
-                        zs, ys = k % depth, j % height
+    for t, z, y in np.ndindex(frames, depth, height):
+        for x in range(np.uint64(width)):
+            line[left + x] = 0
+            out[t, z, y, x] = 0
+        for m in range(t - back[0], t + ahead[0] + 1):
+            for k in range(z - back[1], z + ahead[1] + 1):
+                for j in range(y - back[2], y + ahead[2] + 1):
+                    if periodic or (0 <= m < frames and 0 <= k < depth and 0 <= j < height):
+                        ts, zs, ys = m % frames, k % depth, j % height
                         for x in range(np.uint64(width)):
-                            line[left + x] += image[zs, ys, x]
-            for ghost in range(span if periodic else 0):
-                at = ghost if ghost < back[2] else ghost + width
-                line[at] = line[(at - back[2]) % width + back[2]]
-            for shift in range(np.uint64(span + 1)):
-                for x in range(np.uint64(width)):
-                    out[z, y, x] += line[shift + x]
-            for i in range(width if invert else 0):
-                # The floor lets a group that has collapsed to zero grow again.
-                out[z, y, i] = f32(1) / np.sqrt(out[z, y, i] + f32(1e-8))
+                            line[left + x] += image[ts, zs, ys, x]
+        for ghost in range(span if periodic else 0):
+            at = ghost if ghost < back[3] else ghost + width
+            line[at] = line[(at - back[3]) % width + back[3]]
+        for shift in range(np.uint64(span + 1)):
+            for x in range(np.uint64(width)):
+                out[t, z, y, x] += line[shift + x]
+        for i in range(width if invert else 0):
+            # The floor lets a group that has collapsed to zero grow again.
+            out[t, z, y, i] = f32(1) / np.sqrt(out[t, z, y, i] + f32(1e-8))
 
 
 @kernel

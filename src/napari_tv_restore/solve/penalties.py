@@ -56,7 +56,7 @@ class Norm(Penalty):
         size = size.astype(np.float64)
         radius = self.weight * (1.0 if self.local is None else self.local)
         if self.entries:
-            radius = radius * np.reshape(self.entries, (-1, 1, 1, 1))
+            radius = radius * np.reshape(self.entries, (-1, *[1] * len(grid.shape)))
         return float(np.sum(radius * (size + self.delta) ** self.power))
 
     def stepper(self, y: Array, grid: Grid) -> Step:

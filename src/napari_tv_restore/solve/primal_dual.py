@@ -32,7 +32,7 @@ class PrimalDual:
     def __init__(self, problem: Problem) -> None:
         self.problem = problem
         self._terms = FusedTerms(problem.smoothing_terms, problem.grid)
-        self._image = problem.start.reshape(-1, problem.grid.shape[2]).copy()
+        self._image = problem.start.reshape(-1, problem.grid.shape[-1]).copy()
         self._ahead = np.pad(self._image, [(0, 0), (1, 1)], mode="wrap")
 
     def iterate(self, limit: int) -> Iterator[list[float]]:

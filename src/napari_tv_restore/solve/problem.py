@@ -22,7 +22,7 @@ class Term:
 
 @dataclass(frozen=True, eq=False)
 class Problem:
-    """data(psf * u, observed) + the sum of the terms, over one float32 ZYX block."""
+    """data(psf * u, observed) + the sum of the terms, over one float32 block."""
 
     #: NaN wherever there is no data.
     observed: Array
@@ -71,7 +71,7 @@ class Problem:
     def energy(self, image: Array) -> float:
         blurred = image
         if self.psf is not None:
-            blurred = ndimage.convolve(image, self.psf, mode="wrap")
+            blurred = ndimage.convolve(image, np.array(self.psf, ndmin=image.ndim), mode="wrap")
         return self.data.value(blurred, self.observed) + sum(
             term.penalty.value(term.operator.forward(self.grid, image), self.grid)
             for term in self.terms

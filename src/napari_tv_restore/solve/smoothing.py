@@ -7,14 +7,15 @@ import numpy as np
 
 from .._types import Array
 from .jit import helper, kernel
-from .operators import Grid
+from .operators import Grid, as_tzyx, four
 
 
 def gaussian_filter(block: Array, pixels: float, grid: Grid) -> Array:
     """Smooth along the coupled axes, wrapping round a periodic grid or else mirroring."""
-    tz, ty, tx = (_taps(pixels * scale) for scale in grid.scales)
+    taps = [_taps(pixels * scale) for scale in four(grid.scales, 0)]
     out = np.empty(block.shape, np.float32)
-    _convolve(np.ascontiguousarray(block, np.float32), tz, ty, tx, grid.periodic, out)
+    block = np.ascontiguousarray(block, np.float32)
+    _convolve(as_tzyx(block), *taps, grid.periodic, as_tzyx(out))
     return out
 
 
@@ -52,6 +53,19 @@ def _across_rows(rows: Array, row: int, taps: Array, periodic: bool, out: Array)
 
 @kernel
 def _convolve(
+    block: Array, tt: Array, tz: Array, ty: Array, tx: Array, periodic: bool, out: Array
+) -> None:
+    volumes = block.reshape(len(block), -1)
+    for t in range(len(block)):
+        volume = block[t]
+        if len(tt) > 1:
+            volume = np.empty_like(volume)
+            _across_rows(volumes, t, tt, periodic, volume.reshape(-1))
+        _convolve_volume(volume, tz, ty, tx, periodic, out[t])
+
+
+@kernel
+def _convolve_volume(
     block: Array, tz: Array, ty: Array, tx: Array, periodic: bool, out: Array
 ) -> None:
     depth, height, width = block.shape
