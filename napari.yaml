@@ -45,6 +45,9 @@ contributions:
     - id: napari-tv-restore.sample_low_counts
       title: Open the simulated low-count image
       python_name: napari_tv_restore.gui.files.samples:low_counts
+    - id: napari-tv-restore.sample_time_lapse
+      title: Open the simulated time-lapse
+      python_name: napari_tv_restore.gui.files.samples:time_lapse
     - id: napari-tv-restore.sample_mri
       title: Open the simulated MRI
       python_name: napari_tv_restore.gui.files.samples:mri
@@ -96,6 +99,7 @@ contributions:
   sample_data:
     - {key: cells, command: napari-tv-restore.sample_cells, display_name: "Cells, 3D, with PSF (simulated)"}
     - {key: low_counts, command: napari-tv-restore.sample_low_counts, display_name: Low counts (simulated)}
+    - {key: time_lapse, command: napari-tv-restore.sample_time_lapse, display_name: Time-lapse (simulated)}
     - {key: mri, command: napari-tv-restore.sample_mri, display_name: Head MRI (simulated)}
     - {key: retina, command: napari-tv-restore.sample_retina, display_name: "Retina (real, from scikit-image)"}
     - {key: ct, command: napari-tv-restore.sample_ct, display_name: "CT slice (real, from pydicom)"}

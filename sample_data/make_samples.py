@@ -6,7 +6,7 @@ import numpy as np
 import tifffile
 
 from napari_tv_restore import psf, simulate
-from napari_tv_restore.simulate.specimens import cells, head
+from napari_tv_restore.simulate.specimens import cells, head, live_cells
 
 GAIN, OFFSET, READ_NOISE = 4.0, 100.0, 3.0
 
@@ -47,6 +47,10 @@ def main() -> None:
     flat = simulate.blur(9 * nuclei[6] + 16 * tubules.max(axis=0) + 0.4, psf.gaussian(1))
     write("low_counts", simulate.poisson(flat), "YX", (0.1, 0.1), "um")
     write("low_counts_truth", flat, "YX", (0.1, 0.1), "um")
+
+    movie = 24 * live_cells() + 1
+    write("time_lapse", camera(movie), "TYX", (0.2, 0.2), "um")
+    write("time_lapse_truth", GAIN * movie + OFFSET, "TYX", (0.2, 0.2), "um")
 
     brain = 1000 * head()
     write("mri", simulate.rician(brain, 80), "ZYX", (3, 2, 2), "mm")

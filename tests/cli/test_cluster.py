@@ -6,6 +6,7 @@ import signal
 import numpy as np
 import pytest
 from distributed import Client, LocalCluster, WorkerPlugin
+from scenes import blobs, counts
 
 from napari_tv_restore import io
 
@@ -39,3 +40,21 @@ def test_a_cluster_matches_threads(ending, kill, cluster, cli, stack, tmp_path):
     assert marker.exists() == kill
     assert np.array_equal(io.read(f"cluster.{ending}").data, io.read(f"threads.{ending}").data)
     assert any("store_chunk" in name for name in cluster.scheduler.task_prefixes)
+
+
+def test_a_coupled_movie_on_a_cluster(cluster, cli):
+    io.write(io.Image(counts(np.stack([blobs((32, 32))] * 130)), "TYX"), "in.tif")
+    cli("run", "in.tif", "-o", "threads.tif", "--couple")
+    cli(
+        "run",
+        "in.tif",
+        "-o",
+        "cluster.tif",
+        "--couple",
+        "--scheduler",
+        cluster.scheduler_address,
+    )
+    assert io.read("cluster.tif").recipe.channels[0].coupling
+    np.testing.assert_allclose(
+        *(io.read(f"{n}.tif").data for n in ("cluster", "threads")), atol=1e-3
+    )

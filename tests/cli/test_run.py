@@ -8,7 +8,7 @@ import nibabel
 import numpy as np
 import pytest
 import tifffile
-from scenes import noisy
+from scenes import blobs, counts, noisy
 
 from napari_tv_restore import Noise, io, models, psf, restore
 
@@ -199,3 +199,12 @@ def test_padding_can_be_taken_for_data(cli, stack):
     tifffile.imwrite("in.tif", np.pad(stack()[0], 8))
     assert "1,792 pixels (43.8%) are padding" in cli("run", "in.tif", "-o", "a.tif")
     assert "padding" not in cli("run", "in.tif", "-o", "b.tif", "--no-find-padding")
+
+
+def test_couple(cli, tmp_path):
+    raw = counts(np.stack([blobs((48, 48))] * 70))
+    io.write(io.Image(raw, "TYX"), tmp_path / "in.ome.tif")
+    assert "frames (T): used" in cli("run", "in.ome.tif", "-o", "out.tif", "--couple")
+    result = io.read("out.tif")
+    np.testing.assert_allclose(result.data, restore(raw, couple=True).image, atol=1e-3)
+    assert result.recipe.couple

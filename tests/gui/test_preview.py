@@ -2,7 +2,7 @@ import threading
 
 import numpy as np
 import pytest
-from scenes import noisy
+from scenes import blobs, counts, noisy
 
 from napari_tv_restore import models, restore
 from napari_tv_restore.gui.layers import preview
@@ -123,3 +123,15 @@ def test_zooming_a_real_viewer_restores_only_what_is_seen(window, qtbot):
     (y, x), (height, width) = layer.translate.astype(int), layer.data.shape
     expected = restore(data).image[y : y + height, x : x + width]
     np.testing.assert_allclose(layer.data, expected, atol=1e-3 * np.ptp(data))
+
+
+def test_it_uses_the_neighbouring_frames_of_a_stack(viewer, open_widget, shows):
+    viewer.add_image(noisy((48, 48)))
+    widget = open_widget("Auto")
+    assert widget.couple.native.isHidden()
+    data = counts(np.stack([blobs((48, 48))] * 9))
+    widget.image.value = viewer.add_image(data)
+    assert not widget.couple.native.isHidden()
+    viewer.dims.set_current_step(0, 2)
+    widget.couple.value = widget.preview.value = True
+    shows(restore(data, couple=True).image[2:3])

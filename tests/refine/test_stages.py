@@ -1,11 +1,15 @@
 """Each stage against a plain, slow version of itself."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from scenes import blobs
 
+from napari_tv_restore.noise.persistence import Persistence
 from napari_tv_restore.refine import Draft, blend
 from napari_tv_restore.refine.coarse import _paired
+from napari_tv_restore.refine.components import components
 from napari_tv_restore.refine.non_local import NEARNESS, UNSEEN, Search, non_local
 from napari_tv_restore.refine.refit import CHANCE, excess, refit
 from napari_tv_restore.refine.whiten import whitening
@@ -114,3 +118,26 @@ def test_a_blend_keeps_the_total_of_the_pixels_that_are_present(seed):
     change = blend(draft, {"refit": 1, "spots": 1, "wiener": 0.5}, lambda _: None) - draft.pilot
     assert not change[~present].any()
     assert abs(change.sum()) < 1e-5 * np.abs(change).sum()
+
+
+@pytest.mark.parametrize("shape", [(9, 37, 50), (5, 7, 21, 30)])
+def test_the_components_add_up_when_there_is_no_noise(shape, rng):
+    data, pilot = rng.standard_normal((2, *shape), "f4")
+    grid, variance = (
+        Grid(shape, (0, 0, 1, 1)[-len(shape) :], False),
+        np.full(shape, 1e-10, "f4"),
+    )
+    whole = (0,) * len(shape), (0,), Persistence().sources(len(shape))
+    draft = Draft(data, data == data, pilot, variance, 0.0, ((),) * len(shape), grid, *whole)
+    np.testing.assert_allclose(components(draft, pilot, lambda _: None), data, atol=2e-3)
+
+
+@pytest.mark.parametrize(("fixed", "left"), [(0.0, 1 / 16), (0.5, 0.5 + 0.5 / 16)])
+def test_a_still_texture_gets_the_photons_of_every_frame(fixed, left, rng):
+    truth = np.stack([rng.normal(0, 30, (96, 96))] * 16)
+    noise = (1 - fixed) ** 0.5 * rng.normal(size=truth.shape)
+    noise += fixed**0.5 * rng.normal(size=truth.shape[1:])
+    draft = draft_of(truth + noise, truth)
+    draft = replace(draft, coupled=(0,), sources=Persistence(fixed).sources(3))
+    error = components(draft, draft.pilot, lambda _: None) - truth
+    assert np.mean(error**2) == pytest.approx(left, rel=0.1)

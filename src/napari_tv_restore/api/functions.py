@@ -22,6 +22,7 @@ def restore(
     strength: float = 1.0,
     axes: str | None = None,
     volume: bool = False,
+    couple: bool = False,
     spacing: Sequence[float] | None = None,
     psf_spacing: Sequence[float] | None = None,
     boundary: str = "open",
@@ -54,7 +55,9 @@ def restore(
         Letters of TCZYX in any order, and S for RGB(A) colour. By default YX, ZYX, TZYX
         or TCZYX, and a last axis of 3 or 4 is colour.
     volume
-        Couple the slices along Z, rather than restoring each on its own.
+        Restore in true 3D, by the `spacing`, rather than each slice on its own.
+    couple
+        Use the neighbouring frames and slices, as far as the data shows that they help.
     spacing, psf_spacing
         Voxel size of the image's spatial axes, in the image's order, and of the PSF's
         if that differs.
@@ -98,6 +101,7 @@ def restore(
         psf=psf,
         strength=strength,
         volume=volume,
+        couple=bool(couple),
         spacing=spacing,
         psf_spacing=psf_spacing,
         boundary=boundary,

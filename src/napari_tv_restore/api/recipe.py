@@ -10,7 +10,7 @@ from .._stack import Stack, is_lazy
 from .._types import ArrayLike, Progress
 from ..block import History
 from ..evidence import Report
-from ..plan import Plan
+from ..plan import Channel, Plan
 from ..plan.file_format import from_json, to_json
 from ..run import Monitor, execute
 from .review import Context, review
@@ -90,7 +90,23 @@ def fit_recipe(recipe: Recipe, stack: Stack) -> Recipe:
             "check its axes."
         )
     check_volume(recipe.volume, stack)
+    channels = tuple(_fit_coupling(channel, stack, recipe.volume) for channel in channels)
     return replace(recipe, axes=stack.axes, channels=channels * (count // len(channels)))
+
+
+def _fit_coupling(channel: Channel, stack: Stack, volume: bool) -> Channel:
+    """A stack's one axis may go by the other name, since that is often a guess."""
+    free = [a for a in ("T" if volume else "TZ") if stack.size(a) > 1]
+    if not (missing := [a for a in channel.coupling if a not in free]):
+        return channel
+    if len(channel.coupling) > 1 or len(free) != 1:
+        raise ValueError(
+            f"The recipe draws on the neighbours along {missing[0]}, but this image has none; "
+            "restore it without the recipe."
+        )
+    (old,), (new,), shared = missing, free, channel.persistence
+    shared = replace(shared, lags={new: shared.lags.get(old, ())})
+    return replace(channel, coupling={new: channel.coupling[old]}, persistence=shared)
 
 
 def check_volume(volume: bool, stack: Stack) -> None:

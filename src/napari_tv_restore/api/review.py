@@ -1,13 +1,14 @@
 """Gather what the report needs: a sample of each channel, before and after."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
 
 from .._stack import Stack, is_lazy
-from .._types import ArrayLike
+from .._types import Array, ArrayLike, Shape, Window
 from ..block import History, restorers
-from ..choose import sample_windows
+from ..choose import promising_axes, sample_windows
 from ..evidence import Outcome, Report, make_report
 from ..plan import Plan
 
@@ -27,28 +28,46 @@ class Context:
     lazy_input: ArrayLike | None = None
 
 
+@dataclass(frozen=True)
+class _Sum:
+    """The input, added up only where it is sampled, since a copy might not fit in memory."""
+
+    image: ArrayLike
+    difference: ArrayLike
+
+    @property
+    def shape(self) -> Shape:
+        return tuple(self.image.shape)
+
+    def swapaxes(self, first: int, second: int) -> "_Sum":
+        return _Sum(self.image.swapaxes(first, second), self.difference.swapaxes(first, second))
+
+    def __getitem__(self, window: Window) -> Array:
+        return np.asarray(self.image[window] + self.difference[window])
+
+
 def review(
     image: ArrayLike, difference: ArrayLike, plan: Plan, history: History, context: Context
 ) -> Report:
     stack, outcomes, histories = Stack(image, plan.axes, context.axes_guessed), [], [history]
     for index, restorer in enumerate(restorers(plan, stack)):
         restored, removed = stack.channel(index), stack.channel(index, difference)
+        source: ArrayLike = _Sum(restored, removed)
         if is_lazy(image):
-            depth, _, side = restorer.tuning.cell
-            count, cells = max(LAZY_VOXELS // (depth * side**2), 1), []
-            source = (
-                restored + removed
-                if context.lazy_input is None
-                else stack.channel(index, context.lazy_input)
-            )
-            for _, raw in sample_windows(source, (depth, side, side), count):
-                cell, own = restorer.opened()(raw)
+            own = context.lazy_input
+            source = restored + removed if own is None else stack.channel(index, own)
+            cell_shape = (*restorer.tuning.cell[:-2], *restorer.tuning.cell[-1:] * 2)
+            count, cells = max(LAZY_VOXELS // math.prod(cell_shape), 1), []
+            for _, raw in sample_windows(restorer.view(source), cell_shape, count):
+                cell, solved = restorer.opened()(raw)
                 cells.append((raw, cell))
-                histories.append(own)
+                histories.append(solved)
         else:
             depth = 1 if restorer.channel.psf is None else 2 * len(restorer.channel.psf) - 1
-            drawn = sample_windows(restored, (depth, SIDE, SIDE), max(CELLS // depth, 1))
-            cells = [(cell + np.asarray(removed[window][0]), cell) for window, cell in drawn]
-        outcomes.append(Outcome(restorer, restored, removed, cells))
+            cell_shape = (1, depth, SIDE, SIDE)[-len(restorer.axes) :]
+            drawn = sample_windows(restorer.view(restored), cell_shape, max(CELLS // depth, 1))
+            cells = [(cell + restorer.view(removed)[window][0], cell) for window, cell in drawn]
+        promising = "" if plan.couple else promising_axes(restorer, source)
+        outcomes.append(Outcome(restorer, restored, removed, cells, promising))
     settled = not any(own.converged is False for own in histories)
     return make_report(stack, outcomes, context.reused, history.converged, settled)

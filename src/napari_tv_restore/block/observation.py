@@ -10,7 +10,7 @@ from .._types import Array
 
 @dataclass(frozen=True, eq=False)
 class Observation:
-    #: Float32 ZYX, with NaN wherever the value cannot be trusted.
+    #: Float32, with NaN wherever the value cannot be trusted.
     photons: Array
     #: The pixels that are to come back as they were: padding, NaN and infinities.
     kept: Array
@@ -29,3 +29,7 @@ def fill(block: Array) -> Array:
         missing, return_distances=False, return_indices=True
     )
     return np.asarray(block[tuple(nearest)])
+
+
+def as_planes(block: Array) -> Array:
+    return block.reshape(-1, *block.shape[-2:])

@@ -6,7 +6,7 @@ from functools import cached_property, partial
 import numpy as np
 from scipy import ndimage
 
-from .._types import Array, Shape
+from .._types import Array, ArrayLike, Shape
 from ..noise import Noise
 from ..noise.hot import find_hot_pixels
 from ..noise.padding import find_padding
@@ -15,7 +15,7 @@ from ..plan import Channel, Plan
 from ..solve import Grid
 from ..solve.data import NO_CEILING
 from ..solve.smoothing import gaussian_filter
-from .observation import Observation, fill
+from .observation import Observation, as_planes, fill
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,10 +37,38 @@ class Observer:
         return replace(noise, gain=gain, offset=0, read_noise=read)
 
     @cached_property
+    def axes(self) -> str:
+        """Those of a block: ZYX, even for planes, unless T is coupled."""
+        if "T" not in self.channel.coupling:
+            return "ZYX"
+        return "TZYX" if self.plan.volume or "Z" in self.channel.coupling else "TYX"
+
+    @cached_property
+    def coupled(self) -> tuple[int, ...]:
+        """Which of them have a weight that was chosen, rather than a spacing."""
+        return tuple(i for i, axis in enumerate(self.axes) if axis in self.channel.coupling)
+
+    @cached_property
     def scales(self) -> tuple[float, ...]:
         sizes = (1.0, *(self.plan.spacing or (1.0, 1.0)))[-3:]
         z, y, x = (min(sizes[1:]) / size for size in sizes)
-        return z * self.plan.volume, y, x
+        scales = {"Z": z * self.plan.volume, "Y": y, "X": x} | self.channel.coupling
+        return tuple(scales[axis] for axis in self.axes)
+
+    @property
+    def lags(self) -> tuple[tuple[float, ...], ...]:
+        """The noise's correlation along each axis."""
+        planes = (self.channel.persistence.lags.get(axis, ()) for axis in self.axes[:-2])
+        return *planes, self.noise.correlation_y, self.noise.correlation_x
+
+    def view(self, channel: ArrayLike) -> ArrayLike:
+        """A TZYX channel with one axis to loop over, and then a block's."""
+        if self.axes == "TZYX":
+            return channel[None]
+        return channel.swapaxes(0, 1) if self.axes == "TYX" else channel
+
+    def unview(self, view: ArrayLike) -> ArrayLike:
+        return view[0] if self.axes == "TZYX" else self.view(view)
 
     @cached_property
     def ceiling(self) -> float:
@@ -54,7 +82,8 @@ class Observer:
     def padding(self, floats: Array) -> Array:
         if not self.plan.find_padding:
             return np.zeros(floats.shape, bool)
-        return find_padding(floats, self.channel.constants, self.channel.noise.saturation)
+        known, saturation = self.channel.constants, self.channel.noise.saturation
+        return find_padding(as_planes(floats), known, saturation).reshape(floats.shape)
 
     def to_photons(self, floats: Array) -> Array:
         offset = self.channel.noise.offset
@@ -71,7 +100,8 @@ class Observer:
         if channel.psf is not None and not self.plan.data_bounds:
             photons[photons >= self.ceiling] = np.nan
         if self.plan.hot_pixels:
-            photons[find_hot_pixels(fill(photons), self.noise)] = np.nan
+            hot = find_hot_pixels(as_planes(fill(photons)), self.noise)
+            photons[hot.reshape(photons.shape)] = np.nan
         if channel.uneven is None:
             return Observation(photons, kept)
         smooth = partial(gaussian_filter, grid=self.grid(photons.shape))
@@ -90,7 +120,7 @@ class Observer:
         """Each pixel's variance with no bias, so that read noise can take it below 0."""
         ratio = 1.0 if seen.uneven is None else seen.uneven
         if self.channel.rician:
-            pilot = ndimage.uniform_filter(fill(seen.photons), (1, 5, 5))
+            pilot = ndimage.uniform_filter(fill(seen.photons), 5, axes=(-2, -1))
             return ratio * self.variance(pilot, ratio) + 0 * seen.photons
         return ratio * (self.noise.gain * seen.photons + self.noise.read_noise**2)
 

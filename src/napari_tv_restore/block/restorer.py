@@ -1,4 +1,4 @@
-"""Restore one ZYX block: from its observation to a problem, a pilot and a result."""
+"""Restore one block: from its observation to a problem, a pilot and a result."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -8,12 +8,13 @@ import numpy as np
 
 from .._stack import Stack, as_float
 from .._types import Array, Shape, Window
+from ..models import Auto
 from ..models.base import Model, fidelity_of
 from ..models.scene import Scene
 from ..plan import Plan
-from ..refine import SLOW, Draft, blend
+from ..refine import SLOW, Draft, blend, missing_light, refit_changes
 from ..solve import Floor, Identity, Problem, Term, converge, make_solver
-from ..solve.admm import fast_shape
+from ..solve.fourier import convolve, fast_shape
 from .history import History
 from .observation import Observation, fill
 from .observer import Observer
@@ -31,15 +32,22 @@ class BlockRestorer(Observer):
 
     def idle(self) -> "BlockRestorer":
         """One that gives every block back as it is."""
-        return BlockRestorer(self.plan, replace(self.channel, sigma=0.0))
+        return BlockRestorer(self.plan, replace(self.channel, sigma=0.0, coupling={}))
 
     def opened(self) -> "BlockRestorer":
         """One for cells, which are cut from the middle of things."""
         return BlockRestorer(replace(self.plan, boundary="open"), self.channel)
 
+    def using(self, model: Model) -> "BlockRestorer":
+        return BlockRestorer(self.plan, replace(self.channel, model=model))
+
     @property
     def tuning(self) -> Tuning:
         return tuning_for(self.plan, self.channel)
+
+    @property
+    def refines(self) -> bool:
+        return bool(self.plan.model.stages()) and self.channel.psf is None
 
     @cached_property
     def rule(self) -> StoppingRule:
@@ -48,12 +56,12 @@ class BlockRestorer(Observer):
     def margins(self, shape: Shape) -> list[tuple[int, int]]:
         """How far the unknown reaches past the frame, before and after each axis."""
         if self.plan.boundary == "periodic":
-            return [(0, 0)] * 3
+            # A movie's end does not lead back to its start.
+            return [(MIRROR // 2 * (axis in self.coupled),) * 2 for axis in range(len(shape))]
         psf = self.channel.psf
         margins = []
-        for size, length, scale in zip(
-            shape, (1, 1, 1) if psf is None else psf.shape, self.scales, strict=True
-        ):
+        lengths = (1, 1, 1, 1, *(() if psf is None else psf.shape))[-len(shape) :]
+        for size, length, scale in zip(shape, lengths, self.scales, strict=True):
             reach, extra = length // 2, 0
             if self.plan.boundary == "reflect":
                 extra = MIRROR if scale else 0
@@ -74,7 +82,7 @@ class BlockRestorer(Observer):
         frame = tuple(
             slice(a, a + n) for (a, _), n in zip(margins, observed.shape, strict=True)
         )
-        if self.plan.boundary == "reflect":
+        if self.plan.boundary != "open" and any(map(any, margins)):
             observed, start = (np.pad(a, margins, "symmetric") for a in (observed, start))
         elif any(map(any, margins)):
             observed = np.pad(observed, margins, constant_values=np.nan)
@@ -85,7 +93,7 @@ class BlockRestorer(Observer):
     @cached_property
     def typical(self) -> Problem:
         """The problem for a single pixel, which shows the terms and their balance."""
-        pixel = np.zeros((1, 1, 1), np.float32)
+        pixel = np.zeros((1,) * len(self.axes), np.float32)
         return self._problem(
             pixel, self._scene(pixel), self.floor(None, []), self.channel.model
         )
@@ -118,7 +126,7 @@ class BlockRestorer(Observer):
             data = replace(data, ceiling=self.ceiling)
         return Problem(observed, scene.image, data, terms, scene.grid, scene.sigma, channel.psf)
 
-    def draft(self, seen: Observation, pilot: Array, origin: Shape = (0, 0, 0)) -> Draft:
+    def draft(self, seen: Observation, pilot: Array, origin: Shape = ()) -> Draft:
         """What the second stages work from. To them, more strength is more noise."""
         present, ratio = (
             seen.photons == seen.photons,
@@ -126,7 +134,7 @@ class BlockRestorer(Observer):
         )
         pilot = np.ascontiguousarray(pilot)
         variance = self.variance(pilot, ratio) * (ratio * self.plan.strength**2)
-        lags = (), self.noise.correlation_y, self.noise.correlation_x
+        scales = tuple(s * (axis not in self.coupled) for axis, s in enumerate(self.scales))
         data = np.where(present, seen.photons, pilot)
         return Draft(
             data,
@@ -134,15 +142,17 @@ class BlockRestorer(Observer):
             pilot,
             variance,
             self.noise.gain * self.plan.strength**2,
-            lags,
-            self.grid(pilot.shape),
-            origin,
+            self.lags,
+            self.grid(pilot.shape)._replace(scales=scales),
+            origin or (0,) * pilot.ndim,
+            tuple(axis for axis in self.coupled if self.scales[axis]),
+            self.channel.persistence.sources(pilot.ndim),
         )
 
     def __call__(
         self,
         values: Array,
-        origin: Shape = (0, 0, 0),
+        origin: Shape = (),
         on_step: Callable[[float, list[float]], None] = lambda *_: None,
     ) -> tuple[Array, History]:
         """Restore a block that starts at `origin` in its volume.
@@ -154,7 +164,7 @@ class BlockRestorer(Observer):
         if seen is None or seen.kept.all():
             return values.astype(np.float32), History()
         share = 0.15 if set(stages) & set(SLOW) else 1.0
-        image, changes = self._minimise(
+        image, blurred, changes = self._minimise(
             seen, lambda done, so_far: on_step(share * done, so_far)
         )
         history = History(tuple(changes), self.rule.met(changes[-1], image))
@@ -163,20 +173,43 @@ class BlockRestorer(Observer):
             image = blend(
                 draft, stages, lambda done: on_step(share + (1 - share) * done, changes)
             )
+        if self.coupled:
+            image = self._keep_planes(seen, image, blurred)
         image = self.from_photons(image, seen.uneven)
         np.copyto(image, values, where=seen.kept)
         return image, history
 
     def _minimise(
         self, seen: Observation, on_step: Callable[[float, list[float]], None]
-    ) -> tuple[Array, list[float]]:
+    ) -> tuple[Array, Array | None, list[float]]:
+        """The minimiser, its blur if that will be needed, and the changes."""
         problem, frame = self.problem(seen)
         solver, rule = make_solver(problem(self.channel.model)), self.rule
         changes: list[float] = []
         for batch in converge(solver, rule.tolerance, rule.most, rule.least):
             changes += batch
             on_step(rule.fraction_done(changes), changes)
-        return solver.image()[frame], changes
+        needed = self.coupled and self.channel.psf is not None
+        return solver.image()[frame], solver.blurred()[frame] if needed else None, changes
+
+    def _keep_planes(self, seen: Observation, image: Array, blurred: Array | None) -> Array:
+        """Undo what coupling did to each plane's own changes and total."""
+        psf = self.channel.psf
+        blur = None if psf is None else partial(convolve, psf=psf)
+        if psf is not None:
+            seen = replace(
+                seen, photons=np.where(seen.photons < self.ceiling, seen.photons, np.nan)
+            )
+        draft = self.draft(seen, image if blurred is None else blurred)
+        residual = draft.data - draft.pilot
+        if isinstance(self.channel.model, Auto):  # The published models stay as published.
+            change = refit_changes(draft, image, residual, blur)
+            image = image + change
+            residual -= (change if blur is None else blur(change)) * draft.present
+        if not self.typical.data.absolute:  # Which is there to disregard outliers.
+            image = image + missing_light(draft, residual)
+        floor = self.floor(seen, [(0, 0)] * image.ndim)
+        return image if floor is None else np.maximum(image, floor, dtype=np.float32)
 
 
 def restorers(plan: Plan, stack: Stack) -> list[BlockRestorer]:

@@ -1,6 +1,7 @@
 """How each kind of job is searched, stopped and cut. None of it is part of an energy."""
 
 from dataclasses import dataclass, replace
+from typing import Any
 
 from .._types import Shape
 from ..plan import Channel, Plan
@@ -34,6 +35,8 @@ class Tuning:
     fft_bytes: int
     #: A block with more voxels is split while that costs little overlap.
     comfortable_voxels: int
+    #: How far a cut edge is felt in the minimiser, at the least.
+    halo: int = 20
 
 
 DENOISE_PLANES = Tuning(
@@ -84,13 +87,38 @@ DEBLUR_VOLUME = replace(
     fft_bytes=DENOISE_VOLUME.fft_bytes,
     comfortable_voxels=DENOISE_VOLUME.comfortable_voxels,
 )
+# What changes when one axis is coupled, and when a block is TZYX.
+COUPLED: dict[str, Any] = {
+    "cell": (24, 48, 48),
+    "cells_seen": 12,
+    "halo": 14,
+    "sample_voxels": 3 * 24 * 48**2,
+    "stencil_bytes": 95,
+    "fft_bytes": 180,
+    "comfortable_voxels": 2**23,
+}
+COUPLED_TWICE = COUPLED | {
+    "cell": (8, 8, 40, 40),
+    "sample_voxels": 2**18,
+    "stencil_bytes": 130,
+    "fft_bytes": 300,
+}
 
 
 def tuning_for(plan: Plan, channel: Channel) -> Tuning:
-    if channel.psf is None:
-        if set(stages := plan.model.stages()) & set(SLOW):
-            return NON_LOCAL_VOLUME if plan.volume else NON_LOCAL_PLANES
-        if stages:
-            return REFINE_VOLUME if plan.volume else REFINE_PLANES
-        return DENOISE_VOLUME if plan.volume else DENOISE_PLANES
-    return DEBLUR_VOLUME if plan.volume else DEBLUR_PLANES
+    deep = plan.volume or bool(channel.coupling)
+    if channel.psf is not None:
+        tuning = DEBLUR_VOLUME if plan.volume else DEBLUR_PLANES
+    elif set(stages := plan.model.stages()) & set(SLOW):
+        tuning = NON_LOCAL_VOLUME if deep else NON_LOCAL_PLANES
+    elif stages:
+        tuning = REFINE_VOLUME if deep else REFINE_PLANES
+    else:
+        tuning = DENOISE_VOLUME if deep else DENOISE_PLANES
+    if not channel.coupling:
+        return tuning
+    both = len(channel.coupling) + plan.volume > 1
+    changes = COUPLED_TWICE if both else COUPLED
+    if not plan.model.stages() and not both:  # Only a second stage draws on distant planes.
+        changes = changes | {"cell": (12, 40, 40), "sample_voxels": 2**16}
+    return replace(tuning, **changes)

@@ -1,5 +1,6 @@
 """Choose the weights of the second stages, and the pilot that suits them."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
@@ -7,8 +8,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy.optimize import lsq_linear
 
+from .._types import Array
 from ..models.base import Model, fidelity_of
-from ..refine import QUICK
+from ..refine import ACROSS, QUICK, SLOW_ACROSS
 from ..refine.refit import CHANCE
 from .risk import MARGIN, Quadratic, RiskEstimator
 
@@ -20,6 +22,9 @@ STREAKS = 30.0
 #: Between pilots, a difference in error counts if it is this share of the noise followed.
 WORTH_SMOOTHING = 0.06
 SMOOTHER = 1.45
+#: A slow stage is left out if that costs less than this share. On the sample's few planes,
+#: the components follow motion better than they will in a whole block.
+WORTH_RUNNING = {"components": 0.06, "wiener": 0.025}
 #: The summed square of the excess of a spot of about 5.3 standard deviations.
 LONE_SPOT = 8.0
 
@@ -32,19 +37,20 @@ class Blend(NamedTuple):
 
 
 def best_blend(
-    given: Model, model: Model, risk: RiskEstimator, misfit: float
+    given: Model, model: Model, risk: RiskEstimator, misfit: float, coupled: bool
 ) -> tuple[Model, dict[str, float]]:
     """A pilot near the best `model` of those that were `given`, and the weights for it.
 
     A stage can put back what a smoother pilot loses, so one with more smoothing and sharper
     outlines is a candidate too. `misfit` is that of the noise's spectrum.
     """
-    terms = {model: risk.quadratic(model, QUICK)}
+    across = ACROSS * coupled
+    terms = {model: risk.quadratic(model, QUICK + across)}
     weigh = partial(_weigh, risk=risk, misfit=misfit)
     # Only isolated objects gain by it, and they are what the refit is for.
     if given.fidelity is None and weigh(terms[model], False).weights.get("refit", 0) > 0.3:
         smoother = replace(given.candidates()[-1], fidelity=fidelity_of(model) / SMOOTHER)
-        terms[smoother] = risk.quadratic(smoother, QUICK)
+        terms[smoother] = risk.quadratic(smoother, QUICK + across)
 
     # Lost spots are too few for the probe to weigh. They come back if there are clearly
     # more of them than noise alone would give.
@@ -56,8 +62,14 @@ def best_blend(
     if blends[pilot := list(blends)[-1]].cost < blends[model].cost - needed:
         model = pilot
     if given.stages() != QUICK:
-        return model, weigh(risk.quadratic(model, given.stages()), spotty).weights
+        stages = given.stages() + across + SLOW_ACROSS * coupled
+        return model, weigh(risk.quadratic(model, stages), spotty).weights
     return model, blends[model].weights
+
+
+def blended_cost(model: Model, stages: Sequence[str], risk: RiskEstimator) -> float:
+    """The cautious error of a pilot with these stages, at their best weights."""
+    return _weigh(risk.quadratic(model, stages), False, risk, 0).cost
 
 
 def _weigh(terms: Quadratic, spotty: bool, risk: RiskEstimator, misfit: float) -> Blend:
@@ -65,14 +77,28 @@ def _weigh(terms: Quadratic, spotty: bool, risk: RiskEstimator, misfit: float) -
     # rest of the stack may yet have.
     pulls = dict.fromkeys(terms.stages, (0.0, 0.1 * risk.resolution))
     pulls["refit"], pulls["spots"] = (1.0, risk.resolution), (float(spotty), 1e3 * risk.power)
-    usual, stiffness = np.array(list(pulls.values())).T
+    usual, stiffness = np.array([pulls[stage] for stage in terms.stages]).T
 
     most = max(terms.followed + terms.more.max(), 1e-12)
     caution = min(MARGIN * (risk.grain / (8 * most)) ** 0.5, 1)
     held = STREAKS * misfit * terms.products.diagonal()
-    root = np.linalg.cholesky(terms.products + np.diag(stiffness + held + 1e-12))
+    curvature = terms.products + np.diag(stiffness + held + 1e-12)
     slope = stiffness * usual - terms.cross - (1 + caution) * terms.more
-    weights = lsq_linear(root.T, np.linalg.solve(root, slope), (0, MOST_WEIGHT), "bvls").x
+
+    def best(used: Array) -> tuple[Array, float]:
+        weights, root = np.zeros(len(used)), np.linalg.cholesky(curvature[np.ix_(used, used)])
+        wanted = np.linalg.solve(root, slope[used])
+        weights[used] = lsq_linear(root.T, wanted, (0, MOST_WEIGHT), "bvls").x
+        return weights, float(weights @ (curvature @ weights - 2 * slope))
+
+    weights, cost = best(np.ones(len(slope), bool))
+    if set(terms.stages) == {*QUICK, *ACROSS}:
+        # These two take as long as all the rest, and seldom are both needed.
+        for name, worth in WORTH_RUNNING.items():
+            fewer, worse = best(np.not_equal(terms.stages, name))
+            if worse - cost < worth * most:
+                weights = fewer
+                break
     followed = float(terms.followed + weights @ terms.more)
     named = zip(terms.stages, weights.round(3).tolist(), strict=True)
     kept = {stage: weight for stage, weight in named if weight >= LEAST_WEIGHT}

@@ -7,7 +7,9 @@ which keeps the estimate valid for photon noise and for correlated noise.
 """
 
 from collections.abc import Callable, Sequence
+from copy import copy
 from dataclasses import dataclass, replace
+from functools import reduce
 
 import numpy as np
 from scipy import fft
@@ -19,7 +21,7 @@ from ..noise.spectrum import colour
 from ..refine import corrections
 from ..refine.refit import excess
 from ..solve import Solver, converge, make_solver
-from ..solve.admm import transfer_function
+from ..solve.fourier import transfer_function
 from .sample import sample_cells
 
 #: The probe's size, as a share of the noise. A nonconvex model answers in jumps, which
@@ -66,16 +68,14 @@ class _Patch:
     """One cell of the sample, with the two solvers that it keeps warm."""
 
     def __init__(self, restorer: BlockRestorer, seen: Observation, seed: int) -> None:
-        noise, photons = restorer.noise, seen.photons
+        photons = seen.photons
         self._restorer, self._photons = restorer, photons
         #: For each model tried, its results without and with the probe.
         self._results: dict[Model, list[Array]] = {}
         self._present, clipped = photons == photons, photons >= restorer.ceiling
         variance = np.where(self._present & ~clipped, restorer.pixel_variance(seen), 0)
         self._size = CONVEX_PROBE if restorer.typical.convex else NONCONVEX_PROBE
-        white = np.random.default_rng(seed).choice(np.array([-1, 1], np.float32), photons.shape)
-        probe = colour(white, noise.correlation_y, noise.correlation_x)
-        probe *= np.sqrt(np.abs(variance))
+        probe = _noise_like(restorer, photons.shape, seed) * np.sqrt(np.abs(variance))
         probed = replace(seen, photons=photons + self._size * probe)
         self._seen = seen, probed
         self._problems, frames = zip(*map(restorer.problem, self._seen), strict=True)
@@ -144,6 +144,16 @@ class _Patch:
         return float(np.mean(excess(draft) ** 2))
 
 
+def _noise_like(restorer: BlockRestorer, shape: Shape, seed: int) -> Array:
+    """Random signs, with the noise's correlation and its fixed pattern."""
+    rng, total = np.random.default_rng(seed), np.zeros(shape, np.float32)
+    for share, fixed in restorer.channel.persistence.sources(len(shape)):
+        white = rng.choice(np.array([-1, 1], np.float32), np.where(fixed, 1, shape))
+        lags = (() if same else own for own, same in zip(restorer.lags, fixed, strict=True))
+        total += share**0.5 * colour(white, *lags)
+    return total
+
+
 def _unblurring(psf: Array, shape: Shape) -> Callable[[Array], Array]:
     """A filter that undoes the blur as far as it can be, so that lost detail counts.
 
@@ -153,13 +163,13 @@ def _unblurring(psf: Array, shape: Shape) -> Callable[[Array], Array]:
     gain = np.abs(transfer_function(psf, shape))
     core = np.count_nonzero(psf.max(axis=0) >= psf.max() / 2) ** 0.5
     coarse = COARSE_TAILED if psf[psf < 0.01 * psf.max()].sum() > 0.3 else COARSE_COMPACT
-    squared = np.add.outer(fft.fftfreq(shape[1]) ** 2, fft.rfftfreq(shape[2]) ** 2)
+    squared = np.add.outer(fft.fftfreq(shape[-2]) ** 2, fft.rfftfreq(shape[-1]) ** 2)
     fine = -np.expm1(-2 * (np.pi * coarse * core) ** 2 * squared)
     response = (fine**2 * gain / (gain**2 + VISIBLE)).astype(np.float32)
     # Fading the edges keeps the FFT from seeing a step between opposite ones.
     inside = (np.minimum(np.arange(n), np.arange(n)[::-1], dtype="f4") + 1 for n in shape)
-    z, y, x = np.ix_(*(np.minimum(d / (0.15 * len(d)), 1) for d in inside))
-    fade = z * y * x / np.sqrt(np.mean((z * y * x) ** 2))
+    fade = reduce(np.multiply.outer, (np.minimum(d / (0.15 * len(d)), 1) for d in inside))
+    fade /= np.sqrt(np.mean(fade**2))
     return lambda error: fft.irfftn(fft.rfftn(fade * error) * response, shape)
 
 
@@ -167,9 +177,19 @@ class RiskEstimator:
     """The expected squared error of a model, on a bounded sample of a channel."""
 
     def __init__(self, restorer: BlockRestorer, channel: ArrayLike, workers: Workers) -> None:
-        restorer = restorer.opened()
-        self._restorer, self._workers = restorer, workers
-        cells, self._weights = _choose_cells(restorer, channel)
+        self._workers = workers
+        self._cells, self._weights = _choose_cells(restorer.opened(), restorer.view(channel))
+        self._prepare(restorer)
+
+    def under(self, restorer: BlockRestorer) -> "RiskEstimator":
+        """The same sample and probes, for other weights of the same axes."""
+        other = copy(self)
+        other._prepare(restorer)  # noqa: SLF001
+        return other
+
+    def _prepare(self, restorer: BlockRestorer) -> None:
+        cells = self._cells
+        self._restorer = restorer = restorer.opened()
         self._patches = [_Patch(restorer, cell, seed) for seed, cell in enumerate(cells)]
         self._tried: dict[Model, tuple[float, float]] = {}
         #: The noise's power, and its share in one independent pixel of the sample.
@@ -195,6 +215,10 @@ class RiskEstimator:
     def cautious(self, model: Model) -> float:
         """The error in photons, with its margin."""
         return self.with_margin(*self._measure(model))
+
+    def typical_error(self, model: Model) -> float:
+        """A measure of the error that is never near 0, as its estimate can be."""
+        return max(*self._measure(model), self.resolution, 1e-30)
 
     def quadratic(self, model: Model, stages: Sequence[str], strength: float = 1) -> Quadratic:
         """The error as a function of these stages' weights, from the one probe."""
@@ -237,14 +261,16 @@ def _choose_cells(
     and weighed less.
     """
     psf, tuning = restorer.channel.psf, restorer.tuning
-    depth, *sides = tuning.cell
+    depths, sides = tuning.cell[:-2], list(tuning.cell[-2:])
     if psf is not None:
         sides = [min(max(side, tuning.psfs_across * max(psf.shape[1:])), 512) for side in sides]
-    shape: Shape = (min(channel.shape[1], depth), *sides)
     if channel[0].size <= min(SMALL, tuning.sample_voxels):
-        shape = (shape[0], *channel.shape[2:])
+        sides = channel.shape[-2:]
+    shape = (*depths, *sides)
     cells = [restorer.observe(cell) for cell in sample_cells(channel, shape, tuning.cells_seen)]
-    count = min(max(tuning.sample_voxels // cells[0].photons.size, 1), 16)
+    # A long run can afford to see more places, and how they move differs more than their noise.
+    voxels = max(tuning.sample_voxels, min(channel.size // 32, 2**19) * bool(restorer.coupled))
+    count = min(max(voxels // cells[0].photons.size, 1), 16)
     if len(cells) <= count:  # A small image is probed several times instead.
         cells *= min(count // len(cells), 4)
         return cells, np.ones(len(cells))

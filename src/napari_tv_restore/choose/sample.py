@@ -17,7 +17,7 @@ def sample_cells(channel: ArrayLike, cell: Shape, count: int) -> list[Array]:
 
 
 def sample_windows(channel: ArrayLike, cell: Shape, count: int) -> list[tuple[Window, Array]]:
-    """Up to `count` ZYX cells spread over a TZYX channel, constant ones avoided."""
+    """Up to `count` cells spread over a channel of one axis more, constant ones avoided."""
     size = (1, *(min(c, n) for c, n in zip(cell, channel.shape[1:], strict=True)))
     grid = [max(round(n / c), 1) for n, c in zip(channel.shape, size, strict=True)]
     total, rng = math.prod(grid), np.random.default_rng(0)

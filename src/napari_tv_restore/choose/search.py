@@ -45,6 +45,20 @@ def best_model(restorer: BlockRestorer, risk: RiskEstimator) -> Model:
     return model(best, position)
 
 
+def best_near(restorer: BlockRestorer, risk: RiskEstimator) -> Model:
+    """The channel's model, whose fidelity is a fair guess, with its best."""
+    guess, step = restorer.channel.model, math.log(restorer.tuning.step)
+
+    def model(position: float) -> Model:
+        return replace(guess, fidelity=fidelity_of(guess) / math.exp(position))
+
+    def cost(position: float) -> float:
+        return risk.cautious(model(position))
+
+    limits = -3 * step, 2 * step
+    return model(_descend(cost, {0.0: cost(0.0)}, step, limits, risk.resolution)[0])
+
+
 def _descend(
     cost: Callable[[float], float],
     costs: dict[float, float],

@@ -15,9 +15,10 @@ from ..plan import Channel, Plan
 from ..psf.prepare import prepare
 from ..refine import SLOW
 from .blend import best_blend
+from .coupling import best_coupling
 from .measure import AnyNoise, Sample
 from .risk import RiskEstimator
-from .search import best_model
+from .search import best_model, best_near
 
 #: A noise estimate that is in doubt has its variance cut to this share.
 CAUTION = 0.8
@@ -56,15 +57,22 @@ def settle_channel(
     found = sample.noise(given)
     channel = replace(_describe(sample, found, first, given, kernel), notes=tuple(notes))
     stages = plan.model.stages() if kernel is None else ()
-    if not channel.sigma or (plan.model.fidelity and not stages):
+    if not channel.sigma or (plan.model.fidelity and not (stages or plan.couple)):
         return channel
     restorer = BlockRestorer(replace(plan, strength=1.0), channel)
     risk = RiskEstimator(restorer, data, workers)
     model = first if plan.model.fidelity else best_model(restorer, risk)
-    model, weights = (
-        best_blend(plan.model, model, risk, found.misfit) if stages else (model, {})
-    )
-    return replace(channel, model=model, stages=weights)
+    restorer = restorer.using(model)
+    if plan.couple and (coupled := best_coupling(restorer, data, workers)):
+        restorer, risk, _ = coupled
+        searched = plan.model.fidelity or not stages
+        model = restorer.channel.model if searched else best_near(restorer, risk)
+    weights: dict[str, float] = {}
+    if stages:
+        model, weights = best_blend(
+            plan.model, model, risk, found.misfit, bool(restorer.coupled)
+        )
+    return replace(restorer.channel, model=model, stages=weights)
 
 
 def _describe(

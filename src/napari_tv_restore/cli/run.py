@@ -46,7 +46,11 @@ def run(
         _option("Restoring", "Deconvolve; give it once, or for each channel."),
     ] = None,
     volume: Annotated[
-        bool, _option("Restoring", "Couple the slices in 3D.", "--volume")
+        bool, _option("Restoring", "True 3D, by the voxel size.", "--volume")
+    ] = False,
+    couple: Annotated[
+        bool,
+        _option("Restoring", "Use neighbouring frames and slices if they help.", "--couple"),
     ] = False,
     axes: Annotated[str | None, _option("Restoring", "Override the file's, as TZYX.")] = None,
     spacing: Annotated[
@@ -106,6 +110,7 @@ def run(
         options = _given(
             {
                 "volume": volume or None,
+                "couple": couple or None,
                 "spacing": spacing and _numbers(spacing),
                 "boundary": boundary,
                 "tolerance": tolerance,

@@ -3,14 +3,13 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import fft
 
 from .._types import Array
 from ..block import BlockRestorer, Observation
 from ..block.observation import fill
 from ..noise.blocks import SIZE, Blocks, measure_blocks, orders
 from ..noise.rician import mean_magnitude
-from ..solve.admm import fast_shape, transfer_function
+from ..solve.fourier import convolve
 
 
 @dataclass(frozen=True)
@@ -42,18 +41,12 @@ def examine_cells(
                 expected, 1.0 if cell.uneven is None else cell.uneven**0.5
             )
         columns.append(np.where(np.isnan(raw + expected), np.nan, (raw, restored, expected)))
-    return _compare(*np.concatenate(columns, axis=1))
+    return _compare(*np.concatenate(columns, axis=1).reshape(3, -1, *raw.shape[-2:]))
 
 
 def _blurred(cell: Array, psf: Array) -> Array:
     """NaN wherever light would come from beyond the cell."""
-    shape = fast_shape(tuple(np.add(cell.shape, psf.shape) - 1))
-    response, corner = transfer_function(psf, shape), tuple(map(slice, cell.shape))
-    light, inside = (
-        fft.irfftn(fft.rfftn(a, shape) * response, shape)[corner]
-        for a in (cell, np.ones_like(cell))
-    )
-    return np.where(inside > 0.999, light, np.nan)
+    return np.where(convolve(np.ones_like(cell), psf) > 0.999, convolve(cell, psf), np.nan)
 
 
 def _compare(raw: Array, restored: Array, expected: Array) -> Findings | None:

@@ -1,6 +1,6 @@
 """The evidence that a result can be trusted, as numbers and in plain words."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -83,8 +83,10 @@ class Outcome:
     restorer: BlockRestorer
     image: ArrayLike
     difference: ArrayLike
-    #: A sample of ZYX cells, as they were and as they became.
+    #: A sample of cells, as they were and as they became.
     cells: Sequence[tuple[Array, Array]]
+    #: Of T and Z, those that were not coupled, though that would clearly help.
+    promising: str = ""
 
 
 def make_report(
@@ -143,6 +145,7 @@ def _channel(stack: Stack, outcome: Outcome, reused: bool) -> ChannelReport:
         f"{_SOURCES[source] if reused else chosen} (fidelity {fidelity:.3g}).",
         *["The Rician bias was removed."] * channel.rician,
         *channel.notes,
+        *_about_coupling(stack, outcome),
     ]
     if uneven := channel.uneven:
         sentences.insert(
@@ -174,6 +177,36 @@ def _channel(stack: Stack, outcome: Outcome, reused: bool) -> ChannelReport:
     return ChannelReport(
         channel.noise, fidelity, change, structure, (*sentences,), (*found,), padding
     )
+
+
+def _about_coupling(stack: Stack, outcome: Outcome) -> Iterator[str]:
+    plan, channel = outcome.restorer.plan, outcome.restorer.channel
+    names = {"T": "frames (T)", "Z": "slices (Z)"}
+    if stack.guessed and stack.size("T") == 1:  # It may as well be time.
+        names["Z"] = "planes"
+    if outcome.promising:
+        yield (
+            f"Neighbouring {' and '.join(map(names.__getitem__, outcome.promising))} are much "
+            "alike, so using them would clearly help: turn on the couple option."
+        )
+    if not plan.couple:
+        return
+    if not (present := [axis for axis in names if stack.size(axis) > 1]):
+        yield "There are no neighbouring frames or slices to couple."
+    for axis in present:
+        if axis == "Z" and plan.volume:
+            used = "in true 3D, by their spacing"
+        elif channel.psf is not None and len(channel.psf) > 1:
+            used = "not used, since time cannot be coupled under a 3D PSF"
+        elif weight := channel.coupling.get(axis):
+            used = f"used with weight {weight:g}, where neighbouring pixels have 1"
+        else:
+            used = "not used (weight 0), since they do not help"
+        yield f"Neighbouring {names[axis]}: {used}."
+    shared = channel.persistence
+    if (fixed := shared.pixels + shared.columns + shared.rows) > 0.03:
+        share = fixed / (1 + shared.columns + shared.rows)
+        yield f"{share:.0%} of the noise is a fixed pattern, which coupling cannot remove."
 
 
 def _totals(outcome: Outcome) -> tuple[float | None, int]:

@@ -8,6 +8,7 @@ import numpy as np
 from .._stack import Stack
 from .._types import Array
 from ..block import BlockRestorer, Observation
+from ..block.observation import as_planes
 from ..noise.blocks import measure_blocks, orders
 from ..noise.estimate import estimate_camera
 from .checks import Findings
@@ -39,7 +40,10 @@ def about_result(found: Findings, blurred: bool) -> Iterator[str]:
 
 def about_noise(restorer: BlockRestorer, seen: list[Observation], source: str) -> Iterator[str]:
     """Compare the noise that was used with what this image shows."""
-    channel, photons = restorer.channel, np.concatenate([cell.photons for cell in seen])
+    channel, photons = (
+        restorer.channel,
+        np.concatenate([as_planes(cell.photons) for cell in seen]),
+    )
     if source == "image":
         if channel.doubt:
             yield f"{channel.doubt}, so it was smoothed less; give the noise if you can."
@@ -61,7 +65,7 @@ def about_noise(restorer: BlockRestorer, seen: list[Observation], source: str) -
 
 def about_planes(restorer: BlockRestorer, seen: list[Observation]) -> Iterator[str]:
     """One noise model serves all planes, which is wrong if they are really channels."""
-    photons = np.concatenate([cell.photons for cell in seen])
+    photons = np.concatenate([as_planes(cell.photons) for cell in seen])
     if len(photons) < 2 or (blocks := measure_blocks(photons, photons, None)) is None:
         return
     finest = blocks.energy[:, orders(blocks.shape) >= min(7, orders(blocks.shape).max())]

@@ -5,7 +5,6 @@ import gzip
 import os
 import shutil
 from collections.abc import Sequence
-from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
 from functools import partial
 from pathlib import Path
@@ -13,17 +12,16 @@ from typing import Any
 
 import dask.array as da
 import numpy as np
-from dask.callbacks import Callback
 from numpy.typing import DTypeLike
 
 from .._atomic import atomic
 from .._stack import is_lazy
-from .._types import Array, ArrayLike, Progress
-from ..run.workers import usable_cores
+from .._types import Array, Progress
 from .image import Image
 from .nifti import create_nifti
 from .ome_zarr import create_zarr, is_zarr
 from .raw import RawArray, plane_chunks
+from .scheduling import Store, compute
 from .tiff_write import create_imagej, create_ome
 
 #: Extension -> format; the longer ones come first.
@@ -94,9 +92,7 @@ def write_files(
                 raise ValueError(f"Cannot write {path}: a folder of that name is in the way.")
             unfinished[path] = stack.enter_context(atomic(path.absolute()))
             counts[path] = [_store(*pair) for pair in _create(path, unfinished[path], contents)]
-        totals = iter(
-            _compute([c for each in counts.values() for c in each], workers, progress)
-        )
+        totals = iter(compute([c for each in counts.values() for c in each], workers, progress))
         for path, temporary in unfinished.items():
             _finish(temporary, compress=path.suffix.lower() == ".gz")
         return {
@@ -130,17 +126,17 @@ def _create(path: Path, temporary: Path, contents: Contents) -> list[tuple[Image
     return targets
 
 
-def _store(image: Image, target: Any) -> ArrayLike:
-    """A dask array with one element for each chunk: computing it writes that chunk."""
+def _store(image: Image, target: Any) -> Store:
     data = image.data
     if not is_lazy(data):
         data = da.from_array(data, plane_chunks(image.axes, data.shape), name=False)
     starts = [np.cumsum((0, *sizes)).tolist() for sizes in data.chunks]
-    return data.map_blocks(
+    tasks = data.map_blocks(
         partial(_store_chunk, target, starts),
         chunks=(1,) * data.ndim,
         meta=np.empty((0,) * data.ndim, np.int64),
     )
+    return Store(tasks, data.chunksize)
 
 
 def _store_chunk(
@@ -170,41 +166,6 @@ def convert(values: Array, dtype: np.dtype[Any]) -> tuple[Array, int]:
     top = limits.max if dtype.itemsize < 8 else np.nextafter(float(limits.max), 0)
     fitted = np.clip(np.nan_to_num(rounded), limits.min, top)
     return fitted.astype(dtype), int(np.count_nonzero(fitted != rounded))
-
-
-def _compute(arrays: list[ArrayLike], workers: int | None, progress: Progress | None) -> Any:
-    import dask
-
-    report = progress or (lambda _: None)
-    if client := _active_client():
-        from distributed import as_completed, futures_of
-
-        arrays = client.persist(arrays)
-        futures = futures_of(arrays)
-        for done, future in enumerate(as_completed(futures), 1):
-            if future.status != "finished":
-                client.cancel([other for other in futures if other is not future])
-                future.result()
-            report(done / len(futures))
-        return dask.compute(*arrays)
-
-    def step(key: Any, result: Any, graph: Any, state: Any, worker: Any) -> None:
-        left = sum(len(state[name]) for name in ("ready", "waiting", "running"))
-        report(len(state["finished"]) / (len(state["finished"]) + left))
-
-    # Our own pool, so that no thread is still writing when an error removes the file.
-    with ThreadPoolExecutor(workers or usable_cores()) as pool:
-        callbacks = [Callback(posttask=step)._callback]  # noqa: SLF001
-        return dask.compute(*arrays, scheduler="threads", pool=pool, callbacks=callbacks)
-
-
-def _active_client() -> Any:
-    try:
-        from distributed import default_client
-
-        return default_client()
-    except (ImportError, ValueError):
-        return None
 
 
 def _finish(temporary: Path, compress: bool) -> None:

@@ -6,19 +6,17 @@ from functools import partial
 
 import numpy as np
 
-from .._types import Array
-from ..refine import QUICK, STAGES
+from ..refine import QUICK, SLOW
 from ..solve import DataTerm, SteeredNorm, Term
 from .base import Model
 from .parts import first_order_field, hybrid_terms
 from .scene import Scene
+from .steering import across_structures
 
 #: Of first order: for the soft detail of fluorescence, and for sharp outlines.
 SHARES = (0.35, 0.7)
-#: Gaussian widths in pixels: to see the specimen through the noise, and to pool directions.
-DETAIL, NEIGHBOURHOOD = 2.2, 7.0
-#: The share of the penalty that change across a perfectly straight structure is spared.
-MAX_RELIEF = 0.99
+#: The Gaussian width, in pixels, that shows the specimen through the noise.
+DETAIL = 2.2
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -58,7 +56,7 @@ class NonLocal(Auto):
     """
 
     def stages(self) -> tuple[str, ...]:
-        return STAGES
+        return QUICK + SLOW
 
 
 def _steered_norm(scene: Scene) -> partial[SteeredNorm]:
@@ -68,28 +66,4 @@ def _steered_norm(scene: Scene) -> partial[SteeredNorm]:
     local = np.sqrt(np.sqrt(relative))
     if scene.uneven is not None:
         local *= np.sqrt(scene.uneven)
-    return partial(SteeredNorm, local=local, across=_across(scene, pilot))
-
-
-def _across(scene: Scene, pilot: Array) -> Array:
-    """(X, Y) vectors across edges and filaments, from the structure tensor.
-
-    Their squared length is 1 minus the ratio of its eigenvalues, so 0 where no
-    direction stands out.
-    """
-    (*_, sy, sx), periodic = scene.grid.scales, scene.grid.periodic
-    padded = np.pad(
-        pilot, [(0, 0)] * (pilot.ndim - 2) + [(1, 1)] * 2, "wrap" if periodic else "edge"
-    )
-    dx = (padded[..., 1:-1, 2:] - padded[..., 1:-1, :-2]) * (sx / scene.sigma)
-    dy = (padded[..., 2:, 1:-1] - padded[..., :-2, 1:-1]) * (sy / scene.sigma)
-    products = (dx * dx - dy * dy, 2 * dx * dy, dx * dx + dy * dy)
-    cosine, sine, trace = (scene.smooth(product, NEIGHBOURHOOD) for product in products)
-    gap = np.sqrt(cosine**2 + sine**2)
-    scale = MAX_RELIEF / (trace + gap + 1e-4)
-    # The half-angle formulas turn the tensor's doubled angle back into a direction.
-    x, y = (np.sqrt(np.maximum(gap + part, 0) * scale) for part in (cosine, -cosine))
-    across = np.stack([x, np.copysign(y, sine)])
-    if not periodic:
-        across[..., [0, -1], :] = across[..., [0, -1]] = 0
-    return across
+    return partial(SteeredNorm, local=local, across=across_structures(scene, pilot))

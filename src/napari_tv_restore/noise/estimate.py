@@ -162,7 +162,7 @@ def _held_texture(alone: Survey, changes: Survey) -> bool:
     """Whether the planes by themselves seemed noisier because of their specimen.
 
     A fixed pattern also cancels between frames, and is noise all the same. But it has the
-    noise's spectrum, and is seldom the greater part.
+    noise's spectrum, and is seldom several times the rest.
     """
     if changes.blocks.shape != alone.blocks.shape:
         return False
@@ -172,7 +172,7 @@ def _held_texture(alone: Survey, changes: Survey) -> bool:
         for band in (order <= 4, order >= min(8, order.max()))
     )
     unsettled = alone.spectrum.unclear and not changes.spectrum.unclear and fine > 0.9
-    return unsettled or coarse > max(1.15, min(1.15 * fine, 2))
+    return unsettled or coarse > max(1.15, min(1.15 * fine, 4))
 
 
 def _calmest_share(points: Points, line: Line) -> float:

@@ -202,13 +202,13 @@ def _fit_each(
     ]
 
 
-def colour(white: Array, lags_y: Lags, lags_x: Lags) -> Array:
-    """Give white noise these correlations along its last two axes, keeping its variance."""
-    for axis, lags in ((-2, lags_y), (-1, lags_x)):
+def colour(white: Array, *correlations: Lags) -> Array:
+    """Give white noise these correlations along its last axes, keeping its variance."""
+    for axis, lags in enumerate(correlations, -len(correlations)):
         if lags:
             size = white.shape[axis]
             angle = 2 * np.pi * np.outer(np.fft.rfftfreq(size), np.arange(1, len(lags) + 1))
             gain = np.sqrt(np.maximum(1 + 2 * np.cos(angle) @ lags, 0)).astype(white.dtype)
-            gain = gain[:, None] if axis == -2 else gain
+            gain = gain.reshape(-1, *[1] * (-1 - axis))
             white = fft.irfft(fft.rfft(white, axis=axis) * gain, size, axis=axis)
     return white

@@ -43,9 +43,9 @@ class Unevenness:
         expected: Callable[[Array | float], Array],
         smooth: Callable[[Array, float], Array],
     ) -> Array:
-        """For each pixel of a ZYX block with NaN gaps, its variance over expected(ratio)."""
+        """For each pixel of a block with NaN gaps, its variance over expected(ratio)."""
         rough = np.full(block.shape, np.nan, np.float32)
-        rough[:, 1:-1, 1:-1] = np.abs(np.diff(np.diff(block, 2, 1), 2, 2))
+        rough[..., 1:-1, 1:-1] = np.abs(np.diff(np.diff(block, 2, -2), 2, -1))
         rough *= np.float32((np.pi / 2 / self.response) ** 0.5)
         present = rough > 0  # Clipped or constant pixels show no noise.
         rough[~present] = 0

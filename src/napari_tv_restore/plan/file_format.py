@@ -10,6 +10,7 @@ import numpy as np
 from ..models.base import Model, find_model
 from ..noise import Noise
 from ..noise.padding import Constants
+from ..noise.persistence import Persistence
 from ..noise.uneven import Unevenness
 from ..psf.prepare import check_kernel
 from .values import Channel, Plan
@@ -55,6 +56,7 @@ def _channel_to_dict(channel: Channel) -> dict[str, Any]:
         "model": _model_to_dict(channel.model),
         "psf": psf,
         "constants": asdict(channel.constants),
+        "persistence": asdict(channel.persistence),
         "uneven": channel.uneven and asdict(channel.uneven),
     }
 
@@ -110,6 +112,8 @@ def _channel_from_dict(entries: Any) -> Channel:
     entries["notes"] = tuple(map(str, entries.get("notes") or ()))
     entries["stages"] = dict(entries.get("stages", {}))
     entries["constants"] = Constants(**entries.get("constants", {}))
+    entries["coupling"] = dict(entries.get("coupling", {}))
+    entries["persistence"] = Persistence(**entries.get("persistence", {}))
     if entries.get("uneven") is not None:
         entries["uneven"] = Unevenness(**entries["uneven"])
     if (psf := entries.get("psf")) is not None:

@@ -9,6 +9,7 @@ from .._types import Array
 from ..models import Model
 from ..noise import Noise
 from ..noise.padding import Constants
+from ..noise.persistence import Persistence
 from ..noise.uneven import Unevenness
 from ..refine import STAGES
 
@@ -44,6 +45,9 @@ class Channel:
     doubt: str | None = None
     #: The weight of each second stage, by name.
     stages: dict[str, float] = field(default_factory=dict)
+    #: The weight of T and of Z if they are coupled, and the noise that their planes share.
+    coupling: dict[str, float] = field(default_factory=dict)
+    persistence: Persistence = field(default_factory=Persistence)
 
     def __post_init__(self) -> None:
         check_number("A channel's fidelity", self.model.fidelity)
@@ -56,6 +60,10 @@ class Channel:
             if name not in STAGES or self.psf is not None:
                 raise ValueError(f"stages must be among {STAGES}, with no PSF; got {name!r}.")
             check_number(f"The weight of {name}", weight, 0)
+        for axis, weight in dict(self.coupling).items():
+            if axis not in ("T", "Z"):
+                raise ValueError(f"coupling must be along T or Z; got {axis!r}.")
+            check_number(f"The weight of {axis}", weight, 0, 100)
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,17 +85,20 @@ class Plan:
     #: With a PSF, whether a saturated pixel is a lower bound rather than missing, and the
     #: floor gives way to darker data. Neither is so in recipes of version 1.
     data_bounds: bool = True
+    couple: bool = False
 
     def __post_init__(self) -> None:
         if not isinstance(self.model, Model) or type(self.model) is Model:
             raise ValueError(f"model must be like models.HybridTV(); got {self.model!r}.")
         if self.boundary not in BOUNDARIES:
             raise ValueError(f"boundary must be one of {BOUNDARIES}; got {self.boundary!r}.")
-        for name in ("volume", "hot_pixels", "find_padding", "data_bounds"):
+        for name in ("volume", "hot_pixels", "find_padding", "data_bounds", "couple"):
             if not isinstance(value := getattr(self, name), bool):
                 raise ValueError(f"{name} must be true or false; got {value!r}.")
         if not self.volume and any(c.psf is not None and len(c.psf) > 1 for c in self.channels):
             raise ValueError("A 3D PSF needs volume to be true.")
+        if not self.couple and any(c.coupling for c in self.channels):
+            raise ValueError("A channel's coupling needs couple to be true.")
         checked: dict[str, object] = {
             "axes": check_axes(self.axes),
             "strength": check_number("strength", self.strength, 1e-6, 1e6),

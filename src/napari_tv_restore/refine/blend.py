@@ -6,6 +6,7 @@ import numpy as np
 
 from .._types import Array, Tick
 from .coarse import coarse_non_local
+from .components import FINE, components
 from .draft import Draft
 from .non_local import non_local
 from .refit import lost_spots, refit
@@ -13,7 +14,9 @@ from .wiener import wiener
 
 #: Each draws on those before it. A recipe stores their weights by these names.
 QUICK, SLOW = ("refit", "spots", "wiener"), ("non_local", "coarse")
-STAGES = QUICK + SLOW
+#: What each of the two gains along a coupled axis.
+ACROSS, SLOW_ACROSS = ("components",), ("fine_components",)
+STAGES = QUICK + SLOW + ACROSS + SLOW_ACROSS
 #: Light that a stage adds is taken back from within a Gaussian of so many pixels.
 SURROUNDINGS = 10.0
 
@@ -25,15 +28,23 @@ def reach(stages: Sequence[str]) -> int:
 
 def corrections(draft: Draft, stages: Sequence[str], tick: Tick) -> list[Array]:
     """What each of these stages would add to the pilot."""
-    wanted = set(stages)
-    guide = refit(draft)
-    images = {"refit": guide}
-    if wanted - {"refit", "spots"}:
-        images["wiener"] = wiener(draft, guide)
+    wanted, pilot = set(stages), draft.pilot
+    if slow := wanted & set(SLOW):
+        wanted |= {"wiener", *ACROSS * bool(draft.coupled)}
+    images = {}
+    if wanted & {"refit", "spots"} or not draft.coupled:
+        images["refit"] = refit(draft)
     if "spots" in wanted:
-        images["spots"] = draft.pilot + lost_spots(draft, guide)
-    if wanted & set(SLOW):
-        guide = (guide + images["wiener"]) / 2
+        images["spots"] = pilot + lost_spots(draft, images["refit"])
+    if "wiener" in wanted:
+        # Refitted plane by plane, a coupled pilot would be too noisy a guide.
+        images["wiener"] = wiener(draft, pilot if draft.coupled else images["refit"])
+    if wanted & {*ACROSS, *SLOW_ACROSS}:
+        images["components"] = components(draft, pilot, lambda _: tick(0))
+    if "fine_components" in wanted:
+        images["fine_components"] = components(draft, images["components"], tick, FINE)
+    if slow:
+        guide = (images["components" if draft.coupled else "refit"] + images["wiener"]) / 2
     if "non_local" in wanted:
         images["non_local"] = non_local(draft, guide, lambda done: tick(0.75 * done))
     if "coarse" in wanted:
@@ -49,6 +60,8 @@ def blend(draft: Draft, weights: Mapping[str, float], tick: Tick) -> Array:
     wide, frame = draft.unwrapped(reach(list(weights)))
     parts = [part[frame] for part in corrections(wide, list(weights), tick)]
     change = np.tensordot(np.array(list(weights.values()), np.float32), parts, 1)
+    if draft.coupled:  # Each plane's total is seen to later.
+        return np.asarray(draft.pilot + change)
     # Total variation spread an object's light around it, so that is where it comes from.
     if draft.present.all():
         change -= draft.smooth(change, SURROUNDINGS)

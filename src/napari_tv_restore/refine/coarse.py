@@ -7,7 +7,7 @@ import numpy as np
 from .._types import Array, Tick
 from ..solve import Grid
 from .draft import Draft
-from .non_local import Search, non_local
+from .non_local import Search, non_local, search_for
 
 IN_PLANE = Search((1, 6, 6), (1, 5, 5), (0, 12, 12), 80, 0.8)
 IN_VOLUME = Search((3, 3, 3), (3, 3, 3), (3, 5, 5), 60, 0.9)
@@ -18,7 +18,8 @@ FINE_STEP = 1.5
 def coarse_non_local(draft: Draft, pilot: Array, image: Array, tick: Tick) -> Array:
     """`image`, with its coarse scales filtered anew."""
     scales, shape = draft.grid.scales, draft.grid.shape
-    factors = (1 + (draft.deep and scales[0] >= 1 / FINE_STEP), 2, 2)
+    deep = draft.dimensions > 2 and scales[-3] >= 1 / FINE_STEP
+    factors = (1, 1 + deep, 2, 2)[-len(shape) :]
     # A few spare pixels let the change be smoothed up to the block's edge.
     margins = [
         (o % f + 4 * (f - 1), -(o + n) % f + 4 * (f - 1))
@@ -27,19 +28,23 @@ def coarse_non_local(draft: Draft, pilot: Array, image: Array, tick: Tick) -> Ar
 
     def binned(values: Array) -> Array:
         values = np.pad(values, margins, "symmetric")
-        parts = (values[z :: factors[0], y::2, x::2] for z, y, x in np.ndindex(factors))
+        parts = (
+            values[tuple(map(slice, at, values.shape, factors))] for at in np.ndindex(factors)
+        )
         return np.asarray(sum(parts) / np.float32(np.prod(factors)))
 
-    data, (y, lags_y), (x, lags_x) = binned(draft.data), *map(_paired, draft.lags[1:])
+    data, (y, lags_y), (x, lags_x) = binned(draft.data), *map(_paired, draft.lags[-2:])
     small = replace(
         draft,
         data=data,
-        variance=binned(draft.variance) * np.float32(y * x / factors[0]),
-        lags=((), lags_y, lags_x),
+        variance=binned(draft.variance) * np.float32(y * x / factors[-3]),
+        lags=(*draft.lags[:-2], lags_y, lags_x),
         grid=Grid(data.shape, scales, False),
         origin=tuple(o // f - 2 * (f - 1) for o, f in zip(draft.origin, factors, strict=True)),
     )
-    change = non_local(small, binned(pilot), tick, IN_VOLUME if small.deep else IN_PLANE)
+    change = non_local(
+        small, binned(pilot), tick, search_for(small, (IN_PLANE, IN_VOLUME, IN_VOLUME))
+    )
     change -= binned(image)
     for axis, factor in enumerate(factors):
         change = change.repeat(factor, axis)

@@ -5,6 +5,7 @@ from functools import cached_property, lru_cache
 from typing import Any
 
 import numpy as np
+from scipy.linalg import toeplitz
 
 from .._types import Array, Shape, Window
 from ..solve import Grid
@@ -16,7 +17,7 @@ BACKGROUND = 5.0
 
 @dataclass(frozen=True, eq=False)
 class Draft:
-    """A float32 ZYX block, a first result for it, and its noise."""
+    """A float32 ZYX or TZYX block, a first result for it, and its noise."""
 
     #: Where it is not `present`, it equals the pilot.
     data: Array
@@ -30,10 +31,23 @@ class Draft:
     grid: Grid
     #: Where the block starts in its image, so that all tiles share one lattice of windows.
     origin: Shape = (0, 0, 0)
+    #: Axes along which planes are merely alike. The grid has no scale there, so that smoothing
+    #: keeps them apart, but windows and patches span them.
+    coupled: tuple[int, ...] = ()
+    #: Each part of the noise: its share of the variance, and along which axes it is fixed.
+    sources: tuple[tuple[float, tuple[bool, ...]], ...] = ((1.0, (False,) * 3),)
 
     @property
-    def deep(self) -> bool:
-        return self.grid.scales[0] > 0 and self.grid.shape[0] > 1
+    def dimensions(self) -> int:
+        """How many axes a window spans."""
+        deep = (self.coupled or self.grid.scales[0]) and self.grid.shape[0] > 1
+        return 4 if self.data.ndim == 4 else 3 if deep else 2
+
+    @property
+    def across(self) -> Grid:
+        """For smoothing along the coupled axes alone."""
+        scales = tuple(float(axis in self.coupled) for axis in range(self.data.ndim))
+        return Grid(self.grid.shape, scales, False)
 
     @cached_property
     def background(self) -> Array:
@@ -46,21 +60,23 @@ class Draft:
         """The noise's spectrum along an axis, at the frequencies of an FFT of this size."""
         return _power(self.lags[axis], size)
 
+    def correlation(self, axis: int, size: int) -> Array:
+        """That between so many pixels in a line, from the spectrum."""
+        lags = np.fft.ifft(self.power(axis, max(2 * size, 32))).real[:size]
+        return np.asarray(toeplitz(lags), np.float32)
+
     def averaged(self, pixels: float) -> tuple[float, float]:
         """The share of the variance that smoothing leaves, and that over white noise's."""
-        own, white = np.prod(
-            [
-                _averaged(k, pixels * s)
-                for k, s in zip(self.lags, self.grid.scales, strict=True)
-            ],
-            0,
+        own, white = np.transpose(
+            [_averaged(k, pixels * s) for k, s in zip(self.lags, self.grid.scales, strict=True)]
         )
-        return float(own), float(own / white)
+        left = sum(share * np.where(fixed, 1, own).prod() for share, fixed in self.sources)
+        return float(left), float(left / white.prod())
 
     def unwrapped(self, pixels: int) -> tuple["Draft", Window]:
         """A periodic draft as an open one with room for that reach, and its frame in that."""
         if not self.grid.periodic:
-            return self, (slice(None),) * 3
+            return self, (slice(None),) * self.data.ndim
         margins = [2 * pixels * bool(scale) for scale in self.grid.scales]
         names = "data", "present", "pilot", "variance"
         wide: dict[str, Any] = {

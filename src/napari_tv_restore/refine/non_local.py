@@ -4,15 +4,14 @@ This is the second step of non-local Bayes (Lebrun, Buades and Morel 2013): patc
 grouped by the pilot, and the data is Wiener-filtered with the group's covariance.
 """
 
-from dataclasses import dataclass
-from functools import reduce
+from dataclasses import dataclass, replace
+from functools import partial, reduce
 
 import numpy as np
-from scipy.linalg import toeplitz
 
 from .._types import Array, Shape, Tick
 from .draft import Draft
-from .patches import distances, gather, scatter
+from .patches import distances, flat_indices, gather, scatter
 from .whiten import whitening
 
 
@@ -29,6 +28,7 @@ class Search:
 
 IN_PLANE = Search((1, 8, 8), (1, 10, 10), (0, 13, 13), 128, 0.8)
 IN_VOLUME = Search((4, 4, 4), (5, 5, 5), (4, 7, 7), 120, 0.9)
+IN_MOVIE = Search((2, 8, 8), (3, 8, 8), (6, 9, 9), 60, 0.7)
 #: Among patches that are equally alike the nearer wins, by this share of the noise.
 NEARNESS = 0.002
 #: This share of its trace keeps a covariance invertible in float32, whatever the contrast.
@@ -38,8 +38,18 @@ UNSEEN = 0.1
 BATCH = 64
 
 
+def search_for(draft: Draft, searches: tuple[Search, Search, Search]) -> Search:
+    """Of those for a plane, a volume and a movie; in TZYX, that for each volume by itself."""
+    if draft.dimensions < 4:
+        return searches[0 if draft.dimensions == 2 else 2 if draft.coupled else 1]
+    each = searches[2 if 1 in draft.coupled else 1]
+    return replace(
+        each, patch=(1, *each.patch), stride=(1, *each.stride), radius=(0, *each.radius)
+    )
+
+
 def non_local(draft: Draft, pilot: Array, tick: Tick, search: Search | None = None) -> Array:
-    search = search or (IN_VOLUME if draft.deep else IN_PLANE)
+    search = search or search_for(draft, (IN_PLANE, IN_VOLUME, IN_MOVIE))
     margins, corners = [], []
     for size, start, n, step, radius in zip(
         draft.grid.shape, draft.origin, search.patch, search.stride, search.radius, strict=True
@@ -51,14 +61,10 @@ def non_local(draft: Draft, pilot: Array, tick: Tick, search: Search | None = No
         np.pad(a, margins, "symmetric") for a in (draft.data, pilot, draft.variance)
     )
     shape, data, guide, variance = data.shape, data.ravel(), guide.ravel(), variance.ravel()
-
-    def flat(*axes: Array) -> Array:
-        steps = shape[1] * shape[2], shape[2], 1
-        return reduce(np.add.outer, [a * s for a, s in zip(axes, steps, strict=True)]).ravel()
-
+    flat = partial(flat_indices, shape)
     shifts = [np.arange(-r, r + 1) for r in search.radius]
     pixels, offsets = flat(*map(np.arange, search.patch)), flat(*shifts)
-    lines = pixels[:: search.patch[2]].copy()
+    lines = pixels[:: search.patch[-1]].copy()
     far = reduce(np.add.outer, [(s / max(s[-1], 1)) ** 2 for s in shifts]).ravel().astype("f4")
     taper = (
         reduce(np.multiply.outer, [np.hanning(n + 2)[1:-1] for n in search.patch])
@@ -69,14 +75,14 @@ def non_local(draft: Draft, pilot: Array, tick: Tick, search: Search | None = No
 
     sums, rows = (
         np.zeros((data.size, 2), np.float32),
-        flat(*corners).reshape(-1, len(corners[2])),
+        flat(*corners).reshape(-1, len(corners[-1])),
     )
     batches = [part for row in rows for part in np.array_split(row, -(-len(row) // BATCH))]
     for index, own in enumerate(batches):
         tick(index / len(batches))
         noise = variance[own[:, None] + pixels]
         apart = NEARNESS * noise.sum(axis=1, keepdims=True) * far
-        apart += distances(guide, own, lines, search.patch[2], offsets)
+        apart += distances(guide, own, lines, search.patch[-1], offsets)
         nearest, weights = _members(apart, search.members)
         members = own[:, None] + offsets[nearest]
         shares = weights / weights.sum(axis=1, keepdims=True)
@@ -112,8 +118,14 @@ def _members(apart: Array, count: int) -> tuple[Array, Array]:
 
 
 def _correlation(draft: Draft, patch: Shape) -> Array:
-    """The noise's correlation between all pixels of a patch, from its spectrum."""
-    factors = (
-        toeplitz(np.fft.ifft(draft.power(axis, 32)).real[:n]) for axis, n in enumerate(patch)
+    """The noise's correlation between all pixels of a patch."""
+
+    def along(axis: int, fixed: bool) -> Array:
+        size = patch[axis]
+        return np.ones((size, size), np.float32) if fixed else draft.correlation(axis, size)
+
+    parts = (
+        share * reduce(np.kron, map(along, range(len(patch)), fixed))
+        for share, fixed in draft.sources
     )
-    return reduce(np.kron, factors).astype(np.float32)
+    return np.asarray(sum(parts))

@@ -1,11 +1,19 @@
 """Kernels that match, gather and scatter patches. A place is a flat index of its corner."""
 
+from functools import reduce
+
 import numpy as np
 
-from .._types import Array
+from .._types import Array, Shape
 from ..solve.jit import kernel
 
 f32, u64 = np.float32, np.uint64
+
+
+def flat_indices(shape: Shape, *axes: Array) -> Array:
+    """Of every combination of these steps along the axes, in a block of this shape."""
+    strides = np.cumprod((1, *shape[:0:-1]))[::-1]
+    return reduce(np.add.outer, [a * s for a, s in zip(axes, strides, strict=True)]).ravel()
 
 
 @kernel

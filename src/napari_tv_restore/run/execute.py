@@ -1,30 +1,54 @@
-"""Apply settled values to a whole stack, now or as a dask graph."""
+"""Apply settled values to a stack, or to a window of it."""
 
-from functools import partial
+from dataclasses import dataclass, replace
 from itertools import product
 
 import numpy as np
 
 from .._stack import ORDER, Stack, is_lazy
-from .._types import Array, ArrayLike, Shape, Tick, Window
+from .._types import Array, ArrayLike, Tick, Window
 from ..block import BlockRestorer, History, restorers
 from ..plan import Plan
+from .assemble import OrderedSum, faded, within
+from .graph import restore_lazily
 from .memory import available_memory, check_memory
 from .tiles import Tiling, halo, plan_tiles
 from .workers import Monitor
 
 
+@dataclass(frozen=True)
+class _Volume:
+    """What one or more blocks are cut from, and the window of it that goes to the target."""
+
+    restorer: BlockRestorer
+    tiling: Tiling
+    source: ArrayLike
+    window: Window
+    target: Array
+
+    def cores(self) -> list[Window]:
+        """The parts of the tiling that the window needs."""
+        axes = []
+        for axis, part in enumerate(self.window):
+            spans = self.tiling.spans(axis)
+            spans = [s for s in spans if s.start < part.stop and s.stop > part.start]
+            if axis not in self.restorer.coupled:
+                spans = [slice(max(s.start, part.start), min(s.stop, part.stop)) for s in spans]
+            axes.append(spans)
+        return list(product(*axes))
+
+
 def execute(plan: Plan, stack: Stack, monitor: Monitor) -> tuple[ArrayLike, ArrayLike, History]:
     """The restored image, the difference, and how the solver settled."""
     check_memory(stack)
-    shape = tuple(map(stack.size, "ZYX"))
-    cuts = [(restorer, plan_tiles(restorer, shape)) for restorer in restorers(plan, stack)]
     monitor.begin(1.0)
     if is_lazy(stack.data):
-        image, history = _graph(stack, cuts), History(converged=None)
+        image, history = restore_lazily(plan, stack), History(converged=None)
         difference = (stack.data - image).astype(np.float32)
     else:
-        image, history = _run(stack, cuts, monitor)
+        image, history = _run(
+            plan, stack, tuple(slice(0, n) for n in stack.data.shape), monitor
+        )
         difference = np.empty_like(image)
         np.subtract(stack.data, image, out=difference, casting="unsafe")
     monitor.report(1)
@@ -33,26 +57,55 @@ def execute(plan: Plan, stack: Stack, monitor: Monitor) -> tuple[ArrayLike, Arra
 
 def restore_region(plan: Plan, stack: Stack, window: Window, monitor: Monitor) -> Array:
     """What a full run would give within `window`, one slice for each of the image's axes."""
+    return _run(plan, stack, window, monitor)[0]
+
+
+def _run(plan: Plan, stack: Stack, window: Window, monitor: Monitor) -> tuple[Array, History]:
+    image = np.zeros([part.stop - part.start for part in window], np.float32)
+    volumes = _volumes(plan, stack, window, image)
+    tasks = [(volume, core) for volume in volumes for core in volume.cores()]
+    total = OrderedSum()
+
+    def run(number: int, tick: Tick) -> History:
+        volume, core = tasks[number]
+        tiling = volume.tiling
+        part, history = _restore_window(
+            volume.restorer, volume.source, core, tiling.halo, monitor, tick
+        )
+        if any(tiling.fades):
+            cuts = [(c.start > 0, c.stop < n) for c, n in zip(core, tiling.shape, strict=True)]
+            part = faded(tiling, np.asarray(volume.source[core]), part, cuts)
+        target = volume.target[within(core, volume.window)]
+        total.add(number, target, part[within(volume.window, core)])
+        return history
+
+    largest = max(volume.tiling.block_bytes for volume in volumes)
+    most = 0 if largest < 1e8 else max(int((available_memory() - image.nbytes) / largest), 1)
+    return image, History.worst(monitor.map(run, range(len(tasks)), most))
+
+
+def _volumes(plan: Plan, stack: Stack, window: Window, image: Array) -> list[_Volume]:
     parts = dict.fromkeys(ORDER, slice(0, 1)) | dict(zip(stack.axes, window, strict=True))
-    region = np.empty([part.stop - part.start for part in window], np.float32)
-    target, each = stack.ordered(region), restorers(plan, stack)
-    source, loops = stack.ordered(stack.data), "TCS" if plan.volume else "TCSZ"
+    each, targets, volumes = restorers(plan, stack), stack.ordered(image), []
+    for c, s in np.ndindex(targets.shape[1:3]):
+        index = (parts["C"].start + c) * stack.size("S") + parts["S"].start + s
+        restorer = each[index]
+        sources, own = (
+            restorer.view(stack.channel(index)),
+            tuple(parts[a] for a in restorer.axes),
+        )
+        tiling = plan_tiles(restorer, sources.shape[1:])
+        # A window has edges of its own, where the whole needed no overlap.
+        reach = zip(own, tiling.shape, tiling.halo, halo(restorer), strict=True)
+        overlap = tuple(cut or far * (part != slice(0, n)) for part, n, cut, far in reach)
+        tiling = replace(tiling, halo=overlap)
+        first = next((parts[a].start for a in "TZ" if a not in restorer.axes), 0)
+        for loop, target in enumerate(restorer.view(targets[:, c, s]), first):
+            volumes.append(_Volume(restorer, tiling, sources[loop], own, target))
+    return volumes
 
-    def run(index: tuple[int, ...], tick: Tick) -> None:
-        t, c, s, *z = (parts[a].start + i for a, i in zip(loops, index, strict=True))
-        restorer = each[c * stack.size("S") + s]
-        core = (slice(z[0], z[0] + 1) if z else parts["Z"], parts["Y"], parts["X"])
-        volume = source[t, c, s]
-        whole = [part == slice(0, n) for part, n in zip(core, volume.shape, strict=True)]
-        reach = tuple(0 if w else h for w, h in zip(whole, halo(restorer), strict=True))
-        image, _ = restore_window(restorer, volume, core, reach, monitor, tick)
-        target[index] = image[0] if z else image
 
-    monitor.map(run, list(product(*map(range, target.shape[: len(loops)]))))
-    return region
-
-
-def restore_window(
+def _restore_window(
     restorer: BlockRestorer,
     volume: ArrayLike,
     core: Window,
@@ -60,7 +113,7 @@ def restore_window(
     monitor: Monitor,
     tick: Tick,
 ) -> tuple[Array, History]:
-    """Restore one window of a ZYX volume, with its overlap read and then dropped."""
+    """Restore one window of a volume, with its overlap read and then dropped."""
     periodic = restorer.plan.boundary == "periodic"
     block, inner, origin = volume, [], []
     for axis, (part, size, reach) in enumerate(zip(core, volume.shape, overlap, strict=True)):
@@ -83,58 +136,3 @@ def restore_window(
     image, history = restorer(np.asarray(block), tuple(origin), on_step)
     tick(1.0)
     return image[tuple(inner)], history
-
-
-def _run(
-    stack: Stack, cuts: list[tuple[BlockRestorer, Tiling]], monitor: Monitor
-) -> tuple[Array, History]:
-    image = np.empty(stack.data.shape, np.float32)
-    views = [(stack.channel(i), stack.channel(i, image)) for i in range(len(cuts))]
-    tasks = [
-        (index, time, core)
-        for index, (_, tiling) in enumerate(cuts)
-        for time in range(stack.size("T"))
-        for core in tiling.cores()
-    ]
-
-    def run(task: tuple[int, int, Window], tick: Tick) -> History:
-        index, time, core = task
-        (restorer, tiling), (source, target) = cuts[index], views[index]
-        target[time][core], history = restore_window(
-            restorer, source[time], core, tiling.halo, monitor, tick
-        )
-        return history
-
-    largest = max(tiling.block_bytes for _, tiling in cuts)
-    most = 0 if largest < 1e8 else max(int((available_memory() - image.nbytes) / largest), 1)
-    return image, History.worst(monitor.map(run, tasks, most))
-
-
-def _graph(stack: Stack, cuts: list[tuple[BlockRestorer, Tiling]]) -> ArrayLike:
-    import dask.array as da
-
-    channels = []
-    for index, (restorer, tiling) in enumerate(cuts):
-        chunks = (1, *(tuple(np.diff(edges).tolist()) for edges in tiling.edges))
-        channels.append(
-            da.map_overlap(
-                partial(_restore_chunk, restorer, tiling),
-                stack.channel(index).rechunk(chunks),
-                depth=(0, *tiling.halo),
-                boundary="periodic" if restorer.plan.boundary == "periodic" else "none",
-                meta=np.empty((0,) * 4, np.float32),
-            )
-        )
-    colours = stack.size("S")
-    groups = [da.stack(channels[i : i + colours], 1) for i in range(0, len(cuts), colours)]
-    return stack.unordered(da.stack(groups, 1))
-
-
-def _restore_chunk(
-    restorer: BlockRestorer, tiling: Tiling, chunk: Array, block_id: Shape = (0,) * 4
-) -> Array:
-    places = zip(tiling.edges, block_id[1:], tiling.halo, strict=True)
-    origin = [edges[index] - overlap for edges, index, overlap in places]
-    if restorer.plan.boundary != "periodic":
-        origin = [max(start, 0) for start in origin]
-    return restorer(np.asarray(chunk[0]), tuple(origin))[0][None]

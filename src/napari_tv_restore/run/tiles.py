@@ -5,7 +5,6 @@ chunks can change the result.
 """
 
 import math
-from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import pairwise, product
 
@@ -17,17 +16,23 @@ from ..solve.primal_dual import PrimalDual
 
 #: A block that is merely larger than is comfortable is split while the work grows by less.
 CHEAP_OVERLAP = 1.3
+#: The most planes of a block along a coupled axis, and in all if it is TZYX.
+WINDOW, PLANES = 64, 512
+#: The share of them over which it fades into the next block.
+FADE = 1 / 8
 
 
 @dataclass(frozen=True)
 class Tiling:
-    """How one ZYX volume is cut."""
+    """How one volume is cut, along the axes of its blocks."""
 
     shape: Shape
     counts: Shape
     #: The overlap on each side; 0 along an axis that is not cut.
     halo: Shape
     block_bytes: float
+    #: Along a coupled axis, what takes the halo's place: an overlap that is kept, and faded.
+    fades: Shape
 
     @property
     def edges(self) -> list[list[int]]:
@@ -36,49 +41,87 @@ class Tiling:
             for size, count in zip(self.shape, self.counts, strict=True)
         ]
 
-    def cores(self) -> Iterator[tuple[slice, ...]]:
-        return product(*([slice(*pair) for pair in pairwise(e)] for e in self.edges))
+    def spans(self, axis: int) -> list[slice]:
+        """What each block along an axis gives to the result."""
+        overlap, size = self.fades[axis], self.shape[axis]
+        return [
+            slice(max(start - overlap, 0), min(stop + overlap, size))
+            for start, stop in pairwise(self.edges[axis])
+        ]
 
 
 def halo(restorer: BlockRestorer, tight: bool = False) -> Shape:
     """How far a cut edge is felt along each axis; if `tight`, by the first stage alone."""
     if not restorer.channel.sigma:
-        return 0, 0, 0
+        return (0,) * len(restorer.axes)
     psf = restorer.channel.psf
-    reach = min(20 + 8 * restorer.typical.smoothness, 96) + restorer.stencil_margin
+    reach = min(restorer.tuning.halo + 8 * restorer.typical.smoothness, 96)
+    reach += restorer.stencil_margin
     if not tight:
         reach += refine.reach(list(restorer.channel.stages))
         reach += 2 * WIDTH * bool(restorer.channel.uneven)
-    blur = (0, 0, 0) if psf is None else [min(4 * (n // 2), n // 2 + 32) for n in psf.shape]
+    blur = () if psf is None else [min(4 * (n // 2), n // 2 + 32) for n in psf.shape]
+    extras = (0, 0, 0, 0, *blur)[-len(restorer.axes) :]
     return tuple(
-        math.ceil(reach * min(scale, 1) ** 0.5) + extra
-        for scale, extra in zip(restorer.scales, blur, strict=True)
+        0 if axis in restorer.coupled else math.ceil(reach * min(scale, 1) ** 0.5) + extra
+        for axis, (scale, extra) in enumerate(zip(restorer.scales, extras, strict=True))
     )
 
 
-def plan_tiles(restorer: BlockRestorer, shape: Shape, tight: bool = False) -> Tiling:
-    plan = restorer.plan
-    counts = [1 if plan.volume else shape[0], 1, 1]
+def plan_tiles(restorer: BlockRestorer, shape: Shape) -> Tiling:
+    """A faint seam, or fewer planes to draw on, is better than no result."""
     if not restorer.channel.sigma:
-        counts = [shape[0], *(math.ceil(n / 4096) for n in shape[1:])]
-        return Tiling(shape, tuple(counts), (0, 0, 0), 1.0)
+        counts = (*shape[:-2], *(math.ceil(n / 4096) for n in shape[-2:]))
+        return Tiling(shape, counts, (0,) * len(shape), 1.0, (0,) * len(shape))
+    shortenings = (1, 2, 4) if restorer.coupled else (1,)
+    for shorter, tight in product(shortenings, (False, True)):
+        if (
+            tiling := _cut(restorer, shape, tight, shorter)
+        ).block_bytes <= restorer.plan.memory:
+            return tiling
+    raise ValueError(
+        f"The smallest block for this job needs {tiling.block_bytes / 1e6:,.0f} MB, but "
+        f"memory allows {restorer.plan.memory / 1e6:,.0f} MB; raise memory or crop the PSF."
+    )
+
+
+def _windows(restorer: BlockRestorer, shape: Shape) -> dict[int, int]:
+    """The most planes of a block along each coupled axis."""
+    if len(shape) == 3:
+        return dict.fromkeys(restorer.coupled, WINDOW)
+    if restorer.plan.volume:
+        return {0: min(max(PLANES // shape[1], 20), WINDOW)}
+    # A specimen stays the same for longer in time than in depth.
+    return {0: 48, 1: min(PLANES // min(shape[0], 48), WINDOW)}
+
+
+def _cut(restorer: BlockRestorer, shape: Shape, tight: bool, shorter: int) -> Tiling:
+    plan = restorer.plan
     tuning, reach = restorer.tuning, halo(restorer, tight)
     cost = tuning.stencil_bytes if PrimalDual.accepts(restorer.typical) else tuning.fft_bytes
 
+    counts, fades = [1] * len(shape), [0] * len(shape)
+    if not restorer.scales[0]:
+        counts[0] = shape[0]
+    for axis, window in _windows(restorer, shape).items():
+        if shape[axis] > (window := max(window // shorter, 6)):
+            fades[axis] = max(round(FADE * window / 2), 1)
+            counts[axis] = math.ceil(shape[axis] / (window - 2 * fades[axis]))
+
     def voxels(counts: list[int]) -> int:
         block = tuple(
-            math.ceil(n / count) + min(count - 1, 2) * h
-            for n, count, h in zip(shape, counts, reach, strict=True)
+            math.ceil(n / count) + min(count - 1, 2) * (h + f)
+            for n, count, h, f in zip(shape, counts, reach, fades, strict=True)
         )
         margins = restorer.margins(block)
         return math.prod(n + sum(m) for n, m in zip(block, margins, strict=True))
 
-    whole = voxels(counts) * counts[0]
+    whole = voxels(counts) * math.prod(counts)
     while (size := voxels(counts)) * cost > plan.memory or size > tuning.comfortable_voxels:
         # Going from two pieces to three can add more overlap than it saves.
         options = [
             [count + more * (a == axis) for a, count in enumerate(counts)]
-            for axis, more in product(range(3), (1, 2))
+            for axis, more in product(range(len(shape)), (1, 2))
             if reach[axis] and shape[axis] // (counts[axis] + more) >= reach[axis]
         ]
         options = [option for option in options if voxels(option) < size]
@@ -92,12 +135,7 @@ def plan_tiles(restorer: BlockRestorer, shape: Shape, tight: bool = False) -> Ti
             ):
                 break
         elif not finer:
-            if not tight:  # A faint seam is better than no result.
-                return plan_tiles(restorer, shape, tight=True)
-            raise ValueError(
-                f"The smallest block for this job needs {size * cost / 1e6:,.0f} MB, but "
-                f"memory allows {plan.memory / 1e6:,.0f} MB; raise memory or crop the PSF."
-            )
+            break
         counts = finer
     overlap = tuple(h * (count > 1) for h, count in zip(reach, counts, strict=True))
-    return Tiling(shape, tuple(counts), overlap, voxels(counts) * cost)
+    return Tiling(shape, tuple(counts), overlap, voxels(counts) * cost, tuple(fades))

@@ -50,6 +50,25 @@ def cells(shape: Shape = (20, 192, 192), aspect: float = 2.5, seed: int = 0) -> 
     return np.stack([channel / channel.max() for channel in channels]).astype(np.float32)
 
 
+def live_cells(shape: Shape = (40, 112, 112), seed: int = 0) -> Array:
+    """A TYX movie from 0 to 1: cells that fire, filaments that bleach, vesicles that travel."""
+    rng, (frames, *size) = np.random.default_rng(seed), shape
+    nuclei, tubules = cells((8, *size), aspect=6, seed=seed)
+    time = np.arange(frames)[:, None, None]
+    movie = 0.35 * ndimage.gaussian_filter(tubules.max(axis=0), 0.7) * 0.5 ** (time / frames)
+    _, nearest = ndimage.distance_transform_edt(nuclei[4] < 0.2, return_indices=True)
+    labels = ndimage.label(nuclei[4] >= 0.2)[0][tuple(nearest)]
+    since = time - rng.integers(frames // 8, max(3 * frames // 4, 1), labels.max() + 1)[labels]
+    movie = movie + nuclei[4] * (0.3 + 0.7 * (since >= 0) * np.exp(-np.abs(since) / 6))
+    y, x = np.indices(size)
+    for start, speed in zip(
+        rng.uniform(0, size, (6, 2)), rng.normal(0, 0.6, (6, 2)), strict=True
+    ):
+        apart = (y - start[0] - speed[0] * time) ** 2 + (x - start[1] - speed[1] * time) ** 2
+        movie += 0.8 * np.exp(-apart / 4)
+    return np.asarray(movie / movie.max(), np.float32)
+
+
 def head(shape: Shape = (40, 112, 96), seed: int = 0) -> Array:
     """A T1-like head from 0 to 1: scalp, skull, folded cortex, white matter, ventricles."""
     rng = np.random.default_rng(seed)

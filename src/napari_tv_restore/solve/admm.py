@@ -8,12 +8,14 @@ symbols serve for stencils cut at an open edge too, on a grid of any fast size.
 
 import math
 from collections.abc import Callable, Iterator
+from typing import Any
 
 import numpy as np
 from scipy import fft
 
-from .._types import Array, Shape
+from .._types import Array
 from .data import ascend_data
+from .fourier import fast_shape, transfer_function
 from .fused import FusedTerms, fusable, wavefront
 from .fused_kernels import ascend_and_add_adjoint
 from .jit import kernel
@@ -29,18 +31,6 @@ GROWTH = 1.15
 GAP = 12
 #: stage(image, scale of the penalties, force) advances multipliers and adds D' y.
 Stage = Callable[[Array, float, Array], None]
-
-
-def fast_shape(shape: Shape) -> Shape:
-    return tuple(fft.next_fast_len(n, real=True) for n in shape)
-
-
-def transfer_function(psf: Array, shape: Shape) -> Array:
-    """The rfftn of a kernel with its origin at n // 2, wrapped onto a periodic grid."""
-    wrapped, psf = np.zeros(shape, f32), psf if psf.ndim == len(shape) else psf[None]
-    positions = [(np.arange(n) - n // 2) % m for n, m in zip(psf.shape, shape, strict=True)]
-    np.add.at(wrapped, np.ix_(*positions), psf)
-    return np.asarray(fft.rfftn(wrapped))
 
 
 class Admm:
@@ -94,10 +84,12 @@ class Admm:
                 stage(self._image, scale, force)
 
             spectrum = fft.rfftn(force, axes=self._axes)
-            blurred = None if otf is None else fft.rfftn(multiplier, axes=self._axes)
+            blurred: Any = None if otf is None else fft.rfftn(multiplier, axes=self._axes)
             moves = f32((1 + 1 / growth) / scale), f32(relaxation / scale)
-            spectra = self._spectrum, spectrum, blurred, otf, inverse
-            _solve(*(None if a is None else a.reshape(-1) for a in spectra), square, *moves)
+            blur = None if otf is None else (blurred.ravel(), otf.ravel())
+            _solve(
+                self._spectrum.ravel(), spectrum.ravel(), blur, inverse.ravel(), square, *moves
+            )
             image = self._inverse_fft(spectrum)
             self._blurred = image if blurred is None else self._inverse_fft(blurred)
             blocks = map(as_tzyx, (image, problem.observed, self._image))
@@ -160,7 +152,11 @@ class Admm:
         arguments = self._fused.arguments(terms, rhos, relaxation)
         ghosted = np.zeros((math.prod(grid.shape[:-1]), grid.shape[-1] + 2), f32)
         return lambda image, _, force: ascend_and_add_adjoint(
-            as_tzyx(image), ghosted, as_tzyx(force), wavefront(grid, 3), *arguments
+            as_tzyx(image),
+            ghosted,
+            as_tzyx(force),
+            wavefront(grid.shape, grid.periodic, 3),
+            *arguments,
         )
 
 
@@ -185,23 +181,22 @@ def _penalty_parameters(problem: Problem) -> tuple[float, list[float]]:
 def _solve(
     state: Array,
     force: Array,
-    data: Array | None,
-    otf: Array | None,
+    blur: tuple[Array, Array] | None,
     inverse: Array,
     square: f32,
     image_move: f32,
     state_move: f32,
 ) -> None:
-    """Divide by the symbol; `force` and `data` become the image and its blur."""
+    """Divide by the symbol; `force` and the first of `blur` become the image and its blur."""
     for i in range(len(state)):
         total = force[i] + square * state[i]
-        if otf is not None and data is not None:
-            total += np.conj(otf[i]) * data[i]
+        if blur is not None:
+            total += np.conj(blur[1][i]) * blur[0][i]
         image = state[i] - image_move * inverse[i] * total
         state[i] -= state_move * inverse[i] * total
         force[i] = image
-        if otf is not None and data is not None:
-            data[i] = otf[i] * image
+        if blur is not None:
+            blur[0][i] = blur[1][i] * image
 
 
 @kernel

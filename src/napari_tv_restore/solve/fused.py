@@ -5,13 +5,14 @@ from typing import Any
 
 import numpy as np
 
-from .._types import Array
+from .._types import Array, Shape
 from .fused_kernels import Ball, Layout
 from .operators import Gradient, Grid, Hessian, four
 from .penalties import Norm, SteeredNorm
 from .problem import Term
 
 f32 = np.float32
+BAND = 24
 _OPERATORS = (Gradient(), Hessian())
 
 
@@ -31,19 +32,25 @@ def _across(norm: Norm) -> Array | None:
 
 
 @lru_cache(maxsize=32)
-def wavefront(grid: Grid, passes: int) -> Array:
+def wavefront(shape: Shape, periodic: bool, passes: int) -> Array:
     """The (pass, row) pairs in an order that fetches each row from memory once.
 
     Each pass trails the one before it by just the rows that its stencils reach. Giving
     the kernels a table also stops LLVM from widening its alias checks over the outer
     loop, where they fail and select the scalar code.
     """
-    frames, depth, height, _ = four(grid.shape, 1)
+    frames, depth, height, _ = four(shape, 1)
     rows = frames * depth * height
-    lag = 1 + (depth * height if frames > 1 else height if depth > 1 else 0)
-    # On a periodic grid each pass also starts further down, and ends round the wrap.
-    shift = lag * grid.periodic
     stage, step = np.indices((passes, rows)).reshape(2, -1)
+    if rows > height and not periodic:
+        # Whole planes would not fit in the cache, so a band of them is swept at a time.
+        t, z, y = np.unravel_index(step, (frames, depth, height)) + stage
+        band = y // (BAND // 2 if frames > 1 else BAND)
+        order = np.lexsort((z, t * (frames > 1), band))
+        return np.stack([stage, step], axis=1)[order]
+    # On a periodic grid each pass also starts further down, and ends round the wrap.
+    lag = 1 + (depth * height if frames > 1 else height if depth > 1 else 0)
+    shift = lag * periodic
     order = np.argsort(step + (lag + shift) * stage, kind="stable")
     return np.stack([stage, (step + shift * stage) % rows], axis=1)[order]
 

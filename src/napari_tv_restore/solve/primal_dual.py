@@ -52,7 +52,7 @@ class PrimalDual:
             data = problem.data.kind, problem.data.coefficients(tau, energy), f32(tau)
             terms = self._terms.arguments(smoothing, rhos, RELAXATION)
             norms = np.zeros((min(ITERATIONS_PER_SWEEP, limit - done), 2))
-            schedule = wavefront(problem.grid, 2 * len(norms))
+            schedule = wavefront(problem.grid.shape, problem.grid.periodic, 2 * len(norms))
             primal_dual_sweeps(*arrays, *data, norms, schedule, *terms)
             yield [relative_change(*pair) for pair in norms.tolist()]
 

@@ -1,22 +1,32 @@
 """A Gaussian filter in float32. Models smooth every block several times for their
 weights, and scipy's filter would then take longer than the solver."""
 
+import math
 from functools import lru_cache
 
 import numpy as np
 
 from .._types import Array
 from .jit import helper, kernel
-from .operators import Grid, as_tzyx, four
+from .operators import Grid
+
+STRIP = 528
 
 
 def gaussian_filter(block: Array, pixels: float, grid: Grid) -> Array:
     """Smooth along the coupled axes, wrapping round a periodic grid or else mirroring."""
-    taps = [_taps(pixels * scale) for scale in four(grid.scales, 0)]
-    out = np.empty(block.shape, np.float32)
-    block = np.ascontiguousarray(block, np.float32)
-    _convolve(as_tzyx(block), *taps, grid.periodic, as_tzyx(out))
-    return out
+    *deep, ty, tx = (_taps(pixels * scale) for scale in grid.scales)
+    shape, block = block.shape, np.ascontiguousarray(block, np.float32)
+    for axis, taps in enumerate(deep):
+        if len(taps) > 1:
+            stacks = block.reshape(math.prod(shape[:axis]), shape[axis], -1)
+            block = np.empty_like(stacks)
+            for stack, out in zip(stacks, block, strict=True):
+                _across_planes(stack, taps, grid.periodic, out)
+    if len(ty) > 1 or len(tx) > 1 or all(len(taps) == 1 for taps in deep):
+        planes = block.reshape(-1, *shape[-2:])
+        _within_planes(planes, ty, tx, grid.periodic, block := np.empty_like(planes))
+    return block.reshape(shape)
 
 
 @lru_cache(256)
@@ -52,32 +62,29 @@ def _across_rows(rows: Array, row: int, taps: Array, periodic: bool, out: Array)
 
 
 @kernel
-def _convolve(
-    block: Array, tt: Array, tz: Array, ty: Array, tx: Array, periodic: bool, out: Array
-) -> None:
-    volumes = block.reshape(len(block), -1)
-    for t in range(len(block)):
-        volume = block[t]
-        if len(tt) > 1:
-            volume = np.empty_like(volume)
-            _across_rows(volumes, t, tt, periodic, volume.reshape(-1))
-        _convolve_volume(volume, tz, ty, tx, periodic, out[t])
+def _across_planes(planes: Array, taps: Array, periodic: bool, out: Array) -> None:
+    """A strip of every plane at a time, so that they all stay in the cache."""
+    for start in range(0, planes.shape[1], STRIP):
+        strips = planes[:, start : start + STRIP].copy()
+        for z in range(len(planes)):
+            _across_rows(strips, z, taps, periodic, out[z][start : start + STRIP])
 
 
 @kernel
-def _convolve_volume(
-    block: Array, tz: Array, ty: Array, tx: Array, periodic: bool, out: Array
-) -> None:
+def _within_planes(block: Array, ty: Array, tx: Array, periodic: bool, out: Array) -> None:
     depth, height, width = block.shape
-    reach, planes = len(tx) - 1, block.reshape(depth, height * width)
-    plane, line = np.empty((height, width), np.float32), np.empty(width + 2 * reach, np.float32)
+    reach = len(tx) - 1
+    line = np.empty(width + 2 * reach, np.float32)
+    beyond = np.empty((reach, 2), np.uint64)
+    for k in range(reach):
+        beyond[k, 0] = reach + _inside(k - reach, width, periodic)
+        beyond[k, 1] = reach + _inside(width + k, width, periodic)
     for z in range(depth):
-        _across_rows(planes, z, tz, periodic, plane.reshape(height * width))
+        plane = block[z]
         for y in range(height):
             _across_rows(plane, y, ty, periodic, line[reach : reach + width])
             for k in range(reach):
-                line[k] = line[reach + _inside(k - reach, width, periodic)]
-                line[reach + width + k] = line[reach + _inside(width + k, width, periodic)]
+                line[k], line[reach + width + k] = line[beyond[k, 0]], line[beyond[k, 1]]
             row, centre, one = out[z, y], np.uint64(reach), np.uint64(1)
             for x in range(np.uint64(width)):
                 row[x] = tx[0] * line[centre + x]

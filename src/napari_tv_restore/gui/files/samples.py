@@ -25,6 +25,10 @@ def low_counts() -> list[LayerData]:
     return _open("low_counts_truth", visible=False) + _open("low_counts")
 
 
+def time_lapse() -> list[LayerData]:
+    return _open("time_lapse_truth", visible=False) + _open("time_lapse")
+
+
 def mri() -> list[LayerData]:
     return _open("mri_truth", visible=False) + _open("mri")
 

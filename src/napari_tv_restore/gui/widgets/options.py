@@ -52,7 +52,7 @@ class OptionsForm(Container):
             choices=lambda _: axes_choices(self._layer),
             name="axes",
             label="Axes",
-            tooltip="Which axis is time, channel or depth. Times and channels never mix.",
+            tooltip="Which axis is time, channel or depth. Channels never mix.",
         )
         self.volume = CheckBox(
             name="volume",

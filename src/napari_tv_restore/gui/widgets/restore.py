@@ -39,7 +39,8 @@ class RestoreWidget(Panel):
         self.model.changed.connect(self._show_model)
         self.image.changed.connect(self._show_layer)
         self.settings.axes.changed.connect(self._show_layer)
-        for control in (self.preview, self.image, self.model, self.parameters, self.settings):
+        choices = self.image, self.model, self.couple, self.parameters, self.settings
+        for control in (self.preview, *choices):
             control.changed.connect(self._restart_preview)
         self._show_model()
         self._show_layer()
@@ -69,12 +70,18 @@ class RestoreWidget(Panel):
             value=True,
             tooltip="Run replaces this layer's last result. Rename a result to keep it.",
         )
+        self.couple = CheckBox(
+            name="couple",
+            text="Use neighbouring frames and slices",
+            tooltip="Often far cleaner, and slower. They count only as far as they help.",
+        )
         self.parameters = ModelForm(kinds[0])
         self.settings = OptionsForm(self._layer_chooser)
         self._caption = paragraph()
         self._arrange(self.image, *[self.model] * (len(kinds) > 1), self.strength)
         self.insert(1, self._caption)
-        self.insert(2, row(self.preview, self.replace))
+        self.insert(2, self.couple)
+        self.insert(3, row(self.preview, self.replace))
 
         self.plots = PlotSection(self, self._snapshot, self._set_strength)
         self.recipes = RecipeSection(self, self._snapshot, self._show_recipe)
@@ -102,7 +109,11 @@ class RestoreWidget(Panel):
     def _show_layer(self) -> None:
         self.settings.show_layer(self.image.value)
         self._caption.visible = len(self.settings.axes.value or "") > 2
+        self.couple.visible = self._is_stack()
         self._caption.value = f"Axes: {self.settings.axes.current_choice}"
+
+    def _is_stack(self) -> bool:
+        return bool(set("TZ") & set(self.settings.axes.value or ""))
 
     def _set_strength(self, strength: float) -> None:
         slider = self.strength
@@ -120,6 +131,7 @@ class RestoreWidget(Panel):
             recipe = loaded.recipe
             self.parameters.show_model(recipe.channels[0].model)
             self._set_strength(recipe.strength)
+            self.couple.value = recipe.couple
             if recipe.axes in self.settings.axes.choices:
                 self.settings.axes.value = recipe.axes
             self.say(
@@ -128,7 +140,7 @@ class RestoreWidget(Panel):
             )
         else:
             self._show_model()
-        self.model.enabled = self.parameters.enabled = not loaded
+        self.model.enabled = self.parameters.enabled = self.couple.enabled = not loaded
         self.settings.lock(bool(loaded))
         self._restart_preview()
 
@@ -140,7 +152,8 @@ class RestoreWidget(Panel):
             return Snapshot(
                 layer, loaded, {"strength": strength, "axes": self.settings.axes.value}
             )
-        keywords = {"strength": strength, **self.settings.keywords()}
+        couple = self.couple.value and self._is_stack()
+        keywords = {"strength": strength, "couple": couple, **self.settings.keywords()}
         return Snapshot(layer, self.parameters.model(), keywords)
 
     def _request(self) -> tuple[Image, Request]:

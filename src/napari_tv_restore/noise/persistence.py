@@ -1,0 +1,107 @@
+"""The noise that planes have in common, which no use of their neighbours can remove.
+
+A camera's fixed pattern is the same in all of them. Resampling or a running average shares
+some noise between those that lie close.
+"""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from .._checks import check_number
+from .._types import Array
+from .blocks import SIZE, dct_matrix
+
+MOST_LAGS = 3
+#: A still picture repeated is all pattern, but some noise must stay to be probed.
+MOST_FIXED = 0.9
+#: Less than this is not worth allowing for, even in a long movie.
+LEAST_FIXED, LEAST_LAG = 0.004, 0.03
+
+
+@dataclass(frozen=True)
+class Persistence:
+    #: The shares of the variance that are fixed for each pixel, each column and each row.
+    pixels: float = 0.0
+    columns: float = 0.0
+    rows: float = 0.0
+    #: For T and Z, the correlation of the rest at lags from 1.
+    lags: Mapping[str, tuple[float, ...]] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        for name in ("pixels", "columns", "rows"):
+            check_number(f"The share of fixed {name}", getattr(self, name), 0, MOST_FIXED)
+        lags = {
+            axis: tuple(check_number("A correlation", lag, -1, 1) for lag in own)
+            for axis, own in dict(self.lags).items()
+        }
+        object.__setattr__(self, "lags", lags)
+
+    def sources(self, ndim: int) -> tuple[tuple[float, tuple[bool, ...]], ...]:
+        """Each part of the noise: its share, and along which of a block's axes it is fixed."""
+        planes = (True,) * (ndim - 2)
+        parts = (
+            (1 - self.pixels, (False,) * ndim),
+            (self.pixels, (*planes, False, False)),
+            (self.columns, (*planes, True, False)),
+            (self.rows, (*planes, False, True)),
+        )
+        return tuple(part for part in parts if part[0])
+
+    def __and__(self, other: "Persistence") -> "Persistence":
+        """Of two axes together. A specimen may be fixed along one, but a pattern along both."""
+        return Persistence(
+            min(self.pixels, other.pixels),
+            min(self.columns, other.columns),
+            min(self.rows, other.rows),
+            {**self.lags, **other.lags},
+        )
+
+
+def measure_persistence(cells: Sequence[Array], axis: str) -> Persistence:
+    """From cells of planes along that axis, with NaN for missing pixels.
+
+    It looks at the finest scales of the typical block, where a specimen has least to show.
+    """
+    waves = np.concatenate([_waves(cell) for cell in cells])
+    order = np.add.outer(np.arange(SIZE), np.arange(SIZE))
+    fine = waves[..., order >= SIZE]
+    usable = (power := np.mean(fine**2, axis=(1, 2))) > 0
+    waves, fine, power = waves[usable], fine[usable], power[usable]
+    if len(waves) < 4 or (length := waves.shape[1]) < 2:
+        return Persistence()
+    apart = np.abs(np.subtract.outer(np.arange(length), np.arange(length)))
+    near = min(MOST_LAGS, length // 4)
+
+    def shared(values: Array, pairs: Array) -> Array:
+        products = (values @ values.mT)[:, pairs].mean(axis=1)
+        return np.asarray(products / (values.shape[2] * power))
+
+    fixed = shared(fine, apart > near)
+    lines = [
+        (shared(own[:, :, 0, 3:], apart > near) - shared(own[:, :, 1, 3:], apart > near)) / SIZE
+        for own in (waves, waves.mT)
+    ]
+    pixels, columns, rows = (_typical(share, LEAST_FIXED) for share in (fixed, *lines))
+    lags = [
+        _typical((shared(fine, apart == lag) - fixed) / (1 - pixels), LEAST_LAG)
+        for lag in range(1, near + 1)
+    ]
+    return Persistence(pixels, columns, rows, {axis: tuple(np.trim_zeros(lags, "b"))})
+
+
+def _waves(cell: Array) -> Array:
+    """The DCT of each whole block, as (block, plane, Y frequency, X frequency)."""
+    length, rows, columns = len(cell), cell.shape[1] // SIZE, cell.shape[2] // SIZE
+    blocks = cell[:, : rows * SIZE, : columns * SIZE].reshape(length, rows, SIZE, columns, SIZE)
+    blocks = blocks.transpose(1, 3, 0, 2, 4).reshape(-1, length, SIZE**2)
+    basis = np.kron(dct_matrix(SIZE), dct_matrix(SIZE)).astype(np.float32)
+    return np.nan_to_num((blocks - blocks[..., :1]) @ basis.T).reshape(-1, length, SIZE, SIZE)
+
+
+def _typical(shares: Array, least: float) -> float:
+    """The median, if it is more than chance."""
+    low, middle, high = np.quantile(shares, [0.25, 0.5, 0.75])
+    chance = 3 * (high - low) / len(shares) ** 0.5
+    return round(min(float(middle), MOST_FIXED), 4) if middle > max(chance, least) else 0.0
