@@ -7,6 +7,7 @@ import time
 import tracemalloc
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -63,10 +64,11 @@ def watched(command: list[object]) -> tuple[float, int]:
     return time.perf_counter() - start, peak
 
 
-def large_stack() -> Iterator[list[object]]:
+def large_stack(*options: str) -> Iterator[list[object]]:
     scene = 40 * cells((8, SIDE, SIDE), aspect=24).sum(axis=0) + 2
-    frames = [4 * simulate.poisson(plane) + 100 for plane in scene]
-    restore(frames[0])  # So that neither run compiles.
+    # Noise that came round again within a block would be taken for the specimen.
+    frames = [4 * simulate.poisson(scene[4], seed=seed) + 100 for seed in range(64)]
+    restore(np.stack(frames)[:8, :64, :64], couple=True)  # So that neither run compiles.
     for count in (PLANES // 10, PLANES):
         with tempfile.TemporaryDirectory() as folder:
             source, target = Path(folder, "in.ome.tif"), Path(folder, "out.ome.tif")
@@ -81,9 +83,10 @@ def large_stack() -> Iterator[list[object]]:
                 source,
                 "-o",
                 target,
+                *options,
             ]
             seconds, peak = watched(command)
-            assert tifffile.imread(target, key=count - 1).std() < frames[(count - 1) % 8].std()
+            assert tifffile.imread(target, key=count - 1).std() < frames[(count - 1) % 64].std()
             yield [
                 source.stat().st_size / 1e9,
                 seconds,
@@ -92,12 +95,14 @@ def large_stack() -> Iterator[list[object]]:
             ]
 
 
+COSTS = ["input, GB", "seconds", "ns a voxel", "peak memory, GB"]
 PARTS = {
     "per-voxel": (
         per_voxel,
         ["bytes (budget)", "plane", "volume", "plane, PSF", "volume, PSF"],
     ),
-    "large-stack": (large_stack, ["input, GB", "seconds", "ns a voxel", "peak memory, GB"]),
+    "large-stack": (large_stack, COSTS),
+    "long-movie": (partial(large_stack, "--couple"), COSTS),
 }
 
 if __name__ == "__main__":
