@@ -51,7 +51,7 @@ def test_volume():
 
 @pytest.mark.parametrize(
     ("shape", "kernel", "memory"),
-    [((300, 310), psf.motion(9, 30), 6e6), ((12, 130, 140), psf.gaussian((1, 1, 1)), 60e6)],
+    [((300, 310), psf.motion(9, 30), 6e6), ((12, 130, 140), psf.gaussian((1, 1, 1)), 35e6)],
 )
 @pytest.mark.parametrize("scene", [ramp, blobs])
 def test_deconvolution(scene, shape, kernel, memory):

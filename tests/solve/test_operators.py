@@ -31,7 +31,9 @@ def test_adjoint(operator, layout, periodic, rng):
 def test_symbol_is_the_normal_operator(operator, layout, rng):
     grid = Grid(*layout, True)
     u = rng.standard_normal(grid.shape, np.float32)
-    symbol = operator.symbol(grid, grid.shape)
+    symbol = operator.symbol(
+        grid, np.ix_(*map(np.fft.fftfreq, grid.shape[:-1]), np.fft.rfftfreq(grid.shape[-1]))
+    )
     expected = adjoint(operator, grid, operator.forward(grid, u))
     np.testing.assert_allclose(fft.irfftn(symbol * fft.rfftn(u), u.shape), expected, atol=1e-3)
     assert symbol.max() <= operator.bound(grid) * 1.0001

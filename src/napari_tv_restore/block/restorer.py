@@ -1,6 +1,6 @@
 """Restore one block: from its observation to a problem, a pilot and a result."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 
@@ -13,7 +13,7 @@ from ..models.base import Model, fidelity_of
 from ..models.scene import Scene
 from ..plan import Plan
 from ..refine import SLOW, Draft, blend, missing_light, refit_changes
-from ..solve import Floor, Identity, Problem, Term, converge, make_solver
+from ..solve import Floor, Identity, Problem, Term, converge, make_solver, reweighted
 from ..solve.fourier import convolve, fast_shape
 from .history import History
 from .observation import Observation, fill
@@ -30,13 +30,17 @@ FULL_MARGIN = 16
 class BlockRestorer(Observer):
     """One channel's settings, ready to be applied to any block of it."""
 
+    #: The widest margin along Z, Y and X, where speed matters more than the block's edges.
+    narrow: Shape = ()
+
     def idle(self) -> "BlockRestorer":
         """One that gives every block back as it is."""
         return BlockRestorer(self.plan, replace(self.channel, sigma=0.0, coupling={}))
 
     def opened(self) -> "BlockRestorer":
         """One for cells, which are cut from the middle of things."""
-        return BlockRestorer(replace(self.plan, boundary="open"), self.channel)
+        plan = replace(self.plan, boundary="open")
+        return BlockRestorer(plan, self.channel, self.tuning.cell_margins)
 
     def using(self, model: Model) -> "BlockRestorer":
         return BlockRestorer(self.plan, replace(self.channel, model=model))
@@ -48,6 +52,17 @@ class BlockRestorer(Observer):
     @property
     def refines(self) -> bool:
         return bool(self.plan.model.stages()) and self.channel.psf is None
+
+    @property
+    def deep_blur(self) -> bool:
+        return self.channel.psf is not None and len(self.channel.psf) > 1
+
+    @property
+    def reweights(self) -> bool:
+        """In a plane, too little of what a second solve would sharpen is lost at all."""
+        return (
+            self.deep_blur and bool(self.plan.model.stages()) and not self.plan.model.fidelity
+        )
 
     @cached_property
     def rule(self) -> StoppingRule:
@@ -61,13 +76,17 @@ class BlockRestorer(Observer):
         psf = self.channel.psf
         margins = []
         lengths = (1, 1, 1, 1, *(() if psf is None else psf.shape))[-len(shape) :]
-        for size, length, scale in zip(shape, lengths, self.scales, strict=True):
+        for axis, (size, length, scale) in enumerate(
+            zip(shape, lengths, self.scales, strict=True)
+        ):
             reach, extra = length // 2, 0
             if self.plan.boundary == "reflect":
                 extra = MIRROR if scale else 0
             elif reach > FULL_MARGIN:
                 # Only the faint tail wraps, and only into the opposite margin.
                 reach = max(FULL_MARGIN, (reach + 1) // 2)
+            if self.narrow:
+                reach = min(reach, self.narrow[axis])
             before = max(reach + extra, self.stencil_margin if scale else 0)
             after = reach + extra
             if reach < length // 2:
@@ -186,9 +205,18 @@ class BlockRestorer(Observer):
         problem, frame = self.problem(seen)
         solver, rule = make_solver(problem(self.channel.model)), self.rule
         changes: list[float] = []
-        for batch in converge(solver, rule.tolerance, rule.most, rule.least):
-            changes += batch
-            on_step(rule.fraction_done(changes), changes)
+
+        def follow(batches: Iterator[list[float]]) -> None:
+            for batch in batches:
+                changes.extend(batch)
+                on_step(rule.fraction_done(changes), changes)
+
+        if (knee := self.channel.knee) and rule.most > 1:
+            follow(converge(solver, *rule.for_weights))
+            solver.problem = reweighted(
+                solver.problem, solver.image(), knee * solver.problem.sigma
+            )
+        follow(converge(solver, rule.tolerance, rule.most - len(changes), rule.least))
         needed = self.coupled and self.channel.psf is not None
         return solver.image()[frame], solver.blurred()[frame] if needed else None, changes
 

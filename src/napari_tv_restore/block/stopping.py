@@ -7,7 +7,7 @@ import numpy as np
 
 from .._types import Array
 from ..plan import Channel, Plan
-from ..solve import Problem
+from ..solve import Problem, stride
 from .tuning import tuning_for
 
 MAX_ITERATIONS = 500
@@ -15,6 +15,8 @@ MAX_ITERATIONS = 500
 USUAL_ITERATIONS = 56
 #: A pilot needs only this share of the iterations, since the second stage returns to the data.
 PILOT = 0.72
+#: One that gives only weights may stop at this many times the tolerance.
+ROUGH = 4
 
 
 @dataclass(frozen=True)
@@ -33,7 +35,7 @@ class StoppingRule:
             return cls(plan.tolerance, most)
         # The change is relative to the image, so a bright one needs a finer limit.
         size = math.hypot(channel.level - channel.noise.offset, channel.sigma)
-        settled = max(tuning.settled * channel.sigma / size, 1e-6)
+        settled = max(tuning.settled * stride(typical) * channel.sigma / size, 1e-6)
         least = int(USUAL_ITERATIONS * min(typical.smoothness, 12) ** 0.5)
         # Heavy smoothing flattens wide regions, which it reaches one pixel at a time.
         usual = tuning.heavy_smoothness * channel.noise.growth(0) ** 0.5
@@ -41,8 +43,15 @@ class StoppingRule:
         least = int((tuning.least_iterations or least) * heavy**1.5) * typical.convex
         if channel.stages and heavy == 1:
             settled, least = settled / PILOT**2, int(PILOT * least)
+        if channel.knee:  # The second solve starts warm, and its last steps gain nothing.
+            settled, least = 2.5 * settled, least // 2
         tolerance = min(channel.model.tolerance, settled)
         return cls(tolerance, most, min(least, most - 1), typical.sigma)
+
+    @property
+    def for_weights(self) -> tuple[float, int, int]:
+        """The tolerance, most and least of a first solve that gives only a second's weights."""
+        return ROUGH * self.tolerance, self.most // 2, self.least
 
     def met(self, change: float, image: Array) -> bool:
         """Next to an image of almost nothing, the most negligible change looks large."""

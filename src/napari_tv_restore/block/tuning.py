@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from .._types import Shape
+from ..models import Auto
 from ..plan import Channel, Plan
 from ..refine import SLOW
 
@@ -17,9 +18,13 @@ class Tuning:
     most_rise: float
     #: The most iterations for one warm solve of the search.
     trial_iterations: int
+    #: If given, those of its first solve; every solve then runs for just that many.
+    first_iterations: int = 0
     #: A cell of the search's sample, and how many PSFs wide it must be at least.
     cell: Shape
     psfs_across: int = 0
+    #: The widest margins of a cell, if they are not the PSF's.
+    cell_margins: Shape = ()
     #: How many cells are read, and how many voxels of them are solved.
     cells_seen: int = 48
     sample_voxels: int
@@ -37,6 +42,8 @@ class Tuning:
     comfortable_voxels: int
     #: How far a cut edge is felt in the minimiser, at the least.
     halo: int = 20
+    #: Over how much more, each way, tiles fade into each other.
+    fade: int = 0
 
 
 DENOISE_PLANES = Tuning(
@@ -87,6 +94,21 @@ DEBLUR_VOLUME = replace(
     fft_bytes=DENOISE_VOLUME.fft_bytes,
     comfortable_voxels=DENOISE_VOLUME.comfortable_voxels,
 )
+# Under a 3D PSF every cut costs a wide overlap, and threads can share one block instead.
+DEBLUR_DEPTH = replace(
+    DEBLUR_VOLUME,
+    most_rise=24,
+    trial_iterations=11,
+    first_iterations=19,
+    cell=(24, 56, 56),
+    cell_margins=(8, 12, 12),
+    sample_voxels=2 * 24 * 56**2,
+    least_iterations=24,
+    comfortable_voxels=2**28,
+    halo=4,
+    fade=20,
+)
+AUTO_DEPTH = replace(DEBLUR_DEPTH, fft_bytes=115)
 # What changes when one axis is coupled, and when a block is TZYX.
 COUPLED: dict[str, Any] = {
     "cell": (24, 48, 48),
@@ -109,6 +131,8 @@ def tuning_for(plan: Plan, channel: Channel) -> Tuning:
     deep = plan.volume or bool(channel.coupling)
     if channel.psf is not None:
         tuning = DEBLUR_VOLUME if plan.volume else DEBLUR_PLANES
+        if len(channel.psf) > 1:
+            tuning = AUTO_DEPTH if isinstance(channel.model, Auto) else DEBLUR_DEPTH
     elif set(stages := plan.model.stages()) & set(SLOW):
         tuning = NON_LOCAL_VOLUME if deep else NON_LOCAL_PLANES
     elif stages:

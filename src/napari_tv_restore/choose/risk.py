@@ -10,6 +10,7 @@ from collections.abc import Callable, Sequence
 from copy import copy
 from dataclasses import dataclass, replace
 from functools import reduce
+from typing import Any
 
 import numpy as np
 from scipy import fft
@@ -20,7 +21,7 @@ from ..models.base import Model, fidelity_of
 from ..noise.spectrum import colour
 from ..refine import corrections
 from ..refine.refit import excess
-from ..solve import Solver, converge, make_solver
+from ..solve import Solver, converge, curvature, make_solver
 from ..solve.fourier import transfer_function
 from .sample import sample_cells
 
@@ -72,6 +73,8 @@ class _Patch:
         self._restorer, self._photons = restorer, photons
         #: For each model tried, its results without and with the probe.
         self._results: dict[Model, list[Array]] = {}
+        #: And the sums of its curvature and of its square, if a second solve will need them.
+        self.bends: dict[Model, list[Any]] = {}
         self._present, clipped = photons == photons, photons >= restorer.ceiling
         variance = np.where(self._present & ~clipped, restorer.pixel_variance(seen), 0)
         self._size = CONVEX_PROBE if restorer.typical.convex else NONCONVEX_PROBE
@@ -94,7 +97,8 @@ class _Patch:
         """The mean squared error, and how much of the noise's power the result follows."""
         restorer = self._restorer
         problems = [problem(model) for problem in self._problems]
-        if self._solvers and problems[0].convex:
+        warm = bool(self._solvers) and problems[0].convex
+        if warm:
             for solver, problem in zip(self._solvers, problems, strict=True):
                 solver.problem = problem
         else:
@@ -105,12 +109,17 @@ class _Patch:
             slack, limit = SLACK, min(limit, restorer.tuning.trial_iterations)
             # A warm start moves little at first, and would stop before it had moved far.
             least = int(LEAST_TRIAL * problems[0].smoothness ** 0.5)
+            if first := restorer.tuning.first_iterations:
+                least = limit = limit if warm else min(first, restorer.rule.most)
         for batch in converge(plain, slack * restorer.rule.tolerance, limit, least):
             count += len(batch)
             tick(0)
         for _ in probed.iterate(count):
             tick(0)
         fit, moved = (solver.blurred()[self._frame] for solver in self._solvers)
+        if restorer.reweights:
+            bends = curvature(plain.image(), problems[0].grid)[self._frame][self._present]
+            self.bends[model] = [np.sum(bends**n, dtype=np.float64) for n in (1, 2)]
         if restorer.plan.model.stages() or restorer.channel.stages:
             self._results[model] = [fit, moved]
         # Beyond the ceiling a clipped pixel has no say.
@@ -179,6 +188,8 @@ class RiskEstimator:
     def __init__(self, restorer: BlockRestorer, channel: ArrayLike, workers: Workers) -> None:
         self._workers = workers
         self._cells, self._weights = _choose_cells(restorer.opened(), restorer.view(channel))
+        #: How much of the channel is solved.
+        self.share = sum(cell.photons.size for cell in self._cells) / channel.size
         self._prepare(restorer)
 
     def under(self, restorer: BlockRestorer) -> "RiskEstimator":
@@ -235,6 +246,13 @@ class RiskEstimator:
             np.average([p.surprise(model) for p in self._patches], weights=self._weights)
         )
 
+    def curvature(self, model: Model) -> float:
+        """How curved the structures of a result are, in photons, whatever share they fill."""
+        tried = [m for m in self._tried if replace(m, fidelity=model.fidelity) == model]
+        near = min(tried, key=lambda m: abs(np.log(fidelity_of(m) / fidelity_of(model))))
+        total, squares = np.sum([patch.bends[near] for patch in self._patches], axis=0)
+        return float(squares / total) if total else 0.0
+
     def with_margin(self, error: float, followed: float) -> float:
         """An error, plus as much as chance may have taken off its estimate."""
         freedom = max(followed, 0) / (self.grain or 1)
@@ -269,7 +287,8 @@ def _choose_cells(
     shape = (*depths, *sides)
     cells = [restorer.observe(cell) for cell in sample_cells(channel, shape, tuning.cells_seen)]
     # A long run can afford to see more places, and how they move differs more than their noise.
-    voxels = max(tuning.sample_voxels, min(channel.size // 32, 2**19) * bool(restorer.coupled))
+    long = bool(restorer.coupled) or restorer.deep_blur
+    voxels = max(tuning.sample_voxels, min(channel.size // 32, 2**19) * long)
     count = min(max(voxels // cells[0].photons.size, 1), 16)
     if len(cells) <= count:  # A small image is probed several times instead.
         cells *= min(count // len(cells), 4)

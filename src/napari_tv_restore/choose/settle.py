@@ -22,6 +22,8 @@ from .search import best_model, best_near
 
 #: A noise estimate that is in doubt has its variance cut to this share.
 CAUTION = 0.8
+#: The share of a specimen's typical curvature beyond which a second solve smooths less.
+KNEE = 0.5
 #: Noise below this share of the range is rounding error.
 NOISE_FREE = 1e-5
 #: The darkest level is a background if this share of the image lies at it, and more pixels
@@ -63,6 +65,9 @@ def settle_channel(
     risk = RiskEstimator(restorer, data, workers)
     model = first if plan.model.fidelity else best_model(restorer, risk)
     restorer = restorer.using(model)
+    if restorer.reweights:
+        knee = KNEE * risk.curvature(model) / restorer.typical.sigma
+        return replace(restorer.channel, knee=knee or None)
     if plan.couple and (coupled := best_coupling(restorer, data, workers)):
         restorer, risk, _ = coupled
         searched = plan.model.fidelity or not stages

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from .._checks import check_number
 from .._stack import check_axes
 from .._types import Array
-from ..models import Model
+from ..models import Auto, Model
 from ..noise import Noise
 from ..noise.padding import Constants
 from ..noise.persistence import Persistence
@@ -48,6 +48,9 @@ class Channel:
     #: The weight of T and of Z if they are coupled, and the noise that their planes share.
     coupling: dict[str, float] = field(default_factory=dict)
     persistence: Persistence = field(default_factory=Persistence)
+    #: If set, a second solve smooths less wherever the first is more curved than this, in
+    #: units of `sigma`.
+    knee: float | None = None
 
     def __post_init__(self) -> None:
         check_number("A channel's fidelity", self.model.fidelity)
@@ -56,6 +59,10 @@ class Channel:
         check_number("level", self.level)
         check_number("peak", self.peak)
         check_number("floor", self.floor or 0)
+        if self.knee is not None:
+            check_number("knee", self.knee, 0, above=True)
+            if self.psf is None or not isinstance(self.model, Auto):
+                raise ValueError("A knee needs Auto and a PSF.")
         for name, weight in dict(self.stages).items():
             if name not in STAGES or self.psf is not None:
                 raise ValueError(f"stages must be among {STAGES}, with no PSF; got {name!r}.")

@@ -1,4 +1,4 @@
-"""Put restored blocks together. Along a coupled axis they overlap, and fade into each other.
+"""Put restored blocks together. Along some axes they overlap, and fade into each other.
 
 Only their changes are faded, and one of them brings the raw value, so that a pixel which none
 of them changed stays exact.

@@ -32,7 +32,7 @@ class _Volume:
         for axis, part in enumerate(self.window):
             spans = self.tiling.spans(axis)
             spans = [s for s in spans if s.start < part.stop and s.stop > part.start]
-            if axis not in self.restorer.coupled:
+            if axis not in self.restorer.coupled and not self.tiling.fades[axis]:
                 spans = [slice(max(s.start, part.start), min(s.stop, part.stop)) for s in spans]
             axes.append(spans)
         return list(product(*axes))
@@ -43,7 +43,7 @@ def execute(plan: Plan, stack: Stack, monitor: Monitor) -> tuple[ArrayLike, Arra
     check_memory(stack)
     monitor.begin(1.0)
     if is_lazy(stack.data):
-        image, history = restore_lazily(plan, stack), History(converged=None)
+        image, history = restore_lazily(plan, stack, monitor.workers), History(converged=None)
         difference = (stack.data - image).astype(np.float32)
     else:
         image, history = _run(
@@ -56,7 +56,10 @@ def execute(plan: Plan, stack: Stack, monitor: Monitor) -> tuple[ArrayLike, Arra
 
 
 def restore_region(plan: Plan, stack: Stack, window: Window, monitor: Monitor) -> Array:
-    """What a full run would give within `window`, one slice for each of the image's axes."""
+    """What a full run would give within `window`, one slice for each of the image's axes.
+
+    Under a 3D PSF that is approximate, since haze comes from further than the window's overlap.
+    """
     return _run(plan, stack, window, monitor)[0]
 
 
@@ -98,6 +101,12 @@ def _volumes(plan: Plan, stack: Stack, window: Window, image: Array) -> list[_Vo
         # A window has edges of its own, where the whole needed no overlap.
         reach = zip(own, tiling.shape, tiling.halo, halo(restorer), strict=True)
         overlap = tuple(cut or far * (part != slice(0, n)) for part, n, cut, far in reach)
+        if restorer.deep_blur and any(
+            p != slice(0, n) for p, n in zip(own, tiling.shape, strict=True)
+        ):
+            # Its tiles are far too large to solve whole for the sake of a window.
+            overlap = tuple(far + restorer.tuning.fade for far in halo(restorer))
+            tiling = replace(tiling, fades=(0,) * len(own))
         tiling = replace(tiling, halo=overlap)
         first = next((parts[a].start for a in "TZ" if a not in restorer.axes), 0)
         for loop, target in enumerate(restorer.view(targets[:, c, s]), first):

@@ -8,23 +8,29 @@ from .._stack import Stack
 from .._types import Array, ArrayLike, Shape
 from ..block import BlockRestorer, restorers
 from ..plan import Plan
+from ..solve import threads
 from .assemble import faded, fold
+from .memory import FILLED, machine_memory, room_for
 from .tiles import Tiling, plan_tiles
+from .workers import spare_threads, usable_cores
 
 
-def restore_lazily(plan: Plan, stack: Stack) -> ArrayLike:
+def restore_lazily(plan: Plan, stack: Stack, workers: int) -> ArrayLike:
     import dask.array as da
 
+    each = restorers(plan, stack)
     channels = [
-        restorer.unview(_channel(restorer, restorer.view(stack.channel(index))))
-        for index, restorer in enumerate(restorers(plan, stack))
+        r.unview(_channel(r, r.view(stack.channel(index)), workers, len(each)))
+        for index, r in enumerate(each)
     ]
     colours = stack.size("S")
     groups = [da.stack(channels[i : i + colours], 1) for i in range(0, len(channels), colours)]
     return stack.unordered(da.stack(groups, 1))
 
 
-def _channel(restorer: BlockRestorer, source: ArrayLike) -> ArrayLike:
+def _channel(
+    restorer: BlockRestorer, source: ArrayLike, workers: int, channels: int
+) -> ArrayLike:
     from dask.array.overlap import overlap, trim_internal
 
     tiling = plan_tiles(restorer, source.shape[1:])
@@ -33,8 +39,11 @@ def _channel(restorer: BlockRestorer, source: ArrayLike) -> ArrayLike:
     periodic = restorer.plan.boundary == "periodic"
     edges = {axis: "periodic" if periodic and far else "none" for axis, far in halos.items()}
     depths = {axis: halos[axis] + fades[axis] for axis in halos}
+    fitting = max(int(FILLED * machine_memory() / tiling.block_bytes), 1)
+    spare = spare_threads(workers, min(channels * source.npartitions, fitting))
     blocks = overlap(source, depths, edges, allow_rechunk=False).map_blocks(
-        partial(_restore_chunk, restorer, tiling), meta=np.empty((0,) * source.ndim, np.float32)
+        partial(_restore_chunk, restorer, tiling, spare),
+        meta=np.empty((0,) * source.ndim, np.float32),
     )
     blocks = trim_internal(blocks, halos, edges)
     for axis, fade in fades.items():
@@ -43,14 +52,22 @@ def _channel(restorer: BlockRestorer, source: ArrayLike) -> ArrayLike:
 
 
 def _restore_chunk(
-    restorer: BlockRestorer, tiling: Tiling, chunk: Array, block_id: Shape = ()
+    restorer: BlockRestorer, tiling: Tiling, spare: int, chunk: Array, block_id: Shape = ()
 ) -> Array:
     raw, place = np.asarray(chunk[0]), block_id[1:]
     origin = [tiling.spans(axis)[i].start - tiling.halo[axis] for axis, i in enumerate(place)]
     if restorer.plan.boundary != "periodic":
         origin = [max(start, 0) for start in origin]
-    image = restorer(raw, tuple(origin))[0]
+    with room_for(tiling.block_bytes), threads(min(spare, usable_cores())):
+        image = restorer(raw, tuple(origin))[0]
     if any(tiling.fades):
         cuts = [(i > 0, i < n - 1) for i, n in zip(place, tiling.counts, strict=True)]
-        image = faded(tiling, raw, image, cuts)
+        # An axis with a fade may have a halo too, which stays in place for dask to trim.
+        inner = tuple(
+            slice(far * before, size - far * after) if fade else slice(None)
+            for size, far, fade, (before, after) in zip(
+                raw.shape, tiling.halo, tiling.fades, cuts, strict=True
+            )
+        )
+        image[inner] = faded(tiling, raw[inner], image[inner], cuts)
     return image[None]

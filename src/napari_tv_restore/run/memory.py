@@ -1,12 +1,62 @@
 """What the machine can hold."""
 
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
 import psutil
 
 from .._stack import Stack, is_lazy
+from ..plan import DEFAULT_MEMORY
+
+#: The share of a machine that blocks may fill, and that one of them does by default.
+FILLED, USUAL = 0.7, 1 / 3
+#: Larger blocks than this save next to no overlap.
+MOST_USEFUL = 8e9
+#: Where Linux states a container's limit.
+LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
+
+
+def machine_memory() -> int:
+    total = int(psutil.virtual_memory().total)
+    for path in LIMITS:
+        with suppress(OSError, ValueError):
+            total = min(total, int(Path(path).read_text()))
+    return total
 
 
 def available_memory() -> int:
-    return int(psutil.virtual_memory().available)
+    return min(int(psutil.virtual_memory().available), machine_memory())
+
+
+def default_memory(deep_blur: bool) -> float:
+    """Only a 3D PSF gains from large blocks. Other jobs are cut alike on most machines."""
+    usual = float(f"{USUAL * machine_memory():.2g}")
+    return min(usual, MOST_USEFUL if deep_blur else DEFAULT_MEMORY)
+
+
+class _Room:
+    """Holds blocks back while those that run fill the machine, whoever started them."""
+
+    def __init__(self) -> None:
+        self._changed, self._used = threading.Condition(), 0
+
+    @contextmanager
+    def __call__(self, size: float) -> Iterator[None]:
+        size, limit = int(size), FILLED * machine_memory()
+        with self._changed:
+            self._changed.wait_for(lambda: not self._used or self._used + size <= limit)
+            self._used += size
+        try:
+            yield
+        finally:
+            with self._changed:
+                self._used -= size
+                self._changed.notify_all()
+
+
+room_for = _Room()
 
 
 def check_memory(stack: Stack, loaded: bool = False) -> None:

@@ -1,7 +1,7 @@
 """Cut a channel into overlapping blocks that fit the memory budget.
 
 The cut depends on the recipe alone, so neither the number of workers nor an input's
-chunks can change the result.
+chunks can change the result. Only a machine that cannot hold the recipe's blocks cuts finer.
 """
 
 import math
@@ -13,6 +13,7 @@ from .._types import Shape
 from ..block import BlockRestorer
 from ..noise.uneven import WIDTH
 from ..solve.primal_dual import PrimalDual
+from .memory import FILLED, machine_memory
 
 #: A block that is merely larger than is comfortable is split while the work grows by less.
 CHEAP_OVERLAP = 1.3
@@ -31,7 +32,7 @@ class Tiling:
     #: The overlap on each side; 0 along an axis that is not cut.
     halo: Shape
     block_bytes: float
-    #: Along a coupled axis, what takes the halo's place: an overlap that is kept, and faded.
+    #: An overlap inside the halo, which is kept, and faded into the next block's.
     fades: Shape
 
     @property
@@ -61,6 +62,8 @@ def halo(restorer: BlockRestorer, tight: bool = False) -> Shape:
         reach += refine.reach(list(restorer.channel.stages))
         reach += 2 * WIDTH * bool(restorer.channel.uneven)
     blur = () if psf is None else [min(4 * (n // 2), n // 2 + 32) for n in psf.shape]
+    if psf is not None and len(psf) > 1:  # A block's margin stands in for distant haze.
+        blur = [min(n // 4, 12) for n in psf.shape]
     extras = (0, 0, 0, 0, *blur)[-len(restorer.axes) :]
     return tuple(
         0 if axis in restorer.coupled else math.ceil(reach * min(scale, 1) ** 0.5) + extra
@@ -73,15 +76,14 @@ def plan_tiles(restorer: BlockRestorer, shape: Shape) -> Tiling:
     if not restorer.channel.sigma:
         counts = (*shape[:-2], *(math.ceil(n / 4096) for n in shape[-2:]))
         return Tiling(shape, counts, (0,) * len(shape), 1.0, (0,) * len(shape))
-    shortenings = (1, 2, 4) if restorer.coupled else (1,)
+    shortenings = (1, 2, 4) if restorer.coupled or restorer.deep_blur else (1,)
+    memory = min(restorer.plan.memory, FILLED * machine_memory())
     for shorter, tight in product(shortenings, (False, True)):
-        if (
-            tiling := _cut(restorer, shape, tight, shorter)
-        ).block_bytes <= restorer.plan.memory:
+        if (tiling := _cut(restorer, shape, memory, tight, shorter)).block_bytes <= memory:
             return tiling
     raise ValueError(
         f"The smallest block for this job needs {tiling.block_bytes / 1e6:,.0f} MB, but "
-        f"memory allows {restorer.plan.memory / 1e6:,.0f} MB; raise memory or crop the PSF."
+        f"memory allows {memory / 1e6:,.0f} MB; raise memory or crop the PSF."
     )
 
 
@@ -95,12 +97,16 @@ def _windows(restorer: BlockRestorer, shape: Shape) -> dict[int, int]:
     return {0: 48, 1: min(PLANES // min(shape[0], 48), WINDOW)}
 
 
-def _cut(restorer: BlockRestorer, shape: Shape, tight: bool, shorter: int) -> Tiling:
+def _cut(
+    restorer: BlockRestorer, shape: Shape, memory: float, tight: bool, shorter: int
+) -> Tiling:
     plan = restorer.plan
     tuning, reach = restorer.tuning, halo(restorer, tight)
     cost = tuning.stencil_bytes if PrimalDual.accepts(restorer.typical) else tuning.fft_bytes
 
-    counts, fades = [1] * len(shape), [0] * len(shape)
+    counts, fades = [1] * len(shape), [tuning.fade // shorter] * len(shape)
+    if plan.boundary == "periodic":  # Nothing fades round the wrap, so it all is halo.
+        reach, fades = tuple(h + f for h, f in zip(reach, fades, strict=True)), [0] * len(shape)
     if not restorer.scales[0]:
         counts[0] = shape[0]
     for axis, window in _windows(restorer, shape).items():
@@ -117,16 +123,19 @@ def _cut(restorer: BlockRestorer, shape: Shape, tight: bool, shorter: int) -> Ti
         return math.prod(n + sum(m) for n, m in zip(block, margins, strict=True))
 
     whole = voxels(counts) * math.prod(counts)
-    while (size := voxels(counts)) * cost > plan.memory or size > tuning.comfortable_voxels:
-        # Going from two pieces to three can add more overlap than it saves.
+    while (size := voxels(counts)) * cost > memory or size > tuning.comfortable_voxels:
+        # Going from two pieces to three can add more overlap than it saves, and many pieces
+        # may need several more to reach the next size of FFT.
         options = [
             [count + more * (a == axis) for a, count in enumerate(counts)]
-            for axis, more in product(range(len(shape)), (1, 2))
-            if reach[axis] and shape[axis] // (counts[axis] + more) >= reach[axis]
+            for axis in range(len(shape))
+            for more in (1, 2, counts[axis] // 4)
+            if reach[axis]
+            and shape[axis] // (counts[axis] + more) >= reach[axis] + 2 * fades[axis]
         ]
         options = [option for option in options if voxels(option) < size]
         finer = min(options, key=lambda c: voxels(c) * math.prod(c), default=None)
-        if size * cost <= plan.memory:
+        if size * cost <= memory:
             periodic = plan.boundary == "periodic"
             if (
                 not finer
@@ -137,5 +146,8 @@ def _cut(restorer: BlockRestorer, shape: Shape, tight: bool, shorter: int) -> Ti
         elif not finer:
             break
         counts = finer
-    overlap = tuple(h * (count > 1) for h, count in zip(reach, counts, strict=True))
-    return Tiling(shape, tuple(counts), overlap, voxels(counts) * cost, tuple(fades))
+    overlap, fade = (
+        tuple(h * (count > 1) for h, count in zip(each, counts, strict=True))
+        for each in (reach, fades)
+    )
+    return Tiling(shape, tuple(counts), overlap, voxels(counts) * cost, fade)

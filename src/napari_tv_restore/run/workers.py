@@ -8,10 +8,10 @@ from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 
 import numpy as np
-from scipy import fft
 
 from .._checks import check_number
 from .._types import Progress, Task, Tick, Value
+from ..solve import threads
 
 # Once glibc has freed a block this large, it keeps smaller ones for reuse. Until then it
 # hands every slice's arrays back to the system, and faulting them in again can cost more
@@ -27,6 +27,11 @@ def usable_cores() -> int:
     if hasattr(os, "sched_getaffinity"):
         return len(os.sched_getaffinity(0))
     return os.cpu_count() or 1
+
+
+def spare_threads(workers: int, at_once: int) -> int:
+    """How many threads each of so many blocks gets. They must each have a core to wait on."""
+    return max(min(workers, usable_cores()) // at_once, 1)
 
 
 class Monitor:
@@ -66,7 +71,7 @@ class Monitor:
     def map(
         self, function: Callable[[Task, Tick], Value], tasks: Sequence[Task], most: int = 0
     ) -> list[Value]:
-        """Call function(task, tick) for each task, on at most `most` threads if given.
+        """Call function(task, tick) for each task, for at most `most` at once if given.
 
         A task calls tick(its fraction) often, which is also where it is stopped.
         """
@@ -78,10 +83,14 @@ class Monitor:
             done[index] = max(fraction, done[index])
             self.report(min(total / len(tasks), 0.999))
 
-        threads = min(self.workers, len(tasks), most or self.workers)
-        if threads == 1:
-            with fft.set_workers(self.workers):  # A lone block shares out its FFTs.
-                return [function(task, partial(record, i)) for i, task in enumerate(tasks)]
+        at_once = min(self.workers, len(tasks), most or self.workers)
+
+        def call(task: Task, tick: Tick) -> Value:
+            with threads(spare_threads(self.workers, at_once)):
+                return function(task, tick)
+
+        if at_once == 1:
+            return [call(task, partial(record, i)) for i, task in enumerate(tasks)]
 
         ticks: queue.SimpleQueue[tuple[int, float | None]] = queue.SimpleQueue()
         stop = threading.Event()
@@ -92,9 +101,9 @@ class Monitor:
             if self._progress:
                 ticks.put((index, fraction))
 
-        pool = ThreadPoolExecutor(threads, "tv-restore")
+        pool = ThreadPoolExecutor(at_once, "tv-restore")
         try:
-            futures = [pool.submit(function, t, partial(tick, i)) for i, t in enumerate(tasks)]
+            futures = [pool.submit(call, t, partial(tick, i)) for i, t in enumerate(tasks)]
             for index, future in enumerate(futures):
                 future.add_done_callback(lambda _, i=index: ticks.put((i, None)))  # type: ignore[misc]
             waiting = len(futures)

@@ -1,11 +1,14 @@
 """Minimise a data term plus regularising terms over one block of numbers."""
 
+from .admm import stride
 from .data import DataTerm
 from .driver import Solver, converge, make_solver
 from .groups import GroupNorm
 from .operators import FractionalGradient, Gradient, Grid, Hessian, Identity
 from .penalties import Floor, Norm, Square, SteeredNorm
 from .problem import Problem, Term
+from .reweight import curvature, reweighted
+from .threads import threads
 
 __all__ = [
     "DataTerm",
@@ -23,5 +26,9 @@ __all__ = [
     "SteeredNorm",
     "Term",
     "converge",
+    "curvature",
     "make_solver",
+    "reweighted",
+    "stride",
+    "threads",
 ]

@@ -8,29 +8,34 @@ symbols serve for stencils cut at an open edge too, on a grid of any fast size.
 
 import math
 from collections.abc import Callable, Iterator
+from functools import partial
 from typing import Any
 
 import numpy as np
-from scipy import fft
 
-from .._types import Array
+from .._types import Array, Shape, Window
 from .data import ascend_data
-from .fourier import fast_shape, transfer_function
-from .fused import FusedTerms, fusable, wavefront
+from .fourier import fast_shape, wrapped
+from .fused import FusedTerms, fusable, shared_wavefront
 from .fused_kernels import ascend_and_add_adjoint
 from .jit import kernel
+from .lanes import LANES, WIDTH, conjugate, load, load_real, store
 from .operators import Identity, as_tzyx
 from .penalties import Floor
 from .problem import Problem, Term
 from .steps import relative_change, typical_slope
+from .threads import by_ends, share, shares
+from .transform import EVERY, Transform
 
 f32 = np.float32
 RELAXATION = 1.8
 #: Nonconvex terms settle only when their penalties grow.
 GROWTH = 1.15
 GAP = 12
-#: stage(image, scale of the penalties, force) advances multipliers and adds D' y.
-Stage = Callable[[Array, float, Array], None]
+#: The smoothness below which a deconvolution counts as lightly smoothed.
+LIGHT = 0.15
+#: stage(image, scale of the penalties, relaxation, force) advances multipliers and adds D' y.
+Stage = Callable[[Array, float, float, Array], None]
 
 
 class Admm:
@@ -38,100 +43,111 @@ class Admm:
 
     def __init__(self, problem: Problem) -> None:
         self.problem = problem
-        grid = problem.grid
-        self._shape = grid.shape
+        grid, shape = problem.grid, problem.grid.shape
         if not grid.periodic:
             # A PSF's own margin keeps opposite edges apart; otherwise a gap must.
             gaps = [GAP * (problem.psf is None and scale > 0) for scale in grid.scales]
-            self._shape = fast_shape(tuple(map(int, np.add(grid.shape, gaps))))
-        self._axes = tuple(range(self._shape[0] == 1, len(self._shape)))
-        self._corner = tuple(slice(n) for n in grid.shape)
+            shape = fast_shape(tuple(map(int, np.add(grid.shape, gaps))))
+        self._fft = fft = Transform(shape)
         self._image = problem.start.copy()
-        start = self._embed(problem.start, mode="edge")
-        self._spectrum = fft.rfftn(start, axes=self._axes)
-        self._otf, self._blurred = None, start
+        start = _embed(problem.start, shape, fft.block(), mode="edge")
+        self._state = fft.forward(start, fft.spectrum())
+        # Without a PSF, the image is its own blur.
+        self._otf, self._planes, self._blurred = None, EVERY, start
         if problem.psf is not None:
-            self._otf = transfer_function(problem.psf, self._shape)
-            self._blurred = self._inverse_fft(self._spectrum * self._otf)
-        self._data_multiplier = np.zeros(self._shape, f32)
+            self._planes = _planes_with_data(problem.observed)
+            kernel = _embed(wrapped(problem.psf, shape), shape, start)
+            self._otf = fft.forward(kernel, fft.spectrum())
+            _multiply(self._state, self._otf, product := fft.spectrum())
+            self._blurred = fft.inverse(product, fft.block(self._planes), self._planes)
+        self._data_multiplier = fft.block(self._planes)
         self._multipliers: dict[int, Array] = {}
         self._fused: FusedTerms | None = None
 
     def iterate(self, limit: int) -> Iterator[list[float]]:
         """Yield the relative change of each iteration."""
-        problem, otf = self.problem, self._otf
+        problem, fft, otf, planes = self.problem, self._fft, self._otf, self._planes
         relaxation, growth = (RELAXATION, 1.0) if problem.convex else (1.0, GROWTH)
         data_rho, rhos = _penalty_parameters(problem)
-        stages = self._stages(rhos, relaxation)
-        inverse = self._inverse_symbol(data_rho, rhos)
-        square, ceiling = f32(problem.square_weight), f32(problem.data.ceiling)
-        observed = self._embed(problem.observed, constant_values=np.nan).ravel()
-        multiplier, force = self._data_multiplier, np.empty(self._shape, f32)
+        stages = self._stages(rhos)
+        inverse, square = self._inverse_symbol(data_rho, rhos), f32(problem.square_weight)
+        observed = np.full_like(self._blurred, np.nan)
+        observed[_corner(problem.observed[planes])] = problem.observed[planes]
+        force, spectrum = fft.block(), fft.spectrum()
+        blurred = None if otf is None else fft.spectrum()
         for iteration in range(limit):
             scale = min(growth ** min(iteration, 1000), 1e6)
-            rho = scale * data_rho
-            data = problem.data.kind, problem.data.coefficients(1 / rho), f32(rho)
-            ascend_data(
-                multiplier.ravel(),
-                self._blurred.ravel(),
-                observed,
-                *data,
-                f32(relaxation),
-                ceiling,
-            )
-            force[...] = multiplier if otf is None else 0
+            self._ascend_data(observed, scale * data_rho, relaxation)
+            if otf is None:
+                force[...] = self._data_multiplier
             for stage in stages:
-                stage(self._image, scale, force)
+                stage(self._image, scale, relaxation, force)
 
-            spectrum = fft.rfftn(force, axes=self._axes)
-            blurred: Any = None if otf is None else fft.rfftn(multiplier, axes=self._axes)
+            fft.forward(force, spectrum)
+            if blurred is not None:
+                fft.forward(self._data_multiplier, blurred, planes)
             moves = f32((1 + 1 / growth) / scale), f32(relaxation / scale)
-            blur = None if otf is None else (blurred.ravel(), otf.ravel())
-            _solve(
-                self._spectrum.ravel(), spectrum.ravel(), blur, inverse.ravel(), square, *moves
+            solve = partial(
+                _solve, self._state, spectrum, blurred, otf, inverse, square, *moves
             )
-            image = self._inverse_fft(spectrum)
-            self._blurred = image if blurred is None else self._inverse_fft(blurred)
-            blocks = map(as_tzyx, (image, problem.observed, self._image))
-            yield [relative_change(*_accept(*blocks))]
+            share(by_ends(solve), spectrum.size // WIDTH, spectrum.size)
+            if blurred is None:
+                yield [self._accept(fft.inverse(spectrum, self._blurred), clear=False)]
+            else:
+                fft.inverse(blurred, self._blurred, planes)
+                yield [self._accept(fft.inverse(spectrum, force), clear=True)]
 
     def image(self) -> Array:
         return np.maximum(self._image, f32(self.problem.lower_bound))
 
     def blurred(self) -> Array:
-        return self._blurred[self._corner].copy()
+        """It is 0 in the planes before and after the data."""
+        whole = np.zeros_like(self._image)
+        whole[self._planes] = self._blurred[_corner(whole[self._planes])]
+        return whole
 
-    def _embed(self, block: Array, **options: object) -> Array:
-        slack = [(0, m - n) for n, m in zip(block.shape, self._shape, strict=True)]
-        return np.pad(block, slack, **options)  # type: ignore[call-overload]
+    def _ascend_data(self, observed: Array, rho: float, relaxation: float) -> None:
+        term, y, blurred = self.problem.data, self._data_multiplier, self._blurred
+        step = (
+            term.kind,
+            term.coefficients(1 / rho),
+            f32(rho),
+            f32(relaxation),
+            f32(term.ceiling),
+        )
 
-    def _inverse_fft(self, spectrum: Array) -> Array:
-        # In two calls, because irfftn copies its input even when it may overwrite it.
-        spectrum = fft.ifftn(spectrum, axes=self._axes[:-1], overwrite_x=True)
-        return np.asarray(fft.irfft(spectrum, self._shape[-1]))
+        def ascend(part: slice) -> None:
+            ascend_data(y[part].ravel(), blurred[part].ravel(), observed[part].ravel(), *step)
+
+        share(ascend, len(observed), observed.size)
+
+    def _accept(self, new: Array, clear: bool) -> float:
+        blocks = as_tzyx(new), as_tzyx(self.problem.observed), as_tzyx(self._image)
+        sums = np.zeros((math.prod(new.shape[:-2]), 2))
+        share(by_ends(partial(_accept, *blocks, clear, sums)), len(sums), new.size)
+        return relative_change(*sums.sum(axis=0))
 
     def _inverse_symbol(self, data_rho: float, rhos: list[float]) -> Array:
-        symbol = np.full(self._spectrum.shape, data_rho, f32)
-        if self._otf is not None:
-            symbol *= np.abs(self._otf) ** 2
-        for term, rho in zip(self.problem.split_terms, rhos, strict=True):
-            symbol += f32(rho) * term.operator.symbol(self.problem.grid, self._shape)
-        symbol += f32(self.problem.square_weight)
+        problem, otf = self.problem, self._otf
+        symbol = np.full(self._state[..., 0, :].shape, data_rho, f32)
+        if otf is not None:
+            symbol *= otf[..., 0, :] ** 2 + otf[..., 1, :] ** 2
+        for term, rho in zip(problem.split_terms, rhos, strict=True):
+            symbol += f32(rho) * term.operator.symbol(problem.grid, self._fft.frequencies)
+        symbol += f32(problem.square_weight)
         return np.reciprocal(symbol, out=symbol)
 
-    def _stages(self, rhos: list[float], relaxation: float) -> list[Stage]:
+    def _stages(self, rhos: list[float]) -> list[Stage]:
         terms, smoothing = self.problem.split_terms, self.problem.smoothing_terms
         fused = [i for i, t in enumerate(terms) if t in smoothing and fusable(smoothing)]
         stages = [
-            self._stage(index, rho, relaxation)
-            for index, rho in enumerate(rhos)
-            if index not in fused
+            self._stage(index, rho) for index, rho in enumerate(rhos) if index not in fused
         ]
         if fused:
-            stages.append(self._fused_stage([rhos[i] for i in fused], relaxation))
+            stages.append(self._fused_stage([rhos[i] for i in fused]))
         return stages
 
-    def _stage(self, index: int, rho: float, relaxation: float) -> Stage:
+    def _stage(self, index: int, rho: float) -> Stage:
         term, grid = self.problem.split_terms[index], self.problem.grid
         operator = term.operator
         shape = (len(operator.stencils(grid)), *grid.shape)
@@ -139,25 +155,36 @@ class Admm:
         step = term.penalty.stepper(multiplier, grid)
         scratch = None if isinstance(operator, Identity) else np.empty(shape, f32)
 
-        def stage(image: Array, scale: float, force: Array) -> None:
+        def stage(image: Array, scale: float, relaxation: float, force: Array) -> None:
             z = image if scratch is None else operator.forward(grid, image, scratch)
             step(z, scale * rho, relaxation)
             operator.add_adjoint(grid, multiplier, force)
 
         return stage
 
-    def _fused_stage(self, rhos: list[float], relaxation: float) -> Stage:
+    def _fused_stage(self, rhos: list[float]) -> Stage:
         terms, grid = self.problem.smoothing_terms, self.problem.grid
-        self._fused = self._fused or FusedTerms(terms, grid)
-        arguments = self._fused.arguments(terms, rhos, relaxation)
+        fused = self._fused = self._fused or FusedTerms(terms, grid)
+        count = shares(self._image.size)
+        first, strips, last = shared_wavefront(grid.shape, grid.periodic, count)
         ghosted = np.zeros((math.prod(grid.shape[:-1]), grid.shape[-1] + 2), f32)
-        return lambda image, _, force: ascend_and_add_adjoint(
-            as_tzyx(image),
-            ghosted,
-            as_tzyx(force),
-            wavefront(grid.shape, grid.periodic, 3),
-            *arguments,
-        )
+
+        def stage(image: Array, _: float, relaxation: float, force: Array) -> None:
+            arguments = [fused.arguments(terms, rhos, relaxation) for _ in range(count)]
+            sweep = partial(ascend_and_add_adjoint, as_tzyx(image), ghosted, as_tzyx(force))
+            sweep(first, *arguments[0])
+            share(lambda p: sweep(strips[p.start], *arguments[p.start]), count, image.size)
+            sweep(last, *arguments[0])
+
+        return stage
+
+
+def stride(problem: Problem) -> float:
+    """How much longer the steps are made. A lightly smoothed deconvolution needs that, since
+    its result is many times the size of its noise."""
+    if problem.psf is None or not problem.convex:
+        return 1.0
+    return float(max(LIGHT / problem.smoothness, 1) ** 0.5)
 
 
 def _penalty_parameters(problem: Problem) -> tuple[float, list[float]]:
@@ -167,6 +194,8 @@ def _penalty_parameters(problem: Problem) -> tuple[float, list[float]]:
     stiffness = 2.8 * problem.smoothness**0.5 / sigma
     if not problem.convex:  # They start low, and grow.
         data, stiffness = 0.5 * data, 0.13 * stiffness
+    else:
+        data, stiffness = data / stride(problem), stiffness / stride(problem)
     slopes = sum(typical_slope(term.penalty, sigma) for term in problem.smoothing_terms)
 
     def rho(term: Term) -> float:
@@ -177,41 +206,73 @@ def _penalty_parameters(problem: Problem) -> tuple[float, list[float]]:
     return data, [rho(term) for term in problem.split_terms]
 
 
+def _corner(block: Array) -> Window:
+    return tuple(map(slice, block.shape))
+
+
+def _embed(block: Array, shape: Shape, out: Array, **options: Any) -> Array:
+    slack = [(0, m - n) for n, m in zip(block.shape, shape, strict=True)]
+    out[..., : shape[-1]] = np.pad(block, slack, **options) if block.shape != shape else block
+    return out
+
+
+def _planes_with_data(observed: Array) -> slice:
+    present = np.flatnonzero([not np.isnan(plane).all() for plane in observed])
+    return slice(int(present[0]), int(present[-1]) + 1) if present.size else slice(0, 1)
+
+
+@kernel
+def _multiply(first: Array, second: Array, out: Array) -> None:
+    for i in range(0, out.size, WIDTH):
+        store(out, i, load(first, i) * load(second, i))
+
+
 @kernel
 def _solve(
     state: Array,
     force: Array,
-    blur: tuple[Array, Array] | None,
+    blurred: Array | None,
+    otf: Array | None,
     inverse: Array,
     square: f32,
     image_move: f32,
     state_move: f32,
+    start: int,
+    stop: int,
 ) -> None:
-    """Divide by the symbol; `force` and the first of `blur` become the image and its blur."""
-    for i in range(len(state)):
-        total = force[i] + square * state[i]
-        if blur is not None:
-            total += np.conj(blur[1][i]) * blur[0][i]
-        image = state[i] - image_move * inverse[i] * total
-        state[i] -= state_move * inverse[i] * total
-        force[i] = image
-        if blur is not None:
-            blur[0][i] = blur[1][i] * image
+    """Divide by the symbol; `force` and `blurred` become the image and its blur."""
+    for value in range(start, stop):
+        i = value * WIDTH
+        old = load(state, i)
+        total = load(force, i) + old * square
+        if otf is not None:
+            total = total + conjugate(load(otf, i)) * load(blurred, i)
+        step = total * load_real(inverse, value * LANES)
+        image = old - step * image_move
+        store(state, i, old - step * state_move)
+        store(force, i, image)
+        if otf is not None:
+            store(blurred, i, load(otf, i) * image)
 
 
 @kernel
-def _accept(new: Array, observed: Array, image: Array) -> tuple[float, float]:
-    """Copy the corner of `new`; give its squared change and norm where there is data."""
-    total_change = total_norm = 0.0
-    for t, z, y in np.ndindex(image.shape[:3]):
-        change = norm = f32(0)
-        for x in range(image.shape[3]):
-            value, f = new[t, z, y, x], observed[t, z, y, x]
-            move = value - image[t, z, y, x]
-            image[t, z, y, x] = value
-            present = f32(f == f)
-            change += present * move * move
-            norm += present * value * value
-        total_change += float(change)
-        total_norm += float(norm)
-    return total_change, total_norm
+def _accept(
+    new: Array, observed: Array, image: Array, clear: bool, sums: Array, start: int, stop: int
+) -> None:
+    """Copy the corner of some planes; sum their squared change and norm where there is data."""
+    for plane in range(start, stop):
+        t, z = divmod(plane, new.shape[1])
+        for y in range(image.shape[2] * (t < image.shape[0] and z < image.shape[1])):
+            change = norm = f32(0)
+            for x in range(image.shape[3]):
+                value, f = new[t, z, y, x], observed[t, z, y, x]
+                move = value - image[t, z, y, x]
+                image[t, z, y, x] = value
+                present = f32(f == f)
+                change += present * move * move
+                norm += present * value * value
+            sums[plane, 0] += change
+            sums[plane, 1] += norm
+        for y in range(new.shape[2] * clear):
+            for x in range(new.shape[3]):
+                new[t, z, y, x] = 0

@@ -1,5 +1,7 @@
 """Blurring by FFT."""
 
+import math
+
 import numpy as np
 from scipy import fft
 
@@ -10,12 +12,16 @@ def fast_shape(shape: Shape) -> Shape:
     return tuple(fft.next_fast_len(n, real=True) for n in shape)
 
 
-def transfer_function(psf: Array, shape: Shape) -> Array:
-    """The rfftn of a kernel with its origin at n // 2, wrapped onto a periodic grid."""
-    wrapped, psf = np.zeros(shape, np.float32), np.array(psf, ndmin=len(shape))
+def wrapped(psf: Array, shape: Shape) -> Array:
+    """A kernel with its origin at n // 2, on a periodic grid with its origin at 0."""
+    psf = np.array(psf, ndmin=len(shape))
     positions = [(np.arange(n) - n // 2) % m for n, m in zip(psf.shape, shape, strict=True)]
-    np.add.at(wrapped, np.ix_(*positions), psf)
-    return np.asarray(fft.rfftn(wrapped))
+    flat = np.ravel_multi_index(np.ix_(*positions), shape).ravel()
+    return np.bincount(flat, psf.ravel(), math.prod(shape)).astype(np.float32).reshape(shape)
+
+
+def transfer_function(psf: Array, shape: Shape) -> Array:
+    return np.asarray(fft.rfftn(wrapped(psf, shape)))
 
 
 def convolve(block: Array, psf: Array) -> Array:

@@ -55,6 +55,23 @@ def wavefront(shape: Shape, periodic: bool, passes: int) -> Array:
     return np.stack([stage, (step + shift * stage) % rows], axis=1)[order]
 
 
+@lru_cache(maxsize=32)
+def shared_wavefront(
+    shape: Shape, periodic: bool, count: int
+) -> tuple[Array, list[Array], Array]:
+    """ADMM's three passes, as what comes first, a strip for each thread, and what comes last.
+
+    The rows at a strip's edge are read by the next strip, and read from it in turn.
+    """
+    schedule, height = wavefront(shape, periodic, 3), shape[-2]
+    stage, y = schedule[:, 0], schedule[:, 1] % height
+    above, strip, below = ((y + step) % height * count // height for step in (-1, 0, 1))
+    edge = (above != strip) | (below != strip)
+    inner = ~edge | (stage == 1)
+    strips = [schedule[inner & (strip == number)] for number in range(count)]
+    return schedule[edge & (stage == 0)], strips, schedule[edge & (stage == 2)]
+
+
 class FusedTerms:
     """The multipliers of `fusable` terms, laid out for the kernels."""
 
@@ -69,7 +86,6 @@ class FusedTerms:
             np.zeros((count * (operator in used), rows, width + 2), f32)
             for operator, count in zip(_OPERATORS, counts, strict=True)
         ]
-        self._scratch = np.empty(width, f32), np.empty((6, width), f32)
         # Whether each pixel has a neighbour on its left, and on its right.
         self._sides = np.ones((2, width), f32)
         self._sides[0, 0] = self._sides[1, -1] = grid.periodic
@@ -79,7 +95,7 @@ class FusedTerms:
     def arguments(
         self, terms: list[Term], rhos: list[float], relaxation: float
     ) -> tuple[Any, ...]:
-        """The trailing arguments of both kernels."""
+        """The trailing arguments of both kernels, for one thread."""
         width = self._sides.shape[1]
         balls = [Ball(f32(0), f32(0), f32(relaxation))] * 2
         for term, rho in zip(terms, rhos, strict=True):
@@ -91,7 +107,8 @@ class FusedTerms:
         local = np.ones((1, width), f32) if local is None else local.reshape(-1, width)
         across = None if across is None else across.reshape(2, -1, width)
         return (
-            *self._scratch,
+            np.empty(width, f32),
+            np.empty((6, width), f32),
             *self._multipliers,
             local,
             across,

@@ -30,3 +30,8 @@ def helper(function: Function) -> Function:
     # Helpers allocate nothing, and counting references would cost more than a row.
     options = {"no_cpython_wrapper": True, "forceinline": True, "_nrt": False, **_OPTIONS}
     return cast(Function, numba.njit(**options)(function))
+
+
+def intrinsic(function: Callable[..., Any]) -> Callable[..., Any]:
+    """Define an operation for kernels by the LLVM code that it stands for."""
+    return cast(Callable[..., Any], numba.extending.intrinsic(function))

@@ -12,6 +12,7 @@ from scipy.special import binom
 
 from .._types import Array, Shape
 from .jit import helper, kernel
+from .threads import share
 
 #: (offset along each axis) -> coefficient.
 Stencil = dict[tuple[int, ...], float]
@@ -70,15 +71,22 @@ class Operator:
             _forward(as_tzyx(image), *table, as_tzyx(component))
         return out
 
+    def size(self, grid: Grid, image: Array) -> Array:
+        """The components' Euclidean norm, without holding them all."""
+        total, component = np.zeros_like(image), np.empty_like(image)
+        for table in _tables(self, grid):
+            _forward(as_tzyx(image), *table, as_tzyx(component))
+            total += np.square(component, out=component)
+        return np.asarray(np.sqrt(total, out=total))
+
     def add_adjoint(self, grid: Grid, components: Array, out: Array) -> None:
         """Add the adjoint to the corner of `out`, which may be larger than the grid."""
         for component, table in zip(components, _tables(self, grid), strict=True):
             _add_adjoint(as_tzyx(component), *table, as_tzyx(out))
 
-    def symbol(self, grid: Grid, shape: Shape) -> Array:
-        """Eigenvalues of adjoint times forward on a periodic grid, laid out as rfftn."""
-        frequencies = np.ix_(*map(np.fft.fftfreq, shape[:-1]), np.fft.rfftfreq(shape[-1]))
-        total = np.zeros((1,) * len(shape), np.float32)
+    def symbol(self, grid: Grid, frequencies: Sequence[Array]) -> Array:
+        """Eigenvalues of adjoint times forward on a periodic grid, at these frequencies."""
+        total = np.zeros((), np.float32)
         for stencil in self.stencils(grid):
             response = sum(
                 math.prod(map(_phase, frequencies, offset), start=value)
@@ -102,6 +110,14 @@ class Identity(Operator):
 
     def stencils(self, grid: Grid) -> list[Stencil]:
         return [{_offset(grid, {}): 1.0}]
+
+    def add_adjoint(self, grid: Grid, components: Array, out: Array) -> None:
+        (image,), (table,) = components, _tables(self, grid)
+        share(
+            lambda part: _add_adjoint(as_tzyx(image[part]), *table, as_tzyx(out[part])),
+            len(image),
+            image.size,
+        )
 
 
 @dataclass(frozen=True)

@@ -7,12 +7,14 @@ papers' shrunken variable is then z + (y_old - y_new) / rho, so it is never stor
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from functools import partial
 
 import numpy as np
 
 from .._types import Array
 from .jit import helper, kernel
 from .operators import Grid
+from .threads import by_ends, share
 
 #: step(z, rho, relaxation) advances the multiplier that it was made for, in place.
 Step = Callable[[Array, float, float], None]
@@ -186,14 +188,19 @@ class Floor(Penalty):
         level = level.reshape(rows.shape) if level.ndim else np.full_like(rows[:1], level)
 
         def step(z: Array, rho: float, relaxation: float) -> None:
-            _push_up(rows, z.reshape(rows.shape), f32(rho), level, f32(relaxation))
+            push = partial(
+                _push_up, rows, z.reshape(rows.shape), f32(rho), level, f32(relaxation)
+            )
+            share(by_ends(push), len(rows), rows.size)
 
         return step
 
 
 @kernel
-def _push_up(y: Array, z: Array, rho: f32, level: Array, relaxation: f32) -> None:
-    for row in range(len(y)):
+def _push_up(
+    y: Array, z: Array, rho: f32, level: Array, relaxation: f32, start: int, stop: int
+) -> None:
+    for row in range(start, stop):
         own = row % len(level)
         for x in range(y.shape[1]):
             v = y[row, x] + rho * (z[row, x] - level[own, x])

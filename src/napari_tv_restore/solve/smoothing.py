@@ -9,6 +9,7 @@ import numpy as np
 from .._types import Array
 from .jit import helper, kernel
 from .operators import Grid
+from .threads import share
 
 STRIP = 528
 
@@ -25,7 +26,12 @@ def gaussian_filter(block: Array, pixels: float, grid: Grid) -> Array:
                 _across_planes(stack, taps, grid.periodic, out)
     if len(ty) > 1 or len(tx) > 1 or all(len(taps) == 1 for taps in deep):
         planes = block.reshape(-1, *shape[-2:])
-        _within_planes(planes, ty, tx, grid.periodic, block := np.empty_like(planes))
+        block = np.empty_like(planes)
+        share(
+            lambda part: _within_planes(planes[part], ty, tx, grid.periodic, block[part]),
+            len(planes),
+            planes.size,
+        )
     return block.reshape(shape)
 
 

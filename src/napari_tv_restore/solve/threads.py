@@ -1,0 +1,120 @@
+"""Threads within one block. How the work is shared never changes a result.
+
+An iteration hands work over some fifteen times, and a core that has gone to sleep can take
+longer to wake than its share takes to do, above all in a virtual machine. So a thread that
+waits first watches for a while, as those of OpenMP do.
+"""
+
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+from functools import partial
+from itertools import pairwise
+from queue import SimpleQueue
+from typing import Any
+
+import numpy as np
+from numba import types
+
+from .._types import Array
+from .jit import intrinsic, kernel
+
+#: Fewer voxels than this are done before another thread would begin.
+WORTH_A_THREAD = 2**16
+#: How often a waiting thread looks before it sleeps: for a few milliseconds.
+LOOKS = 2**24
+
+
+@intrinsic
+def _peek(_: Any, counter: Any) -> Any:
+    def build(context: Any, builder: Any, _: Any, args: Any) -> Any:
+        return builder.load_atomic(
+            context.make_array(counter)(context, builder, args[0]).data, "acquire", 8
+        )
+
+    return types.int64(counter), build
+
+
+@kernel
+def _watch(counter: Array, seen: int) -> None:
+    for _ in range(LOOKS):
+        if _peek(counter) != seen:
+            return
+
+
+class _Mailbox:
+    """A queue from one thread to one other."""
+
+    def __init__(self) -> None:
+        self._queue: SimpleQueue[Any] = SimpleQueue()
+        self._sent, self._taken = np.zeros(1, np.int64), 0
+
+    def put(self, item: Any) -> None:
+        self._queue.put(item)
+        self._sent[0] += 1
+
+    def get(self) -> Any:
+        if self._queue.empty():
+            _watch(self._sent, self._taken)
+        self._taken += 1
+        return self._queue.get()
+
+
+class _Helper:
+    """A thread that answers each call with its error, or with None."""
+
+    def __init__(self) -> None:
+        self.calls, self.errors = _Mailbox(), _Mailbox()
+        threading.Thread(target=self._serve, name="tv-restore", daemon=True).start()
+
+    def _serve(self) -> None:
+        while call := self.calls.get():
+            try:
+                call()
+                self.errors.put(None)
+            except Exception as error:
+                self.errors.put(error)
+            del call  # It holds the block's arrays.
+
+
+#: How many threads may be used, and the helpers that have been started.
+_team: ContextVar[tuple[int, list[_Helper]] | None] = ContextVar("team", default=None)
+
+
+@contextmanager
+def threads(count: int) -> Iterator[None]:
+    """Let the solvers that this thread runs use so many, itself included."""
+    helpers: list[_Helper] = []
+    token = _team.set((count, helpers))
+    try:
+        yield
+    finally:
+        _team.reset(token)
+        for helper in helpers:
+            helper.calls.put(None)
+
+
+def shares(voxels: int) -> int:
+    return max(min((_team.get() or (1,))[0], voxels // WORTH_A_THREAD), 1)
+
+
+def share(work: Callable[[slice], object], items: int, voxels: int) -> None:
+    """Call `work` with consecutive parts of range(items), which hold `voxels` in all."""
+    count = max(min(shares(voxels), items), 1)
+    first, *others = (slice(*s) for s in pairwise(items * i // count for i in range(count + 1)))
+    helpers = (_team.get() or (1, []))[1]
+    helpers += [_Helper() for _ in range(len(others) - len(helpers))]
+    for helper, part in zip(helpers, others, strict=False):
+        helper.calls.put(partial(work, part))
+    try:
+        work(first)
+    finally:
+        errors = [helper.errors.get() for helper in helpers[: len(others)]]
+    for error in filter(None, errors):
+        raise error
+
+
+def by_ends(work: Callable[[int, int], object]) -> Callable[[slice], object]:
+    """For a kernel, which takes its part as two numbers."""
+    return lambda part: work(part.start, part.stop)

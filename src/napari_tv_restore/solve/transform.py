@@ -1,0 +1,119 @@
+"""The real FFT that ADMM repeats. It is three times as fast as scipy's, which is not built
+for wide vectors, and it skips the planes that hold nothing."""
+
+import math
+from functools import partial
+
+import numpy as np
+from scipy import fft
+
+from .._types import Array, Shape
+from .fft_kernels import across_planes, plan_axis, planes_forward, planes_inverse
+from .lanes import LANES, WIDTH
+from .threads import by_ends, share
+
+EVERY = slice(None)
+
+
+def _zeros(shape: Shape) -> Array:
+    size = math.prod(shape)
+    # From NumPy, whose large arrays get huge pages.
+    floats = np.zeros(size + LANES, np.float32)
+    return floats[-(floats.ctypes.data // 4) % LANES :][:size].reshape(shape)
+
+
+class Transform:
+    """Between blocks of one shape and their spectra.
+
+    A block's rows are padded to a multiple of 32. A spectrum keeps half of Y's frequencies,
+    in groups of 16: its axes are (planes..., group, X, real and imaginary, 16).
+    """
+
+    def __init__(self, shape: Shape) -> None:
+        self.shape = shape
+        self._groups = shape[-2] // 2 // LANES + 1
+        axes = [plan_axis(size) for size in shape]
+        self._axes = [axis for axis in axes if axis is not None] if all(axes) else None
+
+    def block(self, planes: slice = EVERY) -> Array:
+        """Zeros, for these indices of the first axis."""
+        first, *middle, width = self.shape
+        return _zeros((len(range(first)[planes]), *middle, width + -width % WIDTH))
+
+    def spectrum(self) -> Array:
+        return _zeros((*self.shape[:-2], self._groups, self.shape[-1], 2, LANES))
+
+    @property
+    def frequencies(self) -> list[Array]:
+        """Along each axis, shaped like the real part of a spectrum."""
+        *planes, height, width = self.shape
+        groups = np.arange(self._groups) * LANES / height
+        *others, y, x, lane = np.ix_(
+            *map(fft.fftfreq, planes), groups, fft.fftfreq(width), np.arange(LANES) / height
+        )
+        return [*others, y + lane, x]
+
+    def forward(self, block: Array, out: Array, planes: slice = EVERY) -> Array:
+        """`block` holds these indices of the first axis, and the others are 0."""
+        start, stop, _ = planes.indices(len(out))
+        out[:start] = out[stop:] = 0
+        if self._axes is None:
+            return self._forward_any(block, out, planes)
+        *_, y, x = self._axes
+        real, spectra = self._flat(block, out[planes])
+        share(
+            lambda part: planes_forward(real[part], spectra[part], y, x), len(real), real.size
+        )
+        self._across(out, inverse=False)
+        return out
+
+    def inverse(self, spectrum: Array, out: Array, planes: slice = EVERY) -> Array:
+        """Only these indices of the first axis. The spectrum is spoilt."""
+        if self._axes is None:
+            return self._inverse_any(spectrum, out, planes)
+        *_, y, x = self._axes
+        self._across(spectrum, inverse=True)
+        (real, spectra), scale = self._flat(out, spectrum[planes]), 1 / math.prod(self.shape)
+        share(
+            lambda part: planes_inverse(spectra[part], real[part], y, x, scale),
+            len(real),
+            real.size,
+        )
+        return out
+
+    def _flat(self, block: Array, spectrum: Array) -> tuple[Array, Array]:
+        return (
+            block.reshape(-1, *block.shape[-2:]),
+            spectrum.reshape(-1, self._groups, self.shape[-1], WIDTH),
+        )
+
+    def _across(self, spectrum: Array, inverse: bool) -> None:
+        for number, (size, axis) in enumerate(
+            zip(self.shape[:-2], self._axes or (), strict=False)
+        ):
+            order = axis.mirrors if inverse else axis.places
+            for stack in spectrum.reshape(math.prod(self.shape[:number]), size, -1, WIDTH):
+                if size > 1:
+                    share(
+                        by_ends(partial(across_planes, stack, axis, order)),
+                        stack.shape[1],
+                        stack.size,
+                    )
+
+    # A periodic frame cannot be padded, so its lengths may have large prime factors.
+
+    def _forward_any(self, block: Array, out: Array, planes: slice) -> Array:
+        whole = np.zeros(self.shape, np.float32)
+        whole[planes] = block[..., : self.shape[-1]]
+        half = fft.rfftn(whole.swapaxes(-2, -1))
+        half = np.pad(half, [(0, 0)] * (half.ndim - 1) + [(0, -half.shape[-1] % LANES)])
+        half = half.reshape(*half.shape[:-1], -1, LANES).swapaxes(-3, -2)
+        out[..., 0, :], out[..., 1, :] = half.real, half.imag
+        return out
+
+    def _inverse_any(self, spectrum: Array, out: Array, planes: slice) -> Array:
+        half = (spectrum[..., 0, :] + 1j * spectrum[..., 1, :]).swapaxes(-3, -2)
+        *others, height, width = self.shape
+        whole = fft.irfftn(half.reshape(*others, width, -1), (*others, width, height))
+        out[..., :width] = whole.swapaxes(-2, -1)[planes]
+        return out
