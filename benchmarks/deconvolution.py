@@ -109,6 +109,29 @@ def volumes(data: Path) -> Iterator[list[object]]:
         ]
 
 
+def stacks(data: Path) -> Iterator[list[object]]:
+    """Blind, with the search, on one core and on two; each time is the best of three."""
+    folder, fine = data / "widefield", (0.3, 0.13, 0.13)
+    cases = [
+        (
+            path.stem,
+            *map(tifffile.imread, (path, folder / "gt" / path.name, folder / "psf.tif")),
+            SPACING,
+        )
+        for path in sorted((folder / "raw").iterdir())
+    ]
+    kernel = psf.widefield(na=1.45, wavelength=0.461, refractive_index=1.512, spacing=fine)
+    cases.append(("dapi", tifffile.imread(data / "stacks" / "dapi.tif"), None, kernel, fine))
+    for name, raw, truth, kernel, spacing in cases:
+        runs = [timed(restore, raw, psf=kernel, spacing=spacing, workers=n) for n in (1, 2) * 3]
+        one, two = (min(seconds for _, seconds in runs[first::2]) for first in (0, 1))
+        scores = (
+            "" if truth is None else metrics.psnr(truth, image, data_range=truth.max())
+            for image in (raw, runs[0][0].image)
+        )
+        yield [name, *scores, one, one / two]
+
+
 def brain(data: Path) -> Iterator[list[object]]:
     head = nibabel.load(data / "medical" / "chris_t1.nii.gz").get_fdata().T
     rician = simulate.rician(head, 0.09 * head.max())[90:130]
@@ -132,6 +155,7 @@ SCORES = ["case", "raw", "Richardson-Lucy, tuned", "ours", "edge error / inner",
 PARTS = {
     "planes": (planes, SCORES),
     "volumes": (volumes, SCORES),
+    "stacks": (stacks, ["stack", "raw", "ours", "seconds on one core", "two cores over one"]),
     "brain": (brain, ["noise", "raw", "slices", "`volume=True`"]),
 }
 

@@ -14,7 +14,7 @@ import numpy as np
 import psutil
 import tifffile
 
-from napari_tv_restore import Noise, models, psf, restore, simulate
+from napari_tv_restore import Noise, io, models, psf, restore, simulate
 from napari_tv_restore.block import BlockRestorer
 from napari_tv_restore.run.tiles import plan_tiles
 from napari_tv_restore.simulate.specimens import cells
@@ -41,7 +41,9 @@ def per_voxel() -> Iterator[list[object]]:
             options = {"psf": kernel, "volume": shape[0] > 1, "max_iterations": 3}
             recipe = restore(block, kind(fidelity=5), noise=Noise(), **options).recipe
             stages = dict.fromkeys(() if blurred else kind().stages(), 0.2)
-            restorer = BlockRestorer(recipe, replace(recipe.channels[0], stages=stages))
+            knee = 1.0 if blurred and shape[0] > 1 and kind().stages() else None
+            channel = replace(recipe.channels[0], stages=stages, knee=knee)
+            restorer = BlockRestorer(recipe, channel)
             restorer(block[:, :40, :40])  # So that no compiler is measured.
             tracemalloc.start()
             restorer(block)
@@ -95,6 +97,43 @@ def large_stack(*options: str) -> Iterator[list[object]]:
             ]
 
 
+def camera_stack() -> Iterator[list[object]]:
+    """Widefield stacks from file to file, with nothing given but the optics."""
+    spacing, optics = (0.25, 0.1, 0.1), psf.Optics("widefield", 1.2, 0.52, 1.333)
+    flags = [
+        "--psf",
+        "widefield",
+        "--na",
+        "1.2",
+        "--wavelength",
+        "520",
+        "--refractive-index",
+        "1.333",
+    ]
+    restore(np.random.default_rng(0).poisson(9, (8, 99, 99)), psf=optics, spacing=spacing)
+    for depth, side in ((32, 256), (32, 1024), (60, 2048)):
+        scene = simulate.blur(cells((depth, 256, 256)).sum(axis=0), optics.kernel(spacing))
+        margins = [(0, side - 256)] * 2
+        planes = (
+            np.pad(300 * plane / scene.max() + 5, margins, "symmetric") for plane in scene
+        )
+        raw = np.stack([simulate.poisson(p, seed=z).astype("u2") for z, p in enumerate(planes)])
+        with tempfile.TemporaryDirectory() as folder:
+            source, target = Path(folder, "in.ome.tif"), Path(folder, "out.ome.tif")
+            image = io.Image(raw, "ZYX", dict(zip("ZYX", spacing, strict=True)), "um")
+            io.write(image, source, dtype="u2")
+            command = [
+                Path(sys.executable).with_name("tv-restore"),
+                "run",
+                source,
+                "-o",
+                target,
+            ]
+            seconds, peak = watched([*command, *flags])
+            assert tifffile.imread(target, key=depth // 2).max() > raw.max()
+        yield [f"{depth} x {side} x {side}", seconds, 1e9 * seconds / raw.size, peak / 1e9]
+
+
 COSTS = ["input, GB", "seconds", "ns a voxel", "peak memory, GB"]
 PARTS = {
     "per-voxel": (
@@ -103,6 +142,7 @@ PARTS = {
     ),
     "large-stack": (large_stack, COSTS),
     "long-movie": (partial(large_stack, "--couple"), COSTS),
+    "camera-stack": (camera_stack, ["stack", *COSTS[1:]]),
 }
 
 if __name__ == "__main__":

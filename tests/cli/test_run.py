@@ -208,3 +208,35 @@ def test_couple(cli, tmp_path):
     result = io.read("out.tif")
     np.testing.assert_allclose(result.data, restore(raw, couple=True).image, atol=1e-3)
     assert result.recipe.couple
+
+
+OPTICS = ("--psf", "widefield", "--na", "1.2", "--refractive-index", "1.333")
+
+
+def test_a_psf_from_the_optics(cli, tmp_path):
+    raw, spacing = counts(blobs((2, 5, 24, 24), size=2)), (0.4, 0.15, 0.15)
+    io.write(io.Image(raw, "CZYX"), tmp_path / "in.ome.tif")
+    command = "run", "in.ome.tif", "-o", "out.ome.tif", *OPTICS, "--wavelength", "460,0.6"
+    assert "no pixel size" in cli(*command, code=1)
+    cli(*command, "--spacing", "0.4,0.15,0.15")
+    each = [psf.Optics("widefield", 1.2, wave, 1.333) for wave in (0.46, 0.6)]
+    result, expected = (
+        io.read("out.ome.tif"),
+        restore(raw, axes="CZYX", psf=each, spacing=spacing),
+    )
+    np.testing.assert_array_equal(result.data, expected.image)
+    assert (result.voxel_size, result.unit) == (pytest.approx(spacing), "um")
+
+
+@pytest.mark.parametrize(
+    ("flags", "cause"),
+    [
+        (("--na", "1.2"), "--na needs --psf widefield"),
+        ((*OPTICS, "--wavelength", "green"), "must be like 460,520"),
+        ((*OPTICS, "--depth", "5"), "--sample-index"),
+        ((*OPTICS, "--psf", "a.tif"), "not both"),
+        ((*OPTICS, "--wavelength", "460,520", "--excitation", "400,450,500"), "each channel"),
+    ],
+)
+def test_bad_optics_are_named(flags, cause, cli):
+    assert cause in cli("run", "in.tif", "-o", "out.tif", *flags, code=2)

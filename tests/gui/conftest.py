@@ -4,7 +4,13 @@ import napari
 import npe2
 import pytest
 from napari.components import ViewerModel
+from qtpy.QtCore import QSettings
 from qtpy.QtWidgets import QFileDialog
+
+
+@pytest.fixture(autouse=True)
+def nothing_remembered(tmp_path):
+    QSettings.setPath(QSettings.Format.IniFormat, QSettings.Scope.UserScope, str(tmp_path))
 
 
 @pytest.fixture

@@ -3,7 +3,8 @@ import pytest
 from scenes import counts, noisy
 from scipy import ndimage
 
-from napari_tv_restore import models, psf, restore_layer
+from napari_tv_restore import io, models, psf, restore_layer
+from napari_tv_restore.gui.files.writer import write_layer
 
 
 @pytest.mark.parametrize("calibrated", [True, False])
@@ -44,3 +45,21 @@ def test_beads(viewer, open_widget, run):
     points[20::25, 20::25] = 2e4
     viewer.add_image(counts(ndimage.gaussian_filter(points, 1.3) + 100))
     assert "from 9 bead" in run(widget)
+
+
+@pytest.mark.parametrize("calibrated", [True, False])
+def test_it_keeps_out_of_the_way_and_is_saved_with_its_spacing(
+    calibrated, viewer, open_widget, run, tmp_path
+):
+    geometry = {"scale": (0.3, 0.1, 0.1), "units": "um"} if calibrated else {}
+    source = viewer.add_image(noisy((6, 24, 24), size=2), **geometry)
+    slider, point = viewer.dims.range[0], viewer.dims.point
+    run(open_widget("Make a PSF"))
+    kernel = viewer.layers[-1]
+    viewer.add_image(source.data, **geometry)
+    assert len(kernel.data) > 6
+    assert (viewer.dims.range[0], viewer.dims.point[0]) == (slider, point[0])
+    assert kernel.extent.world[0, -1] > source.extent.world[1, -1]
+    write_layer(str(tmp_path / "psf.tif"), *kernel.as_layer_data_tuple()[:2])
+    saved = io.read(tmp_path / "psf.tif")
+    assert (saved.voxel_size, saved.unit) == (pytest.approx((0.3, 0.1, 0.1)), "um")

@@ -26,7 +26,7 @@ def widths(function, na, index, **options):
 def test_widefield_widths():
     assert widths(psf.widefield, 0.5, 1.0) == pytest.approx((1, 1), abs=0.05)
     # The lateral formula is scalar; polarisation widens the spot at a high aperture.
-    assert widths(psf.widefield, 1.4, 1.515) == pytest.approx((1.2, 1), abs=0.05)
+    assert widths(psf.widefield, 1.4, 1.515) == pytest.approx((1.06, 1), abs=0.04)
 
 
 def test_confocal_widths():

@@ -7,7 +7,7 @@ from .._types import ArrayLike, Progress
 from ..choose import AnyNoise, Sample
 from ..models import Model
 from ..noise import Noise
-from ..plan import DEFAULT_MEMORY
+from ..psf import Optics
 from ..run import Monitor
 from .recipe import Result, run_recipe
 from .settle import settle
@@ -18,7 +18,7 @@ def restore(
     model: Model | None = None,
     *,
     noise: AnyNoise | Sequence[AnyNoise] = None,
-    psf: ArrayLike | None = None,
+    psf: ArrayLike | Optics | None = None,
     strength: float = 1.0,
     axes: str | None = None,
     volume: bool = False,
@@ -30,7 +30,7 @@ def restore(
     find_padding: bool = True,
     tolerance: float | None = None,
     max_iterations: int | None = None,
-    memory: float = DEFAULT_MEMORY,
+    memory: float | None = None,
     workers: int | None = None,
     progress: Progress | None = None,
 ) -> Result:
@@ -47,8 +47,8 @@ def restore(
         A `Noise` or a `RicianNoise`, or a list with one for each channel. By default a
         `Noise` is estimated from the image.
     psf
-        A 2D or 3D kernel with its origin at index n // 2, or a list with one for each
-        channel. A 3D kernel implies `volume=True`.
+        A 2D or 3D kernel with its origin at index n // 2, or a `psf.Optics` to compute
+        it from, or a list with one for each channel. A 3D kernel implies `volume=True`.
     strength
         Scales the smoothing of any model; larger is smoother.
     axes
@@ -72,7 +72,8 @@ def restore(
         Stop when an iteration's relative change is below `tolerance`; by default the
         model's own.
     memory
-        Bytes that one worker may use; larger planes and volumes are tiled.
+        Bytes that one worker may use; larger planes and volumes are tiled. By default 2e9,
+        or 8e9 with a 3D PSF, but no more than a third of the machine.
     workers
         Threads; by default every usable core.
     progress

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
@@ -12,8 +13,9 @@ from ..choose import AnyNoise, settle_channel
 from ..models import Auto, Model
 from ..noise import Noise, RicianNoise
 from ..plan.values import check_spacing
+from ..psf import Optics
 from ..psf.prepare import check_kernel
-from ..run import Monitor, check_memory
+from ..run import Monitor, check_memory, default_memory
 from .recipe import Recipe, check_volume
 
 #: The share of a run's progress that is given to choosing its values.
@@ -26,20 +28,28 @@ def settle(
     model: Model | None = None,
     *,
     noise: AnyNoise | Sequence[AnyNoise] = None,
-    psf: ArrayLike | None = None,
+    psf: ArrayLike | Optics | None = None,
     spacing: Sequence[float] | None = None,
     psf_spacing: Sequence[float] | None = None,
     volume: bool = False,
     hot_pixels: bool = False,
+    memory: float | None = None,
     **options: Any,
 ) -> Recipe:
     """Make the recipe for a stack, from the arguments of `restore`."""
-    listed = isinstance(psf, list | tuple) and all(k is None or np.ndim(k) > 1 for k in psf)
-    kernels = [_kernel(k, stack) for k in _each("psf", psf, listed, stack)]
+    listed = isinstance(psf, list | tuple) and all(map(_is_one_psf, psf))
+    computed = cache(partial(_computed, stack, spacing))
+    kernels = [
+        computed(k) if isinstance(k, Optics) else _kernel(k, stack)
+        for k in _each("psf", psf, listed, stack)
+    ]
+    if psf_spacing is not None and computed.cache_info().currsize:
+        raise ValueError("Optics give a PSF on the image's own voxels; leave psf_spacing out.")
     noises = _each("noise", noise, isinstance(noise, list | tuple), stack)
     if wrong := [n for n in noises if not isinstance(n, Noise | RicianNoise | None)]:
         raise ValueError(f"noise must be a Noise, a RicianNoise or None; got {wrong[0]!r}.")
-    volume = bool(volume) or any(k is not None and len(k) > 1 for k in kernels)
+    deep_blur = any(k is not None and len(k) > 1 for k in kernels)
+    volume = bool(volume) or deep_blur
     check_volume(volume, stack)
     spacing = _in_zyx_order("spacing", spacing, volume, stack)
     zoom = _zoom(_in_zyx_order("psf_spacing", psf_spacing, False, stack), spacing)
@@ -50,6 +60,7 @@ def settle(
         volume=volume,
         spacing=spacing,
         hot_pixels=bool(hot_pixels),
+        memory=default_memory(deep_blur) if memory is None else memory,
         **options,
     )
     check_memory(stack)
@@ -71,6 +82,18 @@ def _each(name: str, value: Any, listed: bool, stack: Stack) -> list[Any]:
             f"{stack.channel_count} channel(s); give one, or one for each channel."
         )
     return list(value)
+
+
+def _is_one_psf(value: Any) -> bool:
+    return value is None or isinstance(value, Optics) or np.ndim(value) > 1
+
+
+def _computed(stack: Stack, spacing: Sequence[float] | None, optics: Optics) -> Array:
+    """The kernel as ZYX; a plane has only the one in focus."""
+    deep = stack.size("Z") > 1
+    if (sizes := _in_zyx_order("spacing", spacing, deep, stack)) is None:
+        raise ValueError("To compute the PSF, give the voxel size in micrometres as spacing.")
+    return np.array(optics.kernel(sizes[-2 - deep :]), ndmin=3)
 
 
 def _kernel(psf: ArrayLike | None, stack: Stack) -> Array | None:

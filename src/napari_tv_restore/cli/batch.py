@@ -11,9 +11,11 @@ from .. import io
 from .._stack import Stack, is_lazy
 from .._types import Progress
 from ..api import Monitor, Recipe, describe
+from ..io.image import rescaled
 from ..io.reading import loaded
 from ..io.writing import Contents, format_of, write_files
 from ..models import Model
+from ..psf import Optics
 from ..request import Request, Source
 from .guard import Guard, fingerprint
 from .plan import Job, difference_of, tagged
@@ -35,7 +37,7 @@ class Settings:
     recipe: Recipe | None = None
     model: Model | None = None
     options: dict[str, Any] = field(default_factory=dict)
-    psfs: tuple[io.Image, ...] = ()
+    psfs: tuple[io.Image | Optics, ...] = ()
     axes: str | None = None
     difference: bool = False
     keep_type: bool = False
@@ -96,7 +98,7 @@ def _produce(
         log.say(describe(result.report))
         for warning in result.report.warnings:
             log.warn(f"{image.name}: " * several + warning)
-        image = replace(image, recipe=result.recipe)
+        image = replace(_with_spacing(image, settings, request), recipe=result.recipe)
         stored = image.data.dtype if settings.keep_type else floats
         restored.append((replace(image, data=result.image), stored))
         differences.append((replace(image, data=result.difference), floats))
@@ -123,10 +125,20 @@ def _with_axes(image: io.Image, settings: Settings) -> io.Image:
     return image
 
 
+def _with_spacing(image: io.Image, settings: Settings, request: Request) -> io.Image:
+    """The image with the voxel size that was asked for, in the file's unit if it has one."""
+    if not (sizes := settings.options.get("spacing")):
+        return image
+    axes = [axis for axis in image.axes if axis in ("ZYX" if len(sizes) == 3 else "YX")]
+    factor = 1e-3 if request.computes_psf and image.unit == "mm" else 1.0
+    steps = {a: factor * size for a, size in zip(axes, sizes[-len(axes) :], strict=True)}
+    return rescaled(image, steps, image.unit or ("um" if request.computes_psf else None))
+
+
 def _request(image: io.Image, settings: Settings) -> Request:
     source, options = Source.of(image), dict(settings.options)
     if options.get("spacing"):
         source = replace(source, unit=None)  # --spacing names none.
-    if kernels := [Source.of(psf) for psf in settings.psfs]:
+    if kernels := [psf if isinstance(psf, Optics) else Source.of(psf) for psf in settings.psfs]:
         options["psf"] = kernels if len(kernels) > 1 else kernels[0]
     return Request(source, settings.recipe or settings.model, **options)

@@ -11,6 +11,7 @@ import typer
 from typer import Option
 
 from ..models.base import MODELS, Parameter, command_name, find_model, parameters
+from ..plan import DEFAULT_MEMORY
 from .console import fail, one_line
 
 ENDINGS = ("ome.tif", "tif", "nii", "nii.gz", "ome.zarr")
@@ -43,7 +44,24 @@ def run(
     ] = None,
     psf: Annotated[
         list[Path] | None,
-        _option("Restoring", "Deconvolve; give it once, or for each channel."),
+        _option("Blur", "A file, widefield or confocal; once, or for each channel."),
+    ] = None,
+    na: Annotated[float | None, _option("Blur", "The objective's numerical aperture.")] = None,
+    wavelength: Annotated[
+        list[str] | None, _option("Blur", "Emission in nm, as 520 or 460,520.", metavar="NM")
+    ] = None,
+    refractive_index: Annotated[
+        float | None, _option("Blur", "Of the immersion: air 1, water 1.333, oil 1.515.")
+    ] = None,
+    excitation: Annotated[
+        list[str] | None, _option("Blur", "Confocal: the lasers in nm.", metavar="NM")
+    ] = None,
+    pinhole: Annotated[float | None, _option("Blur", "Confocal: in Airy units.")] = None,
+    sample_index: Annotated[
+        float | None, _option("Blur", "The sample's refractive index, if it differs.")
+    ] = None,
+    depth: Annotated[
+        float | None, _option("Blur", "Micrometres from the coverslip to the specimen.")
     ] = None,
     volume: Annotated[
         bool, _option("Restoring", "True 3D, by the voxel size.", "--volume")
@@ -54,7 +72,7 @@ def run(
     ] = False,
     axes: Annotated[str | None, _option("Restoring", "Override the file's, as TZYX.")] = None,
     spacing: Annotated[
-        str | None, _option("Restoring", "Override the voxel size, as 0.3,0.1,0.1.")
+        str | None, _option("Restoring", "Voxel size, as 0.3,0.1,0.1; for optics in um.")
     ] = None,
     boundary: Annotated[str | None, _option("Restoring", "open, reflect or periodic.")] = None,
     tolerance: Annotated[
@@ -87,7 +105,8 @@ def run(
     ] = False,
     workers: Annotated[int | None, _option("Machine", "Threads; default: all.", min=1)] = None,
     memory: Annotated[
-        float | None, _option("Machine", "GB for each worker; default: 2.")
+        float | None,
+        _option("Machine", "GB for each worker; default: 2, or up to 8 with a 3D PSF."),
     ] = None,
     scheduler: Annotated[
         str | None,
@@ -99,7 +118,9 @@ def run(
 
     Exit codes: 0 all done, 1 some inputs failed, 2 bad options, 130 interrupted.
     """
+    from ..psf import Optics
     from .batch import Settings
+    from .blur import read_blur
     from .guard import Guard, fingerprint
     from .jobs import run_jobs
     from .plan import names_a_file, plan
@@ -120,25 +141,46 @@ def run(
                 "find_padding": False if no_find_padding else None,
             }
         )
+        figures = _given(
+            {
+                "na": na,
+                "wavelength": wavelength or None,
+                "refractive_index": refractive_index,
+                "excitation": excitation or None,
+                "pinhole": pinhole,
+                "sample_index": sample_index,
+                "depth": depth,
+            }
+        )
         if recipe and (
-            clash := [*options, *fields, *_given({"model": model, "psf": psf or None})]
+            clash := [
+                *options,
+                *fields,
+                *figures,
+                *_given({"model": model, "psf": psf or None}),
+            ]
         ):
             raise ValueError(f"The recipe settles {clash[0]} already; leave one of them out.")
         options |= _given({"strength": strength, "memory": memory and memory * 1e9})
+        digested = dict(options)
+        if scheduler and not recipe:  # This machine says nothing about the cluster's.
+            options.setdefault("memory", DEFAULT_MEMORY)
         chosen = (
-            _from_recipe(recipe, options)
-            if recipe
-            else _from_model(model, fields, options, psf)
+            _from_recipe(recipe, options) if recipe else _from_model(model, fields, options)
         )
+        psfs = read_blur(psf or [], figures)
+        if psfs and isinstance(psfs[0], Optics):
+            psf, digested["psf"] = None, psfs
         files = [*(psf or []), *([recipe] if recipe else [])]
         settings = Settings(
             **chosen,
+            psfs=psfs,
             axes=axes,
             difference=difference,
             keep_type=keep_type,
             workers=workers,
             on_cluster=bool(scheduler),
-            digest=fingerprint(chosen.get("model"), options, axes, keep_type, files=files),
+            digest=fingerprint(chosen.get("model"), digested, axes, keep_type, files=files),
         )
         if format not in (None, *ENDINGS):
             raise ValueError(f"--format must be one of {', '.join(ENDINGS)}; got {format!r}.")
@@ -207,28 +249,17 @@ def _from_recipe(path: Path, overrides: dict[str, Any]) -> dict[str, Any]:
 
 
 def _from_model(
-    name: str | None, fields: dict[str, Any], options: dict[str, Any], psfs: list[Path] | None
+    name: str | None, fields: dict[str, Any], options: dict[str, Any]
 ) -> dict[str, Any]:
-    from .. import io
     from ..api import Recipe
-    from ..psf.prepare import check_kernel
 
     kind = find_model(name or "auto")
     for stray in fields.keys() - {field.name for field in parameters(kind)}:
         raise ValueError(f"--{stray.replace('_', '-')} is no field of {command_name(kind)}.")
-    model, kernels = kind(**fields), []
+    model = kind(**fields)
     # A trial recipe finds a bad value once, rather than once for each input.
     Recipe(model, "ZYX", **{key: value for key, value in options.items() if key != "noise"})
-    for path in psfs or []:
-        kernel = io.read(path)
-        if kernel.axes not in ("YX", "ZYX", "TYX"):
-            raise ValueError(
-                f"The PSF {path} must be one grey plane or stack, not {kernel.axes}."
-            )
-        kernels.append(
-            replace(kernel, data=check_kernel(kernel.data), axes="ZYX"[-len(kernel.axes) :])
-        )
-    return {"model": model, "options": options, "psfs": tuple(kernels)}
+    return {"model": model, "options": options}
 
 
 @contextmanager

@@ -14,6 +14,16 @@ from . import warnings
 from .checks import examine_cells
 
 _SOURCES = {"image": "measured from the image", "user": "as given", "recipe": "from the recipe"}
+#: A change of the total light beyond this share is explained.
+NOTABLE = 0.05
+_LIGHT_RETURNED = (
+    "Blur had spread that light beyond the image's edges, or its first and last slice, and it "
+    "is now back where it came from. Compare totals only among deconvolved images."
+)
+_LIGHT_REMOVED = (
+    "Blur had spread that light in from beyond the image's edges, or its first and last slice, "
+    "and it is now gone. Compare totals only among deconvolved images."
+)
 
 
 @dataclass(frozen=True)
@@ -31,6 +41,8 @@ class ChannelReport:
     warnings: tuple[str, ...] = ()
     #: How many pixels were padding.
     padding: int | None = None
+    #: The lowest and highest value in the sample of the result.
+    extremes: tuple[float, float] | None = None
 
 
 @dataclass(frozen=True)
@@ -164,6 +176,8 @@ def _channel(stack: Stack, outcome: Outcome, reused: bool) -> ChannelReport:
             )
         if change is not None:
             sentences.append(f"Total intensity changed by {round(change, 4) + 0:+.2%}.")
+            if channel.psf is not None and abs(change) > NOTABLE:
+                sentences.append(_LIGHT_RETURNED if change > 0 else _LIGHT_REMOVED)
     structure = None
     if findings:
         found += warnings.about_result(findings, channel.psf is not None)
@@ -175,8 +189,21 @@ def _channel(stack: Stack, outcome: Outcome, reused: bool) -> ChannelReport:
         structure = findings.structure
         sentences += ["The difference looks like noise."] * (not found)
     return ChannelReport(
-        channel.noise, fidelity, change, structure, (*sentences,), (*found,), padding
+        channel.noise,
+        fidelity,
+        change,
+        structure,
+        (*sentences,),
+        (*found,),
+        padding,
+        _extremes(outcome),
     )
+
+
+def _extremes(outcome: Outcome) -> tuple[float, float] | None:
+    values = np.concatenate([restored.ravel() for _, restored in outcome.cells])
+    values = values[np.isfinite(values)]
+    return (float(values.min()), float(values.max())) if values.size else None
 
 
 def _about_coupling(stack: Stack, outcome: Outcome) -> Iterator[str]:

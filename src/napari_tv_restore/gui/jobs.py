@@ -5,6 +5,7 @@ this uses a plain thread. The thread never touches Qt: a timer collects its news
 """
 
 import threading
+import time
 from collections.abc import Callable, Iterator
 from typing import Any
 
@@ -23,11 +24,15 @@ class Job:
 
     def __init__(self) -> None:
         self.cancelled = False
-        self.fraction = 0.0
+        self.fraction, self._began = 0.0, time.monotonic()
         #: The latest relative changes of the solver.
         self.changes: list[float] = []
         #: (value, error), once the work has ended.
         self.outcome: tuple[Any, Exception | None] | None = None
+
+    @property
+    def elapsed(self) -> float:
+        return time.monotonic() - self._began
 
     def progress(self, fraction: float) -> None:
         if self.cancelled:

@@ -103,6 +103,21 @@ def arranged(image: Image, order: str, fill: str = "") -> Image:
     return replace(image, data=data, axes=wanted, channel_names=names)
 
 
+def rescaled(image: Image, steps: dict[str, float], unit: str | None) -> Image:
+    """The image with other steps. Its position and orientation stay."""
+    affine = None if image.affine is None else np.array(image.affine, float)
+    for column, axis in enumerate("XYZ"):
+        if affine is not None and axis in steps:
+            affine[:3, column] *= steps[axis] / (np.linalg.norm(affine[:3, column]) or 1)
+    return replace(
+        image,
+        spacing=image.spacing | steps,
+        unit=unit,
+        affine=affine,
+        slice_positions=() if "Z" in steps else image.slice_positions,
+    )
+
+
 def calibration(steps: dict[str, tuple[Any, str | None]]) -> dict[str, Any]:
     """`spacing` and `unit` from a (size, unit) pair for each axis, as files give them."""
     sizes = {a: (abs(float(s or 0)), u) for a, (s, u) in steps.items()}

@@ -1,7 +1,8 @@
 """Point-spread functions. Every kernel sums to 1 and has its origin at index n // 2."""
 
 from .beads import from_beads
+from .description import Optics
 from .kernels import gaussian, motion
 from .optics import confocal, widefield
 
-__all__ = ["confocal", "from_beads", "gaussian", "motion", "widefield"]
+__all__ = ["Optics", "confocal", "from_beads", "gaussian", "motion", "widefield"]

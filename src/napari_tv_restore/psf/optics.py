@@ -1,12 +1,14 @@
-"""PSFs from a microscope's optics, by the Richards-Wolf integrals of the psf package."""
+"""PSFs from a microscope's optics, integrated over a camera's pixels."""
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from .._checks import check_number
 from .._types import Array
+from .diffraction import Focus
 from .kernels import normalised
 
 MAX_VOXELS = 5e7
@@ -21,8 +23,10 @@ def widefield(
     refractive_index: float,
     spacing: Sequence[float],
     shape: Sequence[int] | None = None,
+    sample_index: float | None = None,
+    depth: float = 0.0,
 ) -> Array:
-    """The PSF of a widefield microscope with no aberration.
+    """The PSF of a widefield microscope.
 
     Parameters
     ----------
@@ -38,13 +42,19 @@ def widefield(
         By default, 20 axial widths to each side of the focus, and their cone of light,
         up to 65 x 129 x 129 voxels.
         Out-of-focus light never fades, so a PSF much thinner than the stack leaves ghosts.
+    sample_index, depth
+        The sample's refractive index if it differs from the immersion's, and how many
+        micrometres beyond the coverslip the specimen lies. Z runs into the sample; give a
+        negative depth if it runs toward the coverslip.
 
     Examples
     --------
     >>> widefield(na=1.4, wavelength=0.52, refractive_index=1.515, spacing=(0.1, 0.1)).ndim
     2
     """
-    optics = _Optics(na, wavelength, refractive_index, spacing, shape, depths=20)
+    optics = _Sampling(
+        na, wavelength, refractive_index, sample_index, depth, spacing, shape, 20
+    )
     return optics.binned(optics.intensity(wavelength))
 
 
@@ -57,6 +67,8 @@ def confocal(
     excitation: float | None = None,
     pinhole: float = 1.0,
     shape: Sequence[int] | None = None,
+    sample_index: float | None = None,
+    depth: float = 0.0,
 ) -> Array:
     """The PSF of a confocal microscope; see `widefield` for the shared arguments.
 
@@ -69,7 +81,7 @@ def confocal(
     """
     from scipy import signal  # It is slow to load, and `restore` imports this module.
 
-    optics = _Optics(na, wavelength, refractive_index, spacing, shape, depths=3)
+    optics = _Sampling(na, wavelength, refractive_index, sample_index, depth, spacing, shape, 3)
     radius = check_number("pinhole", pinhole, 0, 10) * 0.61 * wavelength / na
     axes = [np.arange(-(n := math.ceil(radius / step)), n + 1) * step for step in optics.steps]
     distance = np.hypot(axes[0][:, None], axes[1])
@@ -79,11 +91,11 @@ def confocal(
     return optics.binned(np.maximum(detected, 0) * lit)
 
 
-def _check_wavelength(wavelength: float) -> float:
+def check_wavelength(wavelength: float) -> float:
     return check_number("A wavelength in micrometres (520 nm is 0.52)", wavelength, 0.1, 3)
 
 
-class _Optics:
+class _Sampling:
     """An objective, and a grid that is fine enough to integrate over each pixel."""
 
     def __init__(
@@ -91,6 +103,8 @@ class _Optics:
         na: float,
         wavelength: float,
         index: float,
+        sample_index: float | None,
+        depth: float,
         spacing: Sequence[float],
         shape: Sequence[int] | None,
         depths: float,
@@ -102,15 +116,22 @@ class _Optics:
         if np.shape(spacing) not in ((2,), (3,)) or len(shape or spacing) != len(spacing):
             raise ValueError("spacing, and shape if given, must both have 2 or 3 entries.")
         sizes = [check_number("spacing in micrometres", s, 1e-3, 50) for s in spacing]
-        width = 0.51 * _check_wavelength(wavelength) / na
+        width = 0.51 * check_wavelength(wavelength) / na
+        medium = (
+            index if sample_index is None else check_number("sample_index", sample_index, 1, 3)
+        )
+        depth = check_number("depth in micrometres", depth, -2000, 2000) * (medium != index)
+        self.focus = Focus(na, wavelength, index, medium, abs(depth))
         if shape is None:
-            depth = depths * 0.88 * wavelength / (index - math.sqrt(index**2 - na**2))
-            cone = depth * min(na / math.sqrt(index**2 - na**2), 1) * (len(sizes) == 3)
-            reaches = (depth, *[max(8 * width, cone)] * 2)[-len(sizes) :]
+            # An aberration draws the focus out, by about as much as it shifts it.
+            axial = depths * 0.88 * wavelength / (index - math.sqrt(index**2 - na**2))
+            axial = max(axial, 2 * abs(self.focus.brightest - abs(depth)))
+            cone = axial * min(na / math.sqrt(index**2 - na**2), 1) * (len(sizes) == 3)
+            reaches = (axial, *[max(8 * width, cone)] * 2)[-len(sizes) :]
             limits = zip(reaches, sizes, USUAL_REACH[-len(sizes) :], strict=True)
             shape = [2 * min(math.ceil(reach / size), most) + 1 for reach, size, most in limits]
         self.shape = [int(check_number("shape", n, 1, whole=True)) for n in shape]
-        self.depth_step = sizes[0]
+        self.depth_step = -sizes[0] if depth < 0 else sizes[0]
         # Odd factors keep a sample on the axis.
         self.factors = [min(2 * math.ceil(2 * s / width) - 1, 15) for s in sizes[-2:]]
         self.steps = [s / f for s, f in zip(sizes[-2:], self.factors, strict=True)]
@@ -119,25 +140,16 @@ class _Optics:
 
     def intensity(self, wavelength: float) -> Array:
         """The light around a focus, on the fine ZYX grid."""
-        import psf
-
         depth, *lateral = [1, *self.shape][-3:]
         y, x = (
             (np.arange(n * factor) - n // 2 * factor - factor // 2) * step
             for n, factor, step in zip(lateral, self.factors, self.steps, strict=True)
         )
-        radius, step = np.hypot(y[:, None], x), _check_wavelength(wavelength) / self.na / 30
-        counts = max(depth // 2 + 1, 2), math.ceil(radius.max() / step) + 2
-        profiles = psf.PSF(
-            psf.ISOTROPIC | psf.EMISSION,
-            shape=counts,
-            dims=((counts[0] - 1) * self.depth_step, (counts[1] - 1) * step),
-            em_wavelen=1000 * wavelength,
-            num_aperture=self.na,
-            refr_index=self.index,
-        ).data
-        planes = [np.interp(radius, np.arange(counts[1]) * step, p) for p in profiles]
-        return np.stack(planes, dtype=np.float32)[np.abs(np.arange(depth) - depth // 2)]
+        radius, step = np.hypot(y[:, None], x), check_wavelength(wavelength) / self.na / 30
+        radii = np.arange(math.ceil(radius.max() / step) + 2) * step
+        z = self.focus.brightest + (np.arange(depth) - depth // 2) * self.depth_step
+        profiles = replace(self.focus, wavelength=wavelength).intensity(z, radii)
+        return np.stack([np.interp(radius, radii, p) for p in profiles], dtype=np.float32)
 
     def binned(self, fine: Array) -> Array:
         (height, width), (fy, fx) = self.shape[-2:], self.factors

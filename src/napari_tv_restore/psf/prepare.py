@@ -60,6 +60,9 @@ def _on_pedestal(kernel: Array) -> bool:
     if min(kernel.shape[-2:]) < 5:
         return False
     low, level = np.quantile(kernel, [0.1, 0.5])
+    # A widefield PSF's haze can fill its window evenly too, but not the plane in focus.
+    planes = kernel.reshape(-1, *kernel.shape[-2:])
+    low = min(low, np.median(planes[planes.max(axis=(1, 2)).argmax()]))
     if kernel.max() - level <= 10 * (level - low):
         return False
     if low < 0 or low > level / 2:
@@ -67,7 +70,9 @@ def _on_pedestal(kernel: Array) -> bool:
     # A dim background is too noisy to look level, but unlike a computed tail it is
     # rough, and differs from its mirror image.
     turns = np.diff(np.sign(np.diff(kernel))) != 0
-    return bool(low > 0 and turns.mean() > 0.5 and not np.allclose(kernel, np.flip(kernel)))
+    return bool(
+        low > 0 and turns.mean() > 0.5 and not np.allclose(kernel, np.flip(kernel, (-2, -1)))
+    )
 
 
 def remove_background(kernel: Array) -> Array:

@@ -5,8 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from ..api import Monitor, Recipe, Result, fit_recipe, run_recipe, settle
+from .._stack import is_lazy
+from ..api import Monitor, Recipe, Result, available_memory, fit_recipe, run_recipe, settle
 from ..models import Model
+from ..psf import Optics
 from .source import Source, psf_spacing
 
 
@@ -21,13 +23,33 @@ class Request:
         self.stack, self._method = source.stack, method
         #: What was assumed, for the user to know.
         self.notes: list[str] = []
+        self.options = options
         if isinstance(method, Recipe):
             _check_even(source, method.volume)
+            return
+        self.options = _with_kernels(source, options)
+        if options.get("spacing") is None:
+            self.options = {**self.options, "spacing": self._own_spacing(source)}
+
+    @property
+    def computes_psf(self) -> bool:
+        return any(isinstance(k, Optics) for k in _as_list(self.options.get("psf")))
+
+    @property
+    def deep_blur(self) -> bool:
+        """Whether a PSF is 3D, so that no slice can be restored without the others."""
+        if isinstance(self._method, Recipe):
+            kernels: list[Any] = [channel.psf for channel in self._method.channels]
         else:
-            options = _with_kernels(source, options)
-            if options.get("spacing") is None:
-                options["spacing"] = self._own_spacing(source, options)
-        self.options = options
+            kernels = _as_list(self.options.get("psf"))
+        deep = self.computes_psf and self.stack.size("Z") > 1
+        return deep or any(np.ndim(k) > 2 and len(k) > 1 for k in kernels)
+
+    def load(self) -> None:
+        """Read a lazy image if there is room for it and its result, which is then not lazy."""
+        data = self.stack.data
+        if is_lazy(data) and data.nbytes + 8 * data.size < available_memory() / 3:
+            self.stack = replace(self.stack, data=np.asarray(data))
 
     def settle(self, monitor: Monitor) -> Recipe:
         if isinstance(self._method, Recipe):
@@ -38,10 +60,11 @@ class Request:
         reused = isinstance(self._method, Recipe)
         return run_recipe(self.settle(monitor), self.stack, monitor, reused)
 
-    def _own_spacing(self, source: Source, options: dict[str, Any]) -> tuple[float, ...]:
-        deep = (np.ndim(k) > 2 and len(k) > 1 for k in _as_list(options.get("psf")))
-        volume = bool(options.get("volume")) or any(deep)
+    def _own_spacing(self, source: Source) -> tuple[float, ...]:
+        volume = bool(self.options.get("volume")) or self.deep_blur
         _check_even(source, volume)
+        if self.computes_psf:
+            return source.micrometres("ZYX" if self.deep_blur else "YX")
         if volume and "Z" in source.stack.axes and "Z" not in source.steps:
             self.notes.append(
                 "It gives no Z step, so that is taken to equal the pixel size; see --spacing."

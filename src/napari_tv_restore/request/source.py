@@ -35,6 +35,15 @@ class Source:
     def voxel_size(self) -> tuple[float, ...]:
         return tuple(self.step(axis) for axis in self.stack.axes if axis in "ZYX")
 
+    def micrometres(self, needed: str) -> tuple[float, ...]:
+        """The voxel size, of which the `needed` steps must be known lengths."""
+        if self.unit not in _MICROMETRES or not {*needed} <= {*self.steps}:
+            what = "Z step" if self.unit in _MICROMETRES and "X" in self.steps else "pixel size"
+            raise ValueError(
+                f"It gives no {what}, which the PSF needs; give the spacing in micrometres."
+            )
+        return tuple(size * _MICROMETRES[self.unit] for size in self.voxel_size)
+
     @property
     def unscaled(self) -> bool:
         return self.unit == PIXEL and set(self.steps.values()) == {1.0}

@@ -10,7 +10,7 @@ from ... import io
 from ...api import Recipe
 from ...io.image import calibration
 from ...plan.file_format import from_dict
-from ..layers.keys import FILE, RECIPE
+from ..layers.keys import FILE, KERNEL, RECIPE
 from ..layers.source import layer_axes, layer_data, voxel_size
 
 _KEYS = ("scale", "affine", "units", "axis_labels", "rgb", "multiscale", "contrast_limits")
@@ -24,9 +24,15 @@ def write_layer(path: str, data: Any, attributes: dict[str, Any]) -> list[str]:
     recipe = from_dict(Recipe, metadata[RECIPE]) if RECIPE in metadata else None
     axes = recipe.axes if recipe and len(recipe.axes) == data.ndim else layer_axes(layer)
     source, geometry = metadata.get(FILE) or io.Image(data, axes), _calibration(layer, axes)
+    if KERNEL in metadata and source.unit and not geometry["unit"]:
+        geometry = {"spacing": source.spacing, "unit": source.unit}  # It is shown in pixels.
     if any(not np.isclose(s, source.spacing.get(a, s)) for a, s in geometry["spacing"].items()):
         source = replace(source, affine=None, nifti_header=None)  # The user has rescaled it.
-    if source.affine is None and np.any(attributes.get("translate", 0)):
+    if (
+        source.affine is None
+        and KERNEL not in metadata
+        and np.any(attributes.get("translate", 0))
+    ):
         source = replace(source, affine=_shift(layer, attributes["translate"], axes, geometry))
     about = {"axes": axes, "recipe": recipe, "name": attributes.get("name", ""), **geometry}
     image = replace(source, data=data, job=None, **about)

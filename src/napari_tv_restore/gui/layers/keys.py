@@ -6,3 +6,5 @@ RECIPE = "tv_restore"
 FILE = "tv_restore_file"
 #: Marks a layer that is for looking at, and is offered to no widget.
 PREVIEW = "tv_restore_preview"
+#: Marks a PSF that the plugin has made.
+KERNEL = "tv_restore_psf"

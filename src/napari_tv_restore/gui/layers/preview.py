@@ -10,15 +10,24 @@ from napari.layers import Image
 from napari.utils.transforms import CompositeAffine
 from qtpy.QtCore import QEvent, QObject, QTimer, Signal
 
+from ..._stack import Stack
 from ..._types import Array, Window
 from ...api import Monitor, Recipe, restore_region
 from ...request import Request
-from ..jobs import Runner, error_text
+from ..jobs import Job, Runner, error_text
 from .keys import PREVIEW
-from .results import like
-from .view import visible_window
+from .results import finite_extremes, fit_contrast, like
+from .view import current_index, visible_window
 
 MOST_PIXELS = 1024**2
+#: Under a 3D PSF, the most slices and pixels in each. They are all solved for one to be seen.
+DEEP_SLICES, DEEP_PIXELS = 64, 208**2
+#: The seconds after which other work shows its progress, so that the bar does not flicker.
+PATIENCE = 0.4
+APPROXIMATE = (
+    "The preview restores only the middle of the view, so it is approximate: haze from "
+    "further away is estimated. Run takes it all into account."
+)
 
 
 class Preview(QObject):
@@ -27,6 +36,9 @@ class Preview(QObject):
     failed = Signal(str)
     #: The preview's layer, its source or its widget was taken away.
     lost = Signal()
+    #: The fraction of slow work that is done; 1 when there is none.
+    progressed = Signal(float)
+    approximate = Signal(str)
 
     def __init__(
         self, parent: Any, viewer: ViewerModel, request: Callable[[], tuple[Image, Request]]
@@ -42,6 +54,9 @@ class Preview(QObject):
         # One runner, so that whatever is started cancels whatever is stale.
         self._runner = Runner(self, interval_ms=5)
         self._runner.failed.connect(self.failed)
+        self._runner.progressed.connect(self._report)
+        self._runner.busy_changed.connect(self._report_change)
+        self._deep = self._sharpened = False
         # Polling covers every way in which the view can change, and paces a fast pan.
         self._watch = QTimer(self)
         self._watch.setInterval(30)
@@ -52,6 +67,14 @@ class Preview(QObject):
         if event.type() == QEvent.Type.Hide and not event.spontaneous():
             self.lost.emit()  # The dock is being closed.
         return False
+
+    def _report(self, job: Job) -> None:
+        if self._deep or job.elapsed > PATIENCE:
+            self.progressed.emit(min(job.fraction, 0.99))
+
+    def _report_change(self, busy: bool) -> None:
+        if self._deep or not busy:
+            self.progressed.emit(float(not busy))
 
     def start(self) -> None:
         """Begin, or begin again because a setting other than the strength has changed."""
@@ -66,7 +89,7 @@ class Preview(QObject):
         if source is not self._source:
             self._remove_layer()
         self._source, self._data = source, source.data
-        self._strength = request.options["strength"]
+        self._strength, self._deep = request.options["strength"], request.deep_blur
 
         def settled(recipe: Recipe) -> None:
             self._settled = source, request, recipe
@@ -96,7 +119,7 @@ class Preview(QObject):
         elif self._settled:
             self._copy_look()
             source, request, recipe = self._settled
-            window = visible_window(self._viewer, source, MOST_PIXELS)
+            window = self._window(source, request.stack)
             if (window, self._strength) != self._asked:
                 self._asked = window, self._strength
                 recipe = replace(recipe, strength=self._strength)
@@ -107,9 +130,31 @@ class Preview(QObject):
                     lambda image: self._show(source, window, image),
                 )
 
+    def _window(self, source: Image, stack: Stack) -> Window:
+        if not self._deep:
+            return visible_window(self._viewer, source, MOST_PIXELS)
+        window = list(visible_window(self._viewer, source, DEEP_PIXELS, flat=True))
+        axis, depth, half = stack.axes.index("Z"), stack.size("Z"), DEEP_SLICES // 2
+        # In steps, so that moving through the slices seldom needs another solve.
+        middle = round(current_index(self._viewer, source)[axis] / half) * half
+        start = max(min(middle - half, depth - DEEP_SLICES), 0)
+        window[axis] = slice(start, min(start + DEEP_SLICES, depth))
+        return tuple(window)
+
     def _show(self, source: Image, window: Window, image: Array) -> None:
-        if source not in self._viewer.layers:
+        if source not in self._viewer.layers or self._settled is None:
             return
+        _, request, recipe = self._settled
+        parts = zip(request.stack.axes, window, request.stack.data.shape, strict=True)
+        if self._deep and any(a in "ZYX" and part != slice(0, n) for a, part, n in parts):
+            self.approximate.emit(APPROXIMATE)
+        sharpened = any(c.psf is not None for c in recipe.channels) and not source.rgb
+        fresh, self._sharpened = self.layer is None or sharpened != self._sharpened, sharpened
+        self._place(source, window, image)
+        if fresh and sharpened and self.layer is not None:
+            fit_contrast(self.layer, finite_extremes(image), image)
+
+    def _place(self, source: Image, window: Window, image: Array) -> None:
         keywords = like(source)
         placement = CompositeAffine(
             **{k: keywords[k] for k in ("scale", "translate", "rotate", "shear")}
@@ -129,7 +174,7 @@ class Preview(QObject):
     def _copy_look(self) -> None:
         """It covers its source, whose own controls would otherwise seem to do nothing."""
         if self.layer is not None and self._viewer.layers.selection.active is self._source:
-            for name in ("contrast_limits", "gamma", "colormap"):
+            for name in ("contrast_limits", "gamma", "colormap")[self._sharpened :]:
                 if getattr(self.layer, name) != (value := getattr(self._source, name)):
                     setattr(self.layer, name, value)
 

@@ -1,17 +1,18 @@
 """Add a result to the viewer as layers that lie exactly on their source."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from ..._stack import is_lazy
-from ..._types import ArrayLike
+from ..._types import Array, ArrayLike
 from ...api import Monitor, Recipe, Result
 from ...models import Model
 from ...plan.file_format import to_dict
+from ...request import Request
 from .keys import RECIPE
-from .source import is_image, layer_request
+from .source import calibrate, is_image, layer_request
 
 if TYPE_CHECKING:
     from napari.components import ViewerModel
@@ -19,6 +20,8 @@ if TYPE_CHECKING:
 
 _GEOMETRY = ("scale", "translate", "rotate", "shear", "affine", "units", "axis_labels")
 _LOOK = ("colormap", "contrast_limits", "gamma", "rendering", "interpolation2d")
+#: The share of a deconvolved image that its first contrast limits hold.
+BRIGHTEST = 0.9998
 
 
 def restore_layer(
@@ -27,13 +30,36 @@ def restore_layer(
     """Restore an image layer, and add the restored and the difference layer.
 
     It blocks, and needs no display. `options` are those of `restore`; `axes` and
-    `spacing` default to the layer's, and `psf` may be a layer. With a `Recipe` in
+    `spacing` default to the layer's, and `psf` may be a layer. A `spacing` for
+    `psf.Optics` becomes the layer's scale. With a `Recipe` in
     place of the model, they are `strength` and those of `Recipe.apply`.
     """
     monitor = Monitor(options.pop("workers", None), options.pop("progress", None))
-    result = layer_request(layer, model, **options).run(monitor)
+    request = layer_request(layer, model, **options)
+    result = request.run(monitor)
+    adopt_spacing(viewer, layer, request)
     restored, difference = add_result(viewer, layer, result)
     return restored, difference
+
+
+def adopt_spacing(viewer: "ViewerModel", source: "Image", request: Request) -> None:
+    """The voxel size that a PSF was computed for is the source's, and so its result's."""
+    if request.computes_psf:
+        steps = viewer.dims.current_step
+        if calibrate(source, request.stack.axes, request.options["spacing"]):
+            viewer.dims.current_step = steps
+            viewer.fit_to_view()
+
+
+def fit_contrast(layer: "Image", extremes: Sequence[float], values: Array | None) -> None:
+    """Deconvolution gathers light, so its result can be many times as bright as its source."""
+    low, high = extremes
+    if low < high:
+        layer.contrast_limits_range = low, high
+        if values is not None:
+            some = values.flat[:: values.size // 1_000_003 + 1]
+            high = float(np.quantile(some[np.isfinite(some)], BRIGHTEST))
+        layer.contrast_limits = (low, high) if low < high else extremes
 
 
 def like(source: "Image", *, look: bool = True) -> dict[str, Any]:
@@ -54,6 +80,12 @@ def add_result(viewer: "ViewerModel", source: "Image", result: Result) -> Iterat
         visible=not lazy,  # Or it would solve its first slice now, which nobody is viewing.
         **like(source),
     )
+    if any(channel.psf is not None for channel in result.recipe.channels) and not source.rgb:
+        if lazy:
+            sampled = [v for c in result.report.channels for v in c.extremes or ()] or [0]
+            fit_contrast(restored, (min(sampled), max(sampled)), None)
+        else:
+            fit_contrast(restored, finite_extremes(result.image), result.image)
     if any(x.blending == "additive" for x in viewer.layers if is_image(x)):
         _join_composite(viewer, restored)
     if lazy:
@@ -122,6 +154,13 @@ def slice_in_background(viewer: "ViewerModel") -> None:
     """
     if hasattr(viewer, "window") and hasattr(viewer, "_layer_slicer"):
         viewer._layer_slicer._force_sync = False  # noqa: SLF001
+
+
+def finite_extremes(values: Array) -> tuple[float, float]:
+    finite = np.isfinite(values)
+    return float(values.min(initial=np.inf, where=finite)), float(
+        values.max(initial=-np.inf, where=finite)
+    )
 
 
 def _difference_limit(difference: ArrayLike, sigma: float) -> float:

@@ -1,5 +1,6 @@
 """Read a napari image layer: its full data, its axes and its voxel size."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
@@ -74,6 +75,35 @@ def voxel_size(layer: "Image", axes: str) -> tuple[list[float], bool]:
     return sizes, all(lengths[-2:])
 
 
+def micrometres(layer: "Image", axes: str) -> tuple[float, ...]:
+    """The voxel size as (Z,) Y, X; nothing if the layer does not say."""
+    sizes, physical = voxel_size(layer, axes)
+    steps = dict(zip((a for a in axes if a in "ZYX"), sizes, strict=False))
+    if "Z" in steps and not layer.units[axes.index("Z")].is_compatible_with("um"):
+        del steps["Z"]
+    return tuple(steps[a] for a in "ZYX" if a in steps) if physical else ()
+
+
+def calibrate(layer: "Image", axes: str, spacing: Sequence[float]) -> bool:
+    """Give a layer this voxel size in micrometres. False if it has it already."""
+    spatial = [i for i, letter in enumerate(axes[: layer.ndim]) if letter in "ZYX"]
+    sizes = dict(zip(spatial, voxel_size(layer, axes)[0], strict=True))
+    scale, translate, units = (
+        np.array(layer.scale),
+        np.array(layer.translate),
+        list(layer.units),
+    )
+    for index, wanted in zip(spatial[::-1], spacing[::-1], strict=False):
+        if not np.isclose(ratio := wanted / sizes[index], 1, rtol=1e-6):
+            scale[index], translate[index] = ratio * scale[index], ratio * translate[index]
+        if not units[index].is_compatible_with("um"):
+            units[index] = "um"
+    if np.array_equal(scale, layer.scale) and units == list(layer.units):
+        return False
+    layer.scale, layer.translate, layer.units = scale, translate, units
+    return True
+
+
 def layer_request(layer: "Image", method: Model | Recipe | None, **options: Any) -> Request:
     """The call that restores a layer; `options` are those of `restore_layer`."""
 
@@ -96,5 +126,7 @@ def _source(layer: "Image", axes: str | None) -> Source:
     stack = layer_stack(layer, axes)
     sizes, physical = voxel_size(layer, stack.axes)
     steps = dict(zip((a for a in stack.axes if a in "ZYX"), sizes, strict=False))
+    if physical and len(micrometres(layer, stack.axes)) < len(steps) and steps["Z"] == 1:
+        del steps["Z"]  # It is only napari's default.
     uneven = bool(getattr(layer.metadata.get(FILE), "slice_positions", ()))
     return Source(layer.name, stack, steps, "um" if physical else PIXEL, uneven)

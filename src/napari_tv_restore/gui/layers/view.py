@@ -15,12 +15,15 @@ def current_index(viewer: ViewerModel, layer: Image) -> list[int]:
     return list(np.clip(point, 0, shape - 1).tolist())
 
 
-def visible_window(viewer: ViewerModel, layer: Image, most: int) -> Window:
-    """The displayed pixels at full resolution, cut about their middle to `most` of them."""
+def visible_window(viewer: ViewerModel, layer: Image, most: int, flat: bool = False) -> Window:
+    """The displayed pixels at full resolution, cut about their middle to `most` of them.
+
+    If `flat`, that is how many a plane may have, even in a 3D view.
+    """
     shape = layer_data(layer).shape
     spare = viewer.dims.ndim - layer.ndim
     shown = [axis - spare for axis in viewer.dims.displayed if axis >= spare]
-    side = round(most ** (1 / max(len(shown), 1)))
+    side = round(most ** (1 / (2 if flat else max(len(shown), 1))))
     window = [slice(i, i + 1) for i in current_index(viewer, layer)]
     corners = _canvas_corners(viewer, layer)
     for axis in shown:

@@ -11,10 +11,12 @@ from ...models.base import Parameter, parameters
 class OptionalNumber(LineEdit):
     """A number, or nothing for an automatic choice."""
 
-    def __init__(self, name: str, label: str, tooltip: str, kind: type = float) -> None:
+    def __init__(
+        self, name: str, label: str, tooltip: str, kind: type = float, empty: str = "automatic"
+    ) -> None:
         super().__init__(name=name, label=label, tooltip=tooltip)
         self._kind = kind
-        self.native.setPlaceholderText("automatic")
+        self.native.setPlaceholderText(empty)
 
     @property
     def number(self) -> float | None:

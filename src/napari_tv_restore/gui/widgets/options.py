@@ -9,9 +9,10 @@ from napari.layers import Image
 
 from ...noise import Noise, RicianNoise
 from ...plan import BOUNDARIES
-from ..layers.source import layer_axes, layer_data
+from ..layers.source import layer_axes, layer_data, micrometres
+from .blur import BlurFields
 from .fields import OptionalNumber, number_box
-from .panel import chooser
+from .panel import chooser, lead_with
 
 _WORDS = {"T": "time", "C": "channel", "S": "colour", "Z": "depth", "Y": "Y", "X": "X"}
 ESTIMATED, COUNTS, DATA_SHEET = "From the image", "Photon counts", "Camera data sheet"
@@ -39,15 +40,9 @@ class OptionsForm(Container):
     """Blur, axes, noise and the stopping rule."""
 
     def __init__(self, layer_chooser: Callable[..., ComboBox]) -> None:
-        self._layer_chooser, self._layer = layer_chooser, None
+        self._layer: Image | None = None
         self._locked = False
-        self.psf = layer_chooser(
-            none="None: remove noise only",
-            name="psf",
-            label="PSF",
-            tooltip="An image of one point of light. With it, blur is removed as well.",
-        )
-        self._channel_psfs: list[ComboBox] = []
+        self.blur = BlurFields(layer_chooser)
         self.axes = chooser(
             choices=lambda _: axes_choices(self._layer),
             name="axes",
@@ -93,20 +88,15 @@ class OptionsForm(Container):
         self.max_iterations = OptionalNumber(
             "max_iterations", "Iterations", "Stop after this many steps at the latest.", int
         )
-        first = [
-            self.psf,
-            self.axes,
-            self.volume,
-            self.hot_pixels,
-            self.find_padding,
-            self.noise,
-        ]
+        first = [self.axes, self.volume, self.hot_pixels, self.find_padding, self.noise]
         last = [self.boundary, self.tolerance, self.max_iterations]
         super().__init__()
         self.extend([*first, *self._sheet, *last])
         self.margins = (0, 0, 0, 0)
         self.noise.changed.connect(self._update)
-        self.axes.changed.connect(self._update)
+        self.axes.changed.connect(self._adopt_layer)
+        self.blur.psf.changed.connect(self._update)
+        self.blur.optics.shared["sample_index"].changed.connect(self._update)
         self._update()
 
     def show_layer(self, layer: Image | None) -> None:
@@ -115,7 +105,16 @@ class OptionsForm(Container):
             self.axes.reset_choices()
             if self.axes.choices:
                 self.axes.value = self.axes.choices[0]
-            self._update()
+            self._adopt_layer()
+
+    def _adopt_layer(self) -> None:
+        layer, axes, count = self._layer, self.axes.value or "", 1
+        if layer is not None and len(axes) >= layer.ndim:
+            self.blur.optics.adopt_voxel_size(micrometres(layer, axes))
+            if "C" in axes and "S" not in axes:
+                count = layer_data(layer).shape[axes.index("C")]
+        self.blur.show_channels([""] * count)
+        self._update()
 
     def lock(self, locked: bool) -> None:
         """Grey out all that a recipe settles."""
@@ -126,28 +125,14 @@ class OptionsForm(Container):
         axes = self.axes.value or ""
         for field in self._sheet:
             field.visible = self.noise.value == DATA_SHEET
-        count = 1
-        if self._layer is not None and "C" in axes and len(axes) >= self._layer.ndim:
-            count = layer_data(self._layer).shape[axes.index("C")]
-        # Beyond a handful, the axis is unlikely to be dyes with a PSF each.
-        wanted = count - 1 if count <= 8 and "S" not in axes else 0
-        while len(self._channel_psfs) > wanted:
-            self.remove(self._channel_psfs.pop())
-        while (index := len(self._channel_psfs) + 1) <= wanted:
-            box = self._layer_chooser(
-                none="As the first channel", name=f"psf_{index + 1}", label=f"PSF {index + 1}"
-            )
-            self._channel_psfs.append(box)
-            self.insert(index, box)
+        lead_with(self, self.blur.widgets, self.axes)
+        self.blur.show_what_counts("Z" in axes)
         for control in self:
             control.enabled = control is self.axes or not self._locked
         self.volume.enabled = "Z" in axes and not self._locked
 
     def keywords(self) -> dict[str, Any]:
         """Keywords for `restore_layer`."""
-        psf = self.psf.value
-        if any(box.value is not None for box in self._channel_psfs):
-            psf = [psf, *(psf if b.value is None else b.value for b in self._channel_psfs)]
         gain, offset, read_noise = (field.value for field in self._sheet)
         noises = {
             ESTIMATED: None,
@@ -156,7 +141,7 @@ class OptionsForm(Container):
             DATA_SHEET: Noise(gain, offset, read_noise),
         }
         return {
-            "psf": psf,
+            **self.blur.keywords(self.axes.value or ""),
             "axes": self.axes.value,
             "volume": self.volume.value and "Z" in (self.axes.value or ""),
             "hot_pixels": self.hot_pixels.value,

@@ -1,6 +1,6 @@
 """What every widget of the plugin shares: layer choices, a job, messages and folds."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 from magicgui.widgets import ComboBox, Container, Label, ProgressBar, PushButton, Widget
@@ -25,6 +25,16 @@ def group(*widgets: Widget, **options: Any) -> Container:
 
 def row(*widgets: Widget) -> Container:
     return group(*widgets, layout="horizontal", labels=False)
+
+
+def lead_with(form: Container, widgets: list[Widget], first_fixed: Widget) -> None:
+    """Make these the widgets that come before a fixed one, keeping those that are there."""
+    for widget in list(form)[: form.index(first_fixed)]:
+        if not any(widget is wanted for wanted in widgets):
+            form.remove(widget)
+    for index, widget in enumerate(widgets):
+        if form[index] is not widget:
+            form.insert(index, widget)
 
 
 def chooser(**options: Any) -> ComboBox:
@@ -110,14 +120,18 @@ class Panel(Container):
         return fold
 
     def _layer_chooser(
-        self, kind: type[Layer] = Image, none: str | None = None, **options: Any
+        self,
+        kind: type[Layer] = Image,
+        none: str | None = None,
+        others: Sequence[tuple[str, str]] = (),
+        **options: Any,
     ) -> ComboBox:
         """A choice of the viewer's layers, kept current; `none` names the empty choice."""
 
-        def choices(_: object) -> list[tuple[str, Layer | None]]:
+        def choices(_: object) -> list[tuple[str, Layer | str | None]]:
             layers = [(x.name, x) for x in self.viewer.layers if isinstance(x, kind)]
             layers = [(name, x) for name, x in layers if PREVIEW not in x.metadata]
-            return [(none, None), *layers] if none else [*layers]
+            return [(none, None), *others, *layers] if none else [*layers]
 
         box = chooser(choices=choices, **options)
         if not none and self.viewer.layers.selection.active in box.choices:

@@ -4,22 +4,23 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any
 
-import numpy as np
 from napari.components import ViewerModel
 from napari.layers import Image
 
 from ... import psf
 from ..._types import Array
 from ...psf.beads import average_beads
-from ..layers.source import layer_axes, layer_data, voxel_size
+from ...psf.description import MODALITIES
+from ..layers.kernel import add_kernel
+from ..layers.source import layer_axes, layer_data, micrometres, voxel_size
 from .fields import number_box
+from .optics import OpticsFields
 from .panel import Panel, chooser
 
-_OPTICS = ("dimensions", "na", "wavelength", "refractive_index", "pixel", "step")
-#: Each kind of PSF, and the fields that it uses.
+#: Each kind of PSF, and the fields that it uses besides any of the optics.
 KINDS = {
-    "Widefield": _OPTICS,
-    "Confocal": (*_OPTICS, "excitation", "pinhole"),
+    "Widefield": ("dimensions",),
+    "Confocal": ("dimensions",),
     "From beads": (),
     "Gaussian": ("dimensions", "sigma", "sigma_z"),
     "Motion": ("length", "angle"),
@@ -35,17 +36,10 @@ class PsfWidget(Panel):
         self.image = self._layer_chooser(
             name="image", label="Layer", tooltip="The image that the PSF is for, or the beads."
         )
+        self._optics = OpticsFields()
         fields = [
             chooser(choices=[("3D", 3), ("2D", 2)], name="dimensions", label="Dimensions"),
-            number_box("na", "NA", 1.4, "The numerical aperture, as written on the objective."),
-            number_box(
-                "refractive_index", "Immersion", 1.515, "Air 1, water 1.333, oil 1.515."
-            ),
-            number_box("wavelength", "Emission, nm", 520, "The dye's emission peak.", step=10),
-            number_box("excitation", "Excitation, nm", 488, "The laser's wavelength.", step=10),
-            number_box("pinhole", "Pinhole, AU", 1, "Its diameter in Airy units."),
-            number_box("pixel", "Pixel, nm", 100, "Pixel size in the specimen.", step=10),
-            number_box("step", "Z step, nm", 300, "The distance between slices.", step=10),
+            *self._optics.widgets,
             number_box("sigma", "Sigma, pixels", 2, "The blur's width in X and Y."),
             number_box("sigma_z", "Sigma, slices", 2, "The blur's width in Z."),
             number_box("length", "Length, pixels", 10, "How far the specimen moved.", step=1),
@@ -55,75 +49,68 @@ class PsfWidget(Panel):
         self._arrange(self.kind, self.image, *fields)
         self.kind.changed.connect(self._show_fields)
         self.fields["dimensions"].changed.connect(self._show_fields)
+        self.fields["sample_index"].changed.connect(self._show_fields)
         self.image.changed.connect(self._guarded(self._adopt_layer))
         self._guarded(self._adopt_layer)()
         self._show_fields()
 
     def _show_fields(self) -> None:
-        flat = ("step", "sigma_z") if self.fields["dimensions"].value == 2 else ()
+        kind, deep = self.kind.value, self.fields["dimensions"].value == 3
         for name, field in self.fields.items():
-            field.visible = name in KINDS[self.kind.value] and name not in flat
+            field.visible = name in KINDS[kind] and (deep or name != "sigma_z")
+        self._optics.show_for(kind.lower() if kind.lower() in MODALITIES else None, deep)
 
     def _sizes(self) -> tuple[list[float], bool]:
         layer = self.image.value
         return ([], False) if layer is None else voxel_size(layer, layer_axes(layer))
 
     def _adopt_layer(self) -> None:
-        sizes, physical = self._sizes()
-        if sizes:
-            self.fields["dimensions"].value = len(sizes)
-        if physical:
-            self.fields["pixel"].value = 1000 * sizes[-1]
-            if len(sizes) == 3:
-                self.fields["step"].value = 1000 * sizes[0]
+        if (layer := self.image.value) is not None:
+            self.fields["dimensions"].value = len(self._sizes()[0])
+            self._optics.adopt_voxel_size(micrometres(layer, layer_axes(layer)))
 
     def _run(self) -> None:
         kind, value = self.kind.value, {name: f.value for name, f in self.fields.items()}
         count, (sizes, physical) = value["dimensions"], self._sizes()
-        make: Callable[[], Array]
         if kind == "From beads":
             self._from_beads(self._chosen(self.image), sizes, physical)
             return
+        make: Callable[[], Array]
+        true = sizes if physical else None
         if kind == "Motion":
             make = partial(psf.motion, value["length"], value["angle"])
         elif kind == "Gaussian":
             make = partial(psf.gaussian, (value["sigma_z"], *[value["sigma"]] * 2)[-count:])
         else:
-            spacing = [value[name] / 1000 for name in ("step", "pixel", "pixel")][-count:]
-            optics = {name: value[name] for name in ("na", "refractive_index")}
-            optics.update(wavelength=value["wavelength"] / 1000, spacing=spacing)
-            make = partial(psf.widefield, **optics)
-            if kind == "Confocal":
-                optics.update(excitation=value["excitation"] / 1000, pinhole=value["pinhole"])
-                make = partial(psf.confocal, **optics)
+            true = list(self._optics.spacing(count))
+            make = partial(self._optics.optics(kind.lower())[0].kernel, true)
+            self._optics.remember()
             # An image with no pixel size is taken to have the one that was typed in.
-            if physical or not sizes:
-                sizes, physical = spacing, True
-        self.start(lambda _: make(), lambda k: self._add_psf(k, kind, sizes, physical))
+            sizes = true if physical or not sizes else sizes
+        self.start(lambda _: make(), lambda kernel: self._add_psf(kernel, kind, sizes, true))
 
     def _from_beads(self, layer: Image, sizes: list[float], physical: bool) -> None:
-        data = layer_data(layer)
+        data, true = layer_data(layer), sizes if physical else None
 
         def finish(found: tuple[Array, int]) -> None:
-            self._add_psf(found[0], "Measured", sizes, physical, f" from {found[1]} bead(s)")
+            self._add_psf(found[0], "Measured", sizes, true, f" from {found[1]} bead(s)")
 
         self.start(lambda _: average_beads(data, None), finish, layer)
 
     def _add_psf(
-        self, kernel: Array, kind: str, sizes: list[float], physical: bool, source: str = ""
+        self,
+        kernel: Array,
+        kind: str,
+        sizes: list[float],
+        true: list[float] | None,
+        source: str = "",
     ) -> None:
-        known = len(sizes) >= kernel.ndim
-        layer = self.viewer.add_image(
-            kernel,
-            name=f"{kind} PSF",
-            rgb=False,
-            colormap="inferno",
-            gamma=0.4,
-            contrast_limits=(0, float(np.max(kernel))),
-            scale=sizes[-kernel.ndim :] if known else None,
-            units="um" if known and physical else None,
+        """`sizes` are the image's, and `true` the PSF's own in micrometres."""
+        scale, spacing = (
+            s[-kernel.ndim :] if s and len(s) >= kernel.ndim else None for s in (sizes, true)
         )
+        layer = add_kernel(self.viewer, kernel, f"{kind} PSF", scale, spacing)
         self.say(
             f"Added '{layer.name}'{source}, {' x '.join(map(str, kernel.shape))} pixels. "
-            "Choose it as the PSF, under 'Blur, 3D and noise' in a restoring widget."
+            "Choose it as the blur, under 'Blur, 3D and noise' in a restoring widget."
         )

@@ -1,7 +1,6 @@
 """The widget that restores a layer with one model, or with a choice of models."""
 
 from collections.abc import Iterator, Sequence
-from functools import partial
 
 from magicgui.widgets import CheckBox, FloatSlider
 from napari.components import ViewerModel
@@ -14,7 +13,7 @@ from ...noise.estimate import Calibration
 from ...request import Request
 from ..jobs import Job
 from ..layers.preview import Preview
-from ..layers.results import ResultLayers
+from ..layers.results import ResultLayers, adopt_spacing
 from ..layers.view import current_channel
 from .fields import ModelForm
 from .options import OptionsForm
@@ -34,7 +33,10 @@ class RestoreWidget(Panel):
 
         self._preview = Preview(self.native, self.viewer, self._request)
         self._preview.failed.connect(self._show_error)
-        self._preview.lost.connect(partial(self.preview.native.setChecked, False))
+        self._preview.lost.connect(self._end_preview)
+        self._preview.progressed.connect(self._show_preview_progress)
+        self._preview.approximate.connect(self.say)
+        self.cancel.clicked.connect(self._end_preview)
         self.strength.changed.connect(self._preview.set_strength)
         self.model.changed.connect(self._show_model)
         self.image.changed.connect(self._show_layer)
@@ -94,6 +96,11 @@ class RestoreWidget(Panel):
         super()._show_progress(job)
         self.plots.show_progress(job)
 
+    def _show_preview_progress(self, fraction: float) -> None:
+        if self.run.enabled:  # Otherwise the bar is a run's.
+            self.cancel.enabled = self.progress.visible = fraction < 1
+            self.progress.value = round(100 * fraction)
+
     def _show_busy(self, busy: bool) -> None:
         super()._show_busy(busy)
         self.plots.sweep.enabled = self.recipes.save.enabled = not busy
@@ -119,6 +126,9 @@ class RestoreWidget(Panel):
         slider = self.strength
         slider.min, slider.max = min(slider.min, strength), max(slider.max, strength)
         slider.value = strength
+
+    def _end_preview(self) -> None:
+        self.preview.value = False
 
     def _restart_preview(self) -> None:
         if self.preview.value:
@@ -164,13 +174,18 @@ class RestoreWidget(Panel):
         layer, request = self._request()
         channel = current_channel(self.viewer, layer, request.stack.axes)
         self.preview.value = False
+        if request.computes_psf:
+            self.settings.blur.optics.remember()
 
         def work(job: Job) -> tuple[Result, Calibration, Report]:
+            if request.deep_blur:  # Or each slice that is looked at would take minutes.
+                request.load()
             result = request.run(Monitor(None, job.progress, job.record))
             return result, measure_noise(request.stack, channel), result.report
 
         def finish(outcome: tuple[Result, Calibration, Report]) -> Iterator[None]:
             result, measured, report = outcome
+            adopt_spacing(self.viewer, layer, request)
             yield from self._results.add(layer, result, self.replace.value)
             self.plots.show_run(result.history, measured, result.recipe.channels[channel].noise)
             self.say(f"{layer.name}\n{report}", WARNING if report.warnings else None)

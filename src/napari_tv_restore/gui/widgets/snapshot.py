@@ -9,6 +9,7 @@ from napari.layers import Image
 
 from ...api import Recipe, restore
 from ...models import Model
+from ...psf import Optics
 from ...request import Request
 from ..layers.source import is_image, layer_request
 
@@ -41,11 +42,15 @@ class Snapshot:
         else:
             method = f"models.{self.method!r}"
         layers = [self.layer]
+        names = ["Recipe" if isinstance(self.method, LoadedRecipe) else "models"]
 
         def code(value: Any) -> str:
             if is_image(value):
                 layers.append(value)
                 return f"viewer.layers[{value.name!r}]"
+            if isinstance(value, Optics):
+                names.append("psf")
+                return f"psf.{value!r}"
             return (
                 f"[{', '.join(map(code, value))}]" if isinstance(value, list) else repr(value)
             )
@@ -54,12 +59,12 @@ class Snapshot:
         arguments += [
             f"{k}={code(v)}" for k, v in keywords.items() if v is not _DEFAULTS[k].default
         ]
-        names = ["Recipe" if isinstance(self.method, LoadedRecipe) else "models"]
         if keywords.get("noise"):
             names.insert(0, type(keywords["noise"]).__name__)
+        imported = ", ".join([*dict.fromkeys(names), "restore_layer"])
         lines = [
             "import napari",
-            f"from napari_tv_restore import {', '.join([*names, 'restore_layer'])}",
+            f"from napari_tv_restore import {imported}",
             "",
             "viewer = napari.current_viewer() or napari.Viewer()",
         ]

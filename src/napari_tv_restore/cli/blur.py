@@ -1,0 +1,52 @@
+"""`--psf`: files, or a kind of microscope with its figures."""
+
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from .. import io
+from ..psf import Optics
+from ..psf.description import MODALITIES
+from ..psf.prepare import check_kernel
+
+_LISTS = ("wavelength", "excitation")
+
+
+def read_blur(given: list[Path], figures: dict[str, Any]) -> tuple[io.Image | Optics, ...]:
+    """One PSF for all channels, or one for each."""
+    kinds = [str(path).lower() for path in given]
+    if not set(kinds) & set(MODALITIES):
+        for name in figures:
+            flag = "--" + name.replace("_", "-")
+            raise ValueError(f"{flag} needs --psf widefield or --psf confocal.")
+        return tuple(map(_read_kernel, given))
+    if not set(kinds) <= set(MODALITIES):
+        raise ValueError("--psf must name either files, or widefield and confocal; not both.")
+    if "depth" in figures and "sample_index" not in figures:
+        raise ValueError("--depth matters only with a --sample-index; give that too.")
+    columns: dict[str, list[Any]] = {name: [value] for name, value in figures.items()}
+    columns |= {name: _wavelengths(name, figures[name]) for name in _LISTS if name in figures}
+    columns["modality"] = kinds
+    count = max(map(len, columns.values()))
+    if any(len(column) not in (1, count) for column in columns.values()):
+        raise ValueError("Give --psf and each wavelength once, or once for each channel.")
+    return tuple(
+        Optics(**{name: column[index % len(column)] for name, column in columns.items()})
+        for index in range(count)
+    )
+
+
+def _wavelengths(name: str, texts: list[str]) -> list[float]:
+    """In micrometres, from either unit; no light is within range in both."""
+    try:
+        numbers = [float(part) for text in texts for part in text.split(",")]
+    except ValueError:
+        raise ValueError(f"--{name} must be like 460,520; got {','.join(texts)!r}.") from None
+    return [number / 1000 if number >= 100 else number for number in numbers]
+
+
+def _read_kernel(path: Path) -> io.Image:
+    kernel = io.read(path)
+    if kernel.axes not in ("YX", "ZYX", "TYX"):
+        raise ValueError(f"The PSF {path} must be one grey plane or stack, not {kernel.axes}.")
+    return replace(kernel, data=check_kernel(kernel.data), axes="ZYX"[-len(kernel.axes) :])

@@ -1,0 +1,64 @@
+"""The choice of a blur: none, a kind of microscope, or a PSF layer for each channel."""
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+from magicgui.widgets import ComboBox, Widget
+
+from ...psf.description import MODALITIES
+from .optics import OpticsFields
+
+#: Beyond a handful, an axis is unlikely to be dyes with a PSF each.
+MOST_DYES = 8
+
+
+class BlurFields:
+    """The widgets, for a form to lay out."""
+
+    def __init__(self, layer_chooser: Callable[..., ComboBox]) -> None:
+        self._layer_chooser = layer_chooser
+        self.psf = layer_chooser(
+            none="None: remove noise only",
+            others=[(kind.capitalize(), kind) for kind in MODALITIES],
+            name="psf",
+            label="Blur",
+            tooltip="The microscope, or a layer that shows one point of light (a PSF).",
+        )
+        self.optics = OpticsFields()
+        self._channel_psfs: list[ComboBox] = []
+
+    @property
+    def widgets(self) -> list[Widget]:
+        return [self.psf, *self._channel_psfs, *self.optics.widgets]
+
+    @property
+    def _modality(self) -> str | None:
+        return self.psf.value if isinstance(self.psf.value, str) else None
+
+    def show_channels(self, names: Sequence[str]) -> None:
+        names = names if len(names) <= MOST_DYES else [""]
+        self.optics.show_channels(names)
+        self._channel_psfs[len(names) - 1 :] = []
+        self._channel_psfs += [
+            self._layer_chooser(none="As the first channel", name=f"psf_{n}", label=f"PSF {n}")
+            for n in range(len(self._channel_psfs) + 2, len(names) + 1)
+        ]
+
+    def show_what_counts(self, deep: bool) -> None:
+        self.optics.show_for(self._modality, deep)
+        for box in self._channel_psfs:
+            box.visible = not self._modality
+
+    def keywords(self, axes: str) -> dict[str, Any]:
+        """`psf` for `restore_layer`, and the `spacing` that it is to be computed on."""
+        if self._modality:
+            each, spatial = self.optics.optics(self._modality), [a for a in axes if a in "ZYX"]
+            sizes = dict(zip("ZYX", self.optics.spacing(3), strict=True))
+            return {
+                "psf": each if len(set(each)) > 1 else each[0],
+                "spacing": tuple(sizes[axis] for axis in spatial),
+            }
+        psf = self.psf.value
+        if any(box.value is not None for box in self._channel_psfs):
+            psf = [psf, *(psf if b.value is None else b.value for b in self._channel_psfs)]
+        return {"psf": psf}
