@@ -100,16 +100,7 @@ def large_stack(*options: str) -> Iterator[list[object]]:
 def camera_stack() -> Iterator[list[object]]:
     """Widefield stacks from file to file, with nothing given but the optics."""
     spacing, optics = (0.25, 0.1, 0.1), psf.Optics("widefield", 1.2, 0.52, 1.333)
-    flags = [
-        "--psf",
-        "widefield",
-        "--na",
-        "1.2",
-        "--wavelength",
-        "520",
-        "--refractive-index",
-        "1.333",
-    ]
+    flags = ["--psf=widefield", "--na=1.2", "--wavelength=520", "--refractive-index=1.333"]
     restore(np.random.default_rng(0).poisson(9, (8, 99, 99)), psf=optics, spacing=spacing)
     for depth, side in ((32, 256), (32, 1024), (60, 2048)):
         scene = simulate.blur(cells((depth, 256, 256)).sum(axis=0), optics.kernel(spacing))

@@ -44,7 +44,7 @@ def execute(plan: Plan, stack: Stack, monitor: Monitor) -> tuple[ArrayLike, Arra
     monitor.begin(1.0)
     if is_lazy(stack.data):
         image, history = restore_lazily(plan, stack, monitor.workers), History(converged=None)
-        difference = (stack.data - image).astype(np.float32)
+        difference = (stack.data.rechunk(image.chunks) - image).astype(np.float32)
     else:
         image, history = _run(
             plan, stack, tuple(slice(0, n) for n in stack.data.shape), monitor
