@@ -39,6 +39,9 @@ contributions:
     - id: napari-tv-restore.write_layer
       title: Write with axes, spacing and recipe
       python_name: napari_tv_restore.gui.files.writer:write_layer
+    - id: napari-tv-restore.write_layers
+      title: Write as the channels of one file
+      python_name: napari_tv_restore.gui.files.writer:write_layers
     - id: napari-tv-restore.sample_cells
       title: Open the simulated cells
       python_name: napari_tv_restore.gui.files.samples:cells
@@ -78,8 +81,12 @@ contributions:
 
   writers:
     - command: napari-tv-restore.write_layer
-      display_name: TV Restore, with geometry
+      display_name: with geometry
       layer_types: [image]
+      filename_extensions: [.ome.tif, .ome.tiff, .tif, .tiff, .nii.gz, .nii, .ome.zarr, .zarr]
+    - command: napari-tv-restore.write_layers
+      display_name: as one file
+      layer_types: ["image{2,999}"]
       filename_extensions: [.ome.tif, .ome.tiff, .tif, .tiff, .nii.gz, .nii, .ome.zarr, .zarr]
 
   submenus:

@@ -61,7 +61,7 @@ def test_a_bad_result_is_called_bad(options, problem, kernel, wrap):
     image = 4 * counts(simulate.blur(TRUTH, psf.gaussian(1))) + 100
     result = restore(wrap(image), psf=kernel, **options)
     assert problem in warned(result)
-    assert str(result.report).startswith("Warning: ")
+    assert str(result.report).splitlines()[1].startswith("Warning: ")
 
 
 def test_lost_structure_shows_even_under_a_noise_that_would_excuse_it():
@@ -99,5 +99,5 @@ def test_the_report_says_where_each_value_came_from():
         (given, "as given", "as given"),
         (blind.recipe.apply(IMAGE), "from the recipe", "from the recipe"),
     ]:
-        assert f"Noise, {noise}:" in str(result.report)
+        assert f"Noise: {noise}" in str(result.report)
         assert f"the smoothing {strength}" in str(result.report)

@@ -240,3 +240,16 @@ def test_a_psf_from_the_optics(cli, tmp_path):
 )
 def test_bad_optics_are_named(flags, cause, cli):
     assert cause in cli("run", "in.tif", "-o", "out.tif", *flags, code=2)
+
+
+def test_help_and_version(cli):
+    assert cli("--version").startswith("tv-restore 0.")
+    text = cli("run", "-h")
+    assert "--volume" in text and "bool" not in text.lower()
+
+
+def test_a_failure_is_explained_where_it_happens(cli, stack, tmp_path):
+    stack("b.tif")
+    (tmp_path / "a.tif").touch()
+    lines = cli("run", "a.tif", "b.tif", "-o", "out", code=1).splitlines()
+    assert lines[:2] == ["[1/2] a.tif", "  Failed: Cannot read a.tif: the file is empty."]

@@ -47,7 +47,7 @@ def open_widget(viewer, qtbot):
     for widget in opened:
         widget.cancel.native.click()
         if hasattr(widget, "preview"):
-            widget.preview.value = False
+            widget.preview.value = widget.comparing.split.value = False
 
 
 @pytest.fixture
@@ -79,6 +79,7 @@ def run(finish):
     def press(widget):
         widget.run.native.click()
         finish(widget)
-        return widget.message.value
+        report = getattr(widget, "report", None)
+        return "\n".join(filter(None, [widget.message.value, report and report.remarks.value]))
 
     return press

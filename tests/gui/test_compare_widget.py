@@ -37,8 +37,11 @@ def test_a_rectangle_with_a_reference(viewer, open_widget, run, dialog):
     assert viewer.scene.camera.center[-2:] == pytest.approx(centre)
 
     window, mosaic = np.s_[2, 10:110, 20:100], viewer.layers["Comparison"].data
-    assert np.array_equal(mosaic[:100, :80], raw.data[window])
-    rows, auto, truth = exported(widget, dialog), mosaic[:100, -80:], TRUTH[window]
+    assert np.array_equal(mosaic[:100, -80:], raw.data[window])
+    assert np.allclose(mosaic[:100, :80], TRUTH[window])
+    assert viewer.layers.selection.active.name == "Comparison"
+    assert widget.table.verticalHeaderItem(1).text() == "★ Auto"
+    rows, auto, truth = exported(widget, dialog), mosaic[-100:, :80], TRUTH[window]
     assert [(row["Layer"], row["Model"]) for row in rows] == [
         ("'=1+1", m) for m in ("Input", "Auto", "TV")
     ]
@@ -84,3 +87,12 @@ def test_a_name_never_becomes_a_formula(name, tmp_path):
         _, (cell, _) = csv.reader(file)
     assert cell.removeprefix("'") == name
     assert cell[0] not in "=+-@\t\r "
+
+
+def test_the_axes_can_be_corrected(viewer, open_widget, run):
+    viewer.add_image(counts(TRUTH[:2].transpose(1, 2, 0)))
+    widget = open_widget("Compare")
+    tick(widget, "TV")
+    assert "Check the axes" in run(widget)
+    widget.axes.box.value = "YXC"
+    assert "RMS error" in run(widget)

@@ -120,3 +120,10 @@ def test_the_preview_says_when_it_is_approximate(
     if side == 40:
         whole = restore(stack, psf=OPTICS, spacing=SPACING).image
         np.testing.assert_array_equal(viewer.layers[1].data, whole)
+
+
+def test_the_optics_go_when_no_blur_is_chosen(stack, widget_for):
+    settings = widget_for(stack)[1].settings
+    assert not settings.na.native.isHidden()
+    settings.psf.native.setCurrentIndex(0)
+    assert settings.na.native.isHidden()

@@ -121,7 +121,9 @@ def test_axes_can_be_corrected_and_each_channel_has_its_psf(viewer, open_widget,
     assert widget.settings.axes.current_choice == "depth 2, Y 48, X 48"
     widget.settings.axes.value = "CYX"
     assert not widget.settings.volume.enabled
-    widget.settings.psf_2.value = viewer.add_image(psf.gaussian(1))
+    kernel = viewer.add_image(psf.gaussian(1))
+    viewer.layers.selection.active = source
+    widget.settings.psf_2.value = kernel
     assert widget.image.value is source
     run(widget)
     channels = viewer.layers[-1].metadata["tv_restore"]["channels"]
@@ -141,17 +143,6 @@ def test_running_again_replaces_the_result_unless_it_is_to_be_kept(viewer, open_
     assert [x.name for x in viewer.layers] == ["a", "keep", "a restored", "a difference"]
     widget.replace.value = False
     run(widget)
-    assert len(viewer.layers) == 6
-
-
-def test_restored_channels_form_a_composite_and_are_each_replaced(viewer, open_widget, run):
-    channels = viewer.add_image(noisy((2, 64, 64), size=2), channel_axis=0, name=["a", "b"])
-    widget = open_widget("Auto")
-    for channel in (*channels, channels[0]):
-        widget.image.value = channel
-        run(widget)
-    shown = [(x.name, x.blending == "additive") for x in viewer.layers if x.visible]
-    assert shown == [("a", False), ("b", True), ("a restored", False), ("b restored", True)]
     assert len(viewer.layers) == 6
 
 
@@ -256,7 +247,10 @@ def test_a_lazy_layer_is_restored_off_the_gui_thread_as_it_is_browsed(
 def test_the_demo_in_a_real_viewer(window, finish):
     widget = open_demo(window)
     finish(widget)
-    assert window.layers["tubulin restored"].visible
+    assert [x.name for x in window.layers if x.visible] == [
+        "nuclei restored",
+        "tubulin restored",
+    ]
     assert window.screenshot(flash=False)[..., :3].max() > 100
 
 
@@ -270,11 +264,11 @@ def test_closing_the_window_during_a_run(window, qtbot):
 def test_warnings_come_first_and_their_remedy_is_at_hand(viewer, open_widget, run):
     viewer.add_image(np.dstack([noisy(seed=i) for i in range(4)]), name="four", rgb=True)
     widget = open_widget("Auto")
-    assert run(widget).startswith("four\nWarning: Channel 4: It was taken for alpha")
-    assert widget.message.native.styleSheet()
+    assert run(widget).startswith(
+        "Check the result: 1 warning.\n• Channel 4: It was taken for alpha"
+    )
     widget.settings.axes.value = "YXC"
-    assert "Warning" not in run(widget)
-    assert not widget.message.native.styleSheet()
+    assert run(widget).startswith("All is well")
 
 
 def test_padding_can_be_taken_for_data(viewer, open_widget, run):

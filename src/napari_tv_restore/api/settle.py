@@ -67,7 +67,10 @@ def settle(
 
     channels = []
     for index, (given, kernel) in enumerate(zip(noises, kernels, strict=True)):
-        monitor.begin(SETTLING * (index + 1) / len(noises))
+        which = f" of channel {index + 1}" * (len(noises) > 1)
+        monitor.begin(
+            SETTLING * (index + 1) / len(noises), f"Finding the noise and strength{which}"
+        )
         data = None if stack.is_alpha(index) else stack.channel(index)
         channels.append(settle_channel(recipe, data, given, kernel, zoom, monitor))
     return replace(recipe, channels=tuple(channels))

@@ -108,7 +108,7 @@ DEBLUR_DEPTH = replace(
     halo=4,
     fade=20,
 )
-AUTO_DEPTH = replace(DEBLUR_DEPTH, fft_bytes=115)
+AUTO_DEPTH = replace(DEBLUR_DEPTH, fft_bytes=120)
 # What changes when one axis is coupled, and when a block is TZYX.
 COUPLED: dict[str, Any] = {
     "cell": (24, 48, 48),

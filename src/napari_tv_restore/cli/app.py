@@ -3,14 +3,43 @@
 import io
 import signal
 import sys
+from importlib.metadata import version
+from typing import Annotated, Any
 
 import typer
+from typer.core import TyperCommand, TyperGroup
 
 from .demo import demo
 from .noise import noise
 from .run import run
 
+
+class _PlainFlags:
+    """A flag takes no value, so the help names no type for it."""
+
+    def get_params(self, context: Any) -> Any:
+        parameters = super().get_params(context)  # type: ignore[misc]
+        for parameter in parameters:
+            if getattr(parameter, "is_flag", False):
+                parameter.metavar = ""
+        return parameters
+
+
+class _Group(_PlainFlags, TyperGroup): ...
+
+
+class _Command(_PlainFlags, TyperCommand): ...
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        typer.echo(f"tv-restore {version('napari-tv-restore')}")
+        raise typer.Exit
+
+
 app = typer.Typer(
+    cls=_Group,
+    context_settings={"help_option_names": ["-h", "--help"]},
     help="Remove noise and blur from microscopy and medical images.",
     no_args_is_help=True,
     add_completion=False,
@@ -18,7 +47,18 @@ app = typer.Typer(
     rich_markup_mode="markdown",
 )
 for command in (run, noise, demo):
-    app.command()(command)
+    app.command(cls=_Command)(command)
+
+
+@app.callback()
+def _options(
+    _: Annotated[
+        bool,
+        typer.Option(
+            "--version", callback=_show_version, is_eager=True, help="Show the version."
+        ),
+    ] = False,
+) -> None: ...
 
 
 def main() -> None:

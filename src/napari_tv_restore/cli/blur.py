@@ -8,11 +8,12 @@ from .. import io
 from ..psf import Optics
 from ..psf.description import MODALITIES
 from ..psf.prepare import check_kernel
+from ..request import Source
 
 _LISTS = ("wavelength", "excitation")
 
 
-def read_blur(given: list[Path], figures: dict[str, Any]) -> tuple[io.Image | Optics, ...]:
+def read_blur(given: list[Path], figures: dict[str, Any]) -> tuple[Source | Optics, ...]:
     """One PSF for all channels, or one for each."""
     kinds = [str(path).lower() for path in given]
     if not set(kinds) & set(MODALITIES):
@@ -45,8 +46,9 @@ def _wavelengths(name: str, texts: list[str]) -> list[float]:
     return [number / 1000 if number >= 100 else number for number in numbers]
 
 
-def _read_kernel(path: Path) -> io.Image:
+def _read_kernel(path: Path) -> Source:
     kernel = io.read(path)
     if kernel.axes not in ("YX", "ZYX", "TYX"):
         raise ValueError(f"The PSF {path} must be one grey plane or stack, not {kernel.axes}.")
-    return replace(kernel, data=check_kernel(kernel.data), axes="ZYX"[-len(kernel.axes) :])
+    axes = "ZYX"[-len(kernel.axes) :]
+    return Source.of(replace(kernel, data=check_kernel(kernel.data), axes=axes))

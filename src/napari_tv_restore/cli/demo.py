@@ -10,7 +10,8 @@ from typing import Annotated, Any
 
 import typer
 
-from .console import fail, one_line
+from .._errors import error_text
+from .console import fail
 
 LIBRARIES = (
     "libegl1 libgl1 libgl1-mesa-dri libglib2.0-0 libfontconfig1 libdbus-1-3 libxcb-cursor0 "
@@ -36,7 +37,7 @@ def demo(
             for path in write_demo(output):
                 typer.echo(f"Wrote {path.resolve()}")
         except OSError as error:
-            fail(f"{one_line(error)}. Choose another folder with --output.", 1)
+            fail(f"{error_text(error)}. Choose another folder with --output.", 1)
     else:
         import napari
 
@@ -67,7 +68,6 @@ def open_demo(viewer: Any) -> Any:
     """Open the sample beside its restoration, and give the docked widget."""
     viewer.open_sample("napari-tv-restore", "cells")
     _, widget = viewer.window.add_plugin_dock_widget("napari-tv-restore", "Auto")
-    widget.image.value = viewer.layers["tubulin"]
     widget.settings.volume.value = True
     viewer.dims.set_current_step(0, viewer.dims.nsteps[0] // 2)
     widget.run.native.click()

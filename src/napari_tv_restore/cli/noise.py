@@ -5,7 +5,8 @@ from typing import Annotated
 
 import typer
 
-from .console import console, fail, one_line
+from .._errors import error_text
+from .console import console, fail
 
 
 def noise(
@@ -31,4 +32,4 @@ def noise(
                     f"--read-noise {found.read_noise:.6g}"
                 )
     except (ValueError, OSError) as error:
-        fail(one_line(error), 1)
+        fail(error_text(error), 1)

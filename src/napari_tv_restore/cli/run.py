@@ -10,9 +10,10 @@ from typing import Annotated, Any
 import typer
 from typer import Option
 
+from .._errors import error_text
 from ..models.base import MODELS, Parameter, command_name, find_model, parameters
 from ..plan import DEFAULT_MEMORY
-from .console import fail, one_line
+from .console import fail
 
 ENDINGS = ("ome.tif", "tif", "nii", "nii.gz", "ome.zarr")
 
@@ -24,9 +25,7 @@ def _option(panel: str, help: str, *names: str, **options: Any) -> Any:
 def run(
     inputs: Annotated[
         list[Path],
-        typer.Argument(
-            metavar="INPUT...", help="Image files, DICOM series, or folders of them."
-        ),
+        typer.Argument(metavar="INPUT", help="Image files, DICOM series, or folders of them."),
     ],
     output: Annotated[
         Path,
@@ -118,12 +117,10 @@ def run(
 
     Exit codes: 0 all done, 1 some inputs failed, 2 bad options, 130 interrupted.
     """
+    from ..batch import Guard, Settings, fingerprint, names_a_file, plan
     from ..psf import Optics
-    from .batch import Settings
     from .blur import read_blur
-    from .guard import Guard, fingerprint
     from .jobs import run_jobs
-    from .plan import names_a_file, plan
 
     try:
         fields = _given(fields)
@@ -192,7 +189,7 @@ def run(
         with _cluster(scheduler):
             failed = run_jobs(jobs, settings, guard)
     except (ValueError, OSError) as error:
-        fail(one_line(error), 2)
+        fail(error_text(error), 2)
     if failed:
         raise typer.Exit(1)
 

@@ -1,7 +1,7 @@
 """The evidence that a result can be trusted, as numbers and in plain words."""
 
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -10,20 +10,8 @@ from .._types import Array, ArrayLike
 from ..block import BlockRestorer
 from ..models.base import fidelity_of
 from ..noise import Noise
-from . import warnings
+from . import warnings, words
 from .checks import examine_cells
-
-_SOURCES = {"image": "measured from the image", "user": "as given", "recipe": "from the recipe"}
-#: A change of the total light beyond this share is explained.
-NOTABLE = 0.05
-_LIGHT_RETURNED = (
-    "Blur had spread that light beyond the image's edges, or its first and last slice, and it "
-    "is now back where it came from. Compare totals only among deconvolved images."
-)
-_LIGHT_REMOVED = (
-    "Blur had spread that light in from beyond the image's edges, or its first and last slice, "
-    "and it is now gone. Compare totals only among deconvolved images."
-)
 
 
 @dataclass(frozen=True)
@@ -43,6 +31,8 @@ class ChannelReport:
     padding: int | None = None
     #: The lowest and highest value in the sample of the result.
     extremes: tuple[float, float] | None = None
+    #: The main figures as text, by their labels.
+    figures: dict[str, str] = field(default_factory=dict, compare=False)
 
 
 @dataclass(frozen=True)
@@ -54,38 +44,43 @@ class Report:
     #: Each is a problem and its remedy; there are none if every check passed.
     warnings: tuple[str, ...] = ()
 
+    @property
+    def verdict(self) -> str:
+        count = len(self.warnings)
+        if not count:
+            return "All is well: every check passed."
+        return f"Check the result: {count} warning{'s' * (count > 1)}."
+
     def __str__(self) -> str:
-        return "\n".join([*(f"Warning: {text}" for text in self.warnings), describe(self)])
+        listed = (f"Warning: {text}" for text in self.warnings)
+        return "\n".join([self.verdict, *listed, describe(self)])
 
 
 def describe(report: Report) -> str:
-    """All but the warnings."""
-    lines = []
-    for number, channel in enumerate(report.channels, 1):
-        lines += [f"Channel {number}:"] * (len(report.channels) > 1)
-        lines += channel.sentences
+    """All but the verdict and the warnings."""
+    count, lines = len(report.channels), []
+    names = [f"Channel {number}" for number in range(1, count + 1)]
+    for name, channel in zip(names, report.channels, strict=True):
+        if row := "   ".join(f"{label} {value}" for label, value in channel.figures.items()):
+            lines.append(f"{name}:   " * (count > 1) + row)
+    return "\n".join([*lines, *remarks(report, names)])
+
+
+def remarks(report: Report, names: Sequence[str]) -> list[str]:
+    """The channels' sentences; one that holds for them all is said once."""
+    each = [channel.sentences for channel in report.channels]
+    lines = [text for text in each[0] if all(text in own for own in each)]
+    lines += [
+        f"{name}: {text}"
+        for name, own in zip(names, each, strict=True)
+        for text in own
+        if not all(text in other for other in each)
+    ]
     if report.converged is None:
         lines.append("Slices are restored as they are needed; a sample of them was checked.")
     elif report.converged:
         lines.append("The solver converged.")
-    return "\n".join(lines)
-
-
-def describe_noise(noise: Noise) -> str:
-    if noise.gain:
-        text = (
-            f"{noise.gain:.3g} units for each photon, "
-            f"and {noise.read_noise:.3g} at a dark level of {noise.offset:.4g}"
-        )
-    elif noise.read_noise:
-        text = f"{noise.read_noise:.3g} at every brightness"
-    else:
-        return "none found"
-    if (nearest := max(noise.correlation_y[:1] + noise.correlation_x[:1], default=0)) > 0.1:
-        text += f"; neighbours correlate at {nearest:.2f}"
-    if noise.saturation is not None:
-        text += f"; saturated at {noise.saturation:.5g}"
-    return text
+    return lines
 
 
 @dataclass(frozen=True)
@@ -136,13 +131,13 @@ def _alpha(stack: Stack, outcome: Outcome) -> ChannelReport:
 
 def _channel(stack: Stack, outcome: Outcome, reused: bool) -> ChannelReport:
     restorer, fidelity = outcome.restorer, _fidelity(outcome.restorer)
-    plan, channel = restorer.plan, restorer.channel
+    channel = restorer.channel
     source = "recipe" if reused else "user" if channel.noise_given else "image"
     seen = [restorer.observe(raw) for raw, _ in outcome.cells]
     findings = examine_cells(restorer, seen, [restored for _, restored in outcome.cells])
     found = [*warnings.about_noise(restorer, seen, source)]
     if not channel.sigma:
-        unchanged = f"There is no noise ({_SOURCES[source]}), so nothing was changed."
+        unchanged = f"There is no noise ({words.SOURCES[source]}), so nothing was changed."
         if source == "image":
             unchanged = "No noise was found, so nothing was changed."
         return ChannelReport(channel.noise, fidelity, 0.0, None, (unchanged,), (*found,))
@@ -150,34 +145,22 @@ def _channel(stack: Stack, outcome: Outcome, reused: bool) -> ChannelReport:
     # A map of the noise follows it from plane to plane, yet would hide a wrong guess.
     if not channel.uneven or (stack.guessed and stack.size("T") * stack.size("Z") <= 8):
         found += warnings.about_planes(restorer, seen)
-    chosen = "as given" if plan.model.fidelity else "chosen from the image"
     sentences = [
-        f"Noise, {_SOURCES[source]}: {describe_noise(channel.noise)}.",
-        f"Strength: {plan.strength:.3g} x the smoothing "
-        f"{_SOURCES[source] if reused else chosen} (fidelity {fidelity:.3g}).",
-        *["The Rician bias was removed."] * channel.rician,
-        *channel.notes,
-        *_about_coupling(stack, outcome),
+        *words.about_values(restorer, source),
+        *words.about_coupling(stack, restorer, outcome.promising),
     ]
-    if uneven := channel.uneven:
-        sentences.insert(
-            1, f"It varies {(uneven.high / uneven.low) ** 0.5:.2g}-fold from place to place."
-        )
     change = padding = None
     if is_lazy(outcome.image):
         if share := np.mean([restorer.padding(raw).mean() for raw, _ in outcome.cells]):
             sentences.append(f"{share:.1%} of the sample is padding, which is left as it is.")
     else:
         change, padding = _totals(outcome)
-        if padding:
-            share = padding / outcome.image.size
+        if share := padding / outcome.image.size:
             sentences.append(
                 f"{padding:,} pixels ({share:.1%}) are padding, and were left as they were."
             )
-        if change is not None:
-            sentences.append(f"Total intensity changed by {round(change, 4) + 0:+.2%}.")
-            if channel.psf is not None and abs(change) > NOTABLE:
-                sentences.append(_LIGHT_RETURNED if change > 0 else _LIGHT_REMOVED)
+        if change is not None and channel.psf is not None:
+            sentences += words.about_light(change)
     structure = None
     if findings:
         found += warnings.about_result(findings, channel.psf is not None)
@@ -197,6 +180,7 @@ def _channel(stack: Stack, outcome: Outcome, reused: bool) -> ChannelReport:
         (*found,),
         padding,
         _extremes(outcome),
+        words.figures(restorer, change, float(share)),
     )
 
 
@@ -204,36 +188,6 @@ def _extremes(outcome: Outcome) -> tuple[float, float] | None:
     values = np.concatenate([restored.ravel() for _, restored in outcome.cells])
     values = values[np.isfinite(values)]
     return (float(values.min()), float(values.max())) if values.size else None
-
-
-def _about_coupling(stack: Stack, outcome: Outcome) -> Iterator[str]:
-    plan, channel = outcome.restorer.plan, outcome.restorer.channel
-    names = {"T": "frames (T)", "Z": "slices (Z)"}
-    if stack.guessed and stack.size("T") == 1:  # It may as well be time.
-        names["Z"] = "planes"
-    if outcome.promising:
-        yield (
-            f"Neighbouring {' and '.join(map(names.__getitem__, outcome.promising))} are much "
-            "alike, so using them would clearly help: turn on the couple option."
-        )
-    if not plan.couple:
-        return
-    if not (present := [axis for axis in names if stack.size(axis) > 1]):
-        yield "There are no neighbouring frames or slices to couple."
-    for axis in present:
-        if axis == "Z" and plan.volume:
-            used = "in true 3D, by their spacing"
-        elif channel.psf is not None and len(channel.psf) > 1:
-            used = "not used, since time cannot be coupled under a 3D PSF"
-        elif weight := channel.coupling.get(axis):
-            used = f"used with weight {weight:g}, where neighbouring pixels have 1"
-        else:
-            used = "not used (weight 0), since they do not help"
-        yield f"Neighbouring {names[axis]}: {used}."
-    shared = channel.persistence
-    if (fixed := shared.pixels + shared.columns + shared.rows) > 0.03:
-        share = fixed / (1 + shared.columns + shared.rows)
-        yield f"{share:.0%} of the noise is a fixed pattern, which coupling cannot remove."
 
 
 def _totals(outcome: Outcome) -> tuple[float | None, int]:

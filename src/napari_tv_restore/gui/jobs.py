@@ -4,19 +4,24 @@ napari's own workers swallow a RuntimeError and cannot be stopped between yields
 this uses a plain thread. The thread never touches Qt: a timer collects its news.
 """
 
+import math
 import threading
 import time
 from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
+from numba.core import event
 from qtpy.QtCore import QCoreApplication, QObject, QTimer, Signal
+
+from .._errors import error_text
+from ..api import RESTORING
 
 _DONE = object()
 
 
-class Cancelled(Exception):
-    """Raised inside a job's work, from its progress call."""
+class Cancelled(BaseException):
+    """Raised inside a job's work, from its progress call. No `except Exception` stops it."""
 
 
 class Job:
@@ -25,6 +30,9 @@ class Job:
     def __init__(self) -> None:
         self.cancelled = False
         self.fraction, self._began = 0.0, time.monotonic()
+        self.stage = "Working"
+        #: The time and the fraction from which the progress has been steady.
+        self._steady: tuple[float, float] | None = None
         #: The latest relative changes of the solver.
         self.changes: list[float] = []
         #: (value, error), once the work has ended.
@@ -39,6 +47,24 @@ class Job:
             raise Cancelled
         self.fraction = fraction
 
+    def enter(self, stage: str) -> None:
+        self.stage = stage
+        self._steady = (self.elapsed, self.fraction) if stage == RESTORING else None
+
+    def timed(self, stage: str) -> Callable[[float], None]:
+        """Enter a last stage, whose progress tells how long it will take."""
+        self.stage, self._steady = stage, (self.elapsed, self.fraction)
+        return self.progress
+
+    def status(self) -> str:
+        if _compiler.depth:
+            return "Compiling, which is needed only once after installing"
+        if self._steady:
+            seconds, done = self.elapsed - self._steady[0], self.fraction - self._steady[1]
+            if seconds > 1.5 and done > 0:
+                return f"{self.stage}; {_about(seconds * (1 - self.fraction) / done)} left"
+        return self.stage
+
     def record(self, changes: list[float]) -> None:
         self.changes = changes
 
@@ -49,14 +75,36 @@ class Job:
         try:
             with np.errstate(all="ignore"):  # napari's warning pop-ups are not thread-safe.
                 self.outcome = work(self), None
+        except Cancelled:
+            pass
         except Exception as error:
             self.outcome = None, error
 
 
-def error_text(error: Exception) -> str:
-    if isinstance(error, ValueError | OSError):
-        return str(error)
-    return f"{type(error).__name__}: {error}"
+def _about(seconds: float) -> str:
+    if seconds < 55:
+        return f"about {5 * math.ceil(seconds / 5) or 5} s"
+    return (
+        f"about {round(seconds / 60)} min"
+        if seconds < 5400
+        else f"about {seconds / 3600:.1f} h"
+    )
+
+
+class _Compiler(event.Listener):
+    """Whether numba is at work, on any thread. Loading from its cache does not count."""
+
+    depth = 0
+
+    def on_start(self, _: object) -> None:
+        self.depth += 1
+
+    def on_end(self, _: object) -> None:
+        self.depth = max(self.depth - 1, 0)
+
+
+_compiler = _Compiler()
+event.register("numba:compile", _compiler)
 
 
 class Runner(QObject):

@@ -2,8 +2,8 @@
 
 import json
 import re
-from dataclasses import dataclass, field, replace
-from typing import Any
+from dataclasses import asdict, dataclass, field, replace
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -11,7 +11,9 @@ from .._stack import Stack
 from .._types import Array, ArrayLike
 from ..api import Recipe
 from ..plan.file_format import from_dict, to_dict
+from .looks import Look
 
+Value = TypeVar("Value")
 #: The key of our own entry in a file's metadata.
 STAMP = "napari-tv-restore"
 _MICROMETRES = {
@@ -59,6 +61,8 @@ class Image:
     nifti_header: Any = field(default=None, repr=False)
     #: Identifies the input and the options of the batch run that wrote the file.
     job: str | None = field(default=None, repr=False)
+    #: The colour and display range of each channel, if the file gives any.
+    looks: tuple[Look, ...] = field(default=(), repr=False)
 
     def __post_init__(self) -> None:
         stack = Stack.of(self.data, self.axes)
@@ -149,6 +153,7 @@ def stamp(image: Image) -> str:
         "affine": None if image.affine is None else np.asarray(image.affine).tolist(),
         "slice_positions": list(map(float, image.slice_positions)),
         "job": image.job,
+        "looks": [asdict(look) for look in image.looks],
         "recipe": image.recipe and to_dict(image.recipe),
     }
     return json.dumps({STAMP: entries})
@@ -174,9 +179,22 @@ def unstamp(image: Image, text: object) -> Image:
             slice_positions=tuple(entries["slice_positions"]),
             recipe=entries["recipe"] and from_dict(Recipe, entries["recipe"]),
             job=entries["job"],
+            looks=_looks(image, [Look(**look) for look in entries.get("looks", ())]),
         )
     except (ValueError, KeyError, TypeError) as error:
         return replace(image, notes=(*image.notes, f"The recipe inside was skipped: {error}"))
+
+
+def _looks(image: Image, stamped: list[Look]) -> tuple[Look, ...]:
+    """Ours say more, unless another program has recoloured or removed channels since."""
+    colours = zip(image.looks, stamped, strict=False)
+    recoloured = any(now.color not in (None, then.color or "#ffffff") for now, then in colours)
+    return image.looks if recoloured or len(stamped) != length(image, "C") else (*stamped,)
+
+
+def per_channel(image: Image, values: tuple[Value, ...]) -> tuple[Value, ...]:
+    """Nothing, unless there is one for each: the axes may have been changed since."""
+    return values if len(values) == length(image, "C") else ()
 
 
 def _channel_names(image: Image, stamped: list[str]) -> tuple[str, ...]:

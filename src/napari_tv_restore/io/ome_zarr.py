@@ -1,6 +1,7 @@
 """OME-Zarr, through ngff-zarr."""
 
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -9,7 +10,8 @@ from typing import Any
 import numpy as np
 
 from .._types import Array, Window
-from .image import STAMP, Image, arranged, calibration, stamp, unstamp
+from .image import STAMP, Image, arranged, calibration, per_channel, stamp, unstamp
+from .looks import Look
 from .raw import lazy_array
 
 CHUNK_SIDE = 1024
@@ -66,9 +68,12 @@ def _image(path: Path, group: Any) -> Image:
         for dim, factor in zip(finest.dims, shared, strict=True)
         if dim != "c"
     }
-    labels = [c.get("label") for c in (attributes.get("omero") or {}).get("channels", [])]
+    channels = (attributes.get("omero") or {}).get("channels", [])
+    labels = [c.get("label") for c in channels]
     names = tuple(map(str, labels)) if all(labels) else ()
     image = Image(data, axes, **calibration(steps), channel_names=names, name=group.path)
+    if STAMP not in group.attrs:  # Otherwise they may be only what the format demands.
+        image = replace(image, looks=tuple(map(_omero_look, channels)))
     ratio = image.spacing.get("X", 1) / abs(steps["X"][0] or 1)
     origin = np.array([finest.translation.get(dim, 0.0) for dim in "xyz"]) * ratio
     image = unstamp(image, group.attrs.get(STAMP))
@@ -118,21 +123,34 @@ def create_zarr(path: Path, image: Image, dtype: np.dtype[Any]) -> tuple[Image, 
 
     group = zarr.open_group(path, mode="r+")
     ome: Any = group.attrs["ome"]
-    if image.channel_names:
-        ome = {**ome, "omero": {"channels": _omero_channels(image)}}
+    if channels := _omero_channels(image):
+        ome = {**ome, "omero": {"channels": channels}}
     group.attrs.update({"ome": ome, STAMP: stamp(image)})
     array: Any = group[ome["multiscales"][0]["datasets"][0]["path"]]
     return replace(image, data=da.asarray(image.data).rechunk(array.chunks)), array
 
 
 def _omero_channels(image: Image) -> list[dict[str, Any]]:
-    """The format has names only among its display settings, which need a range too."""
+    """The format has names and colours only among its display settings, which need a range."""
     settled = image.recipe.channels if image.recipe else ()
-    channels = []
-    for index, name in enumerate(image.channel_names):
+    names, channels = per_channel(image, image.channel_names), []
+    for index, look in enumerate(per_channel(image, image.looks) or [Look()] * len(names)):
         low, high = 0.0, 1.0
-        if index < len(settled):
+        if look.limits:
+            low, high = look.limits
+        elif index < len(settled):
             low, high = min(settled[index].noise.offset, 0), settled[index].peak
-        window = {"min": low, "max": high, "start": low, "end": high}
-        channels.append({"label": name, "color": "FFFFFF", "window": window})
+        window = {"min": min(low, 0), "max": high, "start": low, "end": high}
+        channels.append({"color": (look.color or "#ffffff")[1:].upper(), "window": window})
+        if names:
+            channels[-1]["label"] = names[index]
     return channels
+
+
+def _omero_look(channel: dict[str, Any]) -> Look:
+    look, window = Look(), channel.get("window") or {}
+    with suppress(KeyError, ValueError):
+        look = Look("#" + str(channel["color"]).lower().lstrip("#")[:6])
+    with suppress(KeyError, ValueError):
+        look = replace(look, limits=(window["start"], window["end"]))
+    return look

@@ -1,4 +1,4 @@
-"""Spacing and names from OME-XML, Micro-Manager's summary, ImageJ's and TIFF's own tags."""
+"""What OME-XML, Micro-Manager's summary, ImageJ and TIFF's own tags say of an image."""
 
 import math
 from dataclasses import replace
@@ -8,6 +8,7 @@ from xml.etree import ElementTree
 import numpy as np
 
 from .image import Image, calibration, length, unstamp
+from .looks import Look
 from .raw import check_planes
 
 #: A resolution coarser than this many micrometres is a printer's, not a microscope's.
@@ -34,7 +35,7 @@ def ome_images(xml: str | None) -> list[dict[str, Any]]:
             own = {
                 "name": image.get("Name", ""),
                 "description": image.findtext("{*}Description"),
-                "channels": [c.get("Name") for c in pixels.iterfind("{*}Channel")],
+                "channels": [c.attrib for c in pixels.iterfind("{*}Channel")],
             }
             images.append({**pixels.attrib, **own})
     return images
@@ -58,10 +59,37 @@ def with_ome(image: Image, ome: dict[str, Any]) -> Image:
         a: (ome.get(f"PhysicalSize{a}"), ome.get(f"PhysicalSize{a}Unit", "µm")) for a in "ZYX"
     }
     steps["T"] = ome.get("TimeIncrement"), ome.get("TimeIncrementUnit", "s")
-    names = ome["channels"] if any(ome["channels"]) else []
-    names = tuple(name or f"channel {i}" for i, name in enumerate(names, 1))
-    image = replace(image, **calibration(steps), channel_names=names, name=ome["name"])
+    channels = ome["channels"]
+    names = tuple(c.get("Name") or f"channel {i}" for i, c in enumerate(channels, 1))
+    image = replace(
+        image,
+        **calibration(steps),
+        channel_names=names if any(c.get("Name") for c in channels) else (),
+        name=ome["name"],
+        looks=tuple(map(_ome_look, channels)) if any("Color" in c for c in channels) else (),
+    )
     return unstamp(image, ome["description"])
+
+
+def _ome_look(channel: dict[str, str]) -> Look:
+    try:
+        return Look.of_rgb(*(int(channel["Color"]) % 2**32).to_bytes(4)[:3])
+    except (KeyError, ValueError):
+        return Look()
+
+
+def _imagej_looks(count: int, page: Any, imagej: dict[str, Any]) -> tuple[Look, ...]:
+    tables = list(np.reshape(imagej.get("LUTs", ()), (-1, 3, 256)))
+    if not tables and count == 1 and np.shape(page.colormap) == (3, 256):
+        tables = [page.colormap >> 8]
+    ranges = np.ravel(imagej.get("Ranges", [imagej.get(k, np.nan) for k in ("min", "max")]))
+    if len(ranges) != 2 * count or not np.isfinite(ranges).all() or "cf" in imagej:
+        ranges = np.zeros(2 * count)  # A calibrated image's are in other units.
+    looks = [Look.of_table(t.T) for t in tables] if len(tables) == count else [Look()] * count
+    looks = [
+        replace(x, limits=tuple(r)) for x, r in zip(looks, ranges.reshape(-1, 2), strict=True)
+    ]
+    return tuple(looks) if any(look != Look() for look in looks) else ()
 
 
 def with_tags(image: Image, page: Any, imagej: dict[str, Any]) -> Image:
@@ -93,6 +121,8 @@ def with_tags(image: Image, page: Any, imagej: dict[str, Any]) -> Image:
         labels[:count] if count and labels == labels[:count] * (len(labels) // count) else []
     )
     image = replace(image, **calibration(steps), channel_names=tuple(names))
+    if imagej and "S" not in image.axes:
+        image = replace(image, looks=_imagej_looks(length(image, "C"), page, imagej))
     image = unstamp(image, imagej.get("Info"))
     if implied and "Z" in image.spacing:
         note = f"It states no Z step, which to ImageJ means 1 {imagej.get('zunit', unit)}."

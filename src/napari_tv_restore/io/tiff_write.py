@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import tifffile
 
-from .image import Image, arranged, length, stamp
+from .image import Image, arranged, length, per_channel, stamp
 from .raw import RawArray
 
 CLASSIC_LIMIT = 2**32 - 2**26
@@ -66,8 +66,13 @@ def _ome(image: Image) -> dict[str, Any]:
     for axis, step in image.spacing.items():
         field, name = ("TimeIncrement", "s") if axis == "T" else (f"PhysicalSize{axis}", unit)
         metadata |= {field: step, f"{field}Unit": name}
-    if len(image.channel_names) == length(image, "C"):
-        metadata["Channel"] = {"Name": [text(name) for name in image.channel_names]}
+    channels: list[dict[str, Any]] = [{} for _ in range(length(image, "C"))]
+    for channel, name in zip(channels, per_channel(image, image.channel_names), strict=False):
+        channel["Name"] = text(name)
+    for channel, look in zip(channels, per_channel(image, image.looks), strict=False):
+        if look.color:
+            channel["Color"] = int.from_bytes(bytes.fromhex(look.color[1:] + "ff"), signed=True)
+    metadata["Channel"] = channels
     return metadata
 
 
@@ -83,6 +88,15 @@ def create_imagej(path: Path, image: Image, dtype: np.dtype[Any]) -> tuple[Image
     metadata |= {key: value for key, value in optional.items() if value}
     if "C" in image.axes and len(image.channel_names) == shape[c := image.axes.index("C")]:
         metadata["Labels"] = list(image.channel_names) * int(np.prod(shape[:c]))
+    if not rgb and (looks := per_channel(image, image.looks)):
+        if any(look.color for look in looks):
+            metadata["LUTs"] = [np.ascontiguousarray(look.lut.T) for look in looks]
+            metadata["mode"] = "composite" if len(looks) > 1 else "color"
+        if all(look.limits for look in looks):
+            metadata["Ranges"] = limits = [
+                limit for look in looks for limit in look.limits or ()
+            ]
+            metadata |= {"min": limits[0], "max": limits[1]}
     with warnings.catch_warnings(), tifffile.TiffWriter(path, imagej=True) as file:
         # Past 4 GB ImageJ keeps only the first plane's header, and so do we.
         warnings.filterwarnings("ignore", ".*truncating ImageJ file")

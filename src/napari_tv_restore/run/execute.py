@@ -15,6 +15,8 @@ from .memory import available_memory, check_memory
 from .tiles import Tiling, halo, plan_tiles
 from .workers import Monitor
 
+RESTORING = "Restoring"
+
 
 @dataclass(frozen=True)
 class _Volume:
@@ -41,7 +43,7 @@ class _Volume:
 def execute(plan: Plan, stack: Stack, monitor: Monitor) -> tuple[ArrayLike, ArrayLike, History]:
     """The restored image, the difference, and how the solver settled."""
     check_memory(stack)
-    monitor.begin(1.0)
+    monitor.begin(1.0, RESTORING)
     if is_lazy(stack.data):
         image, history = restore_lazily(plan, stack, monitor.workers), History(converged=None)
         difference = (stack.data.rechunk(image.chunks) - image).astype(np.float32)

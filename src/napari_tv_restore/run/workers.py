@@ -42,17 +42,20 @@ class Monitor:
         workers: int | None = None,
         progress: Progress | None = None,
         on_changes: Callable[[list[float]], None] | None = None,
+        on_stage: Callable[[str], None] | None = None,
     ) -> None:
         if workers is not None:
             check_number("workers", workers, 1, whole=True)
         self.workers = workers or usable_cores()
         #: Given a block's relative changes so far, from any thread.
         self.on_changes = on_changes
-        self._progress = progress
+        self._progress, self._on_stage = progress, on_stage
         self._fraction = self._start = self._stop = 0.0
 
-    def begin(self, stop: float) -> None:
+    def begin(self, stop: float, name: str = "") -> None:
         """Start a stage that ends at this fraction of the run."""
+        if name and self._on_stage:
+            self._on_stage(name)
         self._start, self._stop = self._stop, stop
         self.report(0)
 

@@ -2,22 +2,22 @@
 
 from collections.abc import Callable
 from dataclasses import replace
-from itertools import cycle
 from pathlib import Path
 from typing import Any
+from uuid import uuid4
 
 import numpy as np
 from napari.utils.notifications import show_info
 
 from ... import io
 from ...io.dicom import is_dicom
-from ...io.image import arranged
+from ...io.image import arranged, per_channel
 from ...io.ome_zarr import is_zarr
 from ...plan.file_format import to_dict
-from ..layers.keys import FILE, RECIPE
+from ..layers.keys import CHANNEL, FILE, RECIPE
+from .colours import layer_options
 
 LayerData = tuple[Any, dict[str, Any], str]
-_COLOURS = ("magenta", "green", "cyan", "yellow", "red", "blue")
 
 
 def get_reader(path: str | list[str]) -> Callable[[str], list[LayerData]] | None:
@@ -41,18 +41,18 @@ def _layers(image: io.Image) -> list[LayerData]:
     """One layer for each channel."""
     image = arranged(image, "CTZYXS", fill="C")
     count, layers = len(image.data), []
-    names = image.channel_names if len(image.channel_names) == count else ()
-    for index, colour in zip(range(count), cycle(_COLOURS)):
+    names, mark = per_channel(image, image.channel_names), uuid4().hex
+    for index, look in enumerate(layer_options(per_channel(image, image.looks), count)):
         own = slice(index, index + 1) if count > 1 else slice(None)
         described = replace(image, data=np.zeros((1, 1)), axes="YX", channel_names=names[own])
-        metadata: dict[str, Any] = {FILE: described}
+        metadata: dict[str, Any] = {FILE: described, CHANNEL: (mark, index)}
         if recipe := image.recipe:
             channels = recipe.channels[own] or recipe.channels
             metadata[RECIPE] = to_dict(replace(recipe, channels=channels))
-        options = {**_geometry(image), "name": image.name, "metadata": metadata}
+        options = {**_geometry(image), **look, "name": image.name, "metadata": metadata}
         if count > 1:
             name = f"{image.name} {names[index] if names else f'channel {index + 1}'}"
-            options |= {"name": name, "colormap": colour, "blending": "additive"}
+            options |= {"name": name, "blending": "additive"}
         layers.append((image.data[index], options, "image"))
     return layers
 

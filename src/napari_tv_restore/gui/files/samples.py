@@ -3,6 +3,7 @@
 from typing import Any
 
 from ..._samples import sample_path
+from ..layers.keys import KERNEL
 from .reader import LayerData, read_layers
 
 
@@ -18,6 +19,7 @@ def cells() -> list[LayerData]:
     colours = "magenta", "green", "inferno", "magenta", "green"
     for (_, options, _), name, colour in zip(layers, names, colours, strict=True):
         options.update(name=name, colormap=colour, blending="additive")
+    layers[2][1]["metadata"][KERNEL] = True
     return layers
 
 

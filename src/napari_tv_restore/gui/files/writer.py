@@ -1,23 +1,95 @@
-"""napari's writer, which stores a layer's geometry and recipe."""
+"""napari's writer, which stores layers with their geometry, colours and recipe."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
+import dask.array as da
 import numpy as np
 from napari.layers import Image
 
 from ... import io
+from ..._stack import is_lazy
 from ...api import Recipe
 from ...io.image import calibration
-from ...plan.file_format import from_dict
-from ..layers.keys import FILE, KERNEL, RECIPE
+from ...plan.file_format import from_dict, to_dict
+from ..layers.keys import CHANNEL, FILE, KERNEL, RECIPE, SOURCE
 from ..layers.source import layer_axes, layer_data, voxel_size
+from .colours import look_of
 
 _KEYS = ("scale", "affine", "units", "axis_labels", "rgb", "multiscale", "contrast_limits")
 
 
 def write_layer(path: str, data: Any, attributes: dict[str, Any]) -> list[str]:
     """Write one image layer, in its own type."""
+    return write_layers(path, [(data, attributes)])
+
+
+def write_layers(path: str, layers: Sequence[tuple[Any, ...]]) -> list[str]:
+    """Write image layers as the channels of one image, or as series if they do not match."""
+    images = as_images(layers)
+    dtype = np.result_type(*(image.data.dtype for image in images))
+    io.write(images, path, dtype=dtype, overwrite=True)  # The dialog has asked already.
+    return [path]
+
+
+def as_images(layers: Sequence[tuple[Any, ...]]) -> list[io.Image]:
+    """From napari's (data, attributes) of each."""
+    marks = [(layer[1].get("metadata") or {}).get(CHANNEL) for layer in layers]
+    if all(marks) and len({mark[0] for mark in marks if mark}) == 1:
+        layers = [
+            layers[i] for i in np.argsort([mark[1] for mark in marks if mark], kind="stable")
+        ]
+    images = [_image(*layer[:2]) for layer in layers]
+    first = images[0]
+    same = {(i.data.shape, i.axes, i.unit, *i.spacing.items()) for i in images}
+    if len(images) == 1 or len(same) > 1 or {*"CS"} & {*first.axes}:
+        return images
+    about = layers[0][1].get("metadata", {}).get(FILE)
+    names = [_channel_name(image, about.name if about else "") for image in images]
+    # TCZYX is the order that every format can hold.
+    axis = int(first.axes.startswith("T"))
+    axes = first.axes[:axis] + "C" + first.axes[axis:]
+    role = layers[0][1].get("metadata", {}).get(SOURCE, ("", ""))[1]
+    return [
+        replace(
+            first,
+            data=_stacked([image.data for image in images], axis),
+            axes=axes,
+            name=f"{about.name if about else names[0]} {role}".strip(),
+            channel_names=tuple(
+                names if len({*names}) == len(names) else (i.name for i in images)
+            ),
+            looks=tuple(image.looks[0] for image in images),
+            recipe=_joint_recipe([image.recipe for image in images], axes),
+        )
+    ]
+
+
+def _stacked(arrays: list[Any], axis: int) -> Any:
+    """Lazily, so that saving needs no second copy in memory."""
+    return da.stack(
+        [a if is_lazy(a) else da.from_array(a, "auto", name=False) for a in arrays], axis
+    )
+
+
+def _channel_name(image: io.Image, file_name: str) -> str:
+    """The file's own, unless the layer has been renamed."""
+    if len(image.channel_names) == 1 and image.channel_names[0] in image.name:
+        return image.channel_names[0]
+    return image.name.removeprefix(f"{file_name} ").removesuffix(" restored")
+
+
+def _joint_recipe(recipes: list[Recipe | None], axes: str) -> Recipe | None:
+    """None unless they are the channels of one recipe."""
+    found = [recipe for recipe in recipes if recipe and len(recipe.channels) == 1]
+    rest = [to_dict(replace(recipe, channels=())) for recipe in found]
+    if len(found) < len(recipes) or any(other != rest[0] for other in rest):
+        return None
+    return replace(found[0], axes=axes, channels=tuple(r.channels[0] for r in found))
+
+
+def _image(data: Any, attributes: dict[str, Any]) -> io.Image:
     # A bare layer gives the same reading of axes and units as the widgets make.
     layer = Image(data, visible=False, **{k: attributes[k] for k in _KEYS if k in attributes})
     metadata, data = attributes.get("metadata") or {}, layer_data(layer)
@@ -35,9 +107,8 @@ def write_layer(path: str, data: Any, attributes: dict[str, Any]) -> list[str]:
     ):
         source = replace(source, affine=_shift(layer, attributes["translate"], axes, geometry))
     about = {"axes": axes, "recipe": recipe, "name": attributes.get("name", ""), **geometry}
-    image = replace(source, data=data, job=None, **about)
-    io.write(image, path, dtype=data.dtype, overwrite=True)  # The dialog has asked already.
-    return [path]
+    looks = () if {*"CS"} & {*axes} else (look_of(attributes),)
+    return replace(source, data=data, job=None, looks=looks, **about)
 
 
 def _shift(layer: Image, translate: Any, axes: str, geometry: dict[str, Any]) -> Any:

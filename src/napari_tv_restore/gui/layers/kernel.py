@@ -10,6 +10,7 @@ from napari.layers import Image
 
 from ... import io
 from ..._types import Array
+from .channels import quietly
 from .keys import FILE, KERNEL
 
 _watched: WeakSet[object] = WeakSet()
@@ -41,21 +42,21 @@ def add_kernel(
     if viewer.dims.events.range not in _watched:
         _watched.add(viewer.dims.events.range)
         viewer.dims.events.range.connect(partial(_keep_sliders, ref(viewer)))
-    selected, point = viewer.layers.selection.active, viewer.dims.point
-    layer = viewer.add_image(
-        kernel,
-        name=name,
-        rgb=False,
-        colormap="inferno",
-        gamma=0.4,
-        contrast_limits=(0, float(np.max(kernel))),
-        scale=sizes,
-        translate=corner,
-        units="um" if scale and scale == micrometres else None,
-        metadata={KERNEL: True, FILE: about},
-    )
-    if selected is not None:
-        viewer.layers.selection.active = selected
+    point = viewer.dims.point
+    with quietly(viewer):
+        layer = viewer.add_image(
+            kernel,
+            name=name,
+            rgb=False,
+            colormap="inferno",
+            gamma=0.4,
+            contrast_limits=(0, float(np.max(kernel))),
+            scale=sizes,
+            translate=corner,
+            units="um" if scale and scale == micrometres else None,
+            metadata={KERNEL: True, FILE: about},
+        )
+    if len(viewer.layers) > 1:
         viewer.dims.point = (*viewer.dims.point[: -len(point)], *point)
         viewer.fit_to_view()
     return layer

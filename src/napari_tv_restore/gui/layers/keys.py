@@ -8,3 +8,7 @@ FILE = "tv_restore_file"
 PREVIEW = "tv_restore_preview"
 #: Marks a PSF that the plugin has made.
 KERNEL = "tv_restore_psf"
+#: (a mark of the acquisition, the channel's index), from our reader.
+CHANNEL = "tv_restore_channel"
+#: (the id of the layer that this one was made from, what it is to that layer).
+SOURCE = "tv_restore_source"

@@ -1,4 +1,4 @@
-"""Restore just what is on the screen, into one layer, as the controls or the view move."""
+"""Restore just what is on the screen, as the controls or the view move."""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -7,16 +7,17 @@ from typing import Any
 import numpy as np
 from napari.components import ViewerModel
 from napari.layers import Image
-from napari.utils.transforms import CompositeAffine
-from qtpy.QtCore import QEvent, QObject, QTimer, Signal
+from qtpy.QtCore import QObject, QTimer, Signal
 
-from ..._stack import Stack
+from ..._errors import error_text
 from ..._types import Array, Window
 from ...api import Monitor, Recipe, restore_region
 from ...request import Request
-from ..jobs import Job, Runner, error_text
+from ..jobs import Job, Runner
+from .channels import PREVIEWED, RESTORED, blendings, derived, made_from, quietly, remove
 from .keys import PREVIEW
-from .results import finite_extremes, fit_contrast, like
+from .look import borrow_thumbnail, copy_look, corner, fit_contrast, like
+from .source import layer_data
 from .view import current_index, visible_window
 
 MOST_PIXELS = 1024**2
@@ -34,22 +35,26 @@ class Preview(QObject):
     """Noise and fidelity are settled once; the strength and the view then cost one solve."""
 
     failed = Signal(str)
-    #: The preview's layer, its source or its widget was taken away.
+    #: The preview's layer, or its source, was taken away.
     lost = Signal()
     #: The fraction of slow work that is done; 1 when there is none.
     progressed = Signal(float)
     approximate = Signal(str)
 
     def __init__(
-        self, parent: Any, viewer: ViewerModel, request: Callable[[], tuple[Image, Request]]
+        self,
+        parent: Any,
+        viewer: ViewerModel,
+        request: Callable[[], tuple[list[Image], Request]],
     ) -> None:
         super().__init__(parent)
         self._viewer, self._make_request = viewer, request
-        self._settled: tuple[Image, Request, Recipe] | None = None
+        self._settled: tuple[Request, Recipe] | None = None
         self._asked: tuple[Window, float] | None = None
-        self._source: Image | None = None
-        self._data: object = None
-        self.layer: Image | None = None
+        self._sources: list[Image] = []
+        self._data: list[object] = []
+        self.layers: list[Image] = []
+        self._hidden: list[Image] = []
         self._strength = 1.0
         # One runner, so that whatever is started cancels whatever is stale.
         self._runner = Runner(self, interval_ms=5)
@@ -61,12 +66,6 @@ class Preview(QObject):
         self._watch = QTimer(self)
         self._watch.setInterval(30)
         self._watch.timeout.connect(self._follow)
-        self._widget = parent
-
-    def eventFilter(self, watched: Any, event: Any) -> bool:
-        if event.type() == QEvent.Type.Hide and not event.spontaneous():
-            self.lost.emit()  # The dock is being closed.
-        return False
 
     def _report(self, job: Job) -> None:
         if self._deep or job.elapsed > PATIENCE:
@@ -80,105 +79,121 @@ class Preview(QObject):
         """Begin, or begin again because a setting other than the strength has changed."""
         self._runner.cancel()
         self._settled = self._asked = None
+        if any(source not in self._viewer.layers for source in self._sources):
+            self.lost.emit()
+            return
         try:
-            source, request = self._make_request()
+            sources, request = self._make_request()
         except ValueError as error:
             self.stop()
             self.failed.emit(error_text(error))
             return
-        if source is not self._source:
-            self._remove_layer()
-        self._source, self._data = source, source.data
+        if sources != self._sources:
+            self._remove_layers()
+        self._sources, self._data = sources, [source.data for source in sources]
         self._strength, self._deep = request.options["strength"], request.deep_blur
 
         def settled(recipe: Recipe) -> None:
-            self._settled = source, request, recipe
+            self._settled = request, recipe
             self._follow()
 
         self._runner.start(lambda job: request.settle(Monitor(None, job.progress)), settled)
         self._watch.start()
-        self._widget.installEventFilter(self)
 
     def stop(self) -> None:
         self._watch.stop()
-        self._widget.removeEventFilter(self)
         self._runner.cancel()
-        self._settled = self._source = self._data = None
-        self._remove_layer()
+        self._settled, self._sources, self._data = None, [], []
+        self._remove_layers()
 
     def set_strength(self, strength: float) -> None:
         self._strength = strength
         self._follow()
 
     def _follow(self) -> None:
-        layers = self._viewer.layers
-        if any(x is not None and x not in layers for x in (self._source, self.layer)):
+        sources = self._sources
+        if any(layer not in self._viewer.layers for layer in (*sources, *self.layers)):
             self.lost.emit()
-        elif self._source is not None and self._source.data is not self._data:
+        elif any(x.data is not data for x, data in zip(sources, self._data, strict=True)):
             self.start()
         elif self._settled:
-            self._copy_look()
-            source, request, recipe = self._settled
-            window = self._window(source, request.stack)
+            for source, layer in zip(sources, self.layers, strict=False):
+                # It covers its source, whose own controls would otherwise seem to do nothing.
+                if self._viewer.layers.selection.active is source:
+                    copy_look(source, layer, contrast=not self._sharpened)
+            request, recipe = self._settled
+            window = self._window(sources[0], request.stack.axes[len(sources) > 1 :])
             if (window, self._strength) != self._asked:
                 self._asked = window, self._strength
                 recipe = replace(recipe, strength=self._strength)
+                region = (slice(0, len(sources)),) * (len(sources) > 1) + window
                 self._runner.start(
                     lambda job: restore_region(
-                        recipe, request.stack, window, Monitor(None, job.progress)
+                        recipe, request.stack, region, Monitor(None, job.progress)
                     ),
-                    lambda image: self._show(source, window, image),
+                    lambda image: self._show(region, image),
                 )
 
-    def _window(self, source: Image, stack: Stack) -> Window:
+    def _window(self, source: Image, axes: str) -> Window:
         if not self._deep:
             return visible_window(self._viewer, source, MOST_PIXELS)
         window = list(visible_window(self._viewer, source, DEEP_PIXELS, flat=True))
-        axis, depth, half = stack.axes.index("Z"), stack.size("Z"), DEEP_SLICES // 2
+        axis, half = axes.index("Z"), DEEP_SLICES // 2
+        depth = layer_data(source).shape[axis]
         # In steps, so that moving through the slices seldom needs another solve.
         middle = round(current_index(self._viewer, source)[axis] / half) * half
         start = max(min(middle - half, depth - DEEP_SLICES), 0)
         window[axis] = slice(start, min(start + DEEP_SLICES, depth))
         return tuple(window)
 
-    def _show(self, source: Image, window: Window, image: Array) -> None:
-        if source not in self._viewer.layers or self._settled is None:
+    def _show(self, region: Window, image: Array) -> None:
+        sources = self._sources
+        if self._settled is None or any(x not in self._viewer.layers for x in sources):
             return
-        _, request, recipe = self._settled
-        parts = zip(request.stack.axes, window, request.stack.data.shape, strict=True)
+        (request, recipe), several = self._settled, len(sources) > 1
+        parts = zip(request.stack.axes, region, request.stack.data.shape, strict=True)
         if self._deep and any(a in "ZYX" and part != slice(0, n) for a, part, n in parts):
             self.approximate.emit(APPROXIMATE)
-        sharpened = any(c.psf is not None for c in recipe.channels) and not source.rgb
-        fresh, self._sharpened = self.layer is None or sharpened != self._sharpened, sharpened
-        self._place(source, window, image)
-        if fresh and sharpened and self.layer is not None:
-            fit_contrast(self.layer, finite_extremes(image), image)
+        sharpened = any(c.psf is not None for c in recipe.channels) and not sources[0].rgb
+        fresh, self._sharpened = not self.layers or sharpened != self._sharpened, sharpened
+        planes = list(image) if several else [image]
+        place = corner(sources[0], [part.start for part in region[several:]])
+        if not self.layers:
+            with quietly(self._viewer):
+                self._add_layers(planes, place)
+        else:
+            for layer, values in zip(self.layers, planes, strict=True):
+                if not np.array_equal(layer.translate, place):
+                    layer.translate = place
+                layer.data = values
+        for layer in self.layers if fresh and sharpened else ():
+            fit_contrast(layer)
 
-    def _place(self, source: Image, window: Window, image: Array) -> None:
-        keywords = like(source)
-        placement = CompositeAffine(
-            **{k: keywords[k] for k in ("scale", "translate", "rotate", "shear")}
-        )
-        keywords["translate"] = placement([part.start for part in window[: source.ndim]])
-        if self.layer is None:
-            selected = self._viewer.layers.selection.active
-            self.layer = self._viewer.add_image(
-                image, name=f"{source.name} preview", metadata={PREVIEW: True}, **keywords
+    def _add_layers(self, planes: list[Array], place: Array) -> None:
+        viewer, layers = self._viewer, []
+        modes = blendings(viewer, self._sources)
+        for source, values, blending in zip(self._sources, planes, modes, strict=True):
+            if modes[0] == "additive":  # Nothing covers the source, and the two would add up.
+                self._hidden += [
+                    x for x in (source, *derived(viewer, source, RESTORED)) if x.visible
+                ]
+            layers.append(
+                viewer.add_image(
+                    values,
+                    name=f"{source.name} {PREVIEWED}",
+                    metadata={PREVIEW: True, **made_from(source, PREVIEWED)},
+                    blending=blending,
+                    **like(source) | {"translate": place},
+                )
             )
-            self._viewer.layers.selection.active = selected
-            return
-        if not np.array_equal(self.layer.translate, keywords["translate"]):
-            self.layer.translate = keywords["translate"]
-        self.layer.data = image
+            if source.rgb:
+                borrow_thumbnail(layers[-1], source)
+        for layer in self._hidden:
+            layer.visible = False
+        self.layers = layers
 
-    def _copy_look(self) -> None:
-        """It covers its source, whose own controls would otherwise seem to do nothing."""
-        if self.layer is not None and self._viewer.layers.selection.active is self._source:
-            for name in ("contrast_limits", "gamma", "colormap")[self._sharpened :]:
-                if getattr(self.layer, name) != (value := getattr(self._source, name)):
-                    setattr(self.layer, name, value)
-
-    def _remove_layer(self) -> None:
-        layer, self.layer = self.layer, None
-        if layer is not None and layer in self._viewer.layers:
-            self._viewer.layers.remove(layer)
+    def _remove_layers(self) -> None:
+        (layers, hidden), self.layers, self._hidden = (self.layers, self._hidden), [], []
+        for layer in hidden:
+            layer.visible = True
+        remove(self._viewer, layers)

@@ -104,22 +104,50 @@ def calibrate(layer: "Image", axes: str, spacing: Sequence[float]) -> bool:
     return True
 
 
-def layer_request(layer: "Image", method: Model | Recipe | None, **options: Any) -> Request:
-    """The call that restores a layer; `options` are those of `restore_layer`."""
-
-    def opened(psf: Any) -> Any:
-        if not is_image(psf):
-            return psf
-        if psf is layer:
-            raise ValueError(f"'{psf.name}' is chosen as both the image and its PSF.")
-        if psf.rgb or psf.ndim > 3:
-            raise ValueError(f"The PSF layer '{psf.name}' must be a grey 2D or 3D image.")
-        return _source(psf, "ZYX"[-psf.ndim :])
-
+def layer_request(
+    layers: Sequence["Image"], method: Model | Recipe | None, **options: Any
+) -> Request:
+    """The call that restores a layer, or several as channels; see `restore_layer`."""
+    if not layers:
+        raise ValueError("There is no image layer; open an image first.")
     if (psf := options.get("psf")) is not None:
-        listed = isinstance(psf, list | tuple)
-        options["psf"] = list(map(opened, psf)) if listed else opened(psf)
-    return Request(_source(layer, options.pop("axes", None)), method, **options)
+        options["psf"] = psf_sources(psf, layers)
+    axes = options.pop("axes", None)
+    return Request(_joined([_source(layer, axes) for layer in layers]), method, **options)
+
+
+def psf_sources(psf: Any, layers: Sequence["Image"]) -> Any:
+    """A `psf` argument with a `Source` in place of each layer."""
+    if isinstance(psf, list | tuple):
+        return [psf_sources(each, layers) for each in psf]
+    if not is_image(psf):
+        return psf
+    if psf in layers:
+        raise ValueError(f"'{psf.name}' is chosen as both the image and its PSF.")
+    if psf.rgb or psf.ndim > 3:
+        raise ValueError(f"The PSF layer '{psf.name}' must be a grey 2D or 3D image.")
+    return _source(psf, "ZYX"[-psf.ndim :])
+
+
+def _joined(sources: list[Source]) -> Source:
+    """As the channels of one image, on a new first axis."""
+    first, *others = sources
+    for other in others:
+        if {*"CS"} & {*first.stack.axes, *other.stack.axes}:
+            raise ValueError(
+                "Layers that have channels or colour of their own are restored one by one."
+            )
+        if (other.stack.data.shape, other.stack.axes) != (
+            first.stack.data.shape,
+            first.stack.axes,
+        ):
+            raise ValueError(
+                f"'{other.name}' and '{first.name}' differ in shape, so they are not channels."
+            )
+    if not others:
+        return first
+    data = np.stack([source.stack.data for source in sources])
+    return replace(first, stack=Stack(data, "C" + first.stack.axes, first.stack.guessed))
 
 
 def _source(layer: "Image", axes: str | None) -> Source:

@@ -1,11 +1,13 @@
 """The choice of a blur: none, a kind of microscope, or a PSF layer for each channel."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from typing import Any
 
 from magicgui.widgets import ComboBox, Widget
+from napari.layers import Image
 
 from ...psf.description import MODALITIES
+from ..layers.source import is_image
 from .optics import OpticsFields
 
 #: Beyond a handful, an axis is unlikely to be dyes with a PSF each.
@@ -26,6 +28,7 @@ class BlurFields:
         )
         self.optics = OpticsFields()
         self._channel_psfs: list[ComboBox] = []
+        self._spare: list[ComboBox] = []
 
     @property
     def widgets(self) -> list[Widget]:
@@ -35,14 +38,20 @@ class BlurFields:
     def _modality(self) -> str | None:
         return self.psf.value if isinstance(self.psf.value, str) else None
 
-    def show_channels(self, names: Sequence[str]) -> None:
-        names = names if len(names) <= MOST_DYES else [""]
+    @property
+    def layers(self) -> list[Image]:
+        """Those that are chosen as a PSF."""
+        return [box.value for box in (self.psf, *self._channel_psfs) if is_image(box.value)]
+
+    def show_channels(self, names: dict[int, str]) -> None:
+        """By their places in the acquisition."""
+        names = names if len(names) <= MOST_DYES else {0: ""}
         self.optics.show_channels(names)
-        self._channel_psfs[len(names) - 1 :] = []
-        self._channel_psfs += [
+        self._spare += [
             self._layer_chooser(none="As the first channel", name=f"psf_{n}", label=f"PSF {n}")
-            for n in range(len(self._channel_psfs) + 2, len(names) + 1)
+            for n in range(len(self._spare) + 2, len(names) + 1)
         ]
+        self._channel_psfs = self._spare[: len(names) - 1]
 
     def show_what_counts(self, deep: bool) -> None:
         self.optics.show_for(self._modality, deep)

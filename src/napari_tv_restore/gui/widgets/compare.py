@@ -24,10 +24,12 @@ from ..jobs import Job
 from ..layers.keys import PREVIEW
 from ..layers.source import layer_data, layer_request
 from ..layers.view import current_channel, current_index
+from .axes import AxesChooser
 from .panel import Panel
-from .table import tabulate, write_csv
+from .table import best_row, tabulate, write_csv
 
 MOST_PIXELS = 2048**2
+REFERENCE = "Reference"
 
 
 class CompareWidget(Panel):
@@ -52,7 +54,10 @@ class CompareWidget(Panel):
         self.psf = self._layer_chooser(
             none="None", name="psf", label="PSF", tooltip="A 2D PSF."
         )
-        self._arrange(self.image, self.region, self.reference, self.psf)
+        self.axes = AxesChooser()
+        self.image.changed.connect(self.axes.show_layer)
+        self.axes.show_layer(self.image.value)
+        self._arrange(self.image, self.axes.box, self.region, self.reference, self.psf)
 
         self.models = QListWidget()
         for name, kind in MODELS.items():
@@ -91,8 +96,7 @@ class CompareWidget(Panel):
         if min(sides) < 16 or math.prod(sides) > MOST_PIXELS:
             raise ValueError(
                 f"The region is {sides[0]:.0f} x {sides[1]:.0f} pixels of '{layer.name}'; "
-                "draw a rectangle between 16 and 2048 pixels wide. Y and X are the last two "
-                "axes, unless the layer's axis labels say otherwise."
+                "draw a rectangle between 16 and 2048 pixels wide. Check the axes too."
             )
         index = current_index(self.viewer, layer)
         return tuple(
@@ -110,7 +114,7 @@ class CompareWidget(Panel):
             raise ValueError("Comparing needs one channel; split the colour layer first.")
         if self.psf.value is not None and self.psf.value.ndim > 2:
             raise ValueError("Comparing works on one slice, so it needs a 2D PSF.")
-        request = layer_request(layer, None, psf=self.psf.value)
+        request = layer_request([layer], None, psf=self.psf.value, axes=self.axes.box.value)
         stack, options = request.stack, request.options
         window = self._window(layer, stack.axes)
         channel = current_channel(self.viewer, layer, stack.axes)
@@ -126,11 +130,13 @@ class CompareWidget(Panel):
             noise = measure_noise(stack, channel).noise
             clean = None if truth is None else np.asarray(truth[window[-truth.ndim :]])
             plane, monitor = np.asarray(stack.data[window]), Monitor(None, job.progress)
-            return compare(plane, models, clean, monitor, noise=noise, **options)
+            trials = compare(plane, models, clean, monitor, noise=noise, **options)
+            return trials if clean is None else [Trial(REFERENCE, clean, {}), *trials]
 
         self.start(work, lambda trials: self._show(layer, trials), layer)
 
     def _show(self, source: Image, trials: list[Trial]) -> None:
+        tiles, trials = trials, [trial for trial in trials if trial.name != REFERENCE]
         self._rows = source.name, tabulate(trials)
         header, *rows = self._rows[1]
         table: Any = self.table
@@ -140,6 +146,16 @@ class CompareWidget(Panel):
         table.setVerticalHeaderLabels([row[0] for row in rows])
         for r, c in np.ndindex(len(rows), len(header) - 1):
             table.setItem(r, c, QTableWidgetItem(rows[r][c + 1]))
+        best = best_row(trials)
+        if best is not None:
+            for item in (
+                table.verticalHeaderItem(best),
+                *(table.item(best, c) for c in range(len(header) - 1)),
+            ):
+                font = item.font()
+                font.setBold(True)
+                item.setFont(font)
+            table.verticalHeaderItem(best).setText(f"★ {rows[best][0]}")
         table.resizeColumnsToContents()
         table.resizeRowsToContents()
         table.show()
@@ -147,8 +163,11 @@ class CompareWidget(Panel):
             table.verticalHeader().length() + 2 * table.horizontalHeader().height()
         )
         self.export.enabled = True
-        self._show_side_by_side(source, trials)
-        self.say("Error is the RMS error to expect; it is empty where that cannot be told.")
+        self._show_side_by_side(source, tiles)
+        by = "PSNR" if "PSNR" in header else "error"
+        self.say(
+            f"★ has the best {by}. Error is the RMS error to expect, where that can be told."
+        )
 
     def _show_side_by_side(self, source: Image, trials: list[Trial]) -> None:
         """One mosaic with labels, beside the source, and the camera on it."""
@@ -182,6 +201,7 @@ class CompareWidget(Panel):
             **geometry,
         )
         self._shown = [picture, labels]
+        viewer.layers.selection.active = picture
         # Not fit_to_view, which fails on 2D layers when a stack is open.
         viewer.dims.ndisplay, camera = 2, viewer.scene.camera
         camera.center = (0, *picture.extent.world.mean(axis=0))

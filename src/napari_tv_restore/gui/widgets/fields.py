@@ -6,6 +6,7 @@ from magicgui.widgets import Container, FloatSpinBox, LineEdit, SpinBox, Widget
 
 from ...models import Model
 from ...models.base import Parameter, parameters
+from .panel import line_up
 
 
 class OptionalNumber(LineEdit):
@@ -72,6 +73,7 @@ class ModelForm(Container):
         for widget in list(self):
             self.remove(widget)
         self.extend([_widget(field) for field in parameters(kind)])
+        line_up(self)
 
     def model(self) -> Model:
         values = {w.name: w.number if isinstance(w, OptionalNumber) else w.value for w in self}

@@ -1,5 +1,6 @@
 """The figures of a microscope, which are remembered from one day to the next."""
 
+import html
 from collections.abc import Sequence
 from contextlib import suppress
 from typing import Any
@@ -57,7 +58,8 @@ class OpticsFields:
         self.shared["sample_index"].value = str(_memory().value("sample_index", ""))
         self._channels: list[dict[str, FloatSpinBox]] = []
         self._layer_size: Sequence[float] = ()
-        self.show_channels([""])
+        self._dyes: dict[int, dict[str, FloatSpinBox]] = {}
+        self.show_channels({0: ""})
 
     @property
     def widgets(self) -> list[Any]:
@@ -70,17 +72,16 @@ class OpticsFields:
             *map(self.shared.__getitem__, after),
         ]
 
-    def show_channels(self, names: Sequence[str]) -> None:
-        known = len(self._channels)
-        self._channels[len(names) :] = []
-        self._channels += [
-            {k: _box(k, i) for k in _NANOMETRES} for i in range(known, len(names))
-        ]
-        for number, (name, boxes) in enumerate(zip(names, self._channels, strict=True), 1):
-            for kind, box in boxes.items():
+    def show_channels(self, names: dict[int, str]) -> None:
+        """By their places in the acquisition, so that each keeps its wavelengths."""
+        for index, name in names.items():
+            if index not in self._dyes:
+                self._dyes[index] = {kind: _box(kind, index) for kind in _NANOMETRES}
+            for kind, box in self._dyes[index].items():
                 label, _, tooltip, _ = _FIELDS[kind]
-                box.label = label.replace(",", f" {number},") if len(names) > 1 else label
-                box.tooltip = f"{tooltip} {name}".strip()
+                box.label = label.replace(",", f" {index + 1},") if len(names) > 1 else label
+                box.tooltip = html.escape(f"{tooltip} {name}".strip())
+        self._channels = [self._dyes[index] for index in names]
 
     def show_for(self, modality: str | None, deep: bool) -> None:
         """Show just the fields that count; none without a modality."""

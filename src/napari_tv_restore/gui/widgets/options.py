@@ -1,7 +1,6 @@
 """The options of `restore` that are the same for every model."""
 
-from collections.abc import Callable
-from itertools import permutations
+from collections.abc import Callable, Sequence
 from typing import Any
 
 from magicgui.widgets import CheckBox, ComboBox, Container
@@ -9,31 +8,14 @@ from napari.layers import Image
 
 from ...noise import Noise, RicianNoise
 from ...plan import BOUNDARIES
-from ..layers.source import layer_axes, layer_data, micrometres
+from ..layers.source import layer_data, micrometres
+from .axes import AxesChooser
 from .blur import BlurFields
 from .fields import OptionalNumber, number_box
-from .panel import chooser, lead_with
+from .panel import chooser, lead_with, line_up
 
-_WORDS = {"T": "time", "C": "channel", "S": "colour", "Z": "depth", "Y": "Y", "X": "X"}
 ESTIMATED, COUNTS, DATA_SHEET = "From the image", "Photon counts", "Camera data sheet"
 RICIAN = "MRI (Rician)"
-
-
-def describe_axes(axes: str, shape: tuple[int, ...]) -> str:
-    return ", ".join(f"{_WORDS[a]} {n}" for a, n in zip(axes, shape, strict=True))
-
-
-def axes_choices(layer: Image | None) -> list[tuple[str, str]]:
-    """The layer's likely axes, and then the other ways to read them."""
-    if layer is None or layer.ndim > 5:
-        return []
-    shape, extra = tuple(layer_data(layer).shape), layer.ndim - 2
-    orders = ["".join(p) + "YX" + "S" * layer.rgb for p in permutations("ZTC", extra)]
-    if layer.rgb:  # napari takes any last axis of 3 or 4 for colour.
-        orders += [order[:-1] + "C" for order in orders if "C" not in order]
-    elif extra:
-        orders += ["".join(p) + "YXC" for p in permutations("ZT", extra - 1)]
-    return [(describe_axes(a, shape), a) for a in dict.fromkeys([layer_axes(layer), *orders])]
 
 
 class OptionsForm(Container):
@@ -41,14 +23,11 @@ class OptionsForm(Container):
 
     def __init__(self, layer_chooser: Callable[..., ComboBox]) -> None:
         self._layer: Image | None = None
+        self._names: dict[int, str] = {}
         self._locked = False
         self.blur = BlurFields(layer_chooser)
-        self.axes = chooser(
-            choices=lambda _: axes_choices(self._layer),
-            name="axes",
-            label="Axes",
-            tooltip="Which axis is time, channel or depth. Channels never mix.",
-        )
+        self._axes = AxesChooser()
+        self.axes = self._axes.box
         self.volume = CheckBox(
             name="volume",
             text="True 3D",
@@ -94,26 +73,36 @@ class OptionsForm(Container):
         self.extend([*first, *self._sheet, *last])
         self.margins = (0, 0, 0, 0)
         self.noise.changed.connect(self._update)
-        self.axes.changed.connect(self._adopt_layer)
+        self.axes.changed.connect(self._adopt_size)
+        self.axes.changed.connect(self._show_channels)
         self.blur.psf.changed.connect(self._update)
         self.blur.optics.shared["sample_index"].changed.connect(self._update)
         self._update()
 
-    def show_layer(self, layer: Image | None) -> None:
-        if layer is not self._layer:
-            self._layer = layer
-            self.axes.reset_choices()
-            if self.axes.choices:
-                self.axes.value = self.axes.choices[0]
-            self._adopt_layer()
+    def show_layers(self, layers: Sequence[Image], channels: Sequence[Image]) -> None:
+        """`layers` are to be restored, and `channels` are all those of their acquisition."""
+        first = layers[0] if layers else None
+        # Another channel of the same acquisition keeps the axes and the size that were typed.
+        same = self._layer in channels
+        self._names = {
+            channels.index(x) if x in channels else len(channels) + i: x.name
+            for i, x in enumerate(layers)
+        }
+        if not same:
+            self._layer = first
+            self._axes.show_layer(first)
+            self._adopt_size()
+        self._show_channels()
 
-    def _adopt_layer(self) -> None:
-        layer, axes, count = self._layer, self.axes.value or "", 1
-        if layer is not None and len(axes) >= layer.ndim:
-            self.blur.optics.adopt_voxel_size(micrometres(layer, axes))
-            if "C" in axes and "S" not in axes:
-                count = layer_data(layer).shape[axes.index("C")]
-        self.blur.show_channels([""] * count)
+    def _adopt_size(self) -> None:
+        if self._layer is not None and len(axes := self.axes.value or "") >= self._layer.ndim:
+            self.blur.optics.adopt_voxel_size(micrometres(self._layer, axes))
+
+    def _show_channels(self) -> None:
+        names, axes = self._names or {0: ""}, self.axes.value or ""
+        if self._layer is not None and "C" in axes and "S" not in axes:
+            names = dict.fromkeys(range(layer_data(self._layer).shape[axes.index("C")]), "")
+        self.blur.show_channels(names)
         self._update()
 
     def lock(self, locked: bool) -> None:
@@ -126,6 +115,7 @@ class OptionsForm(Container):
         for field in self._sheet:
             field.visible = self.noise.value == DATA_SHEET
         lead_with(self, self.blur.widgets, self.axes)
+        line_up(self)
         self.blur.show_what_counts("Z" in axes)
         for control in self:
             control.enabled = control is self.axes or not self._locked

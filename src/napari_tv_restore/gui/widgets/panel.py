@@ -2,25 +2,40 @@
 
 from collections.abc import Callable, Sequence
 from typing import Any
+from weakref import WeakMethod, ref
 
 from magicgui.widgets import ComboBox, Container, Label, ProgressBar, PushButton, Widget
 from napari.components import ViewerModel
 from napari.layers import Image, Layer
-from qtpy.QtCore import Qt
+from qtpy.QtCore import QEvent, QObject, Qt
+from qtpy.QtGui import QIcon
 from qtpy.QtWidgets import QComboBox, QFrame, QScrollArea, QVBoxLayout, QWidget
 from superqt import QCollapsible
 
-from ..jobs import Job, Runner, error_text
+from ..._errors import error_text
+from ..jobs import Job, Runner
 from ..layers.keys import PREVIEW
 
-ERROR, WARNING = "#e5534b", "#d9a514"
+ERROR, WARNING, GOOD = "#e5534b", "#d9a514", "#3fa34d"
+#: The width of every label beside a field.
+LABEL_WIDTH = 116
 
 
 def group(*widgets: Widget, **options: Any) -> Container:
     container: Container = Container(**options)
-    container.extend(widgets)  # Unlike the constructor, this lines the labels up.
+    container.extend(widgets)
     container.margins = (0, 0, 0, 0)
+    line_up(container)
     return container
+
+
+def line_up(form: Container) -> None:
+    """magicgui sizes each form's labels by themselves, and in another font than napari's."""
+    for widget in form:
+        holder = widget.native.parentWidget()
+        if holder is not None and holder is not form.native:
+            label = holder.layout().itemAt(0).widget()
+            label.setStyleSheet(f"min-width: {LABEL_WIDTH}px; max-width: {LABEL_WIDTH}px")
 
 
 def row(*widgets: Widget) -> Container:
@@ -44,6 +59,14 @@ def chooser(**options: Any) -> ComboBox:
         QComboBox.SizeAdjustPolicy.AdjustToMinimumContentsLengthWithIcon
     )
     box.native.setMinimumContentsLength(8)
+    weak = ref(box)
+
+    def tell_of_none(index: int) -> None:
+        """magicgui announces every choice but that one."""
+        if (own := weak()) is not None and index >= 0 and own.native.itemData(index) is None:
+            own.changed.emit(None)
+
+    box.native.currentIndexChanged.connect(tell_of_none)
     return box
 
 
@@ -61,6 +84,24 @@ def paragraph(text: str = "", name: str = "") -> Label:
     return label
 
 
+class _CloseWatcher(QObject):
+    """It holds its calls weakly, since a widget is hidden once more when it is collected."""
+
+    def __init__(self, widget: Any) -> None:
+        super().__init__(widget)
+        self._calls: list[WeakMethod[Callable[[], None]]] = []
+        widget.installEventFilter(self)
+
+    def connect(self, method: Callable[[], None]) -> None:
+        self._calls.append(WeakMethod(method))
+
+    def eventFilter(self, watched: Any, event: Any) -> bool:
+        if event.type() == QEvent.Type.Hide and not event.spontaneous():
+            for call in filter(None, (weak() for weak in getattr(self, "_calls", ()))):
+                call()
+        return False
+
+
 class Panel(Container):
     """A dock widget with a Run button. Subclasses add their fields and define `_run`."""
 
@@ -70,10 +111,14 @@ class Panel(Container):
         self.viewer: ViewerModel = getattr(viewer, "__wrapped__", viewer)
         self._choosers: list[ComboBox] = []
         self._in_use: list[Layer] = []
+        self._cancelled: Callable[[], None] | None = None
         self._parts: list[Any] = []  # Qt alone would not keep the Python objects alive.
+        self.closed = _CloseWatcher(self.native)
         self.run = PushButton(name="run", text=action)
         self.cancel = PushButton(name="cancel", text="Cancel", enabled=False)
         self.progress = ProgressBar(name="progress", max=100, visible=False)
+        self.status = paragraph(name="status")
+        self.status.visible = False
         self.message = paragraph(name="message")
 
         # Whatever lies under the buttons scrolls, so that the dock fits a small screen.
@@ -85,7 +130,7 @@ class Panel(Container):
         self._scroll.setWidget(page)
         self._scroll.setWidgetResizable(True)
         self._scroll.setFrameShape(QFrame.Shape.NoFrame)
-        self.native.setMinimumWidth(300)
+        self.native.setMinimumWidth(310)
 
         self._runner = Runner(self.native)
         self._runner.busy_changed.connect(self._show_busy)
@@ -101,7 +146,7 @@ class Panel(Container):
         raise NotImplementedError
 
     def _arrange(self, *fields: Widget) -> None:
-        self.extend([group(*fields), row(self.run, self.cancel), self.progress])
+        self.extend([group(*fields), row(self.run, self.cancel), self.progress, self.status])
         self.native.layout().addWidget(self._scroll, 1)
 
     def _add(self, part: Any) -> None:
@@ -110,7 +155,9 @@ class Panel(Container):
         self._page.insertWidget(self._page.count() - 1, getattr(part, "native", part))
 
     def _fold(self, title: str, part: Any) -> QCollapsible:
-        fold: Any = QCollapsible(title)
+        # Its own arrows are pictures, which do not follow the theme.
+        fold: Any = QCollapsible(f"▸ {title}", expandedIcon=QIcon(), collapsedIcon=QIcon())
+        fold.toggled.connect(lambda on: fold.setText(f"{'▾' if on else '▸'} {title}"))
         fold.setDuration(0)
         fold.layout().setContentsMargins(0, 0, 0, 0)
         fold.content().layout().setContentsMargins(0, 2, 0, 4)
@@ -167,21 +214,27 @@ class Panel(Container):
         return guarded
 
     def start(
-        self, work: Callable[[Job], Any], then: Callable[[Any], object], *layers: Layer
+        self,
+        work: Callable[[Job], Any],
+        then: Callable[[Any], object],
+        *layers: Layer,
+        cancelled: Callable[[], None] | None = None,
     ) -> None:
         """Begin a job that is cancelled if one of `layers` is removed."""
         self._runner.start(work, then)
-        self._in_use = list(layers)
-        self.say("Working. The first run after installing takes some seconds to compile.")
+        self._in_use, self._cancelled = list(layers), cancelled
+        self.say("")
 
     def _stop(self, reason: str) -> None:
         if self._runner.busy:
             self._runner.cancel()
             self.say(reason)
+            if self._cancelled:
+                self._cancelled()
 
     def say(self, text: str, colour: str | None = None) -> None:
         """With a colour, the message is marked and brought into view."""
-        self.message.value = text
+        self.message.value, self.message.visible = text, bool(text)
         mark = f"border-left: 3px solid {colour}; padding-left: 4px" if colour else ""
         self.message.native.setStyleSheet(mark)
         if colour:
@@ -192,8 +245,9 @@ class Panel(Container):
 
     def _show_busy(self, busy: bool) -> None:
         self.run.enabled, self.cancel.enabled, self.progress.visible = not busy, busy, busy
-        self.progress.value = 0
+        self.progress.value, self.status.value, self.status.visible = 0, "Working…", busy
         self._in_use = []
 
     def _show_progress(self, job: Job) -> None:
         self.progress.value = round(100 * job.fraction)
+        self.status.value = f"{job.status()}…"

@@ -10,7 +10,6 @@ from ...api import History, Monitor, estimated_errors
 from ...noise import Noise
 from ...noise.estimate import Calibration
 from ..jobs import Job
-from ..layers.view import current_channel
 from .panel import Panel
 from .snapshot import Snapshot
 
@@ -66,7 +65,7 @@ class PlotSection:
     def _sweep(self) -> None:
         snapshot = self._snapshot()
         request = snapshot.request()
-        channel = current_channel(self._panel.viewer, snapshot.layer, request.stack.axes)
+        channel = snapshot.channel_in_view(self._panel.viewer, request)
 
         def work(job: Job) -> list[float]:
             monitor = Monitor(None, job.progress)
@@ -78,4 +77,4 @@ class PlotSection:
             self.tabs.show_errors(STRENGTHS, errors)
             self._panel.say("Lower is better. Click the plot to adopt a strength.")
 
-        self._panel.start(work, finish, snapshot.layer)
+        self._panel.start(work, finish, *snapshot.layers)

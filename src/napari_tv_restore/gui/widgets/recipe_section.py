@@ -6,6 +6,7 @@ from pathlib import Path
 from qtpy.QtWidgets import QApplication, QFileDialog
 
 from ...api import Monitor, Recipe
+from .file_section import may_replace
 from .panel import Panel, group, row
 from .snapshot import LoadedRecipe, Snapshot
 
@@ -28,14 +29,15 @@ class RecipeSection:
     def _save(self) -> None:
         panel, snapshot = self._panel, self._snapshot()
         request = snapshot.request()
-        path, _ = QFileDialog.getSaveFileName(
+        name, _ = QFileDialog.getSaveFileName(
             panel.native, "Save recipe", "recipe.json", _RECIPES
         )
-        if path:
+        path = Path(name if name.lower().endswith(".json") else f"{name}.json")
+        if name and (path == Path(name) or may_replace(panel, path)):
             panel.start(
                 lambda job: request.settle(Monitor(None, job.progress)).save(path),
                 lambda _: panel.say(f"Saved {path}"),
-                snapshot.layer,
+                *snapshot.layers,
             )
 
     def _load_or_unload(self) -> None:

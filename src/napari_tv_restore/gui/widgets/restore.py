@@ -12,15 +12,19 @@ from ...models.base import summary
 from ...noise.estimate import Calibration
 from ...request import Request
 from ..jobs import Job
+from ..layers.channels import channels_of, short_names
 from ..layers.preview import Preview
 from ..layers.results import ResultLayers, adopt_spacing
-from ..layers.view import current_channel
+from .compare_section import CompareSection
 from .fields import ModelForm
+from .file_section import FileSection
 from .options import OptionsForm
-from .panel import WARNING, Panel, chooser, paragraph, row
+from .panel import GOOD, WARNING, Panel, chooser, paragraph, row
 from .plot_section import PlotSection
 from .recipe_section import RecipeSection
+from .report import ReportView, headline
 from .snapshot import Snapshot
+from .target import Target
 
 
 class RestoreWidget(Panel):
@@ -29,6 +33,8 @@ class RestoreWidget(Panel):
     def __init__(self, viewer: ViewerModel, kinds: Sequence[type[Model]]) -> None:
         super().__init__(viewer)
         self._results = ResultLayers(self.viewer)
+        #: For each layer that was restored, the report and the layers that it is about.
+        self._reports: dict[Image, tuple[Report, list[Image]]] = {}
         self._add_controls(kinds)
 
         self._preview = Preview(self.native, self.viewer, self._request)
@@ -36,21 +42,31 @@ class RestoreWidget(Panel):
         self._preview.lost.connect(self._end_preview)
         self._preview.progressed.connect(self._show_preview_progress)
         self._preview.approximate.connect(self.say)
+        self.closed.connect(self._end_preview)
         self.cancel.clicked.connect(self._end_preview)
         self.strength.changed.connect(self._preview.set_strength)
         self.model.changed.connect(self._show_model)
-        self.image.changed.connect(self._show_layer)
-        self.settings.axes.changed.connect(self._show_layer)
-        choices = self.image, self.model, self.couple, self.parameters, self.settings
-        for control in (self.preview, *choices):
+        self.target.changed.connect(self._show_layers)
+        self.settings.changed.connect(self.target.step_back)
+        self.settings.axes.changed.connect(self._show_axes)
+        for control in (
+            self.preview,
+            self.target,
+            self.model,
+            self.couple,
+            self.parameters,
+            self.settings,
+        ):
             control.changed.connect(self._restart_preview)
+        self.target.follow()
+        self._show_layers()
         self._show_model()
-        self._show_layer()
 
     def _add_controls(self, kinds: Sequence[type[Model]]) -> None:
         self.image = self._layer_chooser(
-            name="image", label="Layer", tooltip="What to restore."
+            name="image", label="Layer", tooltip="What to restore; it follows the selection."
         )
+        self.target = Target(self.viewer, self.image, lambda: self.settings.blur.layers)
         self.model = chooser(
             choices=[(k.__name__, k) for k in kinds], name="model", label="Model"
         )
@@ -79,11 +95,21 @@ class RestoreWidget(Panel):
         )
         self.parameters = ModelForm(kinds[0])
         self.settings = OptionsForm(self._layer_chooser)
-        self._caption = paragraph()
+        self._caption, self.report = paragraph(), ReportView()
+        self.comparing = CompareSection(self, self._channels)
+        self.files = FileSection(self, self._snapshot, self._channels)
         self._arrange(self.image, *[self.model] * (len(kinds) > 1), self.strength)
-        self.insert(1, self._caption)
-        self.insert(2, self.couple)
-        self.insert(3, row(self.preview, self.replace))
+        above = (
+            self._caption,
+            self.target.all_channels,
+            self.couple,
+            row(self.preview, self.replace),
+        )
+        for index, control in enumerate(above, 1):
+            self.insert(index, control)
+        for control in (self.comparing.buttons, self.files.buttons):
+            self.insert(self.index(self.progress), control)
+        self._add(self.report)
 
         self.plots = PlotSection(self, self._snapshot, self._set_strength)
         self.recipes = RecipeSection(self, self._snapshot, self._show_recipe)
@@ -104,20 +130,62 @@ class RestoreWidget(Panel):
     def _show_busy(self, busy: bool) -> None:
         super()._show_busy(busy)
         self.plots.sweep.enabled = self.recipes.save.enabled = not busy
+        self._offer_what_is_possible()
 
     def _layers_changed(self, _: object = None) -> None:
         super()._layers_changed()
         self._results.forget_deleted()
+        present = self.viewer.layers
+        for layer in [
+            x
+            for x, (_, all_of) in self._reports.items()
+            if any(y not in present for y in all_of)
+        ]:
+            del self._reports[layer]
+            self._show_report()
+        self.target.refresh()
+        self._show_axes()
+
+    def _channels(self) -> list[Image]:
+        """The layers that are to be restored, and the others of their acquisition."""
+        layers = [layer for layer in self.target.layers if layer in self.viewer.layers]
+        whole = channels_of(self.viewer, layers[0]) if layers else []
+        return [*dict.fromkeys([*whole, *layers])]
 
     def _show_model(self) -> None:
         self.parameters.show_kind(self.model.value)
         self.say(summary(self.model.value))
 
-    def _show_layer(self) -> None:
-        self.settings.show_layer(self.image.value)
-        self._caption.visible = len(self.settings.axes.value or "") > 2
+    def _show_layers(self) -> None:
+        self.comparing.raw.value = False
+        self.settings.show_layers(self.target.layers, self._channels())
+        self._show_axes()
+        self._show_report()
+
+    def _show_axes(self) -> None:
+        layers, lines = self.target.layers, []
+        if len(layers) > 1 and not self.target.all_channels.enabled:
+            lines.append(f"The selected layers: {', '.join(short_names(layers))}")
+        if len(self.settings.axes.value or "") > 2:
+            lines.append(f"Axes: {self.settings.axes.current_choice}")
+        self._caption.value, self._caption.visible = "\n".join(lines), bool(lines)
         self.couple.visible = self._is_stack()
-        self._caption.value = f"Axes: {self.settings.axes.current_choice}"
+        self._offer_what_is_possible()
+
+    def _offer_what_is_possible(self) -> None:
+        restored, idle = bool(self.files.results()), self.run.enabled
+        self.files.save.enabled, self.files.folder.enabled = restored and idle, idle
+        self.comparing.offer(restored or self.preview.value)
+
+    def _show_report(self) -> None:
+        found = [self._reports[x] for x in self.target.layers if x in self._reports]
+        if found:
+            report, layers = self._reports.get(self.image.value, found[0])
+            self.report.display(report, names := short_names(layers))
+            self.say(headline(report, names), WARNING if report.warnings else GOOD)
+        elif self.report.rows:
+            self.report.clear()
+            self.say(summary(self.model.value))
 
     def _is_stack(self) -> bool:
         return bool(set("TZ") & set(self.settings.axes.value or ""))
@@ -131,6 +199,8 @@ class RestoreWidget(Panel):
         self.preview.value = False
 
     def _restart_preview(self) -> None:
+        self.comparing.raw.value = False
+        self._offer_what_is_possible()
         if self.preview.value:
             self._preview.start()
         else:
@@ -155,39 +225,43 @@ class RestoreWidget(Panel):
         self._restart_preview()
 
     def _snapshot(self) -> Snapshot:
-        layer, strength = self._chosen(self.image), self.strength.value
+        layers, strength = self.target.layers, self.strength.value
         if loaded := self.recipes.loaded:
             if abs(strength - loaded.recipe.strength) < 0.006:
                 strength = loaded.recipe.strength  # The slider rounds it.
             return Snapshot(
-                layer, loaded, {"strength": strength, "axes": self.settings.axes.value}
+                layers, loaded, {"strength": strength, "axes": self.settings.axes.value}
             )
         couple = self.couple.value and self._is_stack()
         keywords = {"strength": strength, "couple": couple, **self.settings.keywords()}
-        return Snapshot(layer, self.parameters.model(), keywords)
+        return Snapshot(layers, self.parameters.model(), keywords)
 
-    def _request(self) -> tuple[Image, Request]:
+    def _request(self) -> tuple[list[Image], Request]:
         snapshot = self._snapshot()
-        return snapshot.layer, snapshot.request()
+        return snapshot.layers, snapshot.request()
 
     def _run(self) -> None:
-        layer, request = self._request()
-        channel = current_channel(self.viewer, layer, request.stack.axes)
-        self.preview.value = False
+        snapshot = self._snapshot()
+        layers, request = snapshot.layers, snapshot.request()
+        channel = snapshot.channel_in_view(self.viewer, request)
+        self.preview.value = self.comparing.raw.value = False
         if request.computes_psf:
             self.settings.blur.optics.remember()
 
         def work(job: Job) -> tuple[Result, Calibration, Report]:
             if request.deep_blur:  # Or each slice that is looked at would take minutes.
+                job.enter("Reading")
                 request.load()
-            result = request.run(Monitor(None, job.progress, job.record))
+            result = request.run(Monitor(None, job.progress, job.record, job.enter))
+            job.enter("Checking the result")
             return result, measure_noise(request.stack, channel), result.report
 
         def finish(outcome: tuple[Result, Calibration, Report]) -> Iterator[None]:
             result, measured, report = outcome
-            adopt_spacing(self.viewer, layer, request)
-            yield from self._results.add(layer, result, self.replace.value)
+            adopt_spacing(self.viewer, layers, request)
+            yield from self._results.add(layers, result, self.replace.value)
             self.plots.show_run(result.history, measured, result.recipe.channels[channel].noise)
-            self.say(f"{layer.name}\n{report}", WARNING if report.warnings else None)
+            self._reports |= dict.fromkeys(layers, (report, layers))
+            self._show_report()
 
-        self.start(work, finish, layer)
+        self.start(work, finish, *layers)

@@ -10,7 +10,7 @@ from napari.layers import Image
 from ... import psf, simulate
 from ..._types import Array
 from ...api import check_memory
-from ..layers.results import like
+from ..layers.look import like
 from ..layers.source import layer_stack
 from .fields import number_box
 from .panel import Panel, chooser

@@ -29,6 +29,13 @@ def tabulate(trials: list[Trial]) -> list[list[str]]:
     return [["Model", *columns], *rows]
 
 
+def best_row(trials: list[Trial]) -> int | None:
+    """By PSNR, or else by the expected error."""
+    scores = [t.figures.get("PSNR", -t.figures.get("Error", math.nan)) for t in trials]
+    known = [row for row, score in enumerate(scores) if not math.isnan(score)]
+    return max(known, key=scores.__getitem__, default=None)
+
+
 def write_csv(path: Path, layer_name: str, rows: list[list[str]]) -> None:
     # A spreadsheet would run such a name as a formula; an apostrophe marks it as text.
     if layer_name.lstrip().startswith(("=", "+", "-", "@")) or layer_name[:1].isspace():

@@ -31,18 +31,20 @@ class Log:
 
 @dataclass(frozen=True)
 class Settings:
-    """What the command line asked for."""
+    """What the user asked for."""
 
     #: Either a recipe, or a model with the keywords of `restore`.
     recipe: Recipe | None = None
     model: Model | None = None
     options: dict[str, Any] = field(default_factory=dict)
-    psfs: tuple[io.Image | Optics, ...] = ()
+    psfs: tuple[Source | Optics | None, ...] = ()
     axes: str | None = None
     difference: bool = False
     keep_type: bool = False
     workers: int | None = None
     on_cluster: bool = False
+    #: Whether to pass over an input that is itself a result.
+    skip_results: bool = False
     #: Stands for all of the above that shapes the result.
     digest: str = ""
 
@@ -51,6 +53,8 @@ def process(job: Job, settings: Settings, guard: Guard, progress: Progress, log:
     """Restore one input. False if an earlier run has done so already."""
     mark = fingerprint(settings.digest, files=[job.source])
     images = [replace(image, job=mark) for image in io.read_all(job.source, lazy=True)]
+    if settings.skip_results and all(image.recipe for image in images):
+        return False
     groups = {job.target: images}
     if len(images) > 1 and format_of(job.target) != "ome-tiff":
         groups = {tagged(job.target, f"_series{n}"): [i] for n, i in enumerate(images, 1)}
@@ -100,8 +104,11 @@ def _produce(
             log.warn(f"{image.name}: " * several + warning)
         image = replace(_with_spacing(image, settings, request), recipe=result.recipe)
         stored = image.data.dtype if settings.keep_type else floats
-        restored.append((replace(image, data=result.image), stored))
-        differences.append((replace(image, data=result.difference), floats))
+        unranged = tuple(replace(look, limits=None) for look in image.looks)
+        sharpened = any(channel.psf is not None for channel in result.recipe.channels)
+        looks = unranged if sharpened else image.looks
+        restored.append((replace(image, data=result.image, looks=looks), stored))
+        differences.append((replace(image, data=result.difference, looks=unranged), floats))
 
     files = dict(zip(outputs, (restored, differences), strict=False))
     counts = write_files(
@@ -139,6 +146,6 @@ def _request(image: io.Image, settings: Settings) -> Request:
     source, options = Source.of(image), dict(settings.options)
     if options.get("spacing"):
         source = replace(source, unit=None)  # --spacing names none.
-    if kernels := [psf if isinstance(psf, Optics) else Source.of(psf) for psf in settings.psfs]:
+    if kernels := list(settings.psfs):
         options["psf"] = kernels if len(kernels) > 1 else kernels[0]
     return Request(source, settings.recipe or settings.model, **options)

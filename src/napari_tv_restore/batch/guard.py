@@ -22,8 +22,14 @@ def _identity(path: Path) -> tuple[int, int]:
 class Guard:
     """Protects the inputs always, and earlier outputs unless they may be overwritten."""
 
-    def __init__(self, inputs: list[Path], overwrite: bool, resume: bool) -> None:
-        self.overwrite, self.resume = overwrite, resume
+    def __init__(
+        self,
+        inputs: list[Path],
+        overwrite: bool,
+        resume: bool,
+        remedy: str = "pass --overwrite to replace it",
+    ) -> None:
+        self.overwrite, self.resume, self._remedy = overwrite, resume, remedy
         inputs = [path.resolve() for path in inputs if path.exists()]
         folders = {parent for path in inputs for parent in path.parents}
         self._taken = set(map(_identity, [*inputs, *folders]))
@@ -42,7 +48,7 @@ class Guard:
         for path in existing:
             if not self.resume or _mark_of(path) != mark:
                 source = " and comes from another input or other options" * self.resume
-                raise FileExistsError(f"{path} exists{source}; pass --overwrite to replace it.")
+                raise FileExistsError(f"{path} exists{source}; {self._remedy}.")
         return existing == outputs
 
 

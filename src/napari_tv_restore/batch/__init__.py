@@ -1,0 +1,18 @@
+"""Restore files and folders into files, for the command and for the widgets."""
+
+from .guard import Guard, fingerprint
+from .loop import Listener, Summary, run_batch
+from .plan import Job, names_a_file, plan
+from .process import Settings
+
+__all__ = [
+    "Guard",
+    "Job",
+    "Listener",
+    "Settings",
+    "Summary",
+    "fingerprint",
+    "names_a_file",
+    "plan",
+    "run_batch",
+]

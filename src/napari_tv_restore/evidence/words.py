@@ -1,0 +1,114 @@
+"""The figures of a report, each under a label, and what is said about them."""
+
+from collections.abc import Iterator
+
+from .._stack import Stack
+from ..block import BlockRestorer
+from ..noise import Noise
+
+SOURCES = {"image": "measured from the image", "user": "as given", "recipe": "from the recipe"}
+#: What each label stands for.
+MEANINGS = {
+    "Noise": "The typical standard deviation of the noise, in the image's units.",
+    "Gain": "How fast the noise's variance grows with brightness; a camera's gain.",
+    "Light": "The change of the total intensity.",
+    "Padding": "The share of the pixels that are no measurements, and were left as they were.",
+}
+#: A change of the total light beyond this share is explained.
+NOTABLE = 0.05
+
+
+def _number(value: float) -> str:
+    return f"{value:,.0f}" if abs(value) >= 100 else f"{value:.3g}"
+
+
+def describe_noise(noise: Noise) -> str:
+    if noise.gain:
+        text = (
+            f"gain {_number(noise.gain)}, darkest level {_number(noise.offset)}, "
+            f"noise there {_number(noise.read_noise)}"
+        )
+    elif noise.read_noise:
+        text = f"{_number(noise.read_noise)} at every brightness"
+    else:
+        return "none found"
+    return "; ".join([text, *_oddities(noise)])
+
+
+def _oddities(noise: Noise) -> Iterator[str]:
+    if (nearest := max(noise.correlation_y[:1] + noise.correlation_x[:1], default=0)) > 0.1:
+        yield f"neighbours correlate at {nearest:.2f}"
+    if noise.saturation is not None:
+        yield f"saturated at {noise.saturation:.5g}"
+
+
+def figures(restorer: BlockRestorer, change: float | None, padding: float) -> dict[str, str]:
+    """Those of `MEANINGS` that say something here."""
+    channel, noise = restorer.channel, restorer.channel.noise
+    found = {"Noise": _number(channel.sigma)}
+    # In CT or MRI a line can be fitted too, but it explains next to nothing.
+    if (
+        noise.gain * (channel.level - noise.offset) > 0.2 * channel.sigma**2
+        and not channel.uneven
+    ):
+        found["Gain"] = _number(noise.gain)
+    if change is not None:
+        found["Light"] = f"{round(change, 4) + 0:+.{1 + (abs(change) < 0.1)}%}"
+    if padding:
+        found["Padding"] = f"{padding:.1%}"
+    return found
+
+
+def about_values(restorer: BlockRestorer, source: str) -> Iterator[str]:
+    """Where the noise and the strength came from."""
+    plan, channel = restorer.plan, restorer.channel
+    yield "; ".join([f"Noise: {SOURCES[source]}", *_oddities(channel.noise)]) + "."
+    if uneven := channel.uneven:
+        yield f"It varies {(uneven.high / uneven.low) ** 0.5:.2g}-fold from place to place."
+    chosen = "as given" if plan.model.fidelity else "chosen from the image"
+    chosen = SOURCES[source] if source == "recipe" else chosen
+    yield f"Strength: {plan.strength:.3g} x the smoothing {chosen}."
+    yield from ["The Rician bias was removed."] * channel.rician
+    yield from channel.notes
+
+
+def about_light(change: float) -> Iterator[str]:
+    if abs(change) > NOTABLE:
+        how, way, now = "fell", "in from", "gone"
+        if change > 0:
+            how, way, now = "rose", "out to", "back where it came from"
+        yield (
+            f"The total {how} because blur had spread light {way} beyond the image's edges, or "
+            f"its first and last slice; it is now {now}. Compare totals only among "
+            "deconvolved images."
+        )
+
+
+def about_coupling(stack: Stack, restorer: BlockRestorer, promising: str) -> Iterator[str]:
+    plan, channel = restorer.plan, restorer.channel
+    names = {"T": "frames (T)", "Z": "slices (Z)"}
+    if stack.guessed and stack.size("T") == 1:  # It may as well be time.
+        names["Z"] = "planes"
+    if promising:
+        yield (
+            f"Neighbouring {' and '.join(map(names.__getitem__, promising))} are much "
+            "alike, so using them would clearly help: turn on the couple option."
+        )
+    if not plan.couple:
+        return
+    if not (present := [axis for axis in names if stack.size(axis) > 1]):
+        yield "There are no neighbouring frames or slices to couple."
+    for axis in present:
+        if axis == "Z" and plan.volume:
+            used = "in true 3D, by their spacing"
+        elif channel.psf is not None and len(channel.psf) > 1:
+            used = "not used, since time cannot be coupled under a 3D PSF"
+        elif weight := channel.coupling.get(axis):
+            used = f"used with weight {weight:g}, where neighbouring pixels have 1"
+        else:
+            used = "not used (weight 0), since they do not help"
+        yield f"Neighbouring {names[axis]}: {used}."
+    shared = channel.persistence
+    if (fixed := shared.pixels + shared.columns + shared.rows) > 0.03:
+        share = fixed / (1 + shared.columns + shared.rows)
+        yield f"{share:.0%} of the noise is a fixed pattern, which coupling cannot remove."

@@ -1,0 +1,123 @@
+"""The buttons that write files: saving the results, and restoring a folder."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from pathlib import Path
+
+from napari.layers import Image
+from qtpy.QtWidgets import QFileDialog, QMessageBox
+
+from ...batch import Guard, Listener, Summary, plan, run_batch
+from ...batch import Job as FileJob
+from ...io.writing import extension, write
+from ..files.writer import as_images
+from ..jobs import Job
+from ..layers.channels import RESTORED, derived
+from .panel import ERROR, GOOD, WARNING, Panel, row
+from .snapshot import Snapshot
+
+_TYPES = {
+    "OME-TIFF (*.ome.tif)": ".ome.tif",
+    "ImageJ TIFF (*.tif)": ".tif",
+    "OME-Zarr (*.ome.zarr)": ".ome.zarr",
+    "NIfTI (*.nii.gz *.nii)": ".nii.gz",
+}
+#: How many failures and warnings a summary lists.
+MOST_LISTED = 20
+
+
+class _Follower(Listener):
+    def __init__(self, job: Job, count: int) -> None:
+        self._job, self._count = job, count
+
+    def begin(self, index: int, job: FileJob) -> None:
+        self._job.stage = f"File {index + 1} of {self._count}: {job.source.name}"
+
+    def advance(self, jobs_done: float) -> None:
+        self._job.progress(jobs_done / self._count)
+
+
+class FileSection:
+    """`channels` gives the layers of the chosen acquisition."""
+
+    def __init__(
+        self,
+        panel: Panel,
+        snapshot: Callable[[], Snapshot],
+        channels: Callable[[], Sequence[Image]],
+    ) -> None:
+        self._panel, self._snapshot, self._channels = panel, snapshot, channels
+        self.save = panel.button("Save…", self._save)
+        self.save.tooltip = "Save the restored channels as one file."
+        self.folder = panel.button("Apply to folder…", self._apply)
+        self.folder.tooltip = "Restore every image in a folder with these settings."
+        self.buttons = row(self.save, self.folder)
+
+    def results(self) -> list[Image]:
+        viewer = self._panel.viewer
+        return [
+            x for source in self._channels() for x in derived(viewer, source, RESTORED)[-1:]
+        ]
+
+    def _origin(self) -> Path:
+        """The chosen layer's file, or where one would be."""
+        paths = (layer.source.path for layer in self._channels())
+        return Path(next(filter(None, paths), Path.home() / "image"))
+
+    def _save(self) -> None:
+        panel, layers = self._panel, self.results()
+        images = as_images([layer.as_layer_data_tuple()[:2] for layer in layers])
+        first = self._origin().with_name(
+            "".join(c if c.isalnum() or c in "-." else "_" for c in images[0].name)
+        )
+        name, kind = QFileDialog.getSaveFileName(
+            panel.native, "Save", f"{first}.ome.tif", ";;".join(_TYPES)
+        )
+        if not name:
+            return
+        path = Path(name if extension(Path(name)) else name + _TYPES.get(kind, ".ome.tif"))
+        if path == Path(name) or may_replace(panel, path):
+            panel.start(
+                lambda job: write(images, path, overwrite=True, progress=job.timed("Saving")),
+                lambda _: panel.say(f"Saved {path}", GOOD),
+                *layers,
+            )
+
+    def _apply(self) -> None:
+        panel, snapshot = self._panel, self._snapshot()
+        settings, ask = (
+            replace(snapshot.for_files(), skip_results=True),
+            QFileDialog.getExistingDirectory,
+        )
+        source = ask(panel.native, "Restore the images in", str(self._origin().parent))
+        if not source or not (target := ask(panel.native, "Put the results in", source)):
+            return
+        summary = Summary()
+
+        def work(job: Job) -> None:
+            jobs = plan([Path(source)], Path(target), None)
+            guard = Guard([each.source for each in jobs], False, True, "choose another folder")
+            job.timed("")
+            run_batch(jobs, settings, guard, _Follower(job, len(jobs)), summary)
+
+        def tell(ending: str) -> None:
+            problems = [
+                f"• {path.name}: {text}" for path, text in summary.failures + summary.warnings
+            ]
+            if len(problems) > MOST_LISTED:
+                problems[MOST_LISTED:] = [f"and {len(problems) - MOST_LISTED} more."]
+            colour = ERROR if summary.failures else WARNING if problems else GOOD
+            panel.say("\n".join([f"{summary} {ending}", *problems]), colour)
+
+        panel.start(
+            work,
+            lambda _: tell(f"The results are in {target}"),
+            cancelled=lambda: tell("Cancelled; apply it again to go on."),
+        )
+
+
+def may_replace(panel: Panel, path: Path) -> bool:
+    """For a name that the file dialog did not see, and so did not ask about."""
+    question = f"{path.name} exists already. Replace it?"
+    yes = QMessageBox.StandardButton.Yes
+    return not path.exists() or QMessageBox.question(panel.native, "Save", question) == yes

@@ -1,0 +1,53 @@
+"""How a channel is shown, in the terms of each format."""
+
+import re
+from dataclasses import dataclass
+
+import numpy as np
+
+from .._checks import check_number
+from .._types import Array
+
+_RAMP = np.linspace(0, 1, 256)
+
+
+@dataclass(frozen=True)
+class Look:
+    #: As "#rrggbb": the colour of the brightest value.
+    color: str | None = None
+    #: 256 RGB triples in hexadecimal, unless they are a plain ramp from black to `color`.
+    table: str | None = None
+    #: What napari calls the table.
+    name: str | None = None
+    #: The values that are shown darkest and brightest.
+    limits: tuple[float, float] | None = None
+
+    def __post_init__(self) -> None:
+        for text, form in ((self.color, "#[0-9a-f]{6}"), (self.table, "[0-9a-f]{1536}")):
+            if text is not None and not re.fullmatch(form, text):
+                raise ValueError(f"{text[:20]!r} is no colour.")
+        if self.limits is not None:
+            low, high = (check_number("A display limit", limit) for limit in self.limits)
+            object.__setattr__(self, "limits", (low, high) if low < high else None)
+
+    @classmethod
+    def of_rgb(cls, red: int, green: int, blue: int) -> "Look":
+        """Black is how several formats say that no colour was chosen."""
+        return cls(f"#{red:02x}{green:02x}{blue:02x}" if red or green or blue else None)
+
+    @classmethod
+    def of_table(cls, table: Array, name: str | None = None) -> "Look":
+        """From 256 x 3 bytes."""
+        table = np.ascontiguousarray(table, np.uint8)
+        color = "#" + table[-1].tobytes().hex()
+        if np.abs(table - np.outer(_RAMP, table[-1])).max() <= 1.5:
+            return cls(color)
+        return cls(color, table.tobytes().hex(), name)
+
+    @property
+    def lut(self) -> Array:
+        """As 256 x 3 bytes."""
+        if self.table:
+            return np.frombuffer(bytes.fromhex(self.table), np.uint8).reshape(256, 3)
+        top = list(bytes.fromhex((self.color or "#ffffff")[1:]))
+        return np.asarray(np.outer(_RAMP, top).round().astype(np.uint8))
