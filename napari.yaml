@@ -77,7 +77,8 @@ contributions:
     - command: napari-tv-restore.get_reader
       accepts_directories: true
       filename_patterns:
-        ["*.tif", "*.tiff", "*.tf8", "*.btf", "*.lsm", "*.stk", "*.png", "*.nii", "*.nii.gz", "*.dcm", "*.ima", "*.zarr"]
+        ["*.tif", "*.tiff", "*.tf8", "*.btf", "*.lsm", "*.stk", "*.png", "*.nii", "*.nii.gz", "*.dcm", "*.ima", "*.zarr",
+         "*.nd2", "*.czi", "*.lif", "*.dv", "*.r3d", "*.mrc", "*.mrcs", "*.map", "*.rec", "*.st", "*.ali"]
 
   writers:
     - command: napari-tv-restore.write_layer

@@ -1,12 +1,15 @@
+import dask.array as da
 import nibabel
 import npe2
 import numpy as np
 import pytest
 import tifffile
+from napari.layers._source import layer_source
 from scenes import noisy
 
-from napari_tv_restore import io, restore, restore_layer
+from napari_tv_restore import io, psf, restore, restore_layer
 from napari_tv_restore.gui.files.reader import get_reader
+from napari_tv_restore.gui.files.writer import write_layer
 
 PLUGIN = "napari-tv-restore"
 
@@ -83,3 +86,43 @@ def test_uneven_slices_are_refused_in_true_3d(way, viewer, open_widget, run, dia
     assert "unevenly spaced" in run(widget)
     restored, _ = restore_layer(viewer, layer, volume=True, spacing=(2, 1, 1))
     assert restored.metadata["tv_restore"]["volume"]
+
+
+def test_a_folder_of_planes_opens_as_a_stack(viewer, tmp_path):
+    for z in (1, 2, 10):
+        tifffile.imwrite(tmp_path / f"z{z}.tif", np.full((8, 9), z, "u2"))
+    files = sorted(map(str, tmp_path.iterdir()))
+    for paths, stack in ((str(tmp_path), False), (files, True)):
+        (layer,) = viewer.open(paths, stack=stack, plugin="napari-tv-restore")
+        assert layer.data[:, 0, 0].tolist() == [1, 2, 10]
+
+
+def test_a_files_optics_fill_the_controls(viewer, open_widget, tmp_path):
+    each = tuple(
+        psf.Optics("confocal", 1.1, wave, 1.333, wave - 0.05, 1.0) for wave in (0.45, 0.65)
+    )
+    image = io.Image(np.ones((2, 9, 9)), "CYX", {"Y": 0.07, "X": 0.07}, "um", optics=each)
+    io.write(image, tmp_path / "a.ome.tif")
+    viewer.open(tmp_path / "a.ome.tif", plugin="napari-tv-restore")
+    settings = open_widget("Auto").settings
+    assert settings.from_file.value == "confocal, NA 1.1"
+    settings.psf.value = "confocal"
+    assert settings.keywords()["psf"] == list(each)
+    assert settings.keywords()["spacing"] == pytest.approx((0.07, 0.07))
+
+
+def test_another_readers_lazy_layer_is_not_written_over(viewer, tmp_path, monkeypatch):
+    io.write(io.Image(np.ones((2, 9, 9)), "ZYX"), path := tmp_path / "a.tif")
+    with layer_source(path=str(path)):
+        layer = viewer.add_image(da.from_array(tifffile.memmap(path)))
+    monkeypatch.setattr("napari.current_viewer", lambda: viewer)
+    with pytest.raises(ValueError, match="still open"):
+        write_layer(str(path), *layer.as_layer_data_tuple()[:2])
+
+
+def test_a_lazy_layers_file_is_not_written_over(viewer, tmp_path):
+    io.write(io.Image(np.ones((2, 9, 9)), "ZYX"), path := tmp_path / "a.tif")
+    layer = viewer.add_image(io.read(path, lazy=True).data + 1)
+    with pytest.raises(ValueError, match="still open"):
+        write_layer(str(path), *layer.as_layer_data_tuple()[:2])
+    assert layer.data.mean().compute() == 2

@@ -73,6 +73,72 @@ def test_repeated_positions_are_time(tmp_path, values, check):
         io.read(tmp_path)
 
 
+def test_an_odd_series_and_a_private_object_do_not_block_the_rest(tmp_path, values, check):
+    data = values(3, 5, 6)
+    for z in range(3):
+        save_slice(tmp_path / f"a{z}", data[z], z)
+        save_slice(tmp_path / f"b{z}", data[z], z // 2, SeriesInstanceUID="1.9")
+    private = pydicom.Dataset()
+    private.SOPClassUID, private.SOPInstanceUID = "1.3.46.670589.11.0.0.12.2", "1.2"
+    private.save_as(tmp_path / "private", implicit_vr=True, enforce_file_format=True)
+    (reason,) = check(tmp_path, data, "ZYX").skipped
+    assert "b0" in reason and "missing or doubled" in reason
+
+
+def test_magnitude_and_phase_are_kept_apart(tmp_path, values):
+    data = values(2, 3, 5, 6)
+    for kind, z in np.ndindex(2, 3):
+        save_slice(
+            tmp_path / f"{kind}{z}",
+            data[kind, z],
+            z,
+            ImageType=["ORIGINAL", "PRIMARY", "MP"[kind]],
+        )
+    images = io.read_all(tmp_path)
+    assert [image.name for image in images] == ["M", "P"]
+    np.testing.assert_array_equal([image.data for image in images], data)
+
+
+@pytest.mark.parametrize(
+    ("tags", "step"),
+    [
+        (lambda t: {"RepetitionTime": 2000, "ScanningSequence": "EP"}, 2),
+        (
+            lambda t: {
+                "RepetitionTime": 5,
+                "ScanningSequence": "GR",
+                "AcquisitionTime": f"1159{20 * t:02}",
+            },
+            20,
+        ),
+        (
+            lambda t: {"RepetitionTime": 5, "ScanningSequence": "GR", "TriggerTime": 40 * t},
+            0.04,
+        ),
+        (lambda t: {"FrameReferenceTime": 30000 * t + 15000}, 30),
+        (lambda t: {"TemporalResolution": 1500}, 1.5),
+        (lambda t: {"RepetitionTime": 2000, "EchoTime": 10 + t}, None),
+    ],
+)
+def test_the_time_step(tags, step, tmp_path, values):
+    for t, z in np.ndindex(3, 2):
+        save_slice(tmp_path / f"{t}{z}", values(5, 6), z, **tags(t))
+    assert io.read(tmp_path).spacing.get("T") == pytest.approx(step)
+
+
+def test_a_header_is_parsed_once_for_all_its_frames(tmp_path, values, monkeypatch):
+    file, data, calls = pydicom.Dataset(), values(30, 5, 6), []
+    file.SOPClassUID = pydicom.uid.EnhancedMRImageStorage
+    file.set_pixel_data(data, "MONOCHROME2", 16)
+    file.save_as(tmp_path / "a.dcm", enforce_file_format=True)
+    parse = pydicom.filereader.read_dataset
+    monkeypatch.setattr(
+        pydicom.filereader, "read_dataset", lambda *a, **k: calls.append(1) or parse(*a, **k)
+    )
+    np.testing.assert_array_equal(io.read(tmp_path / "a.dcm").data, data)
+    assert 0 < len(calls) < 10
+
+
 def test_two_series(tmp_path, values):
     for name in "12":
         save_slice(

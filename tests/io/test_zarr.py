@@ -1,3 +1,5 @@
+import json
+
 import ngff_zarr
 import numpy as np
 import pytest
@@ -67,3 +69,75 @@ def test_output_is_valid(tmp_path, values, unit):
     assert {a: image.scale[a.lower()] for a in spacing} == spacing
     assert image.axes_units["x"] == (unit and "millimeter")
     assert zarr.open_group(path)["scale0/image"].metadata.dimension_names == tuple("tczyx")
+
+
+def store(group, axes, data, own=(), **extra):
+    group.create_array("0", data=data)
+    steps = [{"type": "scale", "scale": [0.5] * data.ndim}, *own]
+    scales = {
+        "axes": axes,
+        "datasets": [{"path": "0", "coordinateTransformations": steps}],
+        **extra,
+    }
+    group.attrs["ome"] = {"version": "0.5", "multiscales": [scales]}
+
+
+def space(*names):
+    return [{"name": name, "type": "space", "unit": "micrometer"} for name in names]
+
+
+def test_axes_go_by_their_type(tmp_path, values, check):
+    axes = [
+        {"name": "frame", "type": "time", "unit": "second"},
+        {"name": "z", "type": "channel"},
+    ]
+    store(
+        zarr.open_group(tmp_path / "a.zarr"),
+        axes + space("row", "column"),
+        data := values(2, 3, 5, 6),
+    )
+    assert check(tmp_path / "a.zarr", data, "TCYX").spacing == {"T": 0.5, "Y": 0.5, "X": 0.5}
+
+
+def test_the_shared_transform_applies_last(tmp_path, values):
+    shared = [
+        {"type": "scale", "scale": [2, 4]},
+        {"type": "translation", "translation": [100, 200]},
+    ]
+    own = [{"type": "translation", "translation": [5, 7]}]
+    store(
+        zarr.open_group(tmp_path / "a.zarr"),
+        space("y", "x"),
+        values(5, 6),
+        own,
+        coordinateTransformations=shared,
+    )
+    image = io.read(tmp_path / "a.zarr")
+    assert (image.voxel_size, image.affine[:2, 3].tolist()) == ((1, 2), [228, 110])
+
+
+def test_a_plates_wells(tmp_path, values):
+    plate = zarr.open_group(tmp_path / "p.zarr")
+    plate.attrs["ome"] = {"plate": {"wells": [{"path": "B/7"}, {"path": "B/70"}]}}
+    for well in ("B/7", "B/70"):
+        store(plate.create_group(f"{well}/0"), space("y", "x"), values(5, 6))
+    assert [image.well for image in io.read_all(tmp_path / "p.zarr")] == ["B/7", "B/70"]
+
+
+def test_a_large_image_gets_a_pyramid(tmp_path, values):
+    data = values(2, 30, 2101)
+    io.write(io.Image(data, "ZYX", {"Z": 1, "Y": 0.1, "X": 0.1}, "um"), tmp_path / "a.zarr")
+    levels = ngff_zarr.from_ngff_zarr(tmp_path / "a.zarr").images
+    assert [level.data.shape for level in levels] == [(2, 30, 2101), (2, 15, 1051), (2, 8, 526)]
+    assert (levels[2].scale["x"], levels[2].translation["x"]) == pytest.approx((0.4, 0.15))
+    expected = data[..., :2100].reshape(2, 15, 2, 1050, 2).mean(axis=(2, 4))
+    np.testing.assert_allclose(levels[1].data[..., :1050], expected)
+
+
+@pytest.mark.parametrize("shape", [[4 * 10**7, 64, 64], [2, 10**8, 10**8]])
+def test_an_absurd_claim_is_refused(shape, tmp_path):
+    io.write(io.Image(np.ones((2, 64, 64)), "ZYX"), tmp_path / "a.zarr")
+    file = tmp_path / "a.zarr/scale0/image/zarr.json"
+    file.write_text(json.dumps({**json.loads(file.read_text()), "shape": shape}))
+    with pytest.raises(ValueError, match="claims"):
+        io.read(tmp_path / "a.zarr")

@@ -2,7 +2,7 @@
 
 from .guard import Guard, fingerprint
 from .loop import Listener, Summary, run_batch
-from .plan import Job, names_a_file, plan
+from .plan import Job, listed, names_a_file, plan
 from .process import Settings
 
 __all__ = [
@@ -12,6 +12,7 @@ __all__ = [
     "Settings",
     "Summary",
     "fingerprint",
+    "listed",
     "names_a_file",
     "plan",
     "run_batch",

@@ -4,13 +4,29 @@ import hashlib
 from pathlib import Path
 
 from .. import io
+from ..io.ome_zarr import is_zarr
+from ..io.reading import stem
+from ..io.tiff_folder import tiffs_in
+from .plan import DIFFERENCE, RESTORED
 
 
 def fingerprint(*parts: object, files: list[Path]) -> str:
     """A digest of some values, and of the names, sizes and dates of some files."""
-    members = [m for f in files for m in (sorted(f.iterdir()) if f.is_dir() else [f])]
-    facts = [(m.name, m.stat().st_size, m.stat().st_mtime_ns) for m in members if m.is_file()]
+    facts = [
+        (name, (status := file.stat()).st_size, status.st_mtime_ns)
+        for path in files
+        for name, file in _contents(path)
+        if file.is_file()
+    ]
     return hashlib.sha256(ascii((parts, facts)).encode()).hexdigest()[:32]
+
+
+def _contents(path: Path) -> list[tuple[str, Path]]:
+    """A store's chunks lie deep in it; the subfolders of any other folder are no part of it."""
+    if not path.is_dir():
+        return [(path.name, path)]
+    inside = path.rglob("*") if is_zarr(path) else path.iterdir()
+    return [(file.relative_to(path).as_posix(), file) for file in sorted(inside)]
 
 
 def _identity(path: Path) -> tuple[int, int]:
@@ -31,9 +47,17 @@ class Guard:
     ) -> None:
         self.overwrite, self.resume, self._remedy = overwrite, resume, remedy
         inputs = [path.resolve() for path in inputs if path.exists()]
+        stacks = [path for path in inputs if path.is_dir() and not is_zarr(path)]
+        # A result that an earlier run put among the slices is not one of them.
+        inputs += [
+            f
+            for path in stacks
+            for f in tiffs_in(path)
+            if not stem(f).endswith((RESTORED, DIFFERENCE))
+        ]
         folders = {parent for path in inputs for parent in path.parents}
         self._taken = set(map(_identity, [*inputs, *folders]))
-        self._stores = {path for path in inputs if path.suffix.lower() == ".zarr"}
+        self._stores = {path for path in inputs if path.is_dir() and is_zarr(path)}
 
     def finished(self, outputs: list[Path], mark: str) -> bool:
         """Whether a run with this mark has written them all. Raises if it may not write."""

@@ -31,6 +31,9 @@ class Summary:
     failures: list[tuple[Path, str]] = field(default_factory=list)
     warnings: list[tuple[Path, str]] = field(default_factory=list)
 
+    #: Files that may be images, in formats that cannot be read.
+    passed_over: list[Path] = field(default_factory=list)
+
     def __str__(self) -> str:
         return (
             f"{self.restored} restored, {self.done_already} done already, "

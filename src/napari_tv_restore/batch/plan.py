@@ -5,18 +5,40 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
-from ..io.dicom import is_dicom
+from ..io.dicom import holds_dicom, is_dicom
 from ..io.ome_zarr import is_zarr
 from ..io.reading import SUFFIX, stem
+from ..io.tiff_folder import is_stack, tiffs_in
+from ..io.tiff_read import members
 from ..io.writing import extension, format_of
 
 RESTORED, DIFFERENCE = "_restored", "_difference"
+#: Files that lie beside images, and need no mention.
+NO_IMAGES = (
+    ".txt",
+    ".md",
+    ".log",
+    ".json",
+    ".xml",
+    ".ome",
+    ".yaml",
+    ".yml",
+    ".csv",
+    ".xlsx",
+    ".pdf",
+    ".docx",
+    ".py",
+    ".ini",
+    ".db",
+)
 
 
 @dataclass(frozen=True)
 class Job:
     source: Path
     target: Path
+    #: Every file or folder that it reads.
+    files: tuple[Path, ...]
 
 
 def tagged(path: Path, tag: str) -> Path:
@@ -42,23 +64,36 @@ def names_a_file(output: Path) -> bool:
     return False
 
 
-def plan(inputs: list[Path], output: Path, ending: str | None) -> list[Job]:
-    """One job for each image. Subfolders are mirrored in an output folder."""
-    found = {
-        source.resolve(): (source, place)
-        for i in inputs
-        for source, place in _images(i, output)
-    }
+def plan(
+    inputs: list[Path],
+    output: Path,
+    ending: str | None,
+    passed_over: list[Path],
+    stacks: bool = False,
+) -> list[Job]:
+    """One job for each image. Subfolders are mirrored in an output folder.
+
+    With `stacks`, a folder of single-plane TIFFs is one image. Files that may be images, but
+    in no format of ours, are added to `passed_over`.
+    """
+    found, files, taken = {}, {}, set[Path]()
+    for source, place in (x for i in inputs for x in _images(i, output, passed_over, stacks)):
+        if source.resolve() not in taken:
+            found[source.resolve()], files[source] = (source, place), _files(source)
+            taken |= {source.resolve(), *(file.resolve() for file in files[source])}
     # A shell's wildcard also matches what an earlier run wrote beside its inputs.
     results = {stem(s) + tag for s in found for tag in (RESTORED, DIFFERENCE)}
     for source in [s for s in found if s.parent == output.resolve() and stem(s) in results]:
         del found[source]
     if not found:
-        raise ValueError(f"No images were found in {', '.join(map(str, inputs))}.")
+        unread = f" These are in no format that can be read: {listed(passed_over)}" * bool(
+            passed_over
+        )
+        raise ValueError(f"No images were found in {', '.join(map(str, inputs))}.{unread}")
     if names_a_file(output):
         if len(found) > 1:
             raise ValueError(f"There are {len(found)} inputs, so the output must be a folder.")
-        return [Job(source, output) for source, _ in found.values()]
+        return [Job(source, output, files[source]) for source, _ in found.values()]
 
     def name(source: Path, place: Path, detail: int) -> Path:
         names = stem(source), source.name.replace(".", "_")
@@ -68,7 +103,10 @@ def plan(inputs: list[Path], output: Path, ending: str | None) -> list[Job]:
     # Inputs that would share an output are told apart by extension, then by folder.
     details = dict.fromkeys(found.values(), 0)
     for _ in range(3):
-        jobs = {entry: Job(entry[0], name(*entry, detail)) for entry, detail in details.items()}
+        jobs = {
+            entry: Job(entry[0], name(*entry, detail), files[entry[0]])
+            for entry, detail in details.items()
+        }
         uses = Counter(str(job.target).casefold() for job in jobs.values())
         clashes = [entry for entry, job in jobs.items() if uses[str(job.target).casefold()] > 1]
         if not clashes:
@@ -79,13 +117,27 @@ def plan(inputs: list[Path], output: Path, ending: str | None) -> list[Job]:
     )
 
 
-def _images(path: Path, output: Path, place: Path = Path()) -> Iterator[tuple[Path, Path]]:
+def listed(paths: list[Path]) -> str:
+    return ", ".join(map(str, paths))
+
+
+def _files(source: Path) -> tuple[Path, ...]:
+    if source.is_dir() or not source.name.lower().endswith((".tif", ".tiff", ".tf8", ".btf")):
+        return (source,)
+    return tuple(members(source))
+
+
+def _images(
+    path: Path, output: Path, passed_over: list[Path], stacks: bool, place: Path = Path()
+) -> Iterator[tuple[Path, Path]]:
     """Each image under a path, and its folder relative to that path."""
     if not path.is_dir() or is_zarr(path):
         yield path, place  # One that does not exist fails in its turn, and is named then.
         return
     entries = [entry for entry in sorted(path.iterdir()) if not entry.name.startswith(".")]
     slices = {entry for entry in entries if entry.is_file() and _is_slice(entry)}
+    if stacks and not slices and is_stack(planes := tiffs_in(path)):
+        slices = {*planes}
     if slices:
         yield path, place.parent
     for entry in entries:
@@ -94,9 +146,13 @@ def _images(path: Path, output: Path, place: Path = Path()) -> Iterator[tuple[Pa
             continue  # Results of an earlier run are no inputs.
         if entry.is_dir() and not is_zarr(entry):
             if entry.resolve() != output.resolve() and not entry.is_symlink():
-                yield from _images(entry, output, place / entry.name)
+                yield from _images(entry, output, passed_over, stacks, place / entry.name)
+            elif entry.is_symlink():
+                passed_over.append(entry)
         elif entry.is_dir() or SUFFIX.search(entry.name):
             yield entry, place
+        elif entry.suffix.lower() not in NO_IMAGES and entry.name.upper() != "DICOMDIR":
+            passed_over.append(entry)
 
 
 def _is_slice(path: Path) -> bool:
@@ -108,6 +164,8 @@ def _is_slice(path: Path) -> bool:
 
 def _usual_ending(source: Path) -> str:
     if source.is_dir():
-        return ".ome.zarr" if is_zarr(source) else ".nii.gz"
+        return (
+            ".ome.zarr" if is_zarr(source) else ".nii.gz" if holds_dicom(source) else ".ome.tif"
+        )
     medical = source.name.lower().endswith((".nii", ".nii.gz")) or _is_slice(source)
     return ".nii.gz" if medical else ".ome.tif"

@@ -51,7 +51,7 @@ class Settings:
 
 def process(job: Job, settings: Settings, guard: Guard, progress: Progress, log: Log) -> bool:
     """Restore one input. False if an earlier run has done so already."""
-    mark = fingerprint(settings.digest, files=[job.source])
+    mark = fingerprint(settings.digest, files=list(job.files))
     images = [replace(image, job=mark) for image in io.read_all(job.source, lazy=True)]
     if settings.skip_results and all(image.recipe for image in images):
         return False
@@ -63,6 +63,8 @@ def process(job: Job, settings: Settings, guard: Guard, progress: Progress, log:
         outputs = [target, *[difference_of(target)] * settings.difference]
         if not guard.finished(outputs, mark):
             todo.append((members, outputs))
+    for reason in images[0].skipped:
+        log.warn(reason)
     if todo and len(images) > 1:
         log.say(f"It holds {len(images)} series; each is restored on its own.")
     for index, (members, outputs) in enumerate(todo):
@@ -116,7 +118,8 @@ def _produce(
     )
     for path, clipped in counts.items():
         note = f" ({clipped:,} values did not fit the type, and were clipped)"
-        log.say(f"Wrote {path}{note * bool(clipped)}")
+        well = f", of well {images[0].well}" * (len(images) == 1 and bool(images[0].well))
+        log.say(f"Wrote {path}{well}{note * bool(clipped)}")
 
 
 def _with_axes(image: io.Image, settings: Settings) -> io.Image:

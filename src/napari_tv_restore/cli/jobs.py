@@ -5,7 +5,7 @@ from pathlib import Path
 import typer
 from rich import progress as bars
 
-from ..batch import Guard, Job, Listener, Settings, Summary, run_batch
+from ..batch import Guard, Job, Listener, Settings, Summary, listed, run_batch
 from .console import console
 
 #: Seconds between lines of progress in a log file.
@@ -35,7 +35,7 @@ class _Printer(Listener):
         console.print(f"Warning: {source}: {text}")
 
 
-def run_jobs(jobs: list[Job], settings: Settings, guard: Guard) -> int:
+def run_jobs(jobs: list[Job], settings: Settings, guard: Guard, summary: Summary) -> int:
     """Give the number that failed."""
     columns = (
         bars.TextColumn("{task.description}", markup=False),
@@ -43,11 +43,12 @@ def run_jobs(jobs: list[Job], settings: Settings, guard: Guard) -> int:
         bars.TaskProgressColumn(),
         bars.TimeRemainingColumn(),
     )
-    summary = Summary()
     with bars.Progress(
         *columns, console=console, transient=True, speed_estimate_period=300
     ) as bar:
         run_batch(jobs, settings, guard, _Printer(bar, len(jobs)), summary)
+    if summary.passed_over:
+        console.print(f"Passed over, as they cannot be read: {listed(summary.passed_over)}")
     console.print(str(summary))
     if count := len(summary.warnings):
         sources = ", ".join(dict.fromkeys(str(source) for source, _ in summary.warnings))

@@ -69,6 +69,10 @@ def run(
         bool,
         _option("Restoring", "Use neighbouring frames and slices if they help.", "--couple"),
     ] = False,
+    stack: Annotated[
+        bool,
+        _option("Restoring", "Read a folder of single-plane TIFFs as one stack.", "--stack"),
+    ] = False,
     axes: Annotated[str | None, _option("Restoring", "Override the file's, as TZYX.")] = None,
     spacing: Annotated[
         str | None, _option("Restoring", "Voxel size, as 0.3,0.1,0.1; for optics in um.")
@@ -117,7 +121,7 @@ def run(
 
     Exit codes: 0 all done, 1 some inputs failed, 2 bad options, 130 interrupted.
     """
-    from ..batch import Guard, Settings, fingerprint, names_a_file, plan
+    from ..batch import Guard, Settings, Summary, fingerprint, names_a_file, plan
     from ..psf import Optics
     from .blur import read_blur
     from .jobs import run_jobs
@@ -183,11 +187,12 @@ def run(
             raise ValueError(f"--format must be one of {', '.join(ENDINGS)}; got {format!r}.")
         if format and names_a_file(output):
             raise ValueError("--format is for an output folder; a file's extension decides.")
-        jobs = plan(inputs, output, format and f".{format}")
-        sources = [*files, *(job.source for job in jobs)]
+        summary = Summary()
+        jobs = plan(inputs, output, format and f".{format}", summary.passed_over, stack)
+        sources = [*files, *(file for job in jobs for file in job.files)]
         guard = Guard(sources, overwrite, resume=not names_a_file(output))
         with _cluster(scheduler):
-            failed = run_jobs(jobs, settings, guard)
+            failed = run_jobs(jobs, settings, guard, summary)
     except (ValueError, OSError) as error:
         fail(error_text(error), 2)
     if failed:

@@ -2,7 +2,8 @@
 
 import warnings
 from collections import defaultdict
-from dataclasses import dataclass
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -13,11 +14,15 @@ from pydicom import pixels
 
 from .._types import Array, Window
 from .dicom_pixels import decode, has_palette
-from .image import Image, calibration
-from .raw import lazy_array
+from .dicom_time import Lookup, timing
+from .image import Image, calibration, with_skipped
+from .raw import lazy_array, one_line
+from .settings import by_frame
 
 #: Steps that differ by less than this share count as even.
 EVEN = 0.01
+#: Where GE says whether an image is magnitude or phase.
+GE_IMAGE_KIND = 0x0043102F
 
 
 def is_dicom(path: Path) -> bool:
@@ -40,26 +45,59 @@ class _Frame:
     bits: int
     #: Orders the frames that share a position.
     moment: tuple[Any, ...]
+    #: What it shows, such as magnitude or phase.
+    kind: tuple[str, ...]
+    value: Lookup
+
+
+def _slices(folder: Path) -> Iterator[Path]:
+    return filter(
+        is_dicom, (f for f in sorted(folder.iterdir()) if f.is_file() and f.name[0] != ".")
+    )
+
+
+def holds_dicom(folder: Path) -> bool:
+    return any(_slices(folder))
 
 
 def read_dicom(path: Path) -> list[Image]:
-    files = [path]
-    if path.is_dir():
-        files = [f for f in sorted(path.iterdir()) if f.is_file() and f.name[0] != "."]
-        files = list(filter(is_dicom, files))
     groups: dict[tuple[Any, ...], list[_Frame]] = defaultdict(list)
     headers, orientations = {}, list[tuple[float, ...]]()
-    for file in files:
+    broken: dict[Any, str] = {}
+    for file in _slices(path) if path.is_dir() else [path]:
+        header = None
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # About tags that are of no concern here.
-            header = pydicom.dcmread(file, defer_size=4096, force=True)
-            for frame in _frames(file, header):
-                size = header.Rows, header.Columns, header.get("SamplesPerPixel", 1)
-                directions = _alike(frame.orientation, orientations)
-                key = header.get("SeriesInstanceUID"), size, directions, frame.position is None
-                groups[key].append(frame)
-                headers[key] = header
-    return [_volume(path, frames, headers[key]) for key, frames in groups.items()]
+            try:
+                header = pydicom.dcmread(file, defer_size=4096, force=True)
+                for frame in _frames(file, header):
+                    size = header.Rows, header.Columns, header.get("SamplesPerPixel", 1)
+                    directions = _alike(frame.orientation, orientations)
+                    key = (
+                        header.get("SeriesInstanceUID"),
+                        frame.kind,
+                        size,
+                        directions,
+                        frame.position is None,
+                    )
+                    groups[key].append(frame)
+                    headers[key] = header
+            except Exception as error:
+                series = header.get("SeriesInstanceUID") if header else None
+                text = one_line(error)
+                broken[series or file] = text if file.name in text else f"{file.name}: {text}"
+    images = []
+    for key, frames in groups.items():
+        if key[0] not in broken:
+            # Only the words that tell it from the other kinds of its series.
+            kinds = [{*other[1]} for other in groups if other[0] == key[0]]
+            words = [word for word in key[1] if word not in set.intersection(*kinds)]
+            name = " ".join([str(headers[key].get("SeriesDescription") or ""), *words]).strip()
+            try:
+                images.append(replace(_volume(path, frames, headers[key]), name=name))
+            except Exception as error:
+                broken[key] = f"the series of {frames[0].path.name}: {one_line(error)}"
+    return with_skipped(images, list(broken.values()))
 
 
 def _alike(orientation: tuple[float, ...], seen: list[tuple[float, ...]]) -> tuple[float, ...]:
@@ -76,9 +114,10 @@ def _frames(file: Path, header: Any) -> list[_Frame]:
         tag in header for tag in ("PixelData", "FloatPixelData", "DoubleFloatPixelData")
     ):
         kind = header.get("SOPClassUID") or header.file_meta.get("MediaStorageSOPClassUID")
-        if kind is None or "Image Storage" in kind.name or kind.name == kind:
+        private = kind is not None and kind.is_private and "Rows" not in header
+        if kind is None or "Image Storage" in kind.name or (kind.name == kind and not private):
             raise ValueError(f"{file.name} holds no pixels; it is truncated or is not DICOM.")
-        return []  # A report or a plan.
+        return []  # A report, a plan, or a maker's own object.
     count = int(header.get("NumberOfFrames") or 1)
     syntax = header.file_meta.get("TransferSyntaxUID")
     packed = syntax and (syntax.is_compressed or syntax.is_deflated)
@@ -96,7 +135,11 @@ def _frame(file: Path, header: Any, index: int, count: int) -> _Frame:
             *own[index : index + 1],
             *header.get("SharedFunctionalGroupsSequence", []),
         ]:
-            if item.get(group) and (found := item.get(group)[0].get(name)) is not None:
+            if (
+                group
+                and item.get(group)
+                and (found := item.get(group)[0].get(name)) is not None
+            ):
                 return found
         return default if header.get(name) in (None, "") else header.get(name)
 
@@ -111,6 +154,9 @@ def _frame(file: Path, header: Any, index: int, count: int) -> _Frame:
     thickness = value("PixelMeasuresSequence", "SliceThickness", 0)
     pixel = header.get("ImagerPixelSpacing") or (0, 0)  # Radiographs may have only this.
     slope = header.get("DoseGridScaling") or 1
+    moment = value("FrameContentSequence", "TemporalPositionIndex") or header.get(
+        "TemporalPositionIdentifier"
+    )
     return _Frame(
         file,
         index,
@@ -122,8 +168,26 @@ def _frame(file: Path, header: Any, index: int, count: int) -> _Frame:
         float(value("PixelValueTransformationSequence", "RescaleIntercept", 0)),
         pixels.utils.pixel_dtype(header),
         int(header.get("BitsStored") or 32),
-        (int(header.get("InstanceNumber") or 0), file.name, index),
+        (int(moment or 0), int(header.get("InstanceNumber") or 0), file.name, index),
+        _kind(header, value),
+        value,
     )
+
+
+def _kind(header: Any, value: Lookup) -> tuple[str, ...]:
+    groups = ("MRImageFrameTypeSequence", "CTImageFrameTypeSequence", "PETFrameTypeSequence")
+    words = next(
+        filter(None, (value(group, "FrameType") for group in groups)), header.get("ImageType")
+    )
+    words = [words] if isinstance(words, str) else list(words or ())
+    words.append(value(groups[0], "ComplexImageComponent"))
+    if "GE" in str(header.get("Manufacturer")) and (own := header.get(GE_IMAGE_KIND)):
+        words.append(
+            {1: "PHASE", 2: "REAL", 3: "IMAGINARY"}.get(own.value)
+            if isinstance(own.value, int)
+            else None
+        )
+    return tuple(dict.fromkeys(map(str, filter(None, words))))
 
 
 def _volume(path: Path, frames: list[_Frame], header: Any) -> Image:
@@ -132,26 +196,38 @@ def _volume(path: Path, frames: list[_Frame], header: Any) -> Image:
     grid, geometry, step = [frames], dict[str, Any](), first.thickness
     if first.position is not None:
         grid, geometry, step = _place(frames)
-    elif "FrameTime" in header:
+    elif "FrameTime" in header or "FrameTimeVector" in header:
         grid = [[frame] for frame in frames]
 
     if header.get("PhotometricInterpretation") == "MONOCHROME1":
         note = "It is shown inverted; the stored values are used."
         geometry["notes"] = (*geometry.get("notes", ()), note)
 
-    plane = _rescaled(first)
+    plane = decode(*_place_of(first))
     dtype = plane.dtype if has_palette(header) else _value_type(frames, header)
     shape = (len(grid), len(grid[0]), *plane.shape)
-    data = lazy_array(path, shape, dtype, (1, 1, *plane.shape), partial(_read, grid))
+    places = [[_place_of(frame) for frame in volume] for volume in grid]
+    data = lazy_array(
+        path,
+        shape,
+        dtype,
+        (1, 1, *plane.shape),
+        partial(_read, places),
+        [*{f.path for f in frames}],
+    )
     axes = "TZYXS"[: len(shape)]
     for position in (1, 0):
         if shape[position] == 1:
             data, axes = data.squeeze(position), axes.replace("TZ"[position], "")
     sizes = {"Z": step, "Y": first.pixel[0], "X": first.pixel[1]}
     steps: dict[str, Any] = {axis: (size, "mm") for axis, size in sizes.items()}
-    steps["T"] = header.get("FrameTime"), "ms"
-    name = str(header.get("SeriesDescription") or "")
-    return Image(data, axes, **calibration(steps), name=name, **geometry)
+    if len(grid) > 1:
+        interval, stamps = timing([volume[0].value for volume in grid])
+        steps["T"], geometry["planes"] = (
+            (interval, "s"),
+            {"DeltaT": by_frame(stamps)} if stamps else {},
+        )
+    return Image(data, axes, **calibration(steps), **geometry)
 
 
 def _place(frames: list[_Frame]) -> tuple[list[list[_Frame]], dict[str, Any], float]:
@@ -212,10 +288,11 @@ def _value_type(frames: list[_Frame], header: Any) -> np.dtype[Any]:
     return np.dtype(np.int16 if reach < 2**15 else np.int32 if reach < 2**31 else np.float64)
 
 
-def _rescaled(frame: _Frame) -> Array:
-    return decode(frame.path, frame.index, frame.slope, frame.intercept)
+def _place_of(frame: _Frame) -> tuple[Path, int, float, float]:
+    """The arguments of `decode`, which unlike a frame are small enough to send to a worker."""
+    return frame.path, frame.index, frame.slope, frame.intercept
 
 
-def _read(grid: list[list[_Frame]], window: Window) -> Array:
-    planes = [list(map(_rescaled, volume[window[1]])) for volume in grid[window[0]]]
+def _read(grid: list[list[tuple[Path, int, float, float]]], window: Window) -> Array:
+    planes = [[decode(*place) for place in volume[window[1]]] for volume in grid[window[0]]]
     return np.array(planes)[(slice(None), slice(None), *window[2:])]

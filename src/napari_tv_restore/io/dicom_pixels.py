@@ -1,5 +1,7 @@
 """Decode one frame of a DICOM file into the values that it stands for."""
 
+import threading
+from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
@@ -9,6 +11,7 @@ from pydicom import encaps, pixels, uid
 
 from .._types import Array
 
+_PARSING = threading.Lock()
 #: Common in clinics, yet pydicom decodes them only with plugins that we do not depend on.
 _CODECS = {
     **dict.fromkeys((uid.JPEGLossless, uid.JPEGLosslessSV1, uid.JPEGExtended12Bit), "jpeg"),
@@ -20,8 +23,15 @@ def has_palette(header: Any) -> bool:
     return bool(header.get("PhotometricInterpretation") == "PALETTE COLOR")
 
 
+@lru_cache(maxsize=2)
+def _header(path: Path, modified: int) -> Any:
+    """An enhanced file's header grows with its frames, so it is parsed once for them all."""
+    return pydicom.dcmread(path, defer_size=4096, force=True)
+
+
 def decode(path: Path, index: int, slope: float, intercept: float) -> Array:
-    header: Any = pydicom.dcmread(path, defer_size=4096, force=True)
+    with _PARSING:
+        header = _header(path, path.stat().st_mtime_ns)
     values = _stored(path, header, index)
     if has_palette(header):
         return pixels.apply_color_lut(values, header)
@@ -36,14 +46,22 @@ def _stored(path: Path, header: Any, index: int) -> Array:
         header.file_meta.TransferSyntaxUID = uid.ImplicitVRLittleEndian
     if syntax in _CODECS and "YBR" not in header.PhotometricInterpretation:
         return _with_imagecodecs(header, index, _CODECS[syntax])
-    # From a path pydicom reads just the one frame, but only if the file is regular.
+    # From an open file pydicom reads just the one frame, but only if the file is regular.
+    element = header.get_item("PixelData", keep_deferred=True)
     regular = (
         syntax is not None
         and header.preamble is not None
         and not syntax.is_deflated
-        and header.get_item("Rows", keep_deferred=True).is_implicit_VR == syntax.is_implicit_VR
+        and getattr(element, "is_implicit_VR", None) == syntax.is_implicit_VR
     )
-    return pixels.pixel_array(path if regular else header, index=index)
+    if not regular:
+        with _PARSING:
+            return pixels.pixel_array(header, index=index)
+    options: Any = pixels.as_pixel_options(header) | {"pixel_keyword": "PixelData"}
+    options |= {"pixel_vr": element.VR} if element.VR else {}
+    with path.open("rb") as file:
+        file.seek(element.value_tell)
+        return pixels.get_decoder(syntax).as_array(file, index=index, **options)[0]
 
 
 def _with_imagecodecs(header: Any, index: int, codec: str) -> Array:

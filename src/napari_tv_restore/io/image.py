@@ -11,11 +11,22 @@ from .._stack import Stack
 from .._types import Array, ArrayLike
 from ..api import Recipe
 from ..plan.file_format import from_dict, to_dict
+from ..psf import Optics
 from .looks import Look
 
 Value = TypeVar("Value")
 #: The key of our own entry in a file's metadata.
 STAMP = "napari-tv-restore"
+#: What is kept for each plane, by OME's names, with its unit.
+RECORDED = {
+    "DeltaT": "s",
+    "ExposureTime": "s",
+    "PositionX": "µm",
+    "PositionY": "µm",
+    "PositionZ": "µm",
+}
+#: With more values than this, the stamp keeps only those of each time point's first plane.
+MOST_STAMPED = 10_000
 _MICROMETRES = {
     **dict.fromkeys(("Å", "\u212b", "\\u00C5", "angstrom"), 1e-4),
     **dict.fromkeys(("nm", "nanometer"), 1e-3),
@@ -63,6 +74,14 @@ class Image:
     job: str | None = field(default=None, repr=False)
     #: The colour and display range of each channel, if the file gives any.
     looks: tuple[Look, ...] = field(default=(), repr=False)
+    #: What the file says of the microscope, for each channel.
+    optics: tuple[Optics, ...] = field(default=(), repr=False)
+    #: Those of `RECORDED` that the file gives, each an array that broadcasts to (T, C, Z).
+    planes: dict[str, Array] = field(default_factory=dict, repr=False)
+    #: The well of a plate that it shows, as "B/7".
+    well: str | None = field(default=None, repr=False)
+    #: What else the file holds, and why that could not be read.
+    skipped: tuple[str, ...] = field(default=(), repr=False)
 
     def __post_init__(self) -> None:
         stack = Stack.of(self.data, self.axes)
@@ -142,6 +161,38 @@ def calibration(steps: dict[str, tuple[Any, str | None]]) -> dict[str, Any]:
     return {"spacing": spacing, "unit": unit}
 
 
+def convert(value: float, unit: str | None, to: str) -> float:
+    """Into "s" or "µm"; NaN if the unit is not known."""
+    return value * (_SECONDS if to == "s" else _MICROMETRES).get(unit or "", np.nan)
+
+
+def recorded(image: Image) -> dict[str, Array]:
+    """Those of its `planes` that still fit its axes."""
+    sizes = [length(image, axis) for axis in "TCZ"]
+    return {
+        name: values
+        for name, values in image.planes.items()
+        if name in RECORDED
+        and np.isfinite(values).all()
+        and all(n in (1, size) for n, size in zip(values.shape, sizes, strict=True))
+    }
+
+
+def _brief(values: Array) -> Array:
+    for axis in range(3):
+        if not np.ptp(values, axis).any() or (axis and values.size > MOST_STAMPED):
+            values = values.take([0], axis)
+    return values
+
+
+def with_skipped(images: list[Image], reasons: list[str]) -> list[Image]:
+    """One bad series does not keep a file's others from being read."""
+    if reasons and not images:
+        raise ValueError(reasons[0])
+    said = tuple(f"Not read: {reason}" for reason in reasons)
+    return [replace(image, skipped=said) for image in images] if said else images
+
+
 def stamp(image: Image) -> str:
     """Our own entry for a file: the recipe, and what the format may have no field for."""
     entries = {
@@ -153,6 +204,9 @@ def stamp(image: Image) -> str:
         "affine": None if image.affine is None else np.asarray(image.affine).tolist(),
         "slice_positions": list(map(float, image.slice_positions)),
         "job": image.job,
+        "optics": [asdict(optics) for optics in image.optics],
+        "planes": {name: _brief(values).tolist() for name, values in recorded(image).items()},
+        "well": image.well,
         "looks": [asdict(look) for look in image.looks],
         "recipe": image.recipe and to_dict(image.recipe),
     }
@@ -179,6 +233,11 @@ def unstamp(image: Image, text: object) -> Image:
             slice_positions=tuple(entries["slice_positions"]),
             recipe=entries["recipe"] and from_dict(Recipe, entries["recipe"]),
             job=entries["job"],
+            optics=per_channel(image, tuple(Optics(**o) for o in entries.get("optics", ())))
+            or image.optics,
+            planes=image.planes
+            or {k: np.array(v, float, ndmin=3) for k, v in entries.get("planes", {}).items()},
+            well=image.well or entries.get("well"),
             looks=_looks(image, [Look(**look) for look in entries.get("looks", ())]),
         )
     except (ValueError, KeyError, TypeError) as error:

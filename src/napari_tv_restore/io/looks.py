@@ -8,6 +8,15 @@ import numpy as np
 from .._checks import check_number
 from .._types import Array
 
+COLOURS = {
+    "magenta": "#ff00ff",
+    "green": "#00ff00",
+    "cyan": "#00ffff",
+    "yellow": "#ffff00",
+    "red": "#ff0000",
+    "blue": "#0000ff",
+    "gray": "#ffffff",
+}
 _RAMP = np.linspace(0, 1, 256)
 
 

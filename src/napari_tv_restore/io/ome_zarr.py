@@ -1,5 +1,6 @@
-"""OME-Zarr, through ngff-zarr."""
+"""OME-Zarr. ngff-zarr writes its metadata, but reads only axes that have the usual names."""
 
+import math
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import replace
@@ -9,12 +10,17 @@ from typing import Any
 
 import numpy as np
 
-from .._types import Array, Window
-from .image import STAMP, Image, arranged, calibration, per_channel, stamp, unstamp
+from .._types import Array, Shape, Window
+from ..run.memory import available_memory
+from .axes import split
+from .image import STAMP, Image, arranged, per_channel, stamp, unstamp
 from .looks import Look
-from .raw import lazy_array
+from .raw import check_planes, lazy_array
 
 CHUNK_SIDE = 1024
+MANY_CHUNKS, JOINED_BYTES = 10**5, 2**26
+#: Missing chunks are allowed, so only a size that no instrument reaches shows damage.
+MOST_BYTES = 1e14
 
 
 def is_zarr(path: Path) -> bool:
@@ -27,7 +33,14 @@ def read_zarr(path: Path) -> list[Image]:
     import zarr
 
     root = zarr.open(path, mode="r")
-    images = [_image(path / group.path, group) for group in _image_groups(root)]
+    wells = {well["path"] for well in _attributes(root).get("plate", {}).get("wells", ())}
+    images = [
+        replace(
+            image, well=next((w for w in wells if group.path.startswith(f"{w}/")), image.well)
+        )
+        for group in _image_groups(root)
+        for image in _images(path, group)
+    ]
     if not images:
         raise ValueError("it is Zarr, but has no OME metadata to say what its axes are.")
     return images
@@ -35,7 +48,7 @@ def read_zarr(path: Path) -> list[Image]:
 
 def _image_groups(node: Any) -> Iterator[Any]:
     """The image itself, or those of a plate or of a converted multi-series file."""
-    if "multiscales" in node.attrs.get("ome", node.attrs):
+    if "multiscales" in _attributes(node):
         yield node
     elif hasattr(node, "groups"):
         for name in sorted(node.group_keys(), key=lambda name: (len(name), name)):
@@ -43,39 +56,99 @@ def _image_groups(node: Any) -> Iterator[Any]:
                 yield from _image_groups(node[name])
 
 
-def _image(path: Path, group: Any) -> Image:
-    import ngff_zarr
+def _attributes(node: Any) -> Any:
+    return node.attrs.get("ome", node.attrs)
 
-    attributes = group.attrs.get("ome", group.attrs)
-    multiscale = attributes["multiscales"][0]
-    array = group[multiscale["datasets"][0]["path"]]
-    # First, because it refuses an absurd shape that ngff-zarr would try to chunk.
-    data = lazy_array(path, array.shape, array.dtype, array.chunks, partial(_read, array))
-    pyramid: Any = ngff_zarr.from_ngff_zarr(path)
-    finest = pyramid.images[0]
-    axes = "".join(finest.dims).upper()
-    if len(axes) != len(finest.dims) or not set(axes) <= set("TCZYX"):
-        raise ValueError(f"its axes {tuple(finest.dims)} are not among t, c, z, y and x.")
 
-    # Before version 0.6, a scale for the whole pyramid multiplies that of each level.
-    shared = np.ones(len(axes))
-    for transform in multiscale.get("coordinateTransformations") or []:
-        if transform["type"] == "scale" and "output" not in transform:
-            shared *= transform["scale"]
-    units = finest.axes_units or {}
+def _letters(axes: list[dict[str, Any]]) -> list[str]:
+    """By their types. Space goes by its names if they are the usual ones, and else by order."""
+    usual = {"t": "time", "c": "channel", **dict.fromkeys("zyx", "space")}
+    kinds = [axis.get("type") or usual.get(axis["name"].lower()) for axis in axes]
+    space = [
+        axis["name"].upper() for axis, kind in zip(axes, kinds, strict=True) if kind == "space"
+    ]
+    if len(space) not in (2, 3):
+        raise ValueError(f"it has {len(space)} axes of space, and an image has 2 or 3.")
+    if "X" not in space or len({*space} & {*"ZYX"}) < len(space):
+        space = list("ZYX"[-len(space) :])
+    others = {"time": "T", "channel": "C"}
+    return [
+        space.pop(0) if kind == "space" else others.get(kind or "", f"axis {i}")
+        for i, kind in enumerate(kinds)
+    ]
+
+
+def _placement(transforms: list[dict[str, Any]], count: int) -> tuple[Array, Array]:
+    """The scale and the shift of some transforms, each applied after the last."""
+    scale, shift = np.ones(count), np.zeros(count)
+    for step in (
+        inner for outer in transforms for inner in outer.get("transformations", [outer])
+    ):
+        if step["type"] == "scale":
+            scale, shift = scale * step["scale"], shift * step["scale"]
+        elif step["type"] == "translation":
+            shift = shift + step["translation"]
+    return scale, shift
+
+
+def _chunks(array: Any) -> Shape:
+    """Its own, joined if they are so many that listing them would fill the memory."""
+    chunks = np.array(array.chunks)
+    while np.prod(counts := np.ceil(np.divide(array.shape, chunks))) > MANY_CHUNKS:
+        if chunks.prod() * array.dtype.itemsize > JOINED_BYTES:
+            break
+        chunks[counts.argmax()] *= 2
+    return tuple(chunks.tolist())
+
+
+def _images(path: Path, group: Any) -> Iterator[Image]:
+    multiscale = _attributes(group)["multiscales"][0]
+    finest = multiscale["datasets"][0]
+    array = group[finest["path"]]
+    # The axes moved in version 0.6, and were bare names or implied before 0.4.
+    axes = multiscale.get("coordinateSystems", [multiscale])[0].get("axes") or "tczyx"
+    axes = [{"name": axis} if isinstance(axis, str) else axis for axis in axes]
+    if len(axes) != array.ndim:
+        raise ValueError(f"it names {len(axes)} axes, but its array has {array.ndim}.")
+    check_planes(math.prod(array.shape[:-2]))
+    if (
+        math.prod(array.chunks) * array.dtype.itemsize > available_memory()
+        or array.nbytes > MOST_BYTES
+    ):
+        raise ValueError(
+            f"its header claims {array.shape} pixels, in chunks of {array.chunks}."
+        )
+    data = lazy_array(path, array.shape, array.dtype, _chunks(array), partial(_read, array))
+
+    # From version 0.6, a transform with an output leads to some other system.
+    shared = [t for t in multiscale.get("coordinateTransformations") or [] if "output" not in t]
+    scale, shift = _placement(
+        [*finest.get("coordinateTransformations", []), *shared], len(axes)
+    )
+    letters = _letters(axes)
+    units = {letter: axis.get("unit") for letter, axis in zip(letters, axes, strict=True)}
     steps = {
-        dim.upper(): (finest.scale.get(dim, 1) * factor, units.get(dim))
-        for dim, factor in zip(finest.dims, shared, strict=True)
-        if dim != "c"
+        a: (size, units[a]) for a, size in zip(letters, scale, strict=True) if a in {*"TZYX"}
     }
-    channels = (attributes.get("omero") or {}).get("channels", [])
-    labels = [c.get("label") for c in channels]
-    names = tuple(map(str, labels)) if all(labels) else ()
-    image = Image(data, axes, **calibration(steps), channel_names=names, name=group.path)
+    for part in split(data, letters):
+        yield _described(
+            part.image(steps, name=group.path),
+            group,
+            {
+                a: at / (size or 1)
+                for a, at, size in zip(letters, shift, np.abs(scale), strict=True)
+            },
+        )
+
+
+def _described(image: Image, group: Any, pixels: dict[str, float]) -> Image:
+    """With its channels, and its origin, which is given in `pixels`."""
+    channels = (_attributes(group).get("omero") or {}).get("channels", [])
+    if all(labels := [channel.get("label") for channel in channels]):
+        image = replace(image, channel_names=tuple(labels))
     if STAMP not in group.attrs:  # Otherwise they may be only what the format demands.
         image = replace(image, looks=tuple(map(_omero_look, channels)))
-    ratio = image.spacing.get("X", 1) / abs(steps["X"][0] or 1)
-    origin = np.array([finest.translation.get(dim, 0.0) for dim in "xyz"]) * ratio
+    origin = np.array([pixels.get(a, 0.0) * image.spacing.get(a, 1.0) for a in "XYZ"])
     image = unstamp(image, group.attrs.get(STAMP))
     # Our own affine can hold a rotation too, so it stays unless the image has been moved.
     if origin.any() and (image.affine is None or not np.allclose(origin, _origin(image))):
@@ -97,7 +170,7 @@ def _read(array: Any, window: Window) -> Array:
 
 
 def create_zarr(path: Path, image: Image, dtype: np.dtype[Any]) -> tuple[Image, Any]:
-    """One level of OME-Zarr 0.5. The image is rechunked so that no chunk has two writers."""
+    """The first level of OME-Zarr 0.5. It is rechunked, so that no chunk has two writers."""
     import dask.array as da
     import ngff_zarr
     import zarr
@@ -125,6 +198,8 @@ def create_zarr(path: Path, image: Image, dtype: np.dtype[Any]) -> tuple[Image, 
     ome: Any = group.attrs["ome"]
     if channels := _omero_channels(image):
         ome = {**ome, "omero": {"channels": channels}}
+    if image.well or image.name:
+        ome["multiscales"][0]["name"] = image.name or image.well
     group.attrs.update({"ome": ome, STAMP: stamp(image)})
     array: Any = group[ome["multiscales"][0]["datasets"][0]["path"]]
     return replace(image, data=da.asarray(image.data).rechunk(array.chunks)), array

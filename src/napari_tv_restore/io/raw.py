@@ -3,8 +3,9 @@
 import errno
 import math
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -12,14 +13,17 @@ import dask.array as da
 import numpy as np
 
 from .._types import Array, ArrayLike, Shape, Window
+from .in_use import readers, retired
 
 #: The longest side of a chunk.
 CHUNK_SIDE = 4096
 #: A header that claims more planes or chunks than this is damaged.
-MAX_PLANES = 5 * 10**7
+MAX_PLANES = 5 * 10**6
+#: So is one that claims so many times the file's size.
+MOST_COMPRESSION = 5000
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class _Source:
     path: Path
     shape: Shape
@@ -31,6 +35,8 @@ class _Source:
         return len(self.shape)
 
     def __getitem__(self, window: Window) -> Array:
+        if self in retired:
+            raise ValueError(f"{self.path.name} has been replaced since it was opened.")
         try:
             return np.asarray(self.read(window), self.dtype)
         except Exception as error:  # Decoders raise many kinds, and name no file.
@@ -47,15 +53,54 @@ def check_planes(count: int) -> None:
         raise ValueError(f"its header claims {count:,} planes, which cannot be right.")
 
 
+def check_claim(path: Path, shape: Shape, dtype: Any, compressed: bool = False) -> None:
+    size, claimed = path.stat().st_size, math.prod(shape) * np.dtype(dtype).itemsize
+    if min(shape) < 1 or claimed > size * (MOST_COMPRESSION if compressed else 1):
+        raise ValueError(
+            f"its header claims {claimed:,} bytes, but it has {size:,}; "
+            "it is truncated or damaged."
+        )
+
+
 def lazy_array(
-    path: Path, shape: Shape, dtype: Any, chunks: Shape, read: Callable[[Window], Array]
+    path: Path,
+    shape: Shape,
+    dtype: Any,
+    chunks: Shape,
+    read: Callable[[Window], Array],
+    files: Sequence[Path] = (),
 ) -> ArrayLike:
-    """A dask array whose chunks come from read(window), which must be picklable."""
+    """A dask array whose chunks come from read(window), which must be picklable.
+
+    `files` are those that it reads, if not just `path`.
+    """
     check_planes(math.prod(-(-n // c) for n, c in zip(shape, chunks, strict=True)))
     native = np.dtype(dtype).newbyteorder("=")
     source = _Source(path, shape, native, read)
+    readers[source] = (*files,) or (path,)
     meta = np.empty((0,) * len(shape), native)
     return da.from_array(source, chunks, name=False, meta=meta, getitem=_get, inline_array=True)
+
+
+def lazy_frames(
+    path: Path,
+    shape: Shape,
+    dtype: Any,
+    inner: int,
+    read: Callable[[Shape], Array],
+    files: Sequence[Path] = (),
+) -> ArrayLike:
+    """The same where read(index) gives all of the last `inner` axes."""
+    chunks = (*[1] * (len(shape) - inner), *shape[-inner:])
+    return lazy_array(
+        path, shape, dtype, chunks, partial(_read_frame, read, chunks, inner), files
+    )
+
+
+def _read_frame(
+    read: Callable[[Shape], Array], chunks: Shape, inner: int, window: Window
+) -> Array:
+    return read(tuple(part.start for part in window[:-inner])).reshape(chunks)
 
 
 def _get(source: _Source, window: Window, *_: object, **__: object) -> Array:
@@ -63,9 +108,9 @@ def _get(source: _Source, window: Window, *_: object, **__: object) -> Array:
     return source[window]
 
 
-def plane_chunks(axes: str, shape: Shape) -> Shape:
+def plane_chunks(axes: Sequence[str], shape: Shape) -> Shape:
     return tuple(
-        min(n, CHUNK_SIDE) if a in "YXS" else 1 for a, n in zip(axes, shape, strict=True)
+        min(n, CHUNK_SIDE) if a in {*"YXS"} else 1 for a, n in zip(axes, shape, strict=True)
     )
 
 
@@ -88,6 +133,12 @@ class RawArray:
                 f"its header describes {self.end:,} bytes, but it has {size:,}; "
                 "it is truncated or damaged."
             )
+
+    def lazy(self, axes: Sequence[str]) -> ArrayLike:
+        self.check_length()
+        return lazy_array(
+            self.path, self.shape, self.dtype, plane_chunks(axes, self.shape), self.read
+        )
 
     def read(self, window: Window) -> Array:
         # Mapped anew each time, so that what was read does not stay in this process.

@@ -5,22 +5,26 @@ import os
 import re
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 
 from ..run.memory import available_memory
-from .dicom import is_dicom, read_dicom
+from .dicom import holds_dicom, is_dicom, read_dicom
 from .image import Image
+from .instruments import reader_for
 from .nifti import read_nifti
 from .ome_zarr import is_zarr, read_zarr
 from .raw import one_line
+from .tiff_folder import read_planes, tiffs_in
 from .tiff_read import read_tiff
 
 #: Data smaller than this is read at once.
 EAGER_BYTES = 2**27
 SUFFIX = re.compile(
-    r"(\.ome)?\.(tiff?|tf8|btf|lsm|stk|zarr|png|nii(\.gz)?|dcm|ima)$", re.IGNORECASE
+    r"(\.ome)?\.(tiff?|tf8|btf|lsm|stk|zarr|png|nii(\.gz)?|dcm|ima|nd2|czi|lif|dv|r3d|mrcs?|map|rec|st|ali)$",
+    re.IGNORECASE,
 )
 
 
@@ -33,7 +37,7 @@ def stem(path: Path) -> str:
 def read(
     path: str | os.PathLike[str], *, series: int | None = None, lazy: bool = False
 ) -> Image:
-    """Read a TIFF, PNG, NIfTI, DICOM or OME-Zarr file, or a folder of DICOM slices.
+    """Read an image file, or a folder of DICOM slices or of single-plane TIFFs.
 
     Parameters
     ----------
@@ -83,7 +87,10 @@ def loaded(images: list[Image], lazy: bool) -> list[Image]:
 
 def _reader(path: Path) -> Callable[[Path], list[Image]]:
     if path.is_dir():
-        return read_zarr if is_zarr(path) else read_dicom
+        if is_zarr(path):
+            return read_zarr
+        tiffs = [] if holds_dicom(path) else tiffs_in(path)
+        return partial(read_planes, files=tiffs) if tiffs else read_dicom
     with path.open("rb") as file:
         start = file.read(544)
     if not start:
@@ -101,7 +108,12 @@ def _reader(path: Path) -> Callable[[Path], list[Image]]:
         return read_nifti
     if is_dicom(path):
         return read_dicom
-    raise ValueError("it is not TIFF, PNG, NIfTI or DICOM, or its header is cut off.")
+    if reader := reader_for(path, start):
+        return reader
+    raise ValueError(
+        "it is not TIFF, PNG, NIfTI, DICOM, ND2, CZI, LIF, MRC or DeltaVision, or its header "
+        "is cut off. Export it as OME-TIFF, as Bio-Formats can."
+    )
 
 
 def _read_png(path: Path) -> list[Image]:

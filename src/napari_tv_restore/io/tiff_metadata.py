@@ -1,44 +1,17 @@
-"""What OME-XML, Micro-Manager's summary, ImageJ and TIFF's own tags say of an image."""
+"""What Micro-Manager, Zeiss, ImageJ and TIFF's own tags say of an image."""
 
 import math
 from dataclasses import replace
 from typing import Any
-from xml.etree import ElementTree
 
 import numpy as np
 
 from .image import Image, calibration, length, unstamp
 from .looks import Look
-from .raw import check_planes
+from .settings import by_frame, optics_of, time_step
 
 #: A resolution coarser than this many micrometres is a printer's, not a microscope's.
 PRINT_PIXEL = 40.0
-
-
-def companion(xml: str | None) -> str | None:
-    """The name of the file that holds the OME-XML, if this one only points to it."""
-    if not xml or "BinaryOnly" not in xml:
-        return None
-    pointer = ElementTree.fromstring(xml).find("{*}BinaryOnly")
-    return None if pointer is None else pointer.get("MetadataFile")
-
-
-def ome_images(xml: str | None) -> list[dict[str, Any]]:
-    """The images that have pixels, which are those that tifffile makes a series of."""
-    images = []
-    # Not tifffile.xml2dict, which would turn a channel named "488" into a number.
-    for image in ElementTree.fromstring(xml or "<OME/>").iterfind("{*}Image"):
-        for pixels in image.iterfind("{*}Pixels[{*}TiffData]"):
-            # tifffile makes a list as long as either count.
-            check_planes(math.prod(int(pixels.get(f"Size{a}", 1)) for a in "TCZ"))
-            check_planes(sum(int(part.get("PlaneCount", 0)) for part in pixels))
-            own = {
-                "name": image.get("Name", ""),
-                "description": image.findtext("{*}Description"),
-                "channels": [c.attrib for c in pixels.iterfind("{*}Channel")],
-            }
-            images.append({**pixels.attrib, **own})
-    return images
 
 
 def with_summary(image: Image, summary: dict[str, Any]) -> Image:
@@ -54,28 +27,23 @@ def with_summary(image: Image, summary: dict[str, Any]) -> Image:
     return replace(image, **calibration(steps), channel_names=names)
 
 
-def with_ome(image: Image, ome: dict[str, Any]) -> Image:
-    steps = {
-        a: (ome.get(f"PhysicalSize{a}"), ome.get(f"PhysicalSize{a}Unit", "µm")) for a in "ZYX"
+def lsm_fields(lsm: dict[str, Any]) -> dict[str, Any]:
+    """The arguments of `Part.image`, from Zeiss's own tag."""
+    steps = {axis: (1e6 * lsm[f"VoxelSize{axis}"], "um") for axis in "XYZ"}
+    channels, scan = lsm.get("ChannelColors") or {}, lsm.get("ScanInformation") or {}
+    count, times = lsm["DimensionChannels"], np.array(lsm.get("TimeStamps", ()), float)
+    bands = np.reshape(lsm.get("ChannelWavelength", ()), (-1, 2))
+    middles = 1e9 * bands.mean(axis=1) if len(bands) == count else [None] * count
+    return {
+        "steps": steps | {"T": (lsm.get("TimeIntervall") or time_step(times), "s")},
+        "channel_names": tuple(channels.get("ColorNames", ())),
+        "looks": tuple(Look.of_rgb(*colour[:3]) for colour in channels.get("Colors", ())),
+        "optics": tuple(
+            optics_of("confocal", objective=scan.get("Objective"), emission=nm)
+            for nm in middles
+        ),
+        "planes": {"DeltaT": by_frame(times - times[0])} if times.size else {},
     }
-    steps["T"] = ome.get("TimeIncrement"), ome.get("TimeIncrementUnit", "s")
-    channels = ome["channels"]
-    names = tuple(c.get("Name") or f"channel {i}" for i, c in enumerate(channels, 1))
-    image = replace(
-        image,
-        **calibration(steps),
-        channel_names=names if any(c.get("Name") for c in channels) else (),
-        name=ome["name"],
-        looks=tuple(map(_ome_look, channels)) if any("Color" in c for c in channels) else (),
-    )
-    return unstamp(image, ome["description"])
-
-
-def _ome_look(channel: dict[str, str]) -> Look:
-    try:
-        return Look.of_rgb(*(int(channel["Color"]) % 2**32).to_bytes(4)[:3])
-    except (KeyError, ValueError):
-        return Look()
 
 
 def _imagej_looks(count: int, page: Any, imagej: dict[str, Any]) -> tuple[Look, ...]:

@@ -1,11 +1,10 @@
-"""Read TIFF in its plain, ImageJ, OME and Micro-Manager forms."""
+"""Read TIFF in its plain, ImageJ, OME, Micro-Manager, LSM and ScanImage forms."""
 
 import logging
 import math
-import re
 import threading
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from functools import lru_cache, partial
 from pathlib import Path
 from typing import Any
@@ -13,44 +12,47 @@ from typing import Any
 import numpy as np
 import tifffile
 
-from .._types import Array, ArrayLike, Window
+from .._types import Array, ArrayLike, Shape, Window
 from ..run.memory import available_memory
+from . import scanimage
+from .axes import split
 from .image import Image
-from .raw import RawArray, lazy_array, plane_chunks
-from .tiff_metadata import companion, ome_images, with_ome, with_summary, with_tags
+from .in_use import opened
+from .ome_xml import companion, file_names, ome_images, with_ome
+from .raw import RawArray, check_claim, lazy_array, lazy_frames, plane_chunks
+from .tiff_damage import check_counts, check_header, is_partial
+from .tiff_metadata import lsm_fields, with_summary, with_tags
 
 PHOTOMETRIC = tifffile.PHOTOMETRIC
-# tifffile logs these, and goes on with fewer planes or with zeros in their place.
-_DAMAGE = re.compile(
-    "invalid (page )?offset|corrupted|missing(?! files)|zeroed|failed to reshape"
-)
 _OPENING = threading.RLock()
 
 
-class _Complaints(logging.Filter):
-    def __init__(self) -> None:
-        self.thread, self.texts = threading.get_ident(), list[str]()
-
-    def filter(self, record: logging.LogRecord) -> bool:
-        if record.thread == self.thread:
-            self.texts.append(record.getMessage())
-        return record.thread != self.thread
-
-
 @contextmanager
-def _strict() -> Iterator[list[str]]:
-    complaints, logger = _Complaints(), tifffile.logger()
+def _quietly() -> Iterator[None]:
+    """We find and name what tifffile would log."""
+    thread, logger = threading.get_ident(), tifffile.logger()
+
+    def others(record: logging.LogRecord) -> bool:
+        return record.thread != thread
+
     with _OPENING:
-        level = logger.level
-        logger.setLevel(logging.WARNING)  # Many programs silence it.
-        logger.addFilter(complaints)
+        logger.addFilter(others)
         try:
-            yield complaints.texts
+            yield
         finally:
-            logger.removeFilter(complaints)
-            logger.setLevel(level)
-    for text in filter(_DAMAGE.search, complaints.texts):
-        raise ValueError(f"it is truncated or incomplete ({re.sub('<.*?> ', '', text)}).")
+            logger.removeFilter(others)
+
+
+def members(path: Path) -> list[Path]:
+    """All the files of a multi-file OME-TIFF; for any other file, just itself."""
+    with suppress(Exception), _quietly(), tifffile.TiffFile(path) as file:
+        xml = file.ome_metadata
+        names = {name} if (name := companion(xml)) else set()
+        names |= file_names(_options(path).get("omexml") if names else xml)
+        # A renamed copy still names the files that it came from.
+        if path.name in names:
+            return sorted(filter(Path.is_file, (path.parent / name for name in names)))
+    return [path]
 
 
 def _options(path: Path) -> dict[str, Any]:
@@ -71,53 +73,81 @@ def _options(path: Path) -> dict[str, Any]:
 
 
 def read_tiff(path: Path) -> list[Image]:
-    images: list[Image] = []
-    with _strict() as complaints, tifffile.TiffFile(path, **_options(path)) as file:
-        described = ome_images(file.ome_metadata)
+    with _quietly(), tifffile.TiffFile(path, **_options(path)) as file:
+        if file.is_scanimage:
+            return [scanimage.arrange(file, _pages(path, file))]
+        described, images = ome_images(file.ome_metadata), list[Image]()
+        check_header(file)
+        check_counts(file, described)
         for index, series in enumerate(file.series):
             if index and series.keyframe.is_reduced:
                 continue  # A thumbnail.
             data, axes, notes = _with_colour(_pixels(path, index, series), series, file)
             if name := companion(file.ome_metadata):
                 notes += (f"Its metadata is in {name}, which is absent.",)
-            if any("missing files" in text for text in complaints):
+            if series.kind == "mmstack" and is_partial(file):
                 notes += ("It is only a part of the acquisition that its header describes.",)
-            for part, letters, guessed in _split(data, axes):
-                image = Image(part, letters, notes=notes, axes_guessed=guessed)
-                if described:
+            for part in split(data, axes, squeeze=file.is_lsm):
+                if lsm := file.lsm_metadata:
+                    images.append(part.image(notes=notes, **lsm_fields(lsm)))
+                elif described:
                     # tifffile joins Micro-Manager's positions into one series.
                     number = len(images) if series.kind == "mmstack" else index
-                    image = with_ome(image, described[min(number, len(described) - 1)])
+                    images.append(
+                        with_ome(
+                            part.image(notes=notes), described[min(number, len(described) - 1)]
+                        )
+                    )
                 else:
-                    image = with_tags(image, series.keyframe, file.imagej_metadata or {})
+                    image = with_tags(
+                        part.image(notes=notes), series.keyframe, file.imagej_metadata or {}
+                    )
                     if series.kind == "mmstack":
                         settings: Any = file.micromanager_metadata
                         image = with_summary(image, settings["Summary"])
-                images.append(image)
+                    images.append(image)
     return images
 
 
+def _pages(path: Path, file: Any) -> ArrayLike:
+    """Every page in its order, whatever tifffile would make of them."""
+    first = file.pages.first
+    shape = (scanimage.whole_pages(file), *first.shape)
+    check_claim(path, shape, first.dtype, first.compression != 1)
+    return lazy_frames(path, shape, first.dtype, first.ndim, partial(_page, path))
+
+
+def _page(path: Path, index: Shape) -> Array:
+    with opened(tifffile.TiffFile, path) as file:
+        return np.asarray(file.pages[index[0]].asarray())
+
+
 def _pixels(path: Path, index: int, series: Any) -> ArrayLike:
-    chunks, page = plane_chunks(series.axes.upper(), series.shape), series.keyframe
+    page, axes = series.keyframe, series.axes.upper()
     if series.dataoffset is not None and not series.is_multifile:
         dtype = series.dtype.newbyteorder(page.parent.byteorder)
-        raw = RawArray(
+        return RawArray(
             Path(page.parent.filehandle.path), series.dataoffset, series.shape, dtype
-        )
-        raw.check_length()
-        return lazy_array(path, series.shape, dtype, chunks, raw.read)
+        ).lazy(axes)
 
-    segment = math.prod(page.chunks) * series.dtype.itemsize
+    segment, files = math.prod(page.chunks) * series.dtype.itemsize, {path}
     if segment > available_memory() or len(page.dataoffsets) < math.prod(page.chunked):
         raise ValueError(f"its header claims planes of {page.shape}, which it does not hold.")
+    if len(series.pages) * math.prod(page.shape) < math.prod(series.shape):
+        raise ValueError("it is truncated: some of its planes are missing.")
     for plane in series.pages:
         if plane is None:
-            raise ValueError("some of its planes are missing; is a companion file absent?")
-        ends = map(sum, zip(plane.dataoffsets, plane.databytecounts, strict=False))
-        if max(ends, default=0) > plane.parent.filehandle.size:
+            raise ValueError(
+                "some of its planes are missing; it is truncated, or a file is absent."
+            )
+        ends = list(map(sum, zip(plane.dataoffsets, plane.databytecounts, strict=False)))
+        if len(ends) < math.prod(page.chunked) or max(ends) > plane.parent.filehandle.size:
             raise ValueError("it is truncated: its last planes are cut off.")
-    read = partial(_decode, path, path.stat().st_mtime_ns, index)
-    return lazy_array(path, series.shape, series.dtype, chunks, read)
+        files.add(Path(plane.parent.filehandle.path))
+    read = partial(_decode, path, max(file.stat().st_mtime_ns for file in files), index)
+    return lazy_array(
+        path, series.shape, series.dtype, plane_chunks(axes, series.shape), read, [*files]
+    )
 
 
 def _decode(path: Path, modified: int, index: int, window: Window) -> Array:
@@ -131,7 +161,7 @@ def _open(path: Path, modified: int, index: int) -> Any:
     """Each process parses a file once, however many of its chunks it reads."""
     import zarr
 
-    with _strict(), tifffile.TiffFile(path, **_options(path)) as file:
+    with _quietly(), tifffile.TiffFile(path, **_options(path)) as file:
         series = file.series[index]
         # Decoding a page at once is quicker, unless it is larger than a chunk.
         mode = "page" if series.keyframe.nbytes < 2**26 else "strile"
@@ -175,19 +205,3 @@ def _with_colour(
         return data, axes.replace("S", "Q" if "C" in axes else "C"), ()
     inverted = page.photometric == PHOTOMETRIC.MINISWHITE
     return data, axes, ("It is shown inverted; the stored values are used.",) * inverted
-
-
-def _split(data: ArrayLike, axes: str) -> Iterator[tuple[ArrayLike, str, bool]]:
-    """Name the unnamed axes; give one image for each position, angle or the like."""
-    if "C" not in axes:
-        axes = axes.replace("E", "C", 1)  # Wavelength.
-    unnamed = [i for i, letter in enumerate(axes) if letter in "IQ"]
-    free = [a for a in "ZTC" if a not in axes][: len(unnamed)]
-    letters = list(axes)
-    for position, letter in zip(unnamed[::-1], sorted(free, key="ZCT".index), strict=False):
-        letters[position] = letter
-    others = [i for i, letter in enumerate(letters) if letter not in "TCZYXS"]
-    kept = "".join(letter for letter in letters if letter in "TCZYXS")
-    data = np.moveaxis(data, others, range(len(others)))
-    for index in np.ndindex(data.shape[: len(others)]):
-        yield data[index], kept, bool(unnamed)

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import tifffile
 
-from .image import Image, arranged, length, per_channel, stamp
+from .image import RECORDED, Image, arranged, length, per_channel, recorded, stamp
 from .raw import RawArray
 
 CLASSIC_LIMIT = 2**32 - 2**26
@@ -72,7 +72,18 @@ def _ome(image: Image) -> dict[str, Any]:
     for channel, look in zip(channels, per_channel(image, image.looks), strict=False):
         if look.color:
             channel["Color"] = int.from_bytes(bytes.fromhex(look.color[1:] + "ff"), signed=True)
+    for channel, optics in zip(channels, per_channel(image, image.optics), strict=False):
+        waves = {"Emission": optics.wavelength, "Excitation": optics.excitation}
+        channel |= {f"{k}Wavelength": round(1000 * w, 3) for k, w in waves.items() if w}
+        if optics.modality == "widefield":  # OME has no mode that is simply confocal.
+            channel["AcquisitionMode"] = "WideField"
     metadata["Channel"] = channels
+    order = sorted("TCZ", key=image.axes.find)
+    for name, values in recorded(image).items():
+        values = np.broadcast_to(values, [length(image, axis) for axis in "TCZ"])
+        values = values.transpose(["TCZ".index(axis) for axis in order]).ravel()
+        planes = metadata.setdefault("Plane", {})
+        planes |= {name: values.tolist(), f"{name}Unit": [RECORDED[name]] * values.size}
     return metadata
 
 

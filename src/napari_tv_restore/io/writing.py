@@ -18,8 +18,10 @@ from .._atomic import atomic
 from .._stack import is_lazy
 from .._types import Array, Progress
 from .image import Image
+from .in_use import retire
 from .nifti import create_nifti
 from .ome_zarr import create_zarr, is_zarr
+from .pyramid import add_pyramid
 from .raw import RawArray, plane_chunks
 from .scheduling import Store, compute
 from .tiff_write import create_imagej, create_ome
@@ -94,7 +96,11 @@ def write_files(
             counts[path] = [_store(*pair) for pair in _create(path, unfinished[path], contents)]
         totals = iter(compute([c for each in counts.values() for c in each], workers, progress))
         for path, temporary in unfinished.items():
+            if format_of(path) == "ome-zarr":
+                add_pyramid(temporary, workers)
             _finish(temporary, compress=path.suffix.lower() == ".gz")
+        for path in files:
+            retire(path)
         return {
             path: sum(int(next(totals).sum()) for _ in each) for path, each in counts.items()
         }

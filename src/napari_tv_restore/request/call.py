@@ -27,7 +27,7 @@ class Request:
         if isinstance(method, Recipe):
             _check_even(source, method.volume)
             return
-        self.options = _with_kernels(source, options)
+        self.options = _with_kernels(source, self._with_optics(source, options))
         if options.get("spacing") is None:
             self.options = {**self.options, "spacing": self._own_spacing(source)}
 
@@ -59,6 +59,22 @@ class Request:
     def run(self, monitor: Monitor) -> Result:
         reused = isinstance(self._method, Recipe)
         return run_recipe(self.settle(monitor), self.stack, monitor, reused)
+
+    def _with_optics(self, source: Source, options: dict[str, Any]) -> dict[str, Any]:
+        """The keywords, with the file's figures wherever an `Optics` leaves one open."""
+        given, count = _as_list(options.get("psf")), self.stack.channel_count
+        given = [Optics(k) if isinstance(k, str) else k for k in given]
+        if not any(isinstance(k, Optics) for k in given) or len(given) not in (1, count):
+            return options
+        known = source.optics if len(source.optics) == count else [Optics()] * count
+        pairs = list(zip(given * (count // len(given)), known, strict=True))
+        for k, own in pairs:
+            if isinstance(k, Optics) and len({k.modality, own.modality} - {None}) > 1:
+                self.notes[:] = [f"Its file says {own.modality}, but the PSF is {k.modality}."]
+        return {
+            **options,
+            "psf": [k.over(own) if isinstance(k, Optics) else k for k, own in pairs],
+        }
 
     def _own_spacing(self, source: Source) -> tuple[float, ...]:
         volume = bool(self.options.get("volume")) or self.deep_blur

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 from .._stack import Stack
 from ..io import Image
+from ..psf import Optics
 
 #: The unit of a layer whose scale is a bare number.
 PIXEL = "pixel"
@@ -20,12 +21,16 @@ class Source:
     unit: str | None
     #: Whether the slices are unevenly spaced, so that the Z step is only their mean.
     uneven: bool = False
+    #: What its file says of the microscope, for each channel.
+    optics: tuple[Optics, ...] = ()
 
     @classmethod
     def of(cls, image: Image) -> "Source":
         steps = {axis: step for axis, step in image.spacing.items() if axis != "T"}
         stack = Stack(image.data, image.axes, image.axes_guessed)
-        return cls(image.name, stack, steps, image.unit, bool(image.slice_positions))
+        return cls(
+            image.name, stack, steps, image.unit, bool(image.slice_positions), image.optics
+        )
 
     def step(self, axis: str) -> float:
         """An unknown step is taken to equal X's."""

@@ -5,17 +5,9 @@ from typing import Any
 import numpy as np
 from napari.utils.colormaps import AVAILABLE_COLORMAPS, ensure_colormap
 
-from ...io.looks import Look
+from ...io.looks import COLOURS, Look
 
-_NAMES = {
-    "#ff00ff": "magenta",
-    "#00ff00": "green",
-    "#00ffff": "cyan",
-    "#ffff00": "yellow",
-    "#ff0000": "red",
-    "#0000ff": "blue",
-    "#ffffff": "gray",
-}
+_NAMES = {colour: name for name, colour in COLOURS.items()}
 
 
 def look_of(attributes: dict[str, Any]) -> Look:

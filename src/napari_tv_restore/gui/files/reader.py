@@ -10,9 +10,11 @@ import numpy as np
 from napari.utils.notifications import show_info
 
 from ... import io
-from ...io.dicom import is_dicom
+from ...io.dicom import holds_dicom
 from ...io.image import arranged, per_channel
 from ...io.ome_zarr import is_zarr
+from ...io.reading import loaded
+from ...io.tiff_folder import is_stack, natural, read_planes, tiffs_in
 from ...plan.file_format import to_dict
 from ..layers.keys import CHANNEL, FILE, RECIPE
 from .colours import layer_options
@@ -20,19 +22,31 @@ from .colours import layer_options
 LayerData = tuple[Any, dict[str, Any], str]
 
 
-def get_reader(path: str | list[str]) -> Callable[[str], list[LayerData]] | None:
-    if not isinstance(path, str) or not Path(path).exists():
-        return None  # A stack of files, or an address: other readers do those.
+def get_reader(path: str | list[str]) -> Callable[[Any], list[LayerData]] | None:
+    if not isinstance(path, str):
+        return _read_stack if is_stack(list(map(Path, path))) else None
     folder = Path(path)
-    plain = folder.is_dir() and not is_zarr(folder)
-    if plain and not any(entry.is_file() and is_dicom(entry) for entry in folder.iterdir()):
+    if not folder.exists():
+        return None  # An address, which other readers do.
+    if folder.is_dir() and not (
+        is_zarr(folder) or holds_dicom(folder) or is_stack(tiffs_in(folder))
+    ):
         return None
     return read_layers
 
 
 def read_layers(path: str | Path) -> list[LayerData]:
-    images = io.read_all(path)
-    for note in dict.fromkeys(note for image in images for note in image.notes):
+    return _shown(io.read_all(path))
+
+
+def _read_stack(paths: list[str]) -> list[LayerData]:
+    files = sorted((Path(path).absolute() for path in paths), key=natural)
+    images = loaded(read_planes(files[0].parent, files), lazy=False)
+    return _shown([replace(image, name=files[0].parent.name) for image in images])
+
+
+def _shown(images: list[io.Image]) -> list[LayerData]:
+    for note in dict.fromkeys(note for image in images for note in image.skipped + image.notes):
         show_info(note)
     return [layer for image in images for layer in _layers(image)]
 
@@ -44,7 +58,14 @@ def _layers(image: io.Image) -> list[LayerData]:
     names, mark = per_channel(image, image.channel_names), uuid4().hex
     for index, look in enumerate(layer_options(per_channel(image, image.looks), count)):
         own = slice(index, index + 1) if count > 1 else slice(None)
-        described = replace(image, data=np.zeros((1, 1)), axes="YX", channel_names=names[own])
+        described = replace(
+            image,
+            data=np.zeros((1, 1)),
+            axes="YX",
+            channel_names=names[own],
+            optics=per_channel(image, image.optics)[own],
+            planes={k: v[:, own] if v.shape[1] > 1 else v for k, v in image.planes.items()},
+        )
         metadata: dict[str, Any] = {FILE: described, CHANNEL: (mark, index)}
         if recipe := image.recipe:
             channels = recipe.channels[own] or recipe.channels

@@ -2,19 +2,22 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from pathlib import Path
 from typing import Any
 
 import dask.array as da
+import napari
 import numpy as np
 from napari.layers import Image
 
 from ... import io
 from ..._stack import is_lazy
 from ...api import Recipe
-from ...io.image import calibration
+from ...io.image import calibration, recorded
+from ...io.in_use import check_not_read, overlaps, refusal
 from ...plan.file_format import from_dict, to_dict
 from ..layers.keys import CHANNEL, FILE, KERNEL, RECIPE, SOURCE
-from ..layers.source import layer_axes, layer_data, voxel_size
+from ..layers.source import is_image, layer_axes, layer_data, voxel_size
 from .colours import look_of
 
 _KEYS = ("scale", "affine", "units", "axis_labels", "rgb", "multiscale", "contrast_limits")
@@ -27,6 +30,7 @@ def write_layer(path: str, data: Any, attributes: dict[str, Any]) -> list[str]:
 
 def write_layers(path: str, layers: Sequence[tuple[Any, ...]]) -> list[str]:
     """Write image layers as the channels of one image, or as series if they do not match."""
+    check_not_shown(Path(path), napari.current_viewer())
     images = as_images(layers)
     dtype = np.result_type(*(image.data.dtype for image in images))
     io.write(images, path, dtype=dtype, overwrite=True)  # The dialog has asked already.
@@ -61,6 +65,8 @@ def as_images(layers: Sequence[tuple[Any, ...]]) -> list[io.Image]:
                 names if len({*names}) == len(names) else (i.name for i in images)
             ),
             looks=tuple(image.looks[0] for image in images),
+            optics=tuple(optics for image in images for optics in image.optics),
+            planes=_joint_planes(images),
             recipe=_joint_recipe([image.recipe for image in images], axes),
         )
     ]
@@ -78,6 +84,24 @@ def _channel_name(image: io.Image, file_name: str) -> str:
     if len(image.channel_names) == 1 and image.channel_names[0] in image.name:
         return image.channel_names[0]
     return image.name.removeprefix(f"{file_name} ").removesuffix(" restored")
+
+
+def _joint_planes(images: list[io.Image]) -> dict[str, Any]:
+    each = [recorded(image) for image in images]
+    shared = [name for name in each[0] if all(name in own for own in each)]
+    return {
+        name: np.concatenate(np.broadcast_arrays(*(own[name] for own in each)), 1)
+        for name in shared
+    }
+
+
+def check_not_shown(path: Path, viewer: Any) -> None:
+    """Refuse to write over a file that a lazy layer reads, through our reader or another."""
+    check_not_read(path)
+    layers = viewer.layers if viewer else ()
+    lazy = (x for x in layers if is_image(x) and type(layer_data(x)) is not np.ndarray)
+    if overlaps(path, [Path(layer.source.path) for layer in lazy if layer.source.path]):
+        raise refusal(path)
 
 
 def _joint_recipe(recipes: list[Recipe | None], axes: str) -> Recipe | None:

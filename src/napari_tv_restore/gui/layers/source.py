@@ -10,6 +10,7 @@ from ..._stack import Stack, default_axes, is_lazy
 from ..._types import ArrayLike
 from ...api import Recipe
 from ...models import Model
+from ...psf import Optics
 from ...request import Request, Source
 from ...request.source import PIXEL
 from .keys import FILE
@@ -147,7 +148,14 @@ def _joined(sources: list[Source]) -> Source:
     if not others:
         return first
     data = np.stack([source.stack.data for source in sources])
-    return replace(first, stack=Stack(data, "C" + first.stack.axes, first.stack.guessed))
+    optics = tuple((*source.optics, Optics())[0] for source in sources)
+    return replace(
+        first, stack=Stack(data, "C" + first.stack.axes, first.stack.guessed), optics=optics
+    )
+
+
+def file_optics(layer: "Image") -> tuple[Optics, ...]:
+    return tuple(getattr(layer.metadata.get(FILE), "optics", ()))
 
 
 def _source(layer: "Image", axes: str | None) -> Source:
@@ -157,4 +165,6 @@ def _source(layer: "Image", axes: str | None) -> Source:
     if physical and len(micrometres(layer, stack.axes)) < len(steps) and steps["Z"] == 1:
         del steps["Z"]  # It is only napari's default.
     uneven = bool(getattr(layer.metadata.get(FILE), "slice_positions", ()))
-    return Source(layer.name, stack, steps, "um" if physical else PIXEL, uneven)
+    return Source(
+        layer.name, stack, steps, "um" if physical else PIXEL, uneven, file_optics(layer)
+    )

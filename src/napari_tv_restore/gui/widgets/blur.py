@@ -1,14 +1,16 @@
 """The choice of a blur: none, a kind of microscope, or a PSF layer for each channel."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 from magicgui.widgets import ComboBox, Widget
 from napari.layers import Image
 
+from ...psf import Optics
 from ...psf.description import MODALITIES
 from ..layers.source import is_image
 from .optics import OpticsFields
+from .panel import paragraph
 
 #: Beyond a handful, an axis is unlikely to be dyes with a PSF each.
 MOST_DYES = 8
@@ -27,12 +29,14 @@ class BlurFields:
             tooltip="The microscope, or a layer that shows one point of light (a PSF).",
         )
         self.optics = OpticsFields()
+        self._from_file = paragraph(name="from_file")
+        self._from_file.label = "In the file"
         self._channel_psfs: list[ComboBox] = []
         self._spare: list[ComboBox] = []
 
     @property
     def widgets(self) -> list[Widget]:
-        return [self.psf, *self._channel_psfs, *self.optics.widgets]
+        return [self.psf, self._from_file, *self._channel_psfs, *self.optics.widgets]
 
     @property
     def _modality(self) -> str | None:
@@ -53,7 +57,15 @@ class BlurFields:
         ]
         self._channel_psfs = self._spare[: len(names) - 1]
 
+    def adopt(self, each: Sequence[Optics]) -> None:
+        """Fill in what a file says. Whether to deconvolve is still the user's choice."""
+        self.optics.adopt_optics(each[:MOST_DYES])
+        first = each[0] if each else Optics()
+        facts = first.modality, f"NA {first.na:g}" if first.na else None
+        self._from_file.value = ", ".join(filter(None, facts))
+
     def show_what_counts(self, deep: bool) -> None:
+        self._from_file.visible = bool(self._from_file.value)
         self.optics.show_for(self._modality, deep)
         for box in self._channel_psfs:
             box.visible = not self._modality

@@ -10,7 +10,7 @@ from qtpy.QtWidgets import QFileDialog, QMessageBox
 from ...batch import Guard, Listener, Summary, plan, run_batch
 from ...batch import Job as FileJob
 from ...io.writing import extension, write
-from ..files.writer import as_images
+from ..files.writer import as_images, check_not_shown
 from ..jobs import Job
 from ..layers.channels import RESTORED, derived
 from .panel import ERROR, GOOD, WARNING, Panel, row
@@ -76,6 +76,7 @@ class FileSection:
         if not name:
             return
         path = Path(name if extension(Path(name)) else name + _TYPES.get(kind, ".ome.tif"))
+        check_not_shown(path, panel.viewer)
         if path == Path(name) or may_replace(panel, path):
             panel.start(
                 lambda job: write(images, path, overwrite=True, progress=job.timed("Saving")),
@@ -95,8 +96,13 @@ class FileSection:
         summary = Summary()
 
         def work(job: Job) -> None:
-            jobs = plan([Path(source)], Path(target), None)
-            guard = Guard([each.source for each in jobs], False, True, "choose another folder")
+            jobs = plan([Path(source)], Path(target), None, summary.passed_over)
+            guard = Guard(
+                [file for each in jobs for file in each.files],
+                False,
+                True,
+                "choose another folder",
+            )
             job.timed("")
             run_batch(jobs, settings, guard, _Follower(job, len(jobs)), summary)
 
@@ -104,6 +110,7 @@ class FileSection:
             problems = [
                 f"• {path.name}: {text}" for path, text in summary.failures + summary.warnings
             ]
+            problems += [f"• {path.name} was passed over." for path in summary.passed_over]
             if len(problems) > MOST_LISTED:
                 problems[MOST_LISTED:] = [f"and {len(problems) - MOST_LISTED} more."]
             colour = ERROR if summary.failures else WARNING if problems else GOOD

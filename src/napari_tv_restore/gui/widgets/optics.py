@@ -75,9 +75,7 @@ class OpticsFields:
     def show_channels(self, names: dict[int, str]) -> None:
         """By their places in the acquisition, so that each keeps its wavelengths."""
         for index, name in names.items():
-            if index not in self._dyes:
-                self._dyes[index] = {kind: _box(kind, index) for kind in _NANOMETRES}
-            for kind, box in self._dyes[index].items():
+            for kind, box in self._dye(index).items():
                 label, _, tooltip, _ = _FIELDS[kind]
                 box.label = label.replace(",", f" {index + 1},") if len(names) > 1 else label
                 box.tooltip = html.escape(f"{tooltip} {name}".strip())
@@ -95,6 +93,22 @@ class OpticsFields:
         self._layer_size = micrometres
         for name, size in zip(("pixel", "step"), micrometres[::-2], strict=False):
             self.shared[name].value = 1000 * size
+
+    def adopt_optics(self, each: Sequence[Optics]) -> None:
+        """What a file says of its channels, in their order."""
+        for index, optics in enumerate(each):
+            for kind in _NANOMETRES:
+                if wave := getattr(optics, kind):
+                    self._dye(index)[kind].value = 1000 * wave
+        for optics in each[::-1]:
+            for name in ("na", "refractive_index", "pinhole"):
+                if value := getattr(optics, name):
+                    self.shared[name].value = value
+
+    def _dye(self, index: int) -> dict[str, FloatSpinBox]:
+        if index not in self._dyes:
+            self._dyes[index] = {kind: _box(kind, index) for kind in _NANOMETRES}
+        return self._dyes[index]
 
     def spacing(self, count: int) -> tuple[float, ...]:
         """(Z,) Y, X in micrometres; the layer's own, unrounded, while a box shows that."""

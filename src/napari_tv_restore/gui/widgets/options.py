@@ -8,7 +8,8 @@ from napari.layers import Image
 
 from ...noise import Noise, RicianNoise
 from ...plan import BOUNDARIES
-from ..layers.source import layer_data, micrometres
+from ...psf import Optics
+from ..layers.source import file_optics, layer_data, micrometres
 from .axes import AxesChooser
 from .blur import BlurFields
 from .fields import OptionalNumber, number_box
@@ -92,6 +93,7 @@ class OptionsForm(Container):
             self._layer = first
             self._axes.show_layer(first)
             self._adopt_size()
+            self.blur.adopt([(*file_optics(layer), Optics())[0] for layer in channels])
         self._show_channels()
 
     def _adopt_size(self) -> None:

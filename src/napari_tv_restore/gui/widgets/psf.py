@@ -12,7 +12,7 @@ from ..._types import Array
 from ...psf.beads import average_beads
 from ...psf.description import MODALITIES
 from ..layers.kernel import add_kernel
-from ..layers.source import layer_axes, layer_data, micrometres, voxel_size
+from ..layers.source import file_optics, layer_axes, layer_data, micrometres, voxel_size
 from .fields import number_box
 from .optics import OpticsFields
 from .panel import Panel, chooser
@@ -68,6 +68,7 @@ class PsfWidget(Panel):
         if (layer := self.image.value) is not None:
             self.fields["dimensions"].value = len(self._sizes()[0])
             self._optics.adopt_voxel_size(micrometres(layer, layer_axes(layer)))
+            self._optics.adopt_optics(file_optics(layer))
 
     def _run(self) -> None:
         kind, value = self.kind.value, {name: f.value for name, f in self.fields.items()}

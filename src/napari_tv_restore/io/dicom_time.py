@@ -1,0 +1,82 @@
+"""The time between a DICOM series' volumes, which each kind of scan keeps in its own tag."""
+
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from typing import Any
+
+from pydicom.valuerep import DT, TM
+
+from .settings import number, time_step
+
+#: value(functional group, keyword) for one frame.
+Lookup = Callable[[str, str], Any]
+_CONTENT = "FrameContentSequence"
+
+
+def _clock(text: Any) -> float:
+    time = TM(str(text))
+    assert time is not None
+    return 3600 * time.hour + 60 * time.minute + time.second + time.microsecond / 1e6
+
+
+def _date(text: Any) -> float:
+    moment = DT(str(text))
+    assert moment is not None
+    return moment.timestamp()
+
+
+def _milliseconds(value: Any) -> float:
+    return float(value) / 1000
+
+
+#: Tags that stamp each frame, the most specific first, and how each gives seconds.
+_STAMPS: list[tuple[str, str, Callable[[Any], float]]] = [
+    ("TemporalPositionSequence", "TemporalPositionTimeOffset", float),
+    ("CardiacSynchronizationSequence", "NominalCardiacTriggerDelayTime", _milliseconds),
+    ("", "FrameReferenceTime", _milliseconds),
+    ("", "TriggerTime", _milliseconds),
+    (_CONTENT, "FrameReferenceDateTime", _date),
+    (_CONTENT, "FrameAcquisitionDateTime", _date),
+    ("", "AcquisitionDateTime", _date),
+    ("", "AcquisitionTime", _clock),
+]
+
+
+def timing(frames: Sequence[Lookup]) -> tuple[float | None, list[float]]:
+    """The step in seconds and the stamps, from one slice's frames in their order."""
+    first, stamps = frames[0], list[float]()
+    if (
+        len(
+            {
+                str(value("MREchoSequence", "EffectiveEchoTime") or value("", "EchoTime"))
+                for value in frames
+            }
+        )
+        > 1
+    ):
+        return None, []  # They are echoes.
+    for group, name, seconds in _STAMPS:
+        with suppress(TypeError, ValueError, AssertionError):
+            found = [seconds(value(group, name)) for value in frames]
+            if not stamps and found == sorted({*found}):
+                stamps = [moment - found[0] for moment in found]
+    vector = first("", "FrameTimeVector")
+    if vector and len(vector) == len(frames):
+        stamps = [sum(vector[: i + 1]) / 1000 for i in range(len(frames))]
+
+    def given(group: str, name: str) -> float | None:
+        return (value := number(first(group, name), 1e-6)) and value / 1000
+
+    # Only in echo-planar imaging does one repetition make a whole volume.
+    planar = (
+        "EP" in str(first("", "ScanningSequence"))
+        or first("", "EchoPlanarPulseSequence") == "YES"
+    )
+    repetition = given("MRTimingAndRelatedParametersSequence", "RepetitionTime")
+    measured = time_step(stamps)
+    if repetition and (
+        abs(measured / repetition - 1) < 0.02 if measured else planar and not stamps
+    ):
+        return repetition, stamps
+    step = given("", "FrameTime") or measured or given("", "TemporalResolution")
+    return step or (None if stamps or first("", "ScanningSequence") else repetition), stamps

@@ -1,0 +1,32 @@
+"""The formats of microscope makers, each through a library that may not be installed."""
+
+from collections.abc import Callable
+from importlib import import_module
+from pathlib import Path
+
+from ..image import Image
+
+MRC_ENDINGS = (".mrc", ".mrcs", ".map", ".rec", ".st", ".ali")
+
+
+def reader_for(path: Path, start: bytes) -> Callable[[Path], list[Image]] | None:
+    """By a file's first bytes. Only the oldest MRC files have no mark of their own."""
+    if start[:4] == b"\xda\xce\xbe\x0a" or start[4:8] == b"jP  ":
+        kind = "nikon"
+    elif start.startswith(b"ZISRAWFILE"):
+        kind = "zeiss"
+    elif start[:4] == b"\x70\0\0\0" and start[8:9] == b"\x2a":
+        kind = "leica"
+    elif start[96:98] in (b"\xa0\xc0", b"\xc0\xa0"):
+        kind = "deltavision"
+    elif start[208:211] == b"MAP" or path.suffix.lower() in MRC_ENDINGS:
+        kind = "electron"
+    else:
+        return None
+    try:
+        return import_module(f"{__name__}.{kind}").read
+    except ImportError as error:
+        raise ValueError(
+            f"it needs the {error.name} package. In the checkout, run: "
+            'pip install ".[instruments]"'
+        ) from error

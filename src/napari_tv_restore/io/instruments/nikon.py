@@ -1,0 +1,95 @@
+"""Nikon's ND2."""
+
+from contextlib import suppress
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import nd2
+import numpy as np
+
+from ..._types import Array, Shape
+from ..axes import split
+from ..image import Image
+from ..in_use import opened
+from ..looks import Look
+from ..raw import check_claim, lazy_frames
+from ..settings import by_frame, known, optics_of, time_step
+
+_IN_A_FRAME = "CYXS"
+
+
+def read(path: Path) -> list[Image]:
+    with nd2.ND2File(path) as file:
+        loops = {a: n for a, n in file.sizes.items() if a not in _IN_A_FRAME}
+        frame = {a: file.sizes.get(a, 1) for a in _IN_A_FRAME}
+        shape = (*loops.values(), *frame.values())
+        check_claim(
+            path, shape, file.dtype, bool(file.is_legacy or file.attributes.compressionType)
+        )
+        data = lazy_frames(
+            path, shape, file.dtype, len(frame), partial(_frame, path, shape[:-4])
+        )
+        steps: dict[str, Any] = {}
+        fields: dict[str, Any] = {}
+        if channels := file.metadata.channels:
+            volume = channels[0].volume
+            sizes = zip("XYZ", volume.axesCalibration, volume.axesCalibrated, strict=True)
+            steps = {axis: (size, "um") for axis, size, calibrated in sizes if calibrated}
+            fields = {
+                "channel_names": tuple(c.channel.name for c in channels),
+                "looks": tuple(Look.of_rgb(*c.channel.color[:3]) for c in channels),
+                "optics": known(list(map(_optics, channels))),
+            }
+        names = [
+            p.name
+            for x in file.experiment
+            if x.type == "XYPosLoop"
+            for p in x.parameters.points
+        ]
+        images = []
+        for part in split(data, [*loops, *frame], squeeze=True):
+            planes = _planes(file, loops, part.place)
+            step = time_step(planes["DeltaT"].ravel()) if planes else None
+            name = [*names[part.place.get("P", 0) :], ""][0] or ""
+            images.append(
+                part.image(steps | {"T": (step, "s")}, name=name, planes=planes, **fields)
+            )
+        return images
+
+
+def _optics(channel: Any) -> Any:
+    scope, dye = channel.microscope, channel.channel
+    mode = " ".join(scope.modalityFlags)
+    # A plain camera is flagged only by having no other flag.
+    plain = "fluorescence" in mode and {*scope.modalityFlags} <= {"fluorescence", "camera"}
+    return optics_of(
+        "widefield" if plain else mode,
+        scope.objectiveNumericalAperture,
+        scope.immersionRefractiveIndex,
+        scope.objectiveName,
+        dye.emissionLambdaNm,
+        dye.excitationLambdaNm,
+    )
+
+
+def _planes(file: Any, loops: dict[str, int], place: dict[str, int]) -> dict[str, Array]:
+    """When and where each time point began. Files of the oldest kind do not say."""
+    rows = []
+    with suppress(AttributeError, LookupError, TypeError):
+        for time in range(loops.get("T", 1)):
+            at = tuple({**place, "T": time}.get(axis, 0) for axis in loops)
+            first = file.frame_metadata(_number(tuple(loops.values()), at)).channels[0]
+            rows.append([first.time.relativeTimeMs / 1000, *first.position.stagePositionUm])
+        names = "DeltaT", "PositionX", "PositionY", "PositionZ"
+        return dict(zip(names, map(by_frame, np.transpose(rows)), strict=True))
+    return {}
+
+
+def _number(loops: Shape, index: Shape) -> int:
+    return int(np.ravel_multi_index(index, loops)) if loops else 0
+
+
+def _frame(path: Path, loops: Shape, index: Shape) -> Array:
+    with opened(nd2.ND2File, path) as file:
+        return np.array(file.read_frame(_number(loops, index)))  # A copy, since it is mapped.

@@ -1,0 +1,73 @@
+"""An acquisition's settings, as files give them: often absent, 0 or nonsense."""
+
+import math
+import re
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from .._types import Array
+from ..psf import Optics
+
+_MEDIA = {
+    "oil": 1.515,
+    "glyc": 1.46,
+    "sil": 1.406,
+    "water|\\bw\\b|\\bwi\\b": 1.333,
+    "air|dry": 1.0,
+}
+#: Next to no objective has this aperture in anything but oil.
+OIL_NA = 1.35
+#: Time steps that differ by less than this share count as one step.
+REGULAR = 0.25
+
+
+def number(value: Any, low: float = -math.inf, high: float = math.inf) -> float | None:
+    try:
+        found = float(value)
+    except (TypeError, ValueError):
+        return None
+    return found if math.isfinite(found) and low <= found <= high else None
+
+
+def optics_of(
+    mode: str | None = None,
+    na: Any = None,
+    index: Any = None,
+    objective: str | None = None,
+    emission: Any = None,
+    excitation: Any = None,
+    pinhole: Any = None,
+) -> Optics:
+    """Wavelengths are in nanometres. `objective` is any text about it or its immersion."""
+    mode, objective = (mode or "").lower(), (objective or "").lower()
+    modality = (
+        "confocal" if "confocal" in mode else "widefield" if "widefield" in mode else None
+    )
+    named = re.search(r"x\s*/\s*(\d\.\d+)", objective)
+    na = number(na, 0.01, 2) or number(named and named[1], 0.01, 2)
+    medium = next((n for words, n in _MEDIA.items() if re.search(words, objective)), None)
+    usable = (n for n in (number(index, 1, 3), medium) if n and n > (na or 0))
+    index = next(usable, _MEDIA["oil"] if OIL_NA <= (na or 0) < _MEDIA["oil"] else None)
+    waves = (number(wave, 100, 3000) for wave in (emission, excitation))
+    emission, excitation = (wave and round(wave / 1000, 6) for wave in waves)
+    return Optics(modality, na, emission, index, excitation, number(pinhole, 0.01, 10))
+
+
+def known(each: Sequence[Optics]) -> tuple[Optics, ...]:
+    return tuple(each) if any(optics != Optics() for optics in each) else ()
+
+
+def by_frame(values: Sequence[float] | Array) -> Array:
+    """One value for each time point, as `Image.planes` holds them."""
+    return np.asarray(values, float).reshape(-1, 1, 1)
+
+
+def time_step(stamps: Sequence[float] | Array) -> float | None:
+    """The typical step between rising time stamps, if they have one."""
+    steps = np.diff(np.asarray(stamps, float))
+    if not steps.size or not (steps > 0).all():
+        return None
+    typical = float(np.median(steps))
+    return typical if np.mean(np.abs(steps - typical) <= REGULAR * typical) > 0.75 else None

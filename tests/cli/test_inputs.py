@@ -1,0 +1,80 @@
+"""What a batch takes for one image, what it protects, and what it says that it left."""
+
+import numpy as np
+import pytest
+import tifffile
+import zarr
+from scenes import noisy
+
+from napari_tv_restore import io, psf, restore
+
+
+@pytest.fixture
+def ome_set(tmp_path):
+    """Two files that hold one time point each."""
+    (tmp_path / "in").mkdir()
+    links = "".join(
+        f'<TiffData FirstT="{t}" IFD="0" PlaneCount="1">'
+        f'<UUID FileName="t{t}.ome.tif">urn:uuid:{t}</UUID></TiffData>'
+        for t in range(2)
+    )
+    for t in range(2):
+        xml = (
+            '<?xml version="1.0"?>'
+            '<OME xmlns="http://www.openmicroscopy.org/Schemas/OME/2016-06" '
+            f'UUID="urn:uuid:{t}"><Image ID="Image:0"><Pixels ID="Pixels:0" Type="uint16" '
+            'DimensionOrder="XYCZT" SizeX="32" SizeY="32" SizeC="1" SizeZ="1" SizeT="2">'
+            f"{links}</Pixels></Image></OME>"
+        )
+        plane = noisy((32, 32), seed=t).astype("u2")
+        tifffile.imwrite(tmp_path / f"in/t{t}.ome.tif", plane, description=xml, metadata=None)
+
+
+def test_a_multi_file_set_is_one_job_and_all_of_it_is_protected(cli, ome_set, tmp_path):
+    assert "1 restored" in cli("run", "in", "-o", "out")
+    assert io.read("out/t0_restored.ome.tif").data.shape == (2, 32, 32)
+    assert "never overwritten" in cli(
+        "run", "in/t0.ome.tif", "-o", "in/t1.ome.tif", "--overwrite", code=1
+    )
+    (tmp_path / "in/t1.ome.tif").touch()
+    assert "another input" in cli("run", "in", "-o", "out", code=1)
+
+
+def test_resuming_notices_a_changed_chunk(cli):
+    io.write(io.Image(noisy((32, 32)), "YX"), "a.zarr")
+    cli("run", "a.zarr", "-o", "out")
+    assert "Done already" in cli("run", "a.zarr", "-o", "out")
+    zarr.open_array("a.zarr/scale0/image")[:] = noisy((32, 32), seed=1)
+    assert "another input" in cli("run", "a.zarr", "-o", "out", code=1)
+
+
+def test_planes_are_a_stack_on_request_and_other_files_are_named(cli, tmp_path):
+    (tmp_path / "in").mkdir()
+    for z in range(3):
+        tifffile.imwrite(f"in/z{z}.tif", noisy((32, 32), seed=z).astype("u2"))
+    for name in ("scan.oib", "notes.txt"):
+        (tmp_path / "in" / name).write_text("?")
+    said = cli("run", "in", "-o", "apart")
+    assert "3 restored" in said and "scan.oib" in said and "notes" not in said
+    cli("run", "in", "-o", "one", "--stack")
+    assert io.read("one/in_restored.ome.tif").data.shape == (3, 32, 32)
+    assert "never overwritten" in cli(
+        "run", "in", "-o", "in/z1.tif", "--stack", "--overwrite", code=1
+    )
+
+
+def test_the_files_optics_fill_in_what_is_not_given(cli):
+    raw, own = noisy((2, 32, 32)), [psf.Optics("confocal", 1.1, w, 1.333) for w in (0.45, 0.6)]
+    io.write(io.Image(raw, "CYX", {"Y": 0.1, "X": 0.1}, "um", optics=tuple(own)), "a.ome.tif")
+    said = cli("run", "a.ome.tif", "-o", "b.tif", "--psf", "widefield", "--na", "0.9")
+    assert "Its file says confocal" in said
+    used = [psf.Optics("widefield", 0.9).over(optics) for optics in own]
+    expected = restore(raw, axes="CYX", psf=used, spacing=(0.1, 0.1))
+    np.testing.assert_array_equal(io.read("b.tif").data, expected.image)
+
+
+@pytest.mark.parametrize("ending", ["ome.tif", "nii"])
+def test_a_spacing_that_is_given_is_written(ending, cli, stack):
+    stack()
+    cli("run", "in.tif", "-o", f"out.{ending}", "--spacing", "0.7,0.2,0.2")
+    assert io.read(f"out.{ending}").voxel_size == pytest.approx((0.7, 0.2, 0.2))
