@@ -15,6 +15,7 @@ def nothing_remembered(tmp_path):
 
 @pytest.fixture
 def viewer():
+    npe2.PluginManager.instance().discover()  # Only a real viewer looks for plugins itself.
     return ViewerModel()
 
 

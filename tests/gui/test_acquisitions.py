@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from qtpy.QtGui import QOpenGLContext
 from qtpy.QtWidgets import QApplication, QFileDialog
 from scenes import noisy
 
@@ -184,7 +185,7 @@ def test_a_folder_with_a_bad_file_and_then_again(
         widget.files.folder.native.click()
         finish(widget)
         assert expected in widget.message.value
-        assert "bad.tif: Cannot read" in widget.message.value
+        assert "bad.tif failed: Cannot read" in widget.message.value
     source, saved = io.read(acquisition), io.read(tmp_path / "out" / "cells_restored.ome.tif")
     expected = restore(source.data, axes=source.axes, strength=1.5).image
     np.testing.assert_array_equal(saved.data, expected)
@@ -218,3 +219,35 @@ def test_a_colour_result_has_a_picture_as_its_thumbnail(viewer):
     restored, _ = restore_layer(viewer, source, models.ROF())
     restored.refresh()
     assert 0 < restored.thumbnail[..., :3].mean() < 200
+
+
+def test_layers_are_freed_in_the_canvas_own_context(window, acquisition, run):
+    window.open(acquisition, plugin=PLUGIN)
+    run(widget := window.window.add_plugin_dock_widget(PLUGIN, "Auto")[1])
+    canvas, current = window.window._qt_viewer.canvas.native, []
+    window.layers.events.removing.connect(lambda _: canvas.doneCurrent(), position="first")
+    window.layers.events.removed.connect(
+        lambda _: current.append(QOpenGLContext.currentContext()), position="first"
+    )
+    run(widget)
+    assert current == [canvas.context()] * 6
+
+
+def test_a_reopened_widget_knows_the_last_run(viewer, widget, open_widget, run):
+    run(widget)
+    widget.native.close()
+    again = open_widget("Auto")
+    assert again.message.value.startswith("All is well") and len(again.report.rows) == 4
+    viewer.keymap[next(key for key in viewer.keymap if str(key) == "B")](viewer)
+    assert shown(viewer) == [*NAMES]
+    run(again)
+    assert len(viewer.layers) == 9
+
+
+def test_the_axes_of_a_file_that_napari_opened(viewer, acquisition, open_widget):
+    viewer.open(acquisition, plugin="napari")
+    assert open_widget("Auto").settings.axes.value == "TZCYX"
+
+
+def test_a_second_file_covers_the_first(channels):
+    assert [layer.blending == "additive" for layer in channels] == [False, True, True]

@@ -92,7 +92,8 @@ def about_coupling(stack: Stack, restorer: BlockRestorer, promising: str) -> Ite
     if promising:
         yield (
             f"Neighbouring {' and '.join(map(names.__getitem__, promising))} are much "
-            "alike, so using them would clearly help: turn on the couple option."
+            "alike, so using them would clearly help: turn on the couple option, which "
+            "in napari is 'Use neighbouring frames and slices'."
         )
     if not plan.couple:
         return

@@ -73,7 +73,10 @@ def _layers(image: io.Image) -> list[LayerData]:
         options = {**_geometry(image), **look, "name": image.name, "metadata": metadata}
         if count > 1:
             name = f"{image.name} {names[index] if names else f'channel {index + 1}'}"
-            options |= {"name": name, "blending": "additive"}
+            options |= {
+                "name": name,
+                "blending": "additive" if index else "translucent_no_depth",
+            }
         layers.append((image.data[index], options, "image"))
     return layers
 

@@ -1,5 +1,6 @@
 """napari's writer, which stores layers with their geometry, colours and recipe."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -83,7 +84,7 @@ def _channel_name(image: io.Image, file_name: str) -> str:
     """The file's own, unless the layer has been renamed."""
     if len(image.channel_names) == 1 and image.channel_names[0] in image.name:
         return image.channel_names[0]
-    return image.name.removeprefix(f"{file_name} ").removesuffix(" restored")
+    return re.sub(r" restored( \[\d+\])?$", "", image.name.removeprefix(f"{file_name} "))
 
 
 def _joint_planes(images: list[io.Image]) -> dict[str, Any]:

@@ -12,3 +12,5 @@ KERNEL = "tv_restore_psf"
 CHANNEL = "tv_restore_channel"
 #: (the id of the layer that this one was made from, what it is to that layer).
 SOURCE = "tv_restore_source"
+#: (the widget that added a result, the result's name then).
+ADDED = "tv_restore_added"

@@ -20,8 +20,9 @@ from .channels import (
     quietly,
     remove,
     select,
+    source_of,
 )
-from .keys import RECIPE
+from .keys import ADDED, RECIPE, SOURCE
 from .look import borrow_thumbnail, difference_limit, fit_contrast, like
 from .source import calibrate, layer_request
 
@@ -129,42 +130,36 @@ def add_result(
     select(viewer, added)
 
 
-class ResultLayers:
-    """The results that one widget has added, so that its next run can replace them."""
+def add_for_widget(
+    viewer: "ViewerModel",
+    sources: Sequence["Image"],
+    result: Result,
+    widget: str,
+    replace: bool,
+) -> Iterator[None]:
+    """Yields after each change to the viewer, so that the window can breathe.
 
-    def __init__(self, viewer: "ViewerModel") -> None:
-        self._viewer = viewer
-        #: For each source, the layers that its last run added, with their names then.
-        self._added: dict[Image, dict[Image, str]] = {}
+    With `replace`, what a widget of this name added last goes, unless it has been renamed.
+    """
+    for old in [x for source in sources for x in derived(viewer, source, RESTORED, DIFFERENCE)]:
+        if old.metadata.get(ADDED) == (widget, old.name):
+            del old.metadata[ADDED]
+            if replace:
+                remove(viewer, [old])
+                yield
+    if is_lazy(result.image):
+        slice_in_background(viewer)
+    for new in add_result(viewer, sources, result):
+        new.metadata[ADDED] = widget, new.name
+        yield
 
-    def add(self, sources: Sequence["Image"], result: Result, replace: bool) -> Iterator[None]:
-        """Yields after each change to the viewer, so that the window can breathe."""
-        layers = self._viewer.layers
-        for source in sources:
-            earlier, self._added[source] = self._added.get(source, {}), {}
-            for old, name in earlier.items():
-                if replace and old.name == name and old in layers:
-                    remove(self._viewer, [old])
-                    yield
-        if is_lazy(result.image):
-            slice_in_background(self._viewer)
-        for index, new in enumerate(add_result(self._viewer, sources, result)):
-            self._added.setdefault(sources[index % len(sources)], {})[new] = new.name
-            yield
 
-    def forget_deleted(self) -> None:
-        """A deleted result must not be kept in memory, nor leave its channel dark."""
-        layers = self._viewer.layers
-        for source, added in list(self._added.items()):
-            gone = [layer for layer in added if layer not in layers]
-            if any(layer.visible for layer in gone) and not derived(
-                self._viewer, source, RESTORED
-            ):
-                source.visible = True
-            for layer in gone:
-                del added[layer]
-            if source not in layers:
-                del self._added[source]
+def uncover(viewer: "ViewerModel", removed: "Image") -> None:
+    """A channel whose last result is deleted must not stay dark."""
+    if removed.visible and removed.metadata.get(SOURCE, ("", ""))[1] == RESTORED:
+        source = source_of(viewer, removed)
+        if not derived(viewer, source, RESTORED):
+            source.visible = True
 
 
 def slice_in_background(viewer: "ViewerModel") -> None:

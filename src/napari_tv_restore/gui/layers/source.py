@@ -1,13 +1,16 @@
 """Read a napari image layer: its full data, its axes and its voxel size."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import replace
+from functools import lru_cache
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from ... import io
 from ..._stack import Stack, default_axes, is_lazy
-from ..._types import ArrayLike
+from ..._types import ArrayLike, Shape
 from ...api import Recipe
 from ...models import Model
 from ...psf import Optics
@@ -52,15 +55,32 @@ def _labelled_axes(layer: "Image") -> str | None:
     return None
 
 
+def _named_axes(layer: "Image") -> str | None:
+    if (axes := _labelled_axes(layer)) or layer.ndim < 3 or not layer.source.path:
+        return axes
+    axes = _file_axes(layer.source.path, tuple(layer_data(layer).shape))
+    return axes if axes and ("S" in axes) == layer.rgb else None
+
+
+@lru_cache(maxsize=32)
+def _file_axes(path: str, shape: Shape) -> str | None:
+    """napari's own reader keeps a file's order of axes, but not their names."""
+    with suppress(ValueError, OSError):
+        image = io.read_all(path, lazy=True)[0]
+        if image.data.shape == shape and not image.axes_guessed:
+            return image.axes
+    return None
+
+
 def layer_axes(layer: "Image") -> str:
-    """Letters from the axis labels where those say enough, or else by position."""
+    """Letters from the axis labels or the layer's file, or else by position."""
     shape = tuple(layer_data(layer).shape)
-    return _labelled_axes(layer) or default_axes(shape, colour=layer.rgb)
+    return _named_axes(layer) or default_axes(shape, colour=layer.rgb)
 
 
 def layer_stack(layer: "Image", axes: str | None = None) -> Stack:
     stack = Stack.of(layer_data(layer), axes or layer_axes(layer))
-    named = _labelled_axes(layer) or layer.ndim > 5 or stack.axes != layer_axes(layer)
+    named = _named_axes(layer) or layer.ndim > 5 or stack.axes != layer_axes(layer)
     return replace(stack, guessed=not named)
 
 

@@ -26,6 +26,7 @@ class CompareSection:
             text="Split view",
             tooltip="Raw on the left and restored on the right, at one contrast.",
         )
+        self.raw.enabled = False
         self.raw.changed.connect(self._view.flip)
         self.split.changed.connect(self._view.split)
         self.buttons = row(self.raw, self.split)

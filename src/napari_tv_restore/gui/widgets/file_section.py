@@ -107,9 +107,8 @@ class FileSection:
             run_batch(jobs, settings, guard, _Follower(job, len(jobs)), summary)
 
         def tell(ending: str) -> None:
-            problems = [
-                f"• {path.name}: {text}" for path, text in summary.failures + summary.warnings
-            ]
+            problems = [f"• {path.name} failed: {text}" for path, text in summary.failures]
+            problems += [f"• {path.name}, a warning: {text}" for path, text in summary.warnings]
             problems += [f"• {path.name} was passed over." for path in summary.passed_over]
             if len(problems) > MOST_LISTED:
                 problems[MOST_LISTED:] = [f"and {len(problems) - MOST_LISTED} more."]

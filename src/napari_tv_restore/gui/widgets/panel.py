@@ -1,6 +1,7 @@
 """What every widget of the plugin shares: layer choices, a job, messages and folds."""
 
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from typing import Any
 from weakref import WeakMethod, ref
 
@@ -43,13 +44,18 @@ def row(*widgets: Widget) -> Container:
 
 
 def lead_with(form: Container, widgets: list[Widget], first_fixed: Widget) -> None:
-    """Make these the widgets that come before a fixed one, keeping those that are there."""
+    """Put these before a fixed widget, and hide the others there.
+
+    None is taken out, since magicgui can then show it as a window of its own.
+    """
+    place = 0
+    for widget in widgets:
+        if not any(widget is present for present in form):
+            form.insert(place, widget)
+        place = form.index(widget) + 1
     for widget in list(form)[: form.index(first_fixed)]:
         if not any(widget is wanted for wanted in widgets):
-            form.remove(widget)
-    for index, widget in enumerate(widgets):
-        if form[index] is not widget:
-            form.insert(index, widget)
+            widget.visible = False
 
 
 def chooser(**options: Any) -> ComboBox:
@@ -141,6 +147,15 @@ class Panel(Container):
         events = self.viewer.layers.events
         for event in (events.inserted, events.removed, events.moved, events.renamed):
             event.connect(self._layers_changed)
+        events.removing.connect(self._claim_canvas)
+
+    def _claim_canvas(self, _: object = None) -> None:
+        """napari frees a removed layer's buffers in whichever OpenGL context is current.
+
+        After a repaint that is Qt's own, and the canvas can then crash when it next draws.
+        """
+        with suppress(AttributeError, RuntimeError):  # There may be no window.
+            self.viewer.window._qt_viewer.canvas.native.makeCurrent()  # noqa: SLF001
 
     def _run(self) -> None:
         raise NotImplementedError

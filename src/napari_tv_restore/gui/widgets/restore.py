@@ -1,6 +1,8 @@
 """The widget that restores a layer with one model, or with a choice of models."""
 
 from collections.abc import Iterator, Sequence
+from typing import Any
+from weakref import WeakKeyDictionary
 
 from magicgui.widgets import CheckBox, FloatSlider
 from napari.components import ViewerModel
@@ -14,7 +16,7 @@ from ...request import Request
 from ..jobs import Job
 from ..layers.channels import channels_of, short_names
 from ..layers.preview import Preview
-from ..layers.results import ResultLayers, adopt_spacing
+from ..layers.results import add_for_widget, adopt_spacing, uncover
 from .compare_section import CompareSection
 from .fields import ModelForm
 from .file_section import FileSection
@@ -26,15 +28,17 @@ from .report import ReportView, headline
 from .snapshot import Snapshot
 from .target import Target
 
+#: For each restored layer, its report and the layers of that run. It outlives a closed widget.
+_reports: WeakKeyDictionary[Image, tuple[Report, list[Any]]] = WeakKeyDictionary()
+
 
 class RestoreWidget(Panel):
     """Layer, strength and Run in view, and the rest folded away."""
 
     def __init__(self, viewer: ViewerModel, kinds: Sequence[type[Model]]) -> None:
         super().__init__(viewer)
-        self._results = ResultLayers(self.viewer)
-        #: For each layer that was restored, the report and the layers that it is about.
-        self._reports: dict[Image, tuple[Report, list[Image]]] = {}
+        self._name = kinds[0].__name__
+        self.viewer.layers.events.removed.connect(self._uncover)
         self._add_controls(kinds)
 
         self._preview = Preview(self.native, self.viewer, self._request)
@@ -59,8 +63,8 @@ class RestoreWidget(Panel):
         ):
             control.changed.connect(self._restart_preview)
         self.target.follow()
-        self._show_layers()
         self._show_model()
+        self._show_layers()
 
     def _add_controls(self, kinds: Sequence[type[Model]]) -> None:
         self.image = self._layer_chooser(
@@ -134,17 +138,13 @@ class RestoreWidget(Panel):
 
     def _layers_changed(self, _: object = None) -> None:
         super()._layers_changed()
-        self._results.forget_deleted()
-        present = self.viewer.layers
-        for layer in [
-            x
-            for x, (_, all_of) in self._reports.items()
-            if any(y not in present for y in all_of)
-        ]:
-            del self._reports[layer]
-            self._show_report()
         self.target.refresh()
         self._show_axes()
+        if self.report.rows and not self._last_report():
+            self._show_report()
+
+    def _uncover(self, event: Any) -> None:
+        uncover(self.viewer, event.value)
 
     def _channels(self) -> list[Image]:
         """The layers that are to be restored, and the others of their acquisition."""
@@ -177,11 +177,19 @@ class RestoreWidget(Panel):
         self.files.save.enabled, self.files.folder.enabled = restored and idle, idle
         self.comparing.offer(restored or self.preview.value)
 
+    def _last_report(self) -> tuple[Report, list[Image]] | None:
+        """That of the chosen layer's last run, while all the layers of that run are open."""
+        present = {layer.unique_id: layer for layer in self.viewer.layers}
+        for layer in filter(None, (self.image.value, *self.target.layers)):
+            report, ids = _reports.get(layer, (None, ()))
+            if report and all(own in present for own in ids):
+                return report, [present[own] for own in ids]
+        return None
+
     def _show_report(self) -> None:
-        found = [self._reports[x] for x in self.target.layers if x in self._reports]
-        if found:
-            report, layers = self._reports.get(self.image.value, found[0])
-            self.report.display(report, names := short_names(layers))
+        if found := self._last_report():
+            report, names = found[0], short_names(found[1])
+            self.report.display(report, names)
             self.say(headline(report, names), WARNING if report.warnings else GOOD)
         elif self.report.rows:
             self.report.clear()
@@ -259,9 +267,11 @@ class RestoreWidget(Panel):
         def finish(outcome: tuple[Result, Calibration, Report]) -> Iterator[None]:
             result, measured, report = outcome
             adopt_spacing(self.viewer, layers, request)
-            yield from self._results.add(layers, result, self.replace.value)
+            yield from add_for_widget(
+                self.viewer, layers, result, self._name, self.replace.value
+            )
             self.plots.show_run(result.history, measured, result.recipe.channels[channel].noise)
-            self._reports |= dict.fromkeys(layers, (report, layers))
+            _reports.update(dict.fromkeys(layers, (report, [x.unique_id for x in layers])))
             self._show_report()
 
         self.start(work, finish, *layers)
