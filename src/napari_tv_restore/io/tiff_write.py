@@ -104,9 +104,7 @@ def create_imagej(path: Path, image: Image, dtype: np.dtype[Any]) -> tuple[Image
             metadata["LUTs"] = [np.ascontiguousarray(look.lut.T) for look in looks]
             metadata["mode"] = "composite" if len(looks) > 1 else "color"
         if all(look.limits for look in looks):
-            metadata["Ranges"] = limits = [
-                limit for look in looks for limit in look.limits or ()
-            ]
+            metadata["Ranges"] = limits = tuple(x for look in looks for x in look.limits or ())
             metadata |= {"min": limits[0], "max": limits[1]}
     with warnings.catch_warnings(), tifffile.TiffWriter(path, imagej=True) as file:
         # Past 4 GB ImageJ keeps only the first plane's header, and so do we.
