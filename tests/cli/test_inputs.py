@@ -78,3 +78,11 @@ def test_a_spacing_that_is_given_is_written(ending, cli, stack):
     stack()
     cli("run", "in.tif", "-o", f"out.{ending}", "--spacing", "0.7,0.2,0.2")
     assert io.read(f"out.{ending}").voxel_size == pytest.approx((0.7, 0.2, 0.2))
+
+
+def test_a_stack_resumes_with_its_result_among_its_planes(cli, tmp_path):
+    (tmp_path / "in").mkdir()
+    for z in range(3):
+        tifffile.imwrite(f"in/z{z}.tif", noisy((32, 32), seed=z).astype("u2"))
+    assert "1 restored" in cli("run", "in", "-o", "in", "--stack")
+    assert "0 restored, 1 done already" in cli("run", "in", "-o", "in", "--stack")

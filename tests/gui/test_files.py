@@ -126,3 +126,13 @@ def test_a_lazy_layers_file_is_not_written_over(viewer, tmp_path):
     with pytest.raises(ValueError, match="still open"):
         write_layer(str(path), *layer.as_layer_data_tuple()[:2])
     assert layer.data.mean().compute() == 2
+
+
+def test_each_step_of_a_long_spectrum_keeps_its_wavelength(viewer, open_widget, tmp_path):
+    each = tuple(psf.Optics("widefield", 1.1, 0.5 + n / 50, 1.333) for n in range(10))
+    image = io.Image(np.ones((10, 9, 9)), "CYX", {"Y": 0.1, "X": 0.1}, "um", optics=each)
+    io.write(image, tmp_path / "a.ome.tif")
+    viewer.open(tmp_path / "a.ome.tif", plugin="napari-tv-restore")
+    widget = open_widget("Auto")
+    widget.settings.psf.value = "widefield"
+    assert widget._request()[1].options["psf"] == list(each)

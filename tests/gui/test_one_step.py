@@ -74,6 +74,8 @@ def test_the_figures_are_remembered_but_a_layers_size_wins(
     assert later.settings.keywords()["spacing"] == SPACING
     later.image.value = viewer.add_image(stack, scale=(0.2, 0.06451, 0.06451), units="um")
     assert later.settings.keywords()["spacing"] == (0.2, 0.06451, 0.06451)
+    later.image.value = viewer.layers[0]
+    assert later.settings.keywords()["spacing"] == SPACING
 
 
 def test_each_channel_has_its_wavelength_and_the_script_repeats_it(

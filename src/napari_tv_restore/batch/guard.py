@@ -4,10 +4,9 @@ import hashlib
 from pathlib import Path
 
 from .. import io
+from ..io.dicom import holds_dicom
 from ..io.ome_zarr import is_zarr
-from ..io.reading import stem
 from ..io.tiff_folder import tiffs_in
-from .plan import DIFFERENCE, RESTORED
 
 
 def fingerprint(*parts: object, files: list[Path]) -> str:
@@ -25,7 +24,10 @@ def _contents(path: Path) -> list[tuple[str, Path]]:
     """A store's chunks lie deep in it; the subfolders of any other folder are no part of it."""
     if not path.is_dir():
         return [(path.name, path)]
-    inside = path.rglob("*") if is_zarr(path) else path.iterdir()
+    if is_zarr(path):
+        inside = list(path.rglob("*"))
+    else:
+        inside = list(path.iterdir()) if holds_dicom(path) else tiffs_in(path)
     return [(file.relative_to(path).as_posix(), file) for file in sorted(inside)]
 
 
@@ -47,14 +49,7 @@ class Guard:
     ) -> None:
         self.overwrite, self.resume, self._remedy = overwrite, resume, remedy
         inputs = [path.resolve() for path in inputs if path.exists()]
-        stacks = [path for path in inputs if path.is_dir() and not is_zarr(path)]
-        # A result that an earlier run put among the slices is not one of them.
-        inputs += [
-            f
-            for path in stacks
-            for f in tiffs_in(path)
-            if not stem(f).endswith((RESTORED, DIFFERENCE))
-        ]
+        inputs += [f for x in inputs if x.is_dir() and not is_zarr(x) for f in tiffs_in(x)]
         folders = {parent for path in inputs for parent in path.parents}
         self._taken = set(map(_identity, [*inputs, *folders]))
         self._stores = {path for path in inputs if path.is_dir() and is_zarr(path)}

@@ -14,6 +14,8 @@ from .image import Image
 from .raw import lazy_frames
 from .tiff_read import members, read_tiff
 
+_RESULT = re.compile(r"_(restored|difference)(\.ome)?\.tiff?$")
+
 
 def natural(path: Path) -> list[int | str]:
     """A key that puts z2 before z10."""
@@ -23,10 +25,12 @@ def natural(path: Path) -> list[int | str]:
 
 
 def tiffs_in(folder: Path) -> list[Path]:
-    files = (
+    """In natural order. Results that a batch has put among their inputs do not count."""
+    files = [
         f for f in folder.iterdir() if f.suffix.lower() in (".tif", ".tiff") and f.is_file()
-    )
-    return sorted((file for file in files if not file.name.startswith(".")), key=natural)
+    ]
+    files = sorted((file for file in files if not file.name.startswith(".")), key=natural)
+    return [file for file in files if not _RESULT.search(file.name)] or files
 
 
 def _plane(path: Path) -> tuple[Shape, np.dtype[np.generic] | None] | None:

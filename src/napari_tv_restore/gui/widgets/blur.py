@@ -32,6 +32,7 @@ class BlurFields:
         self._from_file = paragraph(name="from_file")
         self._from_file.label = "In the file"
         self._channel_psfs: list[ComboBox] = []
+        self._file_has_wavelengths = False
         self._spare: list[ComboBox] = []
 
     @property
@@ -49,17 +50,19 @@ class BlurFields:
 
     def show_channels(self, names: dict[int, str]) -> None:
         """By their places in the acquisition."""
-        names = names if len(names) <= MOST_DYES else {0: ""}
+        if len(names) > MOST_DYES:  # A spectrum's wavelengths are left to its file, if it can.
+            names = {} if self._file_has_wavelengths else {0: ""}
         self.optics.show_channels(names)
         self._spare += [
             self._layer_chooser(none="As the first channel", name=f"psf_{n}", label=f"PSF {n}")
             for n in range(len(self._spare) + 2, len(names) + 1)
         ]
-        self._channel_psfs = self._spare[: len(names) - 1]
+        self._channel_psfs = self._spare[: max(len(names) - 1, 0)]
 
     def adopt(self, each: Sequence[Optics]) -> None:
         """Fill in what a file says. Whether to deconvolve is still the user's choice."""
         self.optics.adopt_optics(each[:MOST_DYES])
+        self._file_has_wavelengths = bool(each) and all(own.wavelength for own in each)
         first = each[0] if each else Optics()
         facts = first.modality, f"NA {first.na:g}" if first.na else None
         self._from_file.value = ", ".join(filter(None, facts))

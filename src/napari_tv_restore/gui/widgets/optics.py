@@ -36,11 +36,16 @@ def _memory() -> QSettings:
     )
 
 
-def _box(kind: str, channel: int = 0) -> FloatSpinBox:
-    label, value, tooltip, step = _FIELDS[kind]
-    name = f"{kind}_{channel + 1}" if channel else kind
+def _remembered(kind: str, name: str) -> float:
     with suppress(TypeError, ValueError):
-        value = float(_memory().value(name))
+        return float(_memory().value(name))
+    return _FIELDS[kind][1]
+
+
+def _box(kind: str, channel: int = 0) -> FloatSpinBox:
+    label, _, tooltip, step = _FIELDS[kind]
+    name = f"{kind}_{channel + 1}" if channel else kind
+    value = _remembered(kind, name)
     return number_box(name, label, value, tooltip, -1e4 * (kind == "depth"), 1e9, step)
 
 
@@ -89,7 +94,10 @@ class OpticsFields:
             widget.visible = bool(modality) and not widget.name.startswith(unused)
 
     def adopt_voxel_size(self, micrometres: Sequence[float]) -> None:
-        """A layer's own, if it has one."""
+        """A layer's own, if it has one. Another layer's is not left in its place."""
+        for name, size in zip(("pixel", "step"), self._layer_size[::-2], strict=False):
+            if abs(self.shared[name].value - 1000 * size) < 0.06:
+                self.shared[name].value = _remembered(name, name)
         self._layer_size = micrometres
         for name, size in zip(("pixel", "step"), micrometres[::-2], strict=False):
             self.shared[name].value = 1000 * size
@@ -128,7 +136,7 @@ class OpticsFields:
         return [
             Optics(modality, **values, **{k: round(boxes[k].value / 1000, 6) for k in kinds})
             for boxes in self._channels
-        ]
+        ] or [Optics(modality, **values)]
 
     def remember(self) -> None:
         memory = _memory()
