@@ -14,11 +14,6 @@ OPTICS = psf.Optics("widefield", na=1.2, wavelength=0.6, refractive_index=1.333)
 SPACING = (0.4, 0.15, 0.15)
 
 
-def same(found, expected):
-    """With the lowest versions that we allow, two runs from the optics differ by rounding."""
-    np.testing.assert_allclose(found, expected, atol=1e-4 * expected.max())
-
-
 @pytest.fixture(scope="module")
 def stack():
     points = np.random.default_rng(0).random((8, 40, 40)) < 0.003
@@ -54,7 +49,9 @@ def test_what_is_typed_reaches_the_result_and_the_file(
     source, widget = widget_for(stack, **geometry)
     run(widget)
     result = viewer.layers[1]
-    same(result.data, restore(stack, psf=OPTICS, spacing=SPACING).image)
+    np.testing.assert_array_equal(
+        result.data, restore(stack, psf=OPTICS, spacing=SPACING).image
+    )
     np.testing.assert_array_equal(result.extent.world, source.extent.world)
     write_layer(str(tmp_path / "out.ome.tif"), *result.as_layer_data_tuple()[:2])
     saved = io.read(tmp_path / "out.ome.tif")
@@ -94,7 +91,7 @@ def test_each_channel_has_its_wavelength_and_the_script_repeats_it(
     widget.recipes.script.native.click()
     monkeypatch.setattr("napari.current_viewer", lambda: viewer)
     exec(QApplication.clipboard().text(), names := {})
-    same(names["restored"].data, viewer.layers[1].data)
+    np.testing.assert_array_equal(names["restored"].data, viewer.layers[1].data)
 
 
 def test_a_lazy_stack_is_solved_once_and_not_for_each_slice(stack, viewer, widget_for, run):
@@ -124,7 +121,7 @@ def test_the_preview_says_when_it_is_approximate(
     assert viewer.layers[1].contrast_limits[1] > stack.max()
     if side == 40:
         whole = restore(stack, psf=OPTICS, spacing=SPACING).image
-        same(viewer.layers[1].data, whole)
+        np.testing.assert_array_equal(viewer.layers[1].data, whole)
 
 
 def test_the_optics_go_when_no_blur_is_chosen(stack, widget_for):

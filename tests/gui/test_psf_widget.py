@@ -32,7 +32,7 @@ def test_the_fields_reach_the_function(viewer, open_widget, run):
     expected = psf.widefield(
         na=1.1, wavelength=0.6, refractive_index=1.515, spacing=(0.08, 0.08)
     )
-    np.testing.assert_allclose(viewer.layers[0].data, expected, rtol=1e-6)
+    assert np.array_equal(viewer.layers[0].data, expected)
     widget.fields["na"].value = 1.6
     assert "below the refractive index" in run(widget)
 
