@@ -5,7 +5,7 @@ from pathlib import Path
 
 from .. import io
 from ..io.dicom import holds_dicom
-from ..io.ome_zarr import is_zarr
+from ..io.footprint import Footprint, is_zarr
 from ..io.tiff_folder import tiffs_in
 
 
@@ -31,12 +31,6 @@ def _contents(path: Path) -> list[tuple[str, Path]]:
     return [(file.relative_to(path).as_posix(), file) for file in sorted(inside)]
 
 
-def _identity(path: Path) -> tuple[int, int]:
-    """The same for every spelling of a path: through links, or in another case."""
-    status = path.stat()
-    return status.st_dev, status.st_ino
-
-
 class Guard:
     """Protects the inputs always, and earlier outputs unless they may be overwritten."""
 
@@ -48,19 +42,14 @@ class Guard:
         remedy: str = "pass --overwrite to replace it",
     ) -> None:
         self.overwrite, self.resume, self._remedy = overwrite, resume, remedy
-        inputs = [path.resolve() for path in inputs if path.exists()]
-        inputs += [f for x in inputs if x.is_dir() and not is_zarr(x) for f in tiffs_in(x)]
-        folders = {parent for path in inputs for parent in path.parents}
-        self._taken = set(map(_identity, [*inputs, *folders]))
-        self._stores = {path for path in inputs if path.is_dir() and is_zarr(path)}
+        folders = [path for path in inputs if path.is_dir() and not is_zarr(path)]
+        self._inputs = Footprint([*inputs, *(f for x in folders for f in tiffs_in(x))])
 
     def finished(self, outputs: list[Path], mark: str) -> bool:
         """Whether a run with this mark has written them all. Raises if it may not write."""
         existing = [path for path in outputs if path.exists()]
         for path in outputs:
-            real = path.resolve()
-            taken = real.exists() and _identity(real) in self._taken
-            if taken or self._stores.intersection(real.parents):
+            if path in self._inputs:
                 raise ValueError(f"{path} belongs to an input, and is never overwritten.")
         if self.overwrite:
             return False

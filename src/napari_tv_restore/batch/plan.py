@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from ..io.dicom import holds_dicom, is_dicom
-from ..io.ome_zarr import is_zarr
+from ..io.footprint import is_zarr
 from ..io.reading import SUFFIX, stem
 from ..io.tiff_folder import is_stack, tiffs_in
 from ..io.tiff_read import members

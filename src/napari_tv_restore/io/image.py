@@ -161,7 +161,7 @@ def calibration(steps: dict[str, tuple[Any, str | None]]) -> dict[str, Any]:
     return {"spacing": spacing, "unit": unit}
 
 
-def convert(value: float, unit: str | None, to: str) -> float:
+def in_unit(value: float, unit: str | None, to: str) -> float:
     """Into "s" or "µm"; NaN if the unit is not known."""
     return value * (_SECONDS if to == "s" else _MICROMETRES).get(unit or "", np.nan)
 

@@ -3,11 +3,13 @@
 import atexit
 import gc
 import threading
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 from weakref import WeakKeyDictionary, WeakSet
+
+from .footprint import Footprint, is_vacant
 
 MOST_OPEN = 4
 _lock = threading.RLock()
@@ -36,19 +38,6 @@ def close_all() -> None:
             _open.popitem()[1].close()
 
 
-def overlaps(target: Path, sources: Iterable[Path]) -> bool:
-    """Whether writing `target` would replace a source, or change what is inside a store."""
-    real = target.resolve()
-    if not real.exists() and ".zarr" not in str(real).lower():
-        return False
-    for source in (source.resolve() for source in sources if source.exists()):
-        if real.exists() and any(map(real.samefile, (source, *source.parents))):
-            return True
-        if source.suffix.lower() == ".zarr" and source in real.parents:
-            return True
-    return False
-
-
 def refusal(target: Path) -> ValueError:
     return ValueError(
         f"Cannot write {target.name}: an image that is still open is read from it as needed, "
@@ -70,4 +59,6 @@ def retire(target: Path) -> None:
 
 
 def _readers_of(target: Path) -> list[Any]:
-    return [reader for reader, paths in list(readers.items()) if overlaps(target, paths)]
+    if is_vacant(target):
+        return []
+    return [reader for reader, paths in list(readers.items()) if target in Footprint(paths)]

@@ -10,7 +10,7 @@ import numpy as np
 
 from .._types import Array
 from ..psf import Optics
-from .image import RECORDED, Image, calibration, convert, length, unstamp
+from .image import RECORDED, Image, calibration, in_unit, length, unstamp
 from .looks import Look
 from .raw import check_planes
 from .settings import known, number, optics_of, time_step
@@ -88,7 +88,7 @@ def _well(root: Any, image: str | None) -> str | None:
 
 def _ome_optics(channel: dict[str, str], lens: dict[str, str]) -> Optics:
     emission, excitation = (
-        1000 * convert(number(channel.get(name)) or 0, channel.get(f"{name}Unit", "nm"), "µm")
+        1000 * in_unit(number(channel.get(name)) or 0, channel.get(f"{name}Unit", "nm"), "µm")
         for name in ("EmissionWavelength", "ExcitationWavelength")
     )
     words = " ".join(lens.get(key, "") for key in ("Model", "Immersion", "Medium"))
@@ -111,7 +111,7 @@ def _ome_planes(image: Image, planes: list[dict[str, str]]) -> dict[str, Array]:
             with suppress(KeyError, IndexError, ValueError):
                 own = plane.get(f"{name}Unit", unit).replace("reference frame", unit)
                 index = tuple(int(plane[f"The{axis}"]) for axis in "TCZ")
-                values[index] = convert(float(plane[name]), own, unit)
+                values[index] = in_unit(float(plane[name]), own, unit)
         for part in (values, values[:, :1, :1], values[:1, :1, :1]):
             if name not in found and np.isfinite(part).all():
                 found[name] = part

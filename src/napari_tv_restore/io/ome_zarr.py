@@ -23,12 +23,6 @@ MANY_CHUNKS, JOINED_BYTES = 10**5, 2**26
 MOST_BYTES = 1e14
 
 
-def is_zarr(path: Path) -> bool:
-    return any(
-        (path / name).is_file() for name in ("zarr.json", ".zattrs", ".zgroup", ".zarray")
-    )
-
-
 def read_zarr(path: Path) -> list[Image]:
     import zarr
 

@@ -12,10 +12,11 @@ import numpy as np
 
 from ..run.memory import available_memory
 from .dicom import holds_dicom, is_dicom, read_dicom
+from .footprint import is_zarr
 from .image import Image
 from .instruments import reader_for
 from .nifti import read_nifti
-from .ome_zarr import is_zarr, read_zarr
+from .ome_zarr import read_zarr
 from .raw import one_line
 from .tiff_folder import read_planes, tiffs_in
 from .tiff_read import read_tiff

@@ -17,10 +17,11 @@ from numpy.typing import DTypeLike
 from .._atomic import atomic
 from .._stack import is_lazy
 from .._types import Array, Progress
+from .footprint import is_zarr
 from .image import Image
 from .in_use import retire
 from .nifti import create_nifti
-from .ome_zarr import create_zarr, is_zarr
+from .ome_zarr import create_zarr
 from .pyramid import add_pyramid
 from .raw import RawArray, plane_chunks
 from .scheduling import Store, compute
@@ -100,7 +101,7 @@ def write_files(
                 add_pyramid(temporary, workers)
             _finish(temporary, compress=path.suffix.lower() == ".gz")
         for path in files:
-            retire(path)
+            retire(path)  # It is replaced as this block ends.
         return {
             path: sum(int(next(totals).sum()) for _ in each) for path, each in counts.items()
         }

@@ -11,8 +11,8 @@ from napari.utils.notifications import show_info
 
 from ... import io
 from ...io.dicom import holds_dicom
+from ...io.footprint import is_zarr
 from ...io.image import arranged, per_channel
-from ...io.ome_zarr import is_zarr
 from ...io.reading import loaded
 from ...io.tiff_folder import is_stack, natural, read_planes, tiffs_in
 from ...plan.file_format import to_dict

@@ -14,8 +14,9 @@ from napari.layers import Image
 from ... import io
 from ..._stack import is_lazy
 from ...api import Recipe
+from ...io.footprint import Footprint
 from ...io.image import calibration, recorded
-from ...io.in_use import check_not_read, overlaps, refusal
+from ...io.in_use import check_not_read, refusal
 from ...plan.file_format import from_dict, to_dict
 from ..layers.keys import CHANNEL, FILE, KERNEL, RECIPE, SOURCE
 from ..layers.source import is_image, layer_axes, layer_data, voxel_size
@@ -101,7 +102,7 @@ def check_not_shown(path: Path, viewer: Any) -> None:
     check_not_read(path)
     layers = viewer.layers if viewer else ()
     lazy = (x for x in layers if is_image(x) and type(layer_data(x)) is not np.ndarray)
-    if overlaps(path, [Path(layer.source.path) for layer in lazy if layer.source.path]):
+    if path in Footprint(Path(layer.source.path) for layer in lazy if layer.source.path):
         raise refusal(path)
 
 
