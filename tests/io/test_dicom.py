@@ -139,6 +139,27 @@ def test_a_header_is_parsed_once_for_all_its_frames(tmp_path, values, monkeypatc
     assert 0 < len(calls) < 10
 
 
+@pytest.mark.parametrize("codec", ["rle", "jpegls"])
+@pytest.mark.parametrize("pieces", [1, 2])
+def test_compressed_frames(codec, pieces, tmp_path, values, check, monkeypatch):
+    file, data, walks = pydicom.Dataset(), values(30, 5, 6), []
+    file.SOPClassUID = pydicom.uid.EnhancedMRImageStorage
+    file.set_pixel_data(data, "MONOCHROME2", 16)
+    file.compress(pydicom.uid.RLELossless)
+    frames = list(pydicom.encaps.generate_frames(file.PixelData, number_of_frames=30))
+    if codec == "jpegls":
+        frames = [imagecodecs.jpegls_encode(frame) for frame in data]
+        file.file_meta.TransferSyntaxUID = pydicom.uid.JPEGLSLossless
+    file.PixelData = pydicom.encaps.encapsulate(frames, pieces, has_bot=pieces > 1)
+    file.save_as(tmp_path / "a.dcm", enforce_file_format=True)
+    walk = pydicom.encaps.parse_fragments
+    monkeypatch.setattr(
+        pydicom.encaps, "parse_fragments", lambda *a, **k: walks.append(1) or walk(*a, **k)
+    )
+    check(tmp_path / "a.dcm", data, "ZYX")
+    assert 0 < len(walks) < 10  # Not once for each frame, which would take quadratic time.
+
+
 def test_two_series(tmp_path, values):
     for name in "12":
         save_slice(

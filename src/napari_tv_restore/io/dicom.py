@@ -12,11 +12,12 @@ import numpy as np
 import pydicom
 from pydicom import pixels
 
+from .._errors import one_line
 from .._types import Array, Window
 from .dicom_pixels import decode, has_palette
 from .dicom_time import Lookup, timing
 from .image import Image, calibration, with_skipped
-from .raw import lazy_array, one_line
+from .raw import lazy_array
 from .settings import by_frame
 
 #: Steps that differ by less than this share count as even.

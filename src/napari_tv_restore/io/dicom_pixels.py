@@ -45,7 +45,12 @@ def _stored(path: Path, header: Any, index: int) -> Array:
     if syntax is None:
         header.file_meta.TransferSyntaxUID = uid.ImplicitVRLittleEndian
     if syntax in _CODECS and "YBR" not in header.PhotometricInterpretation:
-        return _with_imagecodecs(header, index, _CODECS[syntax])
+        return _with_imagecodecs(_encoded(path, header, index), header, _CODECS[syntax])
+    options: Any = pixels.as_pixel_options(header) | {"pixel_keyword": "PixelData"}
+    if syntax and syntax.is_encapsulated:
+        options |= {"number_of_frames": 1, "extended_offsets": None}
+        alone = encaps.encapsulate([_encoded(path, header, index)])
+        return pixels.get_decoder(syntax).as_array(alone, **options)[0]
     # From an open file pydicom reads just the one frame, but only if the file is regular.
     element = header.get_item("PixelData", keep_deferred=True)
     regular = (
@@ -57,18 +62,36 @@ def _stored(path: Path, header: Any, index: int) -> Array:
     if not regular:
         with _PARSING:
             return pixels.pixel_array(header, index=index)
-    options: Any = pixels.as_pixel_options(header) | {"pixel_keyword": "PixelData"}
     options |= {"pixel_vr": element.VR} if element.VR else {}
     with path.open("rb") as file:
         file.seek(element.value_tell)
         return pixels.get_decoder(syntax).as_array(file, index=index, **options)[0]
 
 
-def _with_imagecodecs(header: Any, index: int, codec: str) -> Array:
+@lru_cache(maxsize=2)
+def _fragments(path: Path, modified: int, start: int) -> list[int]:
+    """Where each begins. With no table of them, pydicom would walk them all for each frame."""
+    with path.open("rb") as file:
+        file.seek(start)
+        encaps.parse_basic_offsets(file)
+        return encaps.parse_fragments(file)[1]
+
+
+def _encoded(path: Path, header: Any, index: int) -> bytes:
+    start = header.get_item("PixelData", keep_deferred=True).value_tell
+    count = int(header.get("NumberOfFrames") or 1)
+    fragments = _fragments(path, path.stat().st_mtime_ns, start)
+    with path.open("rb") as file:
+        if len(fragments) == count:
+            file.seek(fragments[index])
+            return next(encaps.generate_fragments(file))
+        file.seek(start)
+        return encaps.get_frame(file, index, number_of_frames=count)
+
+
+def _with_imagecodecs(frame: bytes, header: Any, codec: str) -> Array:
     import imagecodecs
 
-    count = int(header.get("NumberOfFrames") or 1)
-    frame = encaps.get_frame(header.PixelData, index, number_of_frames=count)
     # A decoder would fill in the rest of a frame that is cut off.
     if b"\xff\xd9" not in frame[-16:]:
         raise ValueError("a frame is cut off.")

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from contextlib import suppress
+from itertools import accumulate
 from typing import Any
 
 from pydicom.valuerep import DT, TM
@@ -45,16 +46,9 @@ _STAMPS: list[tuple[str, str, Callable[[Any], float]]] = [
 def timing(frames: Sequence[Lookup]) -> tuple[float | None, list[float]]:
     """The step in seconds and the stamps, from one slice's frames in their order."""
     first, stamps = frames[0], list[float]()
-    if (
-        len(
-            {
-                str(value("MREchoSequence", "EffectiveEchoTime") or value("", "EchoTime"))
-                for value in frames
-            }
-        )
-        > 1
-    ):
-        return None, []  # They are echoes.
+    echoes = (v("MREchoSequence", "EffectiveEchoTime") or v("", "EchoTime") for v in frames)
+    if len({*map(str, echoes)}) > 1:
+        return None, []
     for group, name, seconds in _STAMPS:
         with suppress(TypeError, ValueError, AssertionError):
             found = [seconds(value(group, name)) for value in frames]
@@ -62,7 +56,7 @@ def timing(frames: Sequence[Lookup]) -> tuple[float | None, list[float]]:
                 stamps = [moment - found[0] for moment in found]
     vector = first("", "FrameTimeVector")
     if vector and len(vector) == len(frames):
-        stamps = [sum(vector[: i + 1]) / 1000 for i in range(len(frames))]
+        stamps = list(accumulate(map(_milliseconds, vector)))
 
     def given(group: str, name: str) -> float | None:
         return (value := number(first(group, name), 1e-6)) and value / 1000
