@@ -59,6 +59,33 @@ def test_scanimage_with_several_frames_for_each_slice(tmp_path, values, check):
     check(path, data.swapaxes(0, 1), "TZYX")
 
 
+@pytest.mark.parametrize(
+    ("name", "shape", "axes"),
+    [
+        ("day 3_z{}_ch0{}", (11, 2), "ZCYX"),
+        ("img_channel{:03}_position000_time{:09}_z{:03}", (2, 3, 4), "CTZYX"),
+        ("cell_t{}", (4,), "TYX"),
+        ("cell_pos{}_z{}", (2, 3), "ZYX"),
+    ],
+)
+def test_names_that_spell_out_the_axes(name, shape, axes, tmp_path, values, check):
+    data = values(*shape, 5, 6)
+    for index in np.ndindex(shape):
+        tifffile.imwrite(tmp_path / f"{name.format(*index)}.tif", data[index])
+    positions = "pos{" in name
+    check(tmp_path, data[1] if positions else data, axes, series=int(positions))
+
+
+@pytest.mark.parametrize(
+    "names", [("t1_z1", "t1_z2", "t2_z1"), ("a1_b1", "a1_b2", "a2_b1", "a2_b2"), ("c1", "dt2")]
+)
+def test_other_names_give_slices(names, tmp_path, values, check):
+    data = values(len(names), 5, 6)
+    for name, plane in zip(names, data, strict=True):
+        tifffile.imwrite(tmp_path / f"{name}.tif", plane)
+    assert check(tmp_path, data, "ZYX").axes_guessed
+
+
 def test_a_folder_of_planes_in_natural_order(tmp_path, values, check):
     data = values(12, 5, 6)
     for z, plane in enumerate(data):

@@ -1,5 +1,6 @@
 """A folder with one TIFF for each plane, as one stack."""
 
+import math
 import re
 from collections.abc import Sequence
 from dataclasses import replace
@@ -10,10 +11,18 @@ import numpy as np
 import tifffile
 
 from .._types import Array, Shape
+from .axes import split
 from .image import Image
 from .raw import lazy_frames
 from .tiff_read import members, read_tiff
 
+#: What stands before the number of each axis in a file's name. P is a stage position.
+_WORDS = {
+    "T": ("t", "time"),
+    "Z": ("z", "slice"),
+    "C": ("c", "ch", "chan", "channel", "w"),
+    "P": ("pos", "position", "xy"),
+}
 _RESULT = re.compile(r"_(restored|difference)(\.ome)?\.tiff?$")
 
 
@@ -74,25 +83,47 @@ def read_planes(folder: Path, files: Sequence[Path]) -> list[Image]:
                 "Read them one by one."
             )
     first = read_tiff(files[0])[0]
-    shape, read = (len(files), *first.data.shape), partial(_read, tuple(files))
-    data = lazy_frames(folder, shape, first.data.dtype, first.data.ndim, read, files)
+    sizes, plane = _named_axes(files, first.axes), first.data.shape
+    how = f"{' x '.join(sizes)}, as their names say" if sizes else "slices"
     note = (
-        f"Its {len(files)} TIFFs are taken as slices, from {files[0].name} to {files[-1].name}."
+        f"Its {len(files)} TIFFs are taken as {how}, from {files[0].name} to {files[-1].name}."
     )
-    spacing = {axis: step for axis, step in first.spacing.items() if axis in "YX"}
+    counts = tuple(sizes.values()) or (len(files),)
+    read = partial(_read, tuple(files), counts)
+    data = lazy_frames(folder, (*counts, *plane), first.data.dtype, len(plane), read, files)
+    # What the first file says of its channel holds for the others only if there is just one.
+    shared = Image(first.data, first.axes, unit=first.unit) if "C" in sizes else first
     return [
         replace(
-            first,
-            data=data,
-            axes="Z" + first.axes,
-            spacing=spacing,
-            axes_guessed=True,
+            shared,
+            data=part.data,
+            axes=part.axes,
+            spacing={axis: step for axis, step in first.spacing.items() if axis in "YX"},
+            axes_guessed=len(sizes) < 2,
             notes=(*first.notes, note),
             recipe=None,
             planes={},
         )
+        for part in split(data, [*(sizes or "Z"), *first.axes])
     ]
 
 
-def _read(files: tuple[Path, ...], index: Shape) -> Array:
-    return np.asarray(read_tiff(files[index[0]])[0].data.compute(scheduler="synchronous"))
+def _named_axes(files: Sequence[Path], taken: str) -> dict[str, int]:
+    """The axes that names like t01_z03_ch2 spell out, if every combination is there."""
+    keys = [natural(file) for file in files]
+    if len({tuple(key[::2]) for key in keys}) > 1:
+        return {}
+    sizes: dict[str, int] = {}
+    for position in range(1, len(keys[0]), 2):
+        if (count := len({key[position] for key in keys})) > 1:
+            word = re.findall("[a-z]+", str(keys[0][position - 1]))[-1:]
+            axis = next((a for a, words in _WORDS.items() if word and word[0] in words), None)
+            if axis is None or axis in (*sizes, *taken):
+                return {}
+            sizes[axis] = count
+    return sizes if math.prod(sizes.values()) == len(files) else {}
+
+
+def _read(files: tuple[Path, ...], counts: Shape, index: Shape) -> Array:
+    file = files[np.ravel_multi_index(index, counts)]
+    return np.asarray(read_tiff(file)[0].data.compute(scheduler="synchronous"))
