@@ -78,7 +78,8 @@ contributions:
       accepts_directories: true
       filename_patterns:
         ["*.tif", "*.tiff", "*.tf8", "*.btf", "*.lsm", "*.stk", "*.png", "*.nii", "*.nii.gz", "*.dcm", "*.ima", "*.zarr",
-         "*.nd2", "*.czi", "*.lif", "*.dv", "*.r3d", "*.mrc", "*.mrcs", "*.map", "*.rec", "*.st", "*.ali"]
+         "*.nd2", "*.czi", "*.lif", "*.dv", "*.r3d", "*.mrc", "*.mrcs", "*.map", "*.rec", "*.st", "*.ali",
+         "*.mrc.gz", "*.map.gz", "*.mrc.bz2", "*.map.bz2"]
 
   writers:
     - command: napari-tv-restore.write_layer

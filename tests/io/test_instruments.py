@@ -1,60 +1,16 @@
-"""The makers' formats, from small files that are laid out here byte by byte."""
+"""The makers' formats, each read through its real library."""
 
+import bz2
+import gzip
 import struct
 import sys
-from types import SimpleNamespace as Fields
 
-import imagecodecs
 import mrcfile
 import numpy as np
 import pytest
+from makers import write_czi, write_dv, write_lif, write_mrc, write_nd2
 
 from napari_tv_restore import io, psf
-
-CZI_XML = """<ImageDocument><Metadata><Information><Image><Dimensions><Channels>
-<Channel Id="Channel:0" Name="DAPI"><Color>#FF0000FF</Color>
-<EmissionWavelength>465</EmissionWavelength><AcquisitionMode>WideField</AcquisitionMode></Channel>
-<Channel Id="Channel:1" Name="GFP"/></Channels>
-<S><Scenes><Scene Index="0" Name="left"/><Scene Index="1" Name="right"/></Scenes></S>
-</Dimensions></Image><Instrument><Objectives><Objective Id="1"><LensNA>1.2</LensNA>
-<Immersion>Water</Immersion></Objective></Objectives></Instrument></Information>
-<Scaling><Items><Distance Id="X"><Value>1e-7</Value></Distance>
-<Distance Id="Y"><Value>1e-7</Value></Distance><Distance Id="Z"><Value>3e-7</Value></Distance>
-</Items></Scaling></Metadata></ImageDocument>"""
-
-
-def write_czi(path, blocks, zstd=False):
-    """`blocks` are (16-bit plane, {axis: start})."""
-
-    def segment(name, body):
-        body += bytes(-len(body) % 32)
-        return struct.pack("<16sqq", name, len(body), len(body)) + body
-
-    out, entries = bytearray(544), []
-    for plane, starts in blocks:
-        sizes = {"X": plane.shape[1], "Y": plane.shape[0]}
-        axes = {"X": 0, "Y": 0, **starts}
-        entry = struct.pack("<2siqiiB5xi", b"DV", 1, len(out), 0, 6 * zstd, 0, len(axes))
-        for axis, start in axes.items():
-            entry += struct.pack(
-                "<4siifi", axis.encode(), start, size := sizes.get(axis, 1), 0, size
-            )
-        data = plane.astype("<u2").tobytes()
-        if zstd:
-            data = b"\3\1\1" + imagecodecs.zstd_encode(data[::2] + data[1::2])
-        out += segment(
-            b"ZISRAWSUBBLOCK",
-            struct.pack("<iiq", 0, 0, len(data)) + entry.ljust(240, b"\0") + data,
-        )
-        entries.append(entry)
-    directory = len(out)
-    out += segment(b"ZISRAWDIRECTORY", struct.pack("<i124x", len(entries)) + b"".join(entries))
-    head = struct.pack("<iiii32xiqqiq", 1, 0, 0, 0, 0, directory, len(out), 0, 0)
-    out += segment(
-        b"ZISRAWMETADATA", struct.pack("<ii248x", len(CZI_XML), 0) + CZI_XML.encode()
-    )
-    out[:544] = segment(b"ZISRAWFILE", head.ljust(512, b"\0"))
-    path.write_bytes(out)
 
 
 @pytest.mark.parametrize("zstd", [False, True])
@@ -72,7 +28,16 @@ def test_czi_scenes_of_tiles(zstd, tmp_path, values, check):
     assert (image.name, image.channel_names) == ("right", ("DAPI", "GFP"))
     assert image.voxel_size == pytest.approx((0.3, 0.1, 0.1))
     assert image.optics[0] == psf.Optics("widefield", 1.2, 0.465, 1.333)
-    assert image.looks[0].color == "#0000ff"
+    assert (image.looks[0].color, image.looks[0].limits) == ("#0000ff", (0, 13107))
+    assert image.looks[1].limits is None
+
+
+@pytest.mark.filterwarnings("error::UserWarning")
+def test_czi_grey_and_colour_channels_are_kept_apart(tmp_path, values, check):
+    grey, colour = values(6, 7), values(6, 7, 3)
+    write_czi(path := tmp_path / "a.czi", [(grey, {"C": 0}), (colour[..., ::-1], {"C": 1})])
+    assert check(path, grey, "YX", series=0).channel_names == ("DAPI",)
+    assert check(path, colour, "YXS", series=1).channel_names == ("GFP",)
 
 
 def test_an_xz_scan(tmp_path, values, check):
@@ -85,38 +50,6 @@ def test_an_xz_scan(tmp_path, values, check):
     assert "XZ scan" in image.notes[0] and not image.optics
 
 
-def write_lif(path, data, claimed=None):
-    """`data` is 8-bit, by wavelength, Z, Y and X."""
-    lengths = {5: 2e-8, 3: 5e-7, 2: 1e-7, 1: 1e-7}
-    dimensions = "".join(
-        f'<DimensionDescription DimID="{i}" NumberOfElements="{n}" Origin="5e-7" '
-        f'Length="{step * (n - 1)}" Unit="m" BitInc="0" BytesInc="{stride}"/>'
-        for (i, step), n, stride in zip(
-            lengths.items(), claimed or data.shape, data.strides, strict=True
-        )
-    )
-    xml = (
-        '<LMSDataContainerHeader Version="2">'
-        '<Element Name="day"><Children><Element Name="sweep">'
-        "<Data><Image><ImageDescription><Channels>"
-        '<ChannelDescription DataType="0" ChannelTag="0" '
-        'Resolution="8" NameOfMeasuredQuantity="" Min="0" Max="255" Unit="" LUTName="Red" '
-        'IsLUTInverted="0" BytesInc="0" BitInc="0"/></Channels>'
-        f"<Dimensions>{dimensions}</Dimensions></ImageDescription>"
-        '<Attachment Name="HardwareSetting">'
-        '<ATLConfocalSettingDefinition NumericalAperture="1.3" RefractionIndex="1.46"/>'
-        f'</Attachment></Image></Data><Memory Size="{data.size}" MemoryBlockID="MemBlock_1"/>'
-        "</Element></Children></Element></LMSDataContainerHeader>"
-    )
-    head = struct.pack("<IIBI", 0x70, 2 * len(xml) + 5, 0x2A, len(xml)) + xml.encode(
-        "utf-16-le"
-    )
-    block = struct.pack("<IIBQBI", 0x70, 34, 0x2A, data.size, 0x2A, 10) + "MemBlock_1".encode(
-        "utf-16-le"
-    )
-    path.write_bytes(head + block + data.tobytes())
-
-
 def test_a_lif_spectrum_becomes_channels(tmp_path, values, check):
     data = values(3, 4, 5, 6, dtype="u1")
     write_lif(path := tmp_path / "a.lif", data)
@@ -126,21 +59,43 @@ def test_a_lif_spectrum_becomes_channels(tmp_path, values, check):
     assert image.optics[1] == psf.Optics("confocal", 1.3, 0.52, 1.46)
 
 
-def write_mrc(path, data):
-    with mrcfile.new(path, data) as file:
-        file.voxel_size = (2, 2, 5)
+@pytest.mark.parametrize(("axes", "times"), [("TMYX", [1, 3, 5]), ("MTYX", [3, 4, 5])])
+def test_each_lif_tile_has_its_own_place_and_times(axes, times, tmp_path, values, check):
+    data = values(*({"T": 3, "M": 2}.get(axis, 5) for axis in axes), dtype="u1")
+    write_lif(path := tmp_path / "a.lif", data, axes)
+    image = check(path, data.take(1, axes.index("M")), "TYX", series=1)
+    assert image.planes["PositionX"].item() == pytest.approx(1000)
+    assert image.planes["DeltaT"].ravel().tolist() == times
+    assert (image.looks[0].color, image.looks[0].limits) == ("#ff0000", (0, 102))
 
 
-def write_dv(path, data):
-    """`data` is CZYX."""
-    head, (channels, depth, height, width) = bytearray(1024), data.shape
-    struct.pack_into("<4i", head, 0, width, height, channels * depth, 6)
-    struct.pack_into("<3f", head, 40, 0.08, 0.08, 0.2)
-    struct.pack_into("<h", head, 96, -16224)
-    struct.pack_into("<h", head, 162, 10612)
-    struct.pack_into("<h", head, 180, 1)
-    struct.pack_into("<3h", head, 196, channels, 525, 632)
-    path.write_bytes(head + data.astype("<u2").tobytes())
+def test_a_lif_that_was_stopped_early(tmp_path, values, check):
+    data = values(3, 4, 5, 6, dtype="u1")
+    write_lif(path := tmp_path / "a.lif", data, "TZYX", claimed=(50, 4, 5, 6))
+    assert check(path, data, "TZYX").notes == ("It was stopped after 12 of 200 frames.",)
+
+
+@pytest.mark.parametrize(("ending", "pack"), [(".gz", gzip.compress), (".bz2", bz2.compress)])
+def test_compressed_mrc(ending, pack, tmp_path, values, check, monkeypatch):
+    monkeypatch.setattr("napari_tv_restore.io.packed.SLAB_BYTES", 40)
+    write_mrc(plain := tmp_path / "plain", data := values(3, 5, 6))
+    (path := tmp_path / f"a.map{ending}").write_bytes(pack(plain.read_bytes()))
+    assert check(path, data, "ZYX").name == "a"
+    path.write_bytes(pack(plain.read_bytes()[:-2]))
+    with pytest.raises(ValueError, match="truncated"):
+        io.read(path)
+    write_dv(plain, data[None])
+    path.write_bytes(pack(plain.read_bytes()))
+    with pytest.raises(ValueError, match="unpack it"):
+        io.read(path)
+
+
+@pytest.mark.parametrize("dtype", ["u1", "i1"])
+def test_mrc_bytes_with_and_without_a_sign(dtype, tmp_path, values, check):
+    data = values(3, 5, 6, dtype=dtype)
+    with mrcfile.new(path := tmp_path / "a.mrc", data.view("i1")) as file:
+        file.header.dmin, file.header.dmax = data.min(), data.max()
+    check(path, data, "ZYX")
 
 
 def test_mrc_and_deltavision(tmp_path, values, check):
@@ -155,55 +110,33 @@ def test_mrc_and_deltavision(tmp_path, values, check):
     assert image.optics[1] == psf.Optics("widefield", 1.42, 0.632, 1.515)
 
 
-def test_nd2_positions(tmp_path, values, check, monkeypatch):
-    """No library writes ND2, so its reader is stood in for."""
-    data = values(3, 2, 2, 5, 6)
-    scope = Fields(
-        modalityFlags=["fluorescence", "camera"],
-        objectiveNumericalAperture=0.75,
-        immersionRefractiveIndex=1.0,
-        objectiveName="",
-    )
-    volume = Fields(axesCalibration=(0.3, 0.3, 1), axesCalibrated=(True, True, False))
-    dyes = (
-        Fields(name=f"{nm}", color=(0, 255, 0), emissionLambdaNm=nm, excitationLambdaNm=None)
-        for nm in (520, 600)
-    )
-    points = [Fields(name=name) for name in ("A1", "B2")]
-
-    class File:
-        sizes, dtype, is_legacy = dict(zip("TPCYX", data.shape, strict=True)), data.dtype, False
-        attributes = Fields(compressionType=None)
-        metadata = Fields(
-            channels=[Fields(channel=d, microscope=scope, volume=volume) for d in dyes]
-        )
-        experiment = (Fields(type="XYPosLoop", parameters=Fields(points=points)),)
-        __init__ = close = __exit__ = lambda *_: None
-
-        def __enter__(self):
-            return self
-
-        def read_frame(self, number):
-            return data[divmod(number, 2)]
-
-        def frame_metadata(self, number):
-            place = Fields(stagePositionUm=(100 * (number % 2), 0, 0))
-            return Fields(
-                channels=[Fields(time=Fields(relativeTimeMs=500 * number), position=place)]
-            )
-
-    monkeypatch.setattr("nd2.ND2File", File)
-    (path := tmp_path / "a.nd2").write_bytes(b"\xda\xce\xbe\x0a" + bytes(data.nbytes))
-    image = check(path, data[:, 1], "TCYX", series=1)
-    assert (image.name, image.spacing) == ("B2", {"X": 0.3, "Y": 0.3, "T": 1})
+@pytest.mark.parametrize("compressed", [False, True])
+def test_nd2_positions(compressed, tmp_path, values, check):
+    data = values(3, 2, 4, 2, 5, 6)
+    write_nd2(path := tmp_path / "a.nd2", data, compressed=compressed)
+    image = check(path, data[:, 1], "TZCYX", series=1)
+    assert (image.name, image.spacing) == ("A2", {"X": 0.3, "Y": 0.3, "Z": 0.5, "T": 8})
     assert image.planes["PositionX"].ravel().tolist() == [100] * 3
-    assert image.optics[1] == psf.Optics("widefield", 0.75, 0.6, 1.0)
+    # The Airy disk is 1.2 um wide, and 24 um at the pinhole, which is 36.
+    assert image.optics[1] == psf.Optics("confocal", 0.61, 0.6, 1.0, pinhole=1.5)
+
+
+@pytest.mark.parametrize(
+    ("frames", "kept", "axes"),
+    [(16, np.s_[:2, 0], "TZCYX"), (21, np.s_[:2, 0], "TZCYX"), (3, np.s_[0, 0, :3], "ZCYX")],
+)
+def test_an_nd2_that_was_stopped_early(frames, kept, axes, tmp_path, values, check):
+    data = values(3, 2, 4, 2, 5, 6)
+    write_nd2(path := tmp_path / "a.nd2", data, stopped_after=frames)
+    (note,) = check(path, data[kept], axes, series=0).notes
+    assert f"after {frames} of 24" in note and ("last 5" in note) == (frames == 21)
 
 
 DATA = np.arange(2 * 3 * 8 * 8, dtype="u2").reshape(2, 3, 8, 8)
 WRITERS = {
     "a.czi": lambda path: write_czi(path, [(DATA[0, z], {"Z": z}) for z in range(3)]),
     "a.lif": lambda path: write_lif(path, DATA.astype("u1")),
+    "a.nd2": lambda path: write_nd2(path, DATA[None, None]),
     "a.mrc": lambda path: write_mrc(path, DATA[0]),
     "a.dv": lambda path: write_dv(path, DATA),
 }
@@ -227,7 +160,9 @@ def test_an_absurd_size_is_refused(name, tmp_path):
     if name == "a.czi":
         write_czi(path, [(DATA[0, 0], {"Z": z}) for z in (0, 2**30)])
     elif name == "a.lif":
-        write_lif(path, DATA.astype("u1"), (2**30, 3, 8, 8))
+        write_lif(path, DATA.astype("u1"), claimed=(2**30, 3, 8, 8))
+    elif name == "a.nd2":
+        write_nd2(path, DATA[None, None], claimed=(2**30, 1, 2))
     else:
         path.write_bytes(struct.pack("<3i", *[2**30] * 3) + path.read_bytes()[12:])
     with pytest.raises(ValueError, match="header"):

@@ -1,5 +1,6 @@
 """From whatever axes an instrument has to images with ours."""
 
+import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -8,6 +9,7 @@ import numpy as np
 
 from .._types import ArrayLike
 from .image import Image, calibration
+from .raw import MOST_COMPRESSION, check_planes
 
 #: Emission and excitation sweeps, and further detectors, as the readers call them.
 SPECTRAL = ("E", "λ", "Λ", "C", "C0", "C1")
@@ -86,3 +88,21 @@ def split(data: ArrayLike, axes: Sequence[str], squeeze: bool = False) -> Iterat
     for index in np.ndindex(data.shape[: len(others)]):
         place = {letters[i]: n for i, n in zip(others, index, strict=True)}
         yield Part(data[index], own, place, bool(unnamed), rows)
+
+
+def finished(loops: dict[str, int], frames: int) -> tuple[dict[str, int], tuple[str, ...]]:
+    """The planned loops, outermost first, cut to what `frames` complete; and a note if so."""
+    check_planes(planned := math.prod(loops.values()))
+    if frames >= planned:
+        return loops, ()
+    if planned > MOST_COMPRESSION * frames:
+        raise ValueError(f"its header claims {planned:,} frames, but it has {frames:,}.")
+    kept, inner = {}, planned
+    for axis, count in loops.items():
+        inner //= count
+        kept[axis] = min(max(frames // inner, 1), count)
+    note = f"It was stopped after {frames:,} of {planned:,} frames"
+    extra = frames - math.prod(kept.values())
+    return kept, (
+        note + f"; the last {extra:,} complete nothing, and are left out" * bool(extra) + ".",
+    )

@@ -1,7 +1,7 @@
 """How a channel is shown, in the terms of each format."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -52,6 +52,14 @@ class Look:
         if np.abs(table - np.outer(_RAMP, table[-1])).max() <= 1.5:
             return cls(color)
         return cls(color, table.tobytes().hex(), name)
+
+    def within(self, low: float | None, high: float | None, bits: float | None) -> "Look":
+        """With limits given as shares of an integer's range. All of it is no one's choice."""
+        shares = (low or 0.0, 1.0 if high is None else high)
+        if not bits or shares == (0, 1):
+            return self
+        top = 2**bits - 1
+        return replace(self, limits=(round(shares[0] * top), round(shares[1] * top)))
 
     @property
     def lut(self) -> Array:

@@ -1,6 +1,5 @@
 """NIfTI, whose arrays run x, y, z, time, channel: the reverse of ours."""
 
-import gzip
 import math
 from dataclasses import replace
 from functools import partial
@@ -9,25 +8,20 @@ from typing import Any
 
 import nibabel
 import numpy as np
-from nibabel.arrayproxy import ArrayProxy
+from nibabel.volumeutils import apply_read_scaling
 from numpy.lib.recfunctions import structured_to_unstructured
 
 from .._types import Array, Window
 from .image import STAMP, Image, arranged, calibration, stamp, unstamp
-from .raw import RawArray, lazy_array, plane_chunks
+from .packed import stored_array, unpacked
+from .raw import RawArray, lazy_array
 
 ORDER = "CTZYX"
-#: Deflate cannot compress by more than this.
-MAX_RATIO = 1032
-SLAB_BYTES = 2**28
 
 
 def read_nifti(path: Path) -> list[Image]:
     # Not nibabel.load, which goes by the name of the file.
-    with path.open("rb") as file:
-        packed = file.read(2) == b"\x1f\x8b"
-    opener: Any = gzip.open if packed else open
-    with opener(path, "rb") as file:
+    with unpacked(path) as file:
         kind: Any = nibabel.Nifti2Header if b"n+2" in file.read(7) else nibabel.Nifti1Header
         file.seek(0)
         header = kind.from_fileobj(file)
@@ -36,18 +30,8 @@ def read_nifti(path: Path) -> list[Image]:
     if not 2 <= len(shape) <= 5 or min(shape) < 1 or not (colour or stored.kind in "iuf"):
         raise ValueError(f"it is no image of real numbers: {shape[::-1]} of {stored}.")
     offset = max(header.get_data_offset(), header.single_vox_offset)
-    axes, raw = ORDER[-len(shape) :], RawArray(path, offset, shape, stored)
-    chunks = plane_chunks(axes, shape)
-    if not packed:
-        raw.check_length()
-    elif raw.end > MAX_RATIO * path.stat().st_size:
-        raise ValueError(f"its header claims {raw.end:,} bytes, which it cannot hold.")
-    else:  # Every read decompresses from the start, so reads are few and large.
-        room, sizes = SLAB_BYTES // stored.itemsize, []
-        for size in shape[::-1]:
-            sizes.append(max(min(size, room), 1))
-            room //= size
-        chunks = tuple(sizes[::-1])
+    axes, raw = ORDER[-len(shape) :], stored_array(path, offset, shape, stored)
+    chunks = raw.chunks(axes)
 
     scaling = header.get_slope_inter()
     scaling = (1, 0) if colour or scaling[0] is None else scaling
@@ -55,7 +39,7 @@ def read_nifti(path: Path) -> list[Image]:
     if colour:
         samples, dtype = stored.itemsize, np.uint8
         axes, shape, chunks = axes + "S", (*shape, samples), (*chunks, samples)
-    data = lazy_array(path, shape, dtype, chunks, partial(_read, opener, raw, scaling))
+    data = lazy_array(path, shape, dtype, chunks, partial(_read, raw, scaling))
     image = Image(data, axes, **_geometry(header), nifti_header=header)
     for extension in header.extensions:
         image = unstamp(image, extension.content.decode("ascii", "replace"))
@@ -73,14 +57,11 @@ def _geometry(header: Any) -> dict[str, Any]:
     return {**calibration(steps), "affine": affine}
 
 
-def _read(opener: Any, raw: RawArray, scaling: tuple[Any, Any], window: Window) -> Array:
-    window = window[: len(raw.shape)]
-    with opener(raw.path, "rb") as file:
-        layout = raw.shape[::-1], raw.dtype, raw.offset, *scaling
-        values = np.asarray(ArrayProxy(file, layout, mmap=False)[window[::-1]]).T
-        if all(part.stop == n for part, n in zip(window, raw.shape, strict=True)):
-            file.read(2**20)  # gzip checks its sum only on reading past the end.
-    return structured_to_unstructured(values) if raw.dtype.names else values
+def _read(raw: RawArray, scaling: tuple[Any, Any], window: Window) -> Array:
+    values = raw.read(window[: len(raw.shape)])
+    if raw.dtype.names:
+        return structured_to_unstructured(values)
+    return np.asarray(apply_read_scaling(values, *scaling))
 
 
 def create_nifti(path: Path, image: Image, dtype: np.dtype[Any]) -> tuple[Image, RawArray]:

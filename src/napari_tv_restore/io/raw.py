@@ -12,6 +12,7 @@ from typing import Any
 import dask.array as da
 import numpy as np
 
+from .._errors import one_line
 from .._types import Array, ArrayLike, Shape, Window
 from .in_use import readers, retired
 
@@ -44,17 +45,15 @@ class _Source:
             raise ValueError(message) from error
 
 
-def one_line(error: Exception) -> str:
-    return " ".join(str(error).split()) or type(error).__name__
-
-
 def check_planes(count: int) -> None:
     if count > MAX_PLANES:
         raise ValueError(f"its header claims {count:,} planes, which cannot be right.")
 
 
-def check_claim(path: Path, shape: Shape, dtype: Any, compressed: bool = False) -> None:
-    size, claimed = path.stat().st_size, math.prod(shape) * np.dtype(dtype).itemsize
+def check_claim(
+    path: Path, shape: Shape, dtype: Any, compressed: bool = False, offset: int = 0
+) -> None:
+    size, claimed = path.stat().st_size, offset + math.prod(shape) * np.dtype(dtype).itemsize
     if min(shape) < 1 or claimed > size * (MOST_COMPRESSION if compressed else 1):
         raise ValueError(
             f"its header claims {claimed:,} bytes, but it has {size:,}; "
@@ -127,18 +126,13 @@ class RawArray:
     def end(self) -> int:
         return self.offset + math.prod(self.shape) * self.dtype.itemsize
 
-    def check_length(self) -> None:
-        if self.end > (size := self.path.stat().st_size):
-            raise ValueError(
-                f"its header describes {self.end:,} bytes, but it has {size:,}; "
-                "it is truncated or damaged."
-            )
+    def chunks(self, axes: Sequence[str]) -> Shape:
+        """The parts to read it in. Raises if the file is too short."""
+        check_claim(self.path, self.shape, self.dtype, offset=self.offset)
+        return plane_chunks(axes, self.shape)
 
     def lazy(self, axes: Sequence[str]) -> ArrayLike:
-        self.check_length()
-        return lazy_array(
-            self.path, self.shape, self.dtype, plane_chunks(axes, self.shape), self.read
-        )
+        return lazy_array(self.path, self.shape, self.dtype, self.chunks(axes), self.read)
 
     def read(self, window: Window) -> Array:
         # Mapped anew each time, so that what was read does not stay in this process.

@@ -1,6 +1,5 @@
 """Recognise a file by its content, and hand it to the right library."""
 
-import gzip
 import os
 import re
 from collections.abc import Callable
@@ -10,21 +9,23 @@ from pathlib import Path
 
 import numpy as np
 
+from .._errors import one_line
 from ..run.memory import available_memory
 from .dicom import holds_dicom, is_dicom, read_dicom
 from .footprint import is_zarr
 from .image import Image
-from .instruments import reader_for
+from .instruments import kind_of, reader_for
 from .nifti import read_nifti
 from .ome_zarr import read_zarr
-from .raw import one_line
+from .packed import is_packed, unpacked
 from .tiff_folder import read_planes, tiffs_in
 from .tiff_read import read_tiff
 
 #: Data smaller than this is read at once.
 EAGER_BYTES = 2**27
 SUFFIX = re.compile(
-    r"(\.ome)?\.(tiff?|tf8|btf|lsm|stk|zarr|png|nii(\.gz)?|dcm|ima|nd2|czi|lif|dv|r3d|mrcs?|map|rec|st|ali)$",
+    r"(\.ome)?\.(tiff?|tf8|btf|lsm|stk|zarr|png|dcm|ima|nd2|czi|lif|dv|r3d"
+    r"|(nii|mrcs?|map|rec|st|ali)(\.gz|\.bz2)?)$",
     re.IGNORECASE,
 )
 
@@ -92,25 +93,29 @@ def _reader(path: Path) -> Callable[[Path], list[Image]]:
             return read_zarr
         tiffs = [] if holds_dicom(path) else tiffs_in(path)
         return partial(read_planes, files=tiffs) if tiffs else read_dicom
-    with path.open("rb") as file:
+    with unpacked(path) as file:
         start = file.read(544)
     if not start:
         raise ValueError("the file is empty.")
+    reader = _by_start(path, start)
+    if is_packed(path) and reader is not read_nifti and kind_of(path, start) != "electron":
+        raise ValueError("it is compressed as a whole, and is not NIfTI or MRC; unpack it.")
+    return reader
+
+
+def _by_start(path: Path, start: bytes) -> Callable[[Path], list[Image]]:
     if start[128:132] == b"DICM":  # First, because such a file may be a TIFF as well.
         return read_dicom
     if start[:4] in (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+"):
         return read_tiff
     if start[:4] == b"\x89PNG":
         return _read_png
-    if start[:2] == b"\x1f\x8b":
-        with gzip.open(path) as unpacked:
-            start = unpacked.read(544)
     if b"n+1" in start[344:347] or b"n+2" in start[4:7]:
         return read_nifti
     if is_dicom(path):
         return read_dicom
-    if reader := reader_for(path, start):
-        return reader
+    if kind := kind_of(path, start):
+        return reader_for(kind)
     raise ValueError(
         "it is not TIFF, PNG, NIfTI, DICOM, ND2, CZI, LIF, MRC or DeltaVision, or its header "
         "is cut off. Export it as OME-TIFF, as Bio-Formats can."

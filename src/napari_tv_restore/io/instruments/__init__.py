@@ -9,20 +9,22 @@ from ..image import Image
 MRC_ENDINGS = (".mrc", ".mrcs", ".map", ".rec", ".st", ".ali")
 
 
-def reader_for(path: Path, start: bytes) -> Callable[[Path], list[Image]] | None:
+def kind_of(path: Path, start: bytes) -> str | None:
     """By a file's first bytes. Only the oldest MRC files have no mark of their own."""
     if start[:4] == b"\xda\xce\xbe\x0a" or start[4:8] == b"jP  ":
-        kind = "nikon"
-    elif start.startswith(b"ZISRAWFILE"):
-        kind = "zeiss"
-    elif start[:4] == b"\x70\0\0\0" and start[8:9] == b"\x2a":
-        kind = "leica"
-    elif start[96:98] in (b"\xa0\xc0", b"\xc0\xa0"):
-        kind = "deltavision"
-    elif start[208:211] == b"MAP" or path.suffix.lower() in MRC_ENDINGS:
-        kind = "electron"
-    else:
-        return None
+        return "nikon"
+    if start.startswith(b"ZISRAWFILE"):
+        return "zeiss"
+    if start[:4] == b"\x70\0\0\0" and start[8:9] == b"\x2a":
+        return "leica"
+    if start[96:98] in (b"\xa0\xc0", b"\xc0\xa0"):
+        return "deltavision"
+    if start[208:211] == b"MAP" or path.suffix.lower() in MRC_ENDINGS:
+        return "electron"
+    return None
+
+
+def reader_for(kind: str) -> Callable[[Path], list[Image]]:
     try:
         return import_module(f"{__name__}.{kind}").read
     except ImportError as error:

@@ -6,11 +6,12 @@ from pathlib import Path
 from typing import Any
 
 import mrcfile
+import numpy as np
 from mrcfile import utils
 
 from ..axes import split
 from ..image import Image
-from ..raw import RawArray
+from ..packed import stored_array
 
 HEADER = 1024
 
@@ -23,9 +24,10 @@ def read(path: Path) -> list[Image]:
     shape = tuple(map(int, utils.data_shape_from_header(header)))
     if min(shape) < 1:
         raise ValueError(f"its header is damaged: it claims a size of {shape}.")
-    raw = RawArray(
-        path, HEADER + int(header.nsymbt), shape, utils.data_dtype_from_header(header)
-    )
+    dtype = utils.data_dtype_from_header(header)
+    if dtype == np.int8 and 127 < header.dmax < 256:
+        dtype = np.dtype(np.uint8)  # Bytes had no sign until 2014, as in older IMOD files.
+    raw = stored_array(path, HEADER + int(header.nsymbt), shape, dtype)
     # The pixels stay in their stored order, which need not be that of the cell's axes.
     order = [int(header[name]) - 1 for name in ("mapc", "mapr", "maps")]
     sizes = [voxel.item()[i] for i in (order if sorted(order) == [0, 1, 2] else range(3))]

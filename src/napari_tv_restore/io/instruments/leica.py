@@ -10,11 +10,11 @@ import liffile
 import numpy as np
 
 from ..._types import Array, Shape
-from ..axes import SPECTRAL, split
+from ..axes import SPECTRAL, finished, split
 from ..image import Image, with_skipped
 from ..in_use import opened
 from ..looks import COLOURS, Look
-from ..raw import check_claim, lazy_frames
+from ..raw import lazy_frames
 from ..settings import by_frame, known, number, optics_of
 
 #: Letters that mean something else to us.
@@ -36,11 +36,13 @@ def _images(path: Path, index: int, entry: Any) -> list[Image]:
     if entry.is_flim:
         raise ValueError("it holds photon arrival times, not an image.")
     inner = dict(entry.frames.frame_sizes)
-    outer = {axis: n for axis, n in entry.sizes.items() if axis not in inner}
-    shape, block = (*outer.values(), *inner.values()), entry.memory_block
-    check_claim(path, shape, entry.dtype)
-    if entry.nbytes > block.size or block.offset + block.size > path.stat().st_size:
-        raise ValueError("it is truncated, or was stopped early.")
+    planned = {axis: n for axis, n in entry.sizes.items() if axis not in inner}
+    block = entry.memory_block
+    if block.offset + block.size > path.stat().st_size:
+        raise ValueError("it is truncated.")
+    frame_bytes = math.prod(inner.values()) * entry.dtype.itemsize
+    outer, notes = finished(planned, block.size // frame_bytes)
+    shape = (*outer.values(), *inner.values())
     data = lazy_frames(
         path, shape, entry.dtype, len(inner), partial(_frame, path, index, tuple(outer))
     )
@@ -54,29 +56,44 @@ def _images(path: Path, index: int, entry: Any) -> list[Image]:
     root = entry.xml_element.find("Data/Image")
     kinds = ("ATLConfocalSettingDefinition", "ATLCameraSettingDefinition")
     setting = next((element for kind in kinds for element in root.iter(kind)), root)
-    stage = {"X": "StagePosX", "Y": "StagePosY", "Z": "ZPosition"}
-    planes = {
-        f"Position{a}": by_frame([1e6 * at])
-        for a, key in stage.items()
-        if (at := number(setting.get(key))) is not None
-    }
-    if (
-        (stamps := entry.timestamps) is not None
-        and len(stamps)
-        and len(stamps) % outer.get("T", math.inf) == 0
-    ):
-        firsts = stamps.reshape(outer["T"], -1)[:, 0]
-        planes["DeltaT"] = by_frame((firsts - firsts[0]) / np.timedelta64(1, "s"))
     fields = _channels(entry, root, setting)
     return [
         part.image(
             steps,
+            notes,
             name=" ".join([entry.name, *(f"{a}{n + 1}" for a, n in part.place.items())]),
-            planes=planes,
+            planes=_stage(root, setting, part.place) | _times(entry, outer, part.place),
             **fields,
         )
         for part in split(data, [_RENAMED.get(a, a) for a in (*outer, *inner)], squeeze=True)
     ]
+
+
+def _stage(root: Any, setting: Any, place: dict[str, int]) -> dict[str, Array]:
+    """A tile has its own position; the settings hold only one."""
+    at = {
+        "X": setting.get("StagePosX"),
+        "Y": setting.get("StagePosY"),
+        "Z": setting.get("ZPosition"),
+    }
+    tiles = root.findall("Attachment[@Name='TileScanInfo']/Tile")
+    if place.get("M", math.inf) < len(tiles):
+        at = {axis: tiles[place["M"]].get(f"Pos{axis}", own) for axis, own in at.items()}
+    return {
+        f"Position{axis}": by_frame([1e6 * metres])
+        for axis, text in at.items()
+        if (metres := number(text)) is not None
+    }
+
+
+def _times(entry: Any, outer: dict[str, int], place: dict[str, int]) -> dict[str, Array]:
+    """When each time point of one series began. There is a stamp for each frame."""
+    stamps, count = entry.timestamps, math.prod(outer.values())
+    if "T" not in outer or stamps is None or len(stamps) < count:
+        return {}
+    own = tuple(slice(None) if a == "T" else place.get(_RENAMED.get(a, a), 0) for a in outer)
+    firsts = stamps[:count].reshape(*outer.values())[own]
+    return {"DeltaT": by_frame((firsts - stamps[0]) / np.timedelta64(1, "s"))}
 
 
 def _channels(entry: Any, root: Any, setting: Any) -> dict[str, Any]:
@@ -86,6 +103,7 @@ def _channels(entry: Any, root: Any, setting: Any) -> dict[str, Any]:
         c.get("EmissionWavelength") for c in root.iter("WideFieldChannelInfo")
     ]
     axes = [axis for axis, size in entry.sizes.items() if axis in SPECTRAL and size > 1]
+    scalings = dict(enumerate(root.iter("ChannelScalingInfo")))
     names, looks, optics = [], [], []
     for index in product(*(range(entry.sizes[axis]) for axis in axes)):
         at = dict(zip(axes, index, strict=True))
@@ -98,7 +116,7 @@ def _channels(entry: Any, root: Any, setting: Any) -> dict[str, Any]:
         ]
         names.append(" ".join(words))
         band = number(bands[detector]) if len(bands) == len(described) else None
-        looks.append(Look(COLOURS.get(described[detector].get("LUTName", "").lower())))
+        looks.append(_look(described[detector], scalings.get(detector, {})))
         optics.append(
             optics_of(
                 "widefield" if "Camera" in setting.tag else setting.tag,
@@ -116,6 +134,13 @@ def _channels(entry: Any, root: Any, setting: Any) -> dict[str, Any]:
         "looks": () if swept_at_all or "S" in entry.sizes else tuple(looks),
         "optics": known(optics),
     }
+
+
+def _look(channel: Any, scaling: Any) -> Look:
+    look = Look(COLOURS.get(channel.get("LUTName", "").lower()))
+    bits = number(channel.get("Resolution"), 1, 16) if channel.get("DataType") == "0" else None
+    low, high = (number(scaling.get(end)) for end in ("BlackValue", "WhiteValue"))
+    return look.within(low, high, bits)
 
 
 def _bands(root: Any) -> list[float | None]:

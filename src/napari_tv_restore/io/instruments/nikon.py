@@ -9,7 +9,7 @@ import nd2
 import numpy as np
 
 from ..._types import Array, Shape
-from ..axes import split
+from ..axes import finished, split
 from ..image import Image
 from ..in_use import opened
 from ..looks import Look
@@ -21,7 +21,8 @@ _IN_A_FRAME = "CYXS"
 
 def read(path: Path) -> list[Image]:
     with nd2.ND2File(path) as file:
-        loops = {a: n for a, n in file.sizes.items() if a not in _IN_A_FRAME}
+        planned = {a: n for a, n in file.sizes.items() if a not in _IN_A_FRAME}
+        loops, notes = finished(planned, file.attributes.sequenceCount)
         frame = {a: file.sizes.get(a, 1) for a in _IN_A_FRAME}
         shape = (*loops.values(), *frame.values())
         check_claim(
@@ -53,7 +54,9 @@ def read(path: Path) -> list[Image]:
             step = time_step(planes["DeltaT"].ravel()) if planes else None
             name = [*names[part.place.get("P", 0) :], ""][0] or ""
             images.append(
-                part.image(steps | {"T": (step, "s")}, name=name, planes=planes, **fields)
+                part.image(
+                    steps | {"T": (step, "s")}, notes, name=name, planes=planes, **fields
+                )
             )
         return images
 
@@ -70,7 +73,16 @@ def _optics(channel: Any) -> Any:
         scope.objectiveName,
         dye.emissionLambdaNm,
         dye.excitationLambdaNm,
+        _airy_units(scope, dye.emissionLambdaNm) if "Confocal" in mode else None,
     )
+
+
+def _airy_units(scope: Any, nanometres: float | None) -> float | None:
+    """The pinhole's size, which is given in the objective's image."""
+    with suppress(TypeError, ZeroDivisionError):
+        disk = 1.22e-3 * (nanometres or 0) / scope.objectiveNumericalAperture
+        return float(round(scope.pinholeDiameterUm / scope.objectiveMagnification / disk, 2))
+    return None
 
 
 def _planes(file: Any, loops: dict[str, int], place: dict[str, int]) -> dict[str, Array]:

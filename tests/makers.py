@@ -1,0 +1,197 @@
+"""Small files in the microscope makers' formats, laid out byte by byte."""
+
+import struct
+import zlib
+
+import imagecodecs
+import mrcfile
+import numpy as np
+
+CZI_XML = """<ImageDocument><Metadata><Information><Image><Dimensions><Channels>
+<Channel Id="Channel:0" Name="DAPI"><Color>#FF0000FF</Color>
+<EmissionWavelength>465</EmissionWavelength><AcquisitionMode>WideField</AcquisitionMode></Channel>
+<Channel Id="Channel:1" Name="GFP"/></Channels>
+<S><Scenes><Scene Index="0" Name="left"/><Scene Index="1" Name="right"/></Scenes></S>
+</Dimensions></Image><Instrument><Objectives><Objective Id="1"><LensNA>1.2</LensNA>
+<Immersion>Water</Immersion></Objective></Objectives></Instrument></Information>
+<Scaling><Items><Distance Id="X"><Value>1e-7</Value></Distance>
+<Distance Id="Y"><Value>1e-7</Value></Distance><Distance Id="Z"><Value>3e-7</Value></Distance>
+</Items></Scaling><DisplaySetting><Channels><Channel Id="Channel:0"><High>0.2</High></Channel>
+</Channels></DisplaySetting></Metadata></ImageDocument>"""
+
+
+def write_czi(path, blocks, zstd=False):
+    """`blocks` are (16-bit plane, grey or BGR, {axis: start})."""
+
+    def segment(name, body):
+        body += bytes(-len(body) % 32)
+        return struct.pack("<16sqq", name, len(body), len(body)) + body
+
+    out, entries = bytearray(544), []
+    for plane, starts in blocks:
+        sizes = {"X": plane.shape[1], "Y": plane.shape[0]}
+        axes = {"X": 0, "Y": 0, **starts}
+        kind = 4 if plane.ndim == 3 else 1
+        entry = struct.pack("<2siqiiB5xi", b"DV", kind, len(out), 0, 6 * zstd, 0, len(axes))
+        for axis, start in axes.items():
+            entry += struct.pack(
+                "<4siifi", axis.encode(), start, size := sizes.get(axis, 1), 0, size
+            )
+        data = plane.astype("<u2").tobytes()
+        if zstd:
+            data = b"\3\1\1" + imagecodecs.zstd_encode(data[::2] + data[1::2])
+        out += segment(
+            b"ZISRAWSUBBLOCK",
+            struct.pack("<iiq", 0, 0, len(data)) + entry.ljust(240, b"\0") + data,
+        )
+        entries.append(entry)
+    directory = len(out)
+    out += segment(b"ZISRAWDIRECTORY", struct.pack("<i124x", len(entries)) + b"".join(entries))
+    head = struct.pack("<iiii32xiqqiq", 1, 0, 0, 0, 0, directory, len(out), 0, 0)
+    out += segment(
+        b"ZISRAWMETADATA", struct.pack("<ii248x", len(CZI_XML), 0) + CZI_XML.encode()
+    )
+    out[:544] = segment(b"ZISRAWFILE", head.ljust(512, b"\0"))
+    path.write_bytes(out)
+
+
+LIF_AXES = {
+    "X": (1, 1e-7),
+    "Y": (2, 1e-7),
+    "Z": (3, 5e-7),
+    "T": (4, 2),
+    "λ": (5, 2e-8),
+    "M": (10, 1),
+}
+
+
+def write_lif(path, data, axes="λZYX", claimed=None):
+    """`data` is 8-bit. Its frames are a second apart, and its tiles a millimetre."""
+    dimensions = "".join(
+        f'<DimensionDescription DimID="{i}" NumberOfElements="{n}" Origin="5e-7" '
+        f'Length="{step * (n - 1)}" Unit="m" BitInc="0" BytesInc="{stride}"/>'
+        for (i, step), n, stride in zip(
+            map(LIF_AXES.get, axes), claimed or data.shape, data.strides, strict=True
+        )
+    )
+    stamps = (f"{13 * 10**16 + 10**7 * n:x}" for n in range(np.prod(data.shape[:-2])))
+    count = data.shape[axes.index("M")] if "M" in axes else 0
+    tiles = "".join(f'<Tile PosX="{n / 1000}" PosY="0"/>' for n in range(count))
+    xml = f"""<LMSDataContainerHeader Version="2"><Element Name="day"><Children>
+    <Element Name="scan"><Data><Image><ImageDescription><Channels>
+    <ChannelDescription DataType="0" ChannelTag="0" Resolution="8" NameOfMeasuredQuantity=""
+    Min="0" Max="255" Unit="" LUTName="Red" IsLUTInverted="0" BytesInc="0" BitInc="0"/>
+    </Channels><Dimensions>{dimensions}</Dimensions></ImageDescription>
+    <Attachment Name="TileScanInfo">{tiles}</Attachment>
+    <Attachment Name="ViewerScaling"><ChannelScalingInfo BlackValue="0" WhiteValue="0.4"/>
+    </Attachment><Attachment Name="HardwareSetting"><ATLConfocalSettingDefinition
+    NumericalAperture="1.3" RefractionIndex="1.46" StagePosX="0.05"/></Attachment>
+    <TimeStampList>{" ".join(stamps)}</TimeStampList></Image></Data>
+    <Memory Size="{data.size}" MemoryBlockID="MemBlock_1"/></Element>
+    </Children></Element></LMSDataContainerHeader>"""
+    head = struct.pack("<IIBI", 0x70, 2 * len(xml) + 5, 0x2A, len(xml))
+    block = struct.pack("<IIBQBI", 0x70, 34, 0x2A, data.size, 0x2A, 10)
+    text, name = xml.encode("utf-16-le"), "MemBlock_1".encode("utf-16-le")
+    path.write_bytes(head + text + block + name + data.tobytes())
+
+
+def write_mrc(path, data):
+    with mrcfile.new(path, data) as file:
+        file.voxel_size = (2, 2, 5)
+
+
+def write_dv(path, data):
+    """`data` is CZYX."""
+    head, (channels, depth, height, width) = bytearray(1024), data.shape
+    struct.pack_into("<4i", head, 0, width, height, channels * depth, 6)
+    struct.pack_into("<3f", head, 40, 0.08, 0.08, 0.2)
+    struct.pack_into("<h", head, 96, -16224)
+    struct.pack_into("<h", head, 162, 10612)
+    struct.pack_into("<h", head, 180, 1)
+    struct.pack_into("<3h", head, 196, channels, 525, 632)
+    path.write_bytes(head + data.astype("<u2").tobytes())
+
+
+def _nd2_record(fields):
+    out = b""
+    for key, value in fields.items():
+        name = f"{key}\0".encode("utf-16-le")
+        if isinstance(value, dict):
+            kind, inner = 11, _nd2_record(value)
+            body = struct.pack("<IQ", len(value), 14 + len(name) + len(inner))
+            body += inner + bytes(8 * len(value))
+        elif isinstance(value, str):
+            kind, body = 8, f"{value}\0".encode("utf-16-le")
+        else:
+            kind, form = {bool: (1, "?"), int: (4, "<q"), float: (6, "<d")}[type(value)]
+            body = struct.pack(form, value)
+        out += bytes([kind, len(key) + 1]) + name + body
+    return out
+
+
+def _nd2_loops(times, positions, slices):
+    points = {f"p{n}": {"dPosX": 100.0 * n, "dPosName": f"A{n + 1}"} for n in range(positions)}
+    inner = {"eType": 4, "uLoopPars": {"uiCount": slices, "dZStep": 0.5}}
+    middle = {"eType": 2, "uLoopPars": {"Points": points}, "ppNextLevelEx": {"z": inner}}
+    outer = {"uiCount": times, "dStart": 0.0, "dPeriod": 0.0, "dDuration": 0.0}
+    return {"eType": 1, "uLoopPars": outer, "ppNextLevelEx": {"p": middle}}
+
+
+def _nd2_picture(channels):
+    def plane(number):
+        peak = {"pPoint": {"a": {"dWavelength": 520.0 + 80 * number}}}
+        return {
+            "sDescription": f"dye {number}",
+            "uiColor": 0xFF00,
+            "uiModalityMask": 0x201,  # Fluorescence, laser scanning.
+            "pFluorescentProbe": {"m_EmissionSpectrum": peak},
+        }
+
+    planes = {f"a{n}": plane(n) for n in range(channels)}
+    return {
+        "bCalibrated": True,
+        "dCalibration": 0.3,
+        "dObjectiveNA": 0.61,
+        "dObjectiveMag": 20.0,
+        "dPinholeRadius": 18.0,
+        "dRefractIndex1": 1.0,
+        "sPicturePlanes": {"uiCount": channels, "sPlaneNew": planes},
+    }
+
+
+def write_nd2(path, data, stopped_after=None, compressed=False, claimed=None):
+    """`data` is 16-bit, by time, position, Z, channel, Y and X. Frames are a second apart."""
+    channels, height, width = data.shape[3:]
+    frames = np.moveaxis(data, 3, -1).reshape(-1, height, width, channels)[:stopped_after]
+    attributes = {
+        "uiWidth": width,
+        "uiWidthBytes": 2 * width * channels,
+        "uiHeight": height,
+        "uiComp": channels,
+        "uiBpcInMemory": 16,
+        "uiBpcSignificant": 16,
+        "uiSequenceCount": len(frames),
+        "eCompression": 0 if compressed else 2,
+    }
+    loops = _nd2_loops(*(claimed or data.shape[:3]))
+    chunks = {
+        "ImageAttributesLV!": _nd2_record({"SLxImageAttributes": attributes}),
+        "ImageMetadataLV!": _nd2_record({"SLxExperiment": loops}),
+        "ImageMetadataSeqLV|0!": _nd2_record({"SLxPictureMetadata": _nd2_picture(channels)}),
+        "CustomData|AcqTimesCache!": (1000.0 * np.arange(len(frames))).tobytes(),
+    }
+    for number, frame in enumerate(frames):
+        pixels = frame.astype("<u2").tobytes()
+        chunks[f"ImageDataSeq|{number}!"] = bytes(8) + (zlib.compress if compressed else bytes)(
+            pixels
+        )
+
+    def chunk(name, body, room=32):
+        return struct.pack("<IIQ", 0x0ABECEDA, room, len(body)) + name.ljust(room, b"\0") + body
+
+    out, index = chunk(b"ND2 FILE SIGNATURE CHUNK NAME01!", b"Ver3.0".ljust(64, b"\0")), b""
+    for name, body in chunks.items():
+        index += name.encode() + struct.pack("<QQ", len(out), len(body))
+        out += chunk(name.encode(), body, 4072 if "DataSeq" in name else 32)
+    index += b"ND2 CHUNK MAP SIGNATURE 0000001!" + struct.pack("<Q", len(out))
+    path.write_bytes(out + chunk(b"ND2 FILEMAP SIGNATURE NAME 0001!", index))
