@@ -55,10 +55,11 @@ def per_voxel() -> Iterator[list[object]]:
         yield row
 
 
-def watched(command: list[object]) -> tuple[float, int]:
-    """A command's seconds, and its peak resident memory."""
+def watched(source: Path, target: Path, *options: str) -> tuple[float, int]:
+    """The seconds of `tv-restore run`, and its peak resident memory."""
+    command = [Path(sys.executable).with_name("tv-restore"), "run", source, "-o", target]
     start, peak = time.perf_counter(), 0
-    process = psutil.Popen(list(map(str, command)), stdout=subprocess.DEVNULL)
+    process = psutil.Popen([*map(str, command), *options], stdout=subprocess.DEVNULL)
     while process.poll() is None:
         peak = max(peak, process.memory_info().rss)
         time.sleep(0.02)
@@ -79,15 +80,7 @@ def large_stack(*options: str) -> Iterator[list[object]]:
             tifffile.imwrite(
                 source, planes, shape=shape, dtype="f4", bigtiff=True, metadata=about
             )
-            command = [
-                Path(sys.executable).with_name("tv-restore"),
-                "run",
-                source,
-                "-o",
-                target,
-                *options,
-            ]
-            seconds, peak = watched(command)
+            seconds, peak = watched(source, target, *options)
             assert tifffile.imread(target, key=count - 1).std() < frames[(count - 1) % 64].std()
             yield [
                 source.stat().st_size / 1e9,
@@ -113,14 +106,7 @@ def camera_stack() -> Iterator[list[object]]:
             source, target = Path(folder, "in.ome.tif"), Path(folder, "out.ome.tif")
             image = io.Image(raw, "ZYX", dict(zip("ZYX", spacing, strict=True)), "um")
             io.write(image, source, dtype="u2")
-            command = [
-                Path(sys.executable).with_name("tv-restore"),
-                "run",
-                source,
-                "-o",
-                target,
-            ]
-            seconds, peak = watched([*command, *flags])
+            seconds, peak = watched(source, target, *flags)
             assert tifffile.imread(target, key=depth // 2).max() > raw.max()
         yield [f"{depth} x {side} x {side}", seconds, 1e9 * seconds / raw.size, peak / 1e9]
 
