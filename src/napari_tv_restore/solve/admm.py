@@ -34,8 +34,8 @@ GROWTH = 1.15
 GAP = 12
 #: The smoothness below which a deconvolution counts as lightly smoothed.
 LIGHT = 0.15
-#: stage(image, scale of the penalties, relaxation, force) advances multipliers and adds D' y.
-Stage = Callable[[Array, float, float, Array], None]
+#: stage(image, scale of the penalties, force) advances multipliers and adds D' y.
+Stage = Callable[[Array, float, Array], None]
 
 
 class Admm:
@@ -69,7 +69,7 @@ class Admm:
         problem, fft, otf, planes = self.problem, self._fft, self._otf, self._planes
         relaxation, growth = (RELAXATION, 1.0) if problem.convex else (1.0, GROWTH)
         data_rho, rhos = _penalty_parameters(problem)
-        stages = self._stages(rhos)
+        stages = self._stages(rhos, relaxation)
         inverse, square = self._inverse_symbol(data_rho, rhos), f32(problem.square_weight)
         observed = np.full_like(self._blurred, np.nan)
         observed[_corner(problem.observed[planes])] = problem.observed[planes]
@@ -81,7 +81,7 @@ class Admm:
             if otf is None:
                 force[...] = self._data_multiplier
             for stage in stages:
-                stage(self._image, scale, relaxation, force)
+                stage(self._image, scale, force)
 
             fft.forward(force, spectrum)
             if blurred is not None:
@@ -137,17 +137,17 @@ class Admm:
         symbol += f32(problem.square_weight)
         return np.reciprocal(symbol, out=symbol)
 
-    def _stages(self, rhos: list[float]) -> list[Stage]:
+    def _stages(self, rhos: list[float], relaxation: float) -> list[Stage]:
         terms, smoothing = self.problem.split_terms, self.problem.smoothing_terms
         fused = [i for i, t in enumerate(terms) if t in smoothing and fusable(smoothing)]
         stages = [
-            self._stage(index, rho) for index, rho in enumerate(rhos) if index not in fused
+            self._stage(i, rho, relaxation) for i, rho in enumerate(rhos) if i not in fused
         ]
         if fused:
-            stages.append(self._fused_stage([rhos[i] for i in fused]))
+            stages.append(self._fused_stage([rhos[i] for i in fused], relaxation))
         return stages
 
-    def _stage(self, index: int, rho: float) -> Stage:
+    def _stage(self, index: int, rho: float, relaxation: float) -> Stage:
         term, grid = self.problem.split_terms[index], self.problem.grid
         operator = term.operator
         shape = (len(operator.stencils(grid)), *grid.shape)
@@ -155,22 +155,22 @@ class Admm:
         step = term.penalty.stepper(multiplier, grid)
         scratch = None if isinstance(operator, Identity) else np.empty(shape, f32)
 
-        def stage(image: Array, scale: float, relaxation: float, force: Array) -> None:
+        def stage(image: Array, scale: float, force: Array) -> None:
             z = image if scratch is None else operator.forward(grid, image, scratch)
             step(z, scale * rho, relaxation)
             operator.add_adjoint(grid, multiplier, force)
 
         return stage
 
-    def _fused_stage(self, rhos: list[float]) -> Stage:
+    def _fused_stage(self, rhos: list[float], relaxation: float) -> Stage:
         terms, grid = self.problem.smoothing_terms, self.problem.grid
         fused = self._fused = self._fused or FusedTerms(terms, grid)
         count = shares(self._image.size)
         first, strips, last = shared_wavefront(grid.shape, grid.periodic, count)
         ghosted = np.zeros((math.prod(grid.shape[:-1]), grid.shape[-1] + 2), f32)
+        arguments = [fused.arguments(terms, rhos, relaxation) for _ in range(count)]
 
-        def stage(image: Array, _: float, relaxation: float, force: Array) -> None:
-            arguments = [fused.arguments(terms, rhos, relaxation) for _ in range(count)]
+        def stage(image: Array, _: float, force: Array) -> None:
             sweep = partial(ascend_and_add_adjoint, as_tzyx(image), ghosted, as_tzyx(force))
             sweep(first, *arguments[0])
             share(lambda p: sweep(strips[p.start], *arguments[p.start]), count, image.size)
