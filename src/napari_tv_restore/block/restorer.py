@@ -54,15 +54,10 @@ class BlockRestorer(Observer):
         return bool(self.plan.model.stages()) and self.channel.psf is None
 
     @property
-    def deep_blur(self) -> bool:
-        return self.channel.psf is not None and len(self.channel.psf) > 1
-
-    @property
     def reweights(self) -> bool:
         """In a plane, too little of what a second solve would sharpen is lost at all."""
-        return (
-            self.deep_blur and bool(self.plan.model.stages()) and not self.plan.model.fidelity
-        )
+        model = self.plan.model
+        return self.channel.deep_blur and bool(model.stages()) and not model.fidelity
 
     @cached_property
     def rule(self) -> StoppingRule:

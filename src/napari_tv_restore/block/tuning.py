@@ -131,7 +131,7 @@ def tuning_for(plan: Plan, channel: Channel) -> Tuning:
     deep = plan.volume or bool(channel.coupling)
     if channel.psf is not None:
         tuning = DEBLUR_VOLUME if plan.volume else DEBLUR_PLANES
-        if len(channel.psf) > 1:
+        if channel.deep_blur:
             tuning = AUTO_DEPTH if isinstance(channel.model, Auto) else DEBLUR_DEPTH
     elif set(stages := plan.model.stages()) & set(SLOW):
         tuning = NON_LOCAL_VOLUME if deep else NON_LOCAL_PLANES

@@ -37,8 +37,7 @@ class Trial(NamedTuple):
 
 def free_axes(restorer: BlockRestorer, channel: ArrayLike) -> str:
     """The axes of a TZYX channel that can be coupled with a weight of their own."""
-    psf = restorer.channel.psf
-    if psf is not None and len(psf) > 1:
+    if restorer.channel.deep_blur:
         return ""
     return "T" * (channel.shape[0] > 1) + "Z" * (
         channel.shape[1] > 1 and not restorer.plan.volume

@@ -287,7 +287,7 @@ def _choose_cells(
     shape = (*depths, *sides)
     cells = [restorer.observe(cell) for cell in sample_cells(channel, shape, tuning.cells_seen)]
     # A long run can afford to see more places, and how they move differs more than their noise.
-    long = bool(restorer.coupled) or restorer.deep_blur
+    long = bool(restorer.coupled) or restorer.channel.deep_blur
     voxels = max(tuning.sample_voxels, min(channel.size // 32, 2**19) * long)
     count = min(max(voxels // cells[0].photons.size, 1), 16)
     if len(cells) <= count:  # A small image is probed several times instead.

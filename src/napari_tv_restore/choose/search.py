@@ -39,11 +39,13 @@ def best_model(restorer: BlockRestorer, risk: RiskEstimator) -> Model:
         return risk.cautious(model(kind, position))
 
     best, position, lowest = restorer.channel.model, 0.0, math.inf
-    if restorer.deep_blur:  # From confocal to widefield, the best follows the PSF's norm.
+    if (
+        restorer.channel.deep_blur
+    ):  # From confocal to widefield, the best follows the PSF's norm.
         guess = BY_NORM * float(np.linalg.norm(np.asarray(restorer.channel.psf)))
         position = max(math.log(guess / tuning.first_smoothness), limits[0])
     # Where the sample is much of the volume, each trial costs as much as the result.
-    hurried = restorer.deep_blur and risk.share > 1 / 8
+    hurried = restorer.channel.deep_blur and risk.share > 1 / 8
     for kind in restorer.plan.model.candidates()[: 1 if hurried else None]:
         if (start := cost(kind, position)) < lowest - risk.resolution:
             walk = partial(cost, kind), {position: start}, math.log(tuning.step)

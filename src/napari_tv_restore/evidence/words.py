@@ -102,7 +102,7 @@ def about_coupling(stack: Stack, restorer: BlockRestorer, promising: str) -> Ite
     for axis in present:
         if axis == "Z" and plan.volume:
             used = "in true 3D, by their spacing"
-        elif channel.psf is not None and len(channel.psf) > 1:
+        elif channel.deep_blur:
             used = "not used, since time cannot be coupled under a 3D PSF"
         elif weight := channel.coupling.get(axis):
             used = f"used with weight {weight:g}, where neighbouring pixels have 1"

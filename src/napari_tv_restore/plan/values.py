@@ -72,6 +72,11 @@ class Channel:
                 raise ValueError(f"coupling must be along T or Z; got {axis!r}.")
             check_number(f"The weight of {axis}", weight, 0, 100)
 
+    @property
+    def deep_blur(self) -> bool:
+        """Whether the PSF is 3D, so that no slice can be restored without the others."""
+        return self.psf is not None and len(self.psf) > 1
+
 
 @dataclass(frozen=True, eq=False)
 class Plan:
@@ -102,7 +107,7 @@ class Plan:
         for name in ("volume", "hot_pixels", "find_padding", "data_bounds", "couple"):
             if not isinstance(value := getattr(self, name), bool):
                 raise ValueError(f"{name} must be true or false; got {value!r}.")
-        if not self.volume and any(c.psf is not None and len(c.psf) > 1 for c in self.channels):
+        if not self.volume and any(c.deep_blur for c in self.channels):
             raise ValueError("A 3D PSF needs volume to be true.")
         if not self.couple and any(c.coupling for c in self.channels):
             raise ValueError("A channel's coupling needs couple to be true.")

@@ -39,9 +39,8 @@ class Request:
     def deep_blur(self) -> bool:
         """Whether a PSF is 3D, so that no slice can be restored without the others."""
         if isinstance(self._method, Recipe):
-            kernels: list[Any] = [channel.psf for channel in self._method.channels]
-        else:
-            kernels = _as_list(self.options.get("psf"))
+            return any(channel.deep_blur for channel in self._method.channels)
+        kernels = _as_list(self.options.get("psf"))
         deep = self.computes_psf and self.stack.size("Z") > 1
         return deep or any(np.ndim(k) > 2 and len(k) > 1 for k in kernels)
 

@@ -103,7 +103,7 @@ def _volumes(plan: Plan, stack: Stack, window: Window, image: Array) -> list[_Vo
         # A window has edges of its own, where the whole needed no overlap.
         reach = zip(own, tiling.shape, tiling.halo, halo(restorer), strict=True)
         overlap = tuple(cut or far * (part != slice(0, n)) for part, n, cut, far in reach)
-        if restorer.deep_blur and any(
+        if restorer.channel.deep_blur and any(
             p != slice(0, n) for p, n in zip(own, tiling.shape, strict=True)
         ):
             # Its tiles are far too large to solve whole for the sake of a window.

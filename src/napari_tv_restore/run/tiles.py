@@ -55,15 +55,15 @@ def halo(restorer: BlockRestorer, tight: bool = False) -> Shape:
     """How far a cut edge is felt along each axis; if `tight`, by the first stage alone."""
     if not restorer.channel.sigma:
         return (0,) * len(restorer.axes)
-    psf = restorer.channel.psf
+    lengths = () if restorer.channel.psf is None else restorer.channel.psf.shape
     reach = min(restorer.tuning.halo + 8 * restorer.typical.smoothness, 96)
     reach += restorer.stencil_margin
     if not tight:
         reach += refine.reach(list(restorer.channel.stages))
         reach += 2 * WIDTH * bool(restorer.channel.uneven)
-    blur = () if psf is None else [min(4 * (n // 2), n // 2 + 32) for n in psf.shape]
-    if psf is not None and len(psf) > 1:  # A block's margin stands in for distant haze.
-        blur = [min(n // 4, 12) for n in psf.shape]
+    blur = [min(4 * (n // 2), n // 2 + 32) for n in lengths]
+    if restorer.channel.deep_blur:  # A block's margin stands in for distant haze.
+        blur = [min(n // 4, 12) for n in lengths]
     extras = (0, 0, 0, 0, *blur)[-len(restorer.axes) :]
     return tuple(
         0 if axis in restorer.coupled else math.ceil(reach * min(scale, 1) ** 0.5) + extra
@@ -76,7 +76,7 @@ def plan_tiles(restorer: BlockRestorer, shape: Shape) -> Tiling:
     if not restorer.channel.sigma:
         counts = (*shape[:-2], *(math.ceil(n / 4096) for n in shape[-2:]))
         return Tiling(shape, counts, (0,) * len(shape), 1.0, (0,) * len(shape))
-    shortenings = (1, 2, 4) if restorer.coupled or restorer.deep_blur else (1,)
+    shortenings = (1, 2, 4) if restorer.coupled or restorer.channel.deep_blur else (1,)
     memory = min(restorer.plan.memory, FILLED * machine_memory())
     for shorter, tight in product(shortenings, (False, True)):
         if (tiling := _cut(restorer, shape, memory, tight, shorter)).block_bytes <= memory:
