@@ -40,6 +40,26 @@ def test_a_multi_file_set_is_one_job_and_all_of_it_is_protected(cli, ome_set, tm
     assert "another input" in cli("run", "in", "-o", "out", code=1)
 
 
+def test_a_set_that_is_the_psf_is_protected_too(cli, ome_set, stack):
+    stack()
+    arguments = "--psf", "in/t0.ome.tif", "-o", "in/t1.ome.tif", "--overwrite"
+    assert "never overwritten" in cli("run", "in.tif", *arguments, code=1)
+
+
+def test_a_set_beside_another_plane_is_no_stack(cli, ome_set):
+    tifffile.imwrite("in/overview.tif", tifffile.imread("in/t0.ome.tif", key=0))
+    assert "2 restored" in cli("run", "in", "-o", "out", "--stack")
+
+
+def test_results_are_known_by_their_content(cli, tmp_path):
+    (tmp_path / "raw").mkdir()
+    images = [io.Image(noisy((32, 32), seed=seed), "YX") for seed in (0, 1)]
+    io.write(images, "raw/phase_difference.ome.tif")
+    arguments = "run", ".", "-o", ".", "--format", "tif"
+    assert "1 restored, 0 done" in cli(*arguments)
+    assert "0 restored, 1 done" in cli(*arguments)
+
+
 def test_resuming_notices_a_changed_chunk(cli):
     io.write(io.Image(noisy((32, 32)), "YX"), "a.zarr")
     cli("run", "a.zarr", "-o", "out")

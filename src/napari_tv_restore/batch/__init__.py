@@ -2,7 +2,7 @@
 
 from .guard import Guard, fingerprint
 from .loop import Listener, Summary, run_batch
-from .plan import Job, listed, names_a_file, plan
+from .plan import Job, files_of, listed, names_a_file, plan
 from .process import Settings
 
 __all__ = [
@@ -11,6 +11,7 @@ __all__ = [
     "Listener",
     "Settings",
     "Summary",
+    "files_of",
     "fingerprint",
     "listed",
     "names_a_file",

@@ -1,5 +1,6 @@
 """Find the inputs of a batch, and give each its output."""
 
+import re
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -7,29 +8,15 @@ from pathlib import Path
 
 from ..io.dicom import holds_dicom, is_dicom
 from ..io.footprint import is_zarr
-from ..io.reading import SUFFIX, stem
+from ..io.reading import SUFFIX, read_all, stem
 from ..io.tiff_folder import is_stack, tiffs_in
 from ..io.tiff_read import members
 from ..io.writing import extension, format_of
 
 RESTORED, DIFFERENCE = "_restored", "_difference"
 #: Files that lie beside images, and need no mention.
-NO_IMAGES = (
-    ".txt",
-    ".md",
-    ".log",
-    ".json",
-    ".xml",
-    ".ome",
-    ".yaml",
-    ".yml",
-    ".csv",
-    ".xlsx",
-    ".pdf",
-    ".docx",
-    ".py",
-    ".ini",
-    ".db",
+NO_IMAGES = re.compile(
+    r"\.(txt|md|log|json|xml|ome|ya?ml|csv|xlsx|pdf|docx|py|ini|db)$|^DICOMDIR$", re.IGNORECASE
 )
 
 
@@ -79,7 +66,7 @@ def plan(
     found, files, taken = {}, {}, set[Path]()
     for source, place in (x for i in inputs for x in _images(i, output, passed_over, stacks)):
         if source.resolve() not in taken:
-            found[source.resolve()], files[source] = (source, place), _files(source)
+            found[source.resolve()], files[source] = (source, place), files_of(source)
             taken |= {source.resolve(), *(file.resolve() for file in files[source])}
     # A shell's wildcard also matches what an earlier run wrote beside its inputs.
     results = {stem(s) + tag for s in found for tag in (RESTORED, DIFFERENCE)}
@@ -121,7 +108,8 @@ def listed(paths: list[Path]) -> str:
     return ", ".join(map(str, paths))
 
 
-def _files(source: Path) -> tuple[Path, ...]:
+def files_of(source: Path) -> tuple[Path, ...]:
+    """All that reading it reads."""
     if source.is_dir() or not source.name.lower().endswith((".tif", ".tiff", ".tf8", ".btf")):
         return (source,)
     return tuple(members(source))
@@ -142,7 +130,7 @@ def _images(
         yield path, place.parent
     for entry in entries:
         inside = entry.resolve().is_relative_to(output.resolve())
-        if entry in slices or (inside and stem(entry).endswith((RESTORED, DIFFERENCE))):
+        if entry in slices or (inside and _is_result(entry)):
             continue  # Results of an earlier run are no inputs.
         if entry.is_dir() and not is_zarr(entry):
             if entry.resolve() != output.resolve() and not entry.is_symlink():
@@ -151,8 +139,17 @@ def _images(
                 passed_over.append(entry)
         elif entry.is_dir() or SUFFIX.search(entry.name):
             yield entry, place
-        elif entry.suffix.lower() not in NO_IMAGES and entry.name.upper() != "DICOMDIR":
+        elif not NO_IMAGES.search(entry.name):
             passed_over.append(entry)
+
+
+def _is_result(path: Path) -> bool:
+    """The name alone does not tell: a raw image may be a phase difference."""
+    try:
+        named = extension(path) and any(tag in path.name for tag in (RESTORED, DIFFERENCE))
+        return bool(named and read_all(path, lazy=True)[0].recipe)
+    except (ValueError, OSError):
+        return False
 
 
 def _is_slice(path: Path) -> bool:

@@ -121,7 +121,7 @@ def run(
 
     Exit codes: 0 all done, 1 some inputs failed, 2 bad options, 130 interrupted.
     """
-    from ..batch import Guard, Settings, Summary, fingerprint, names_a_file, plan
+    from ..batch import Guard, Settings, Summary, files_of, fingerprint, names_a_file, plan
     from ..psf import Optics
     from .blur import read_blur
     from .jobs import run_jobs
@@ -172,7 +172,7 @@ def run(
         psfs = read_blur(psf or [], figures)
         if psfs and isinstance(psfs[0], Optics):
             psf, digested["psf"] = None, psfs
-        files = [*(psf or []), *([recipe] if recipe else [])]
+        files = [file for path in [*(psf or []), recipe] if path for file in files_of(path)]
         settings = Settings(
             **chosen,
             psfs=psfs,
