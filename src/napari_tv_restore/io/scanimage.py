@@ -1,6 +1,7 @@
 """ScanImage's TIFFs: a run of pages, and settings that say what was planned for them."""
 
 import re
+import struct
 from contextlib import suppress
 from typing import Any
 
@@ -14,10 +15,13 @@ from .settings import by_frame, number
 
 
 def whole_pages(file: Any) -> int:
-    """A recording that was stopped may end within a page."""
+    """A recording that was stopped may end within a page, or within its header."""
     count = len(file.pages)
-    last = file.pages[count - 1]
-    return count - (last.dataoffsets[-1] + last.databytecounts[-1] > file.filehandle.size)
+    with suppress(tifffile.TiffFileError, IndexError, struct.error):
+        last = file.pages[count - 1]
+        if last.dataoffsets[-1] + last.databytecounts[-1] <= file.filehandle.size:
+            return count
+    return count - 1
 
 
 def arrange(file: Any, pages: ArrayLike) -> Image:
@@ -30,7 +34,8 @@ def arrange(file: Any, pages: ArrayLike) -> Image:
     def on(name: str, default: bool = False) -> bool:
         return bool(settings.get(name, default))
 
-    channels = _channels(file, settings)
+    numbers = _frame_numbers(file, len(pages))
+    channels = _channels(numbers, settings)
     stacked = on("hFastZ.enable") or on("hStackManager.enable", True)
     slices = count("hStackManager.actualNumSlices", "hStackManager.numSlices") if stacked else 1
     averaged = count("hScan2D.logAverageFactor")
@@ -38,20 +43,23 @@ def arrange(file: Any, pages: ArrayLike) -> Image:
     flyback = int(number(settings.get("hFastZ.numDiscardFlybackFrames"), 0) or 0)
     flyback *= slices > 1 and on("hFastZ.enable") and on("hFastZ.discardFlybackFrames", True)
 
-    frames, period = len(pages) // channels, slices * repeats + flyback
-    if frames < period:  # Stopped within the first volume.
+    period, before = slices * repeats + flyback, max(min(numbers, default=1) - 1, 0) // averaged
+    first, frames = _aligned(before, len(pages) // channels, period, repeats, flyback)
+    if frames < period:  # It holds only a part of one volume.
         slices, flyback = max(min(frames // repeats, slices), 1), 0
         repeats = min(repeats, frames)
         period = slices * repeats
     volumes, plane = frames // period, pages.shape[1:]
-    kept = volumes * period * channels
-    data = pages[:kept].reshape(volumes, period, channels, *plane)[:, : slices * repeats]
-    data = data.reshape(volumes, slices, repeats, channels, *plane).swapaxes(1, 2)
-    data = data.reshape(volumes * repeats, slices, channels, *plane)
-    cut = (
-        f"It ends within a volume or a frame; its last {len(pages) - kept} pages are left out.",
-    )
-    notes = cut * (kept < len(pages)) + ("Its flyback frames are left out.",) * bool(flyback)
+    first, kept = first * channels, volumes * period * channels
+    data = pages[first : first + kept].reshape(volumes, period, channels, *plane)
+    data = data[:, : slices * repeats].reshape(volumes, slices, repeats, channels, *plane)
+    data = data.swapaxes(1, 2).reshape(volumes * repeats, slices, channels, *plane)
+    ends = ("begins", "first", first), ("ends", "last", len(pages) - first - kept)
+    notes = tuple(
+        f"It {verb} within a volume or a frame; its {end} {extra} pages are left out."
+        for verb, end, extra in ends
+        if extra
+    ) + ("Its flyback frames are left out.",) * bool(flyback)
 
     rate = number(settings.get("hRoiManager.scanFrameRate"), 1e-9)
     step = rate and averaged / rate * (period if repeats == 1 else volumes == 1)
@@ -75,6 +83,21 @@ def arrange(file: Any, pages: ArrayLike) -> Image:
     return part.image(steps, notes, planes=planes)
 
 
+def _aligned(
+    before: int, frames: int, period: int, repeats: int, flyback: int
+) -> tuple[int, int]:
+    """The first frame to use, and how many follow, in a file that comes after some others."""
+    first = -before % period
+    if frames - first < min(period, rest := min(frames, first - flyback)):
+        first, frames = (
+            -before % repeats,
+            rest,
+        )  # Most of it is of the volume that it begins in.
+    if frames <= first:
+        raise ValueError("it holds no whole frame.")
+    return first, frames - first
+
+
 def _settings(file: Any) -> dict[str, Any]:
     """From their block in a BigTIFF, or else from the first page."""
     found = (file.scanimage_metadata or {}).get("FrameData")
@@ -90,12 +113,18 @@ def _settings(file: Any) -> dict[str, Any]:
     return {name.removeprefix("SI."): value for name, value in found.items()}
 
 
-def _channels(file: Any, settings: dict[str, Any]) -> int:
-    """Pages of one frame share its number, which is surer than the settings."""
+def _frame_numbers(file: Any, count: int) -> list[int]:
+    """Those of the first pages, from 1 at the start of the acquisition."""
     numbers = []
-    for index in range(min(len(file.pages), 9)):
-        found = re.search(r"frameNumbers = (\d+)", file.pages[index].aspage().description)
-        numbers.append(found and found[1])
-    if all(numbers) and numbers[0] != numbers[-1]:
+    for index in range(min(count, 9)):
+        text = file.pages[index].aspage().description
+        if found := re.findall(r"frameNumber(?:s|Acquisition) = (\d+)", text):
+            numbers.append(min(map(int, found)))
+    return numbers
+
+
+def _channels(numbers: list[int], settings: dict[str, Any]) -> int:
+    """Pages of one frame share its number, which is surer than the settings."""
+    if len({*numbers}) > 1:
         return numbers.count(numbers[0])
     return max(int(np.size(settings.get("hChannels.channelSave", 1))), 1)
