@@ -81,8 +81,28 @@ def test_an_odd_series_and_a_private_object_do_not_block_the_rest(tmp_path, valu
     private = pydicom.Dataset()
     private.SOPClassUID, private.SOPInstanceUID = "1.3.46.670589.11.0.0.12.2", "1.2"
     private.save_as(tmp_path / "private", implicit_vr=True, enforce_file_format=True)
-    (reason,) = check(tmp_path, data, "ZYX").skipped
-    assert "b0" in reason and "missing or doubled" in reason
+    with pytest.warns(UserWarning, match="b0.*missing or doubled"):
+        assert len(check(tmp_path, data, "ZYX").skipped) == 1
+
+
+def test_a_private_object_does_not_block_its_own_series(tmp_path, values, check):
+    data = values(3, 5, 6)
+    for z in range(3):
+        save_slice(tmp_path / f"a{z}", data[z], z)
+    private = pydicom.dcmread(tmp_path / "a0")
+    private.SOPClassUID = "1.3.46.670589.11.0.0.12.1"
+    del private.PixelData
+    private.save_as(tmp_path / "private", enforce_file_format=True)
+    with pytest.warns(UserWarning, match="private holds no pixels"):
+        check(tmp_path, data, "ZYX")
+
+
+def test_volumes_whose_slices_are_numbered_afresh(tmp_path, values, check):
+    data = values(11, 2, 5, 6)
+    for t, z in np.ndindex(11, 2):
+        tags = {"InstanceNumber": z + 1, "AcquisitionTime": f"1010{5 * t:02}"}
+        save_slice(tmp_path / f"{t}_{z}", data[t, z], z, **tags)
+    assert check(tmp_path, data, "TZYX").spacing["T"] == 5
 
 
 def test_magnitude_and_phase_are_kept_apart(tmp_path, values):
@@ -117,6 +137,24 @@ def test_magnitude_and_phase_are_kept_apart(tmp_path, values):
         ),
         (lambda t: {"FrameReferenceTime": 30000 * t + 15000}, 30),
         (lambda t: {"TemporalResolution": 1500}, 1.5),
+        (
+            lambda t: {
+                "InstanceNumber": t,
+                "AcquisitionTime": ["235955", "000000", "000005"][t],
+            },
+            5,
+        ),
+        (lambda t: {"ContentTime": f"1010{5 * t:02}"}, 5),
+        (
+            lambda t: {
+                "ContentTime": f"10100{t}",
+                "RepetitionTime": 2000,
+                "ScanningSequence": "EP",
+            },
+            2,
+        ),
+        (lambda t: {"ActualFrameDuration": 3000}, 3),
+        (lambda t: {"CineRate": 25}, 0.04),
         (lambda t: {"RepetitionTime": 2000, "EchoTime": 10 + t}, None),
     ],
 )

@@ -17,7 +17,7 @@ from .._types import Array, Window
 from .dicom_pixels import decode, has_palette
 from .dicom_time import Lookup, timing
 from .image import Image, calibration, with_skipped
-from .raw import lazy_array
+from .raw import check_claim, lazy_array
 from .settings import by_frame
 
 #: Steps that differ by less than this share count as even.
@@ -84,7 +84,7 @@ def read_dicom(path: Path) -> list[Image]:
                     groups[key].append(frame)
                     headers[key] = header
             except Exception as error:
-                series = header.get("SeriesInstanceUID") if header else None
+                series = header and _is_slice(header) and header.get("SeriesInstanceUID")
                 text = one_line(error)
                 broken[series or file] = text if file.name in text else f"{file.name}: {text}"
     images = []
@@ -101,6 +101,15 @@ def read_dicom(path: Path) -> list[Image]:
     return with_skipped(images, list(broken.values()))
 
 
+def _class(header: Any) -> Any:
+    return header.get("SOPClassUID") or header.file_meta.get("MediaStorageSOPClassUID")
+
+
+def _is_slice(header: Any) -> bool:
+    """Whether a series is incomplete without it. A maker's own object only lies beside one."""
+    return "PixelData" in header or not getattr(_class(header), "is_private", False)
+
+
 def _alike(orientation: tuple[float, ...], seen: list[tuple[float, ...]]) -> tuple[float, ...]:
     """The first orientation that differs from this one by no more than rounding."""
     for other in seen:
@@ -114,7 +123,7 @@ def _frames(file: Path, header: Any) -> list[_Frame]:
     if not any(
         tag in header for tag in ("PixelData", "FloatPixelData", "DoubleFloatPixelData")
     ):
-        kind = header.get("SOPClassUID") or header.file_meta.get("MediaStorageSOPClassUID")
+        kind = _class(header)
         private = kind is not None and kind.is_private and "Rows" not in header
         if kind is None or "Image Storage" in kind.name or (kind.name == kind and not private):
             raise ValueError(f"{file.name} holds no pixels; it is truncated or is not DICOM.")
@@ -122,9 +131,8 @@ def _frames(file: Path, header: Any) -> list[_Frame]:
     count = int(header.get("NumberOfFrames") or 1)
     syntax = header.file_meta.get("TransferSyntaxUID")
     packed = syntax and (syntax.is_compressed or syntax.is_deflated)
-    needed = 8 * count if packed else pixels.utils.get_expected_length(header)
-    if needed > file.stat().st_size:
-        raise ValueError(f"{file.name} is truncated: it is smaller than its header claims.")
+    check_claim(file, (pixels.utils.get_expected_length(header),), np.uint8, bool(packed))
+    check_claim(file, (count,), np.uint64)  # However well it is packed, a frame has a header.
     return [_frame(file, header, index, count) for index in range(count)]
 
 
@@ -169,10 +177,19 @@ def _frame(file: Path, header: Any, index: int, count: int) -> _Frame:
         float(value("PixelValueTransformationSequence", "RescaleIntercept", 0)),
         pixels.utils.pixel_dtype(header),
         int(header.get("BitsStored") or 32),
-        (int(moment or 0), int(header.get("InstanceNumber") or 0), file.name, index),
+        (int(moment or 0), *_sequence(header), file.name, index),
         _kind(header, value),
         value,
     )
+
+
+def _sequence(header: Any) -> tuple[Any, ...]:
+    """Some scanners number the slices of each volume afresh."""
+    instance, acquisition = (
+        int(header.get(f"{x}Number") or 0) for x in ("Instance", "Acquisition")
+    )
+    clock = (str(header.get(f"Acquisition{x}") or "") for x in ("DateTime", "Date", "Time"))
+    return instance, acquisition, *clock
 
 
 def _kind(header: Any, value: Lookup) -> tuple[str, ...]:
@@ -197,7 +214,7 @@ def _volume(path: Path, frames: list[_Frame], header: Any) -> Image:
     grid, geometry, step = [frames], dict[str, Any](), first.thickness
     if first.position is not None:
         grid, geometry, step = _place(frames)
-    elif "FrameTime" in header or "FrameTimeVector" in header:
+    elif any(tag in header for tag in ("FrameTime", "FrameTimeVector", "CineRate")):
         grid = [[frame] for frame in frames]
 
     if header.get("PhotometricInterpretation") == "MONOCHROME1":

@@ -5,12 +5,14 @@ from contextlib import suppress
 from itertools import accumulate
 from typing import Any
 
+import numpy as np
 from pydicom.valuerep import DT, TM
 
 from .settings import number, time_step
 
 #: value(functional group, keyword) for one frame.
 Lookup = Callable[[str, str], Any]
+DAY = 86400
 _CONTENT = "FrameContentSequence"
 
 
@@ -43,17 +45,26 @@ _STAMPS: list[tuple[str, str, Callable[[Any], float]]] = [
 ]
 
 
+def _stamps(
+    frames: Sequence[Lookup], group: str, name: str, seconds: Callable[[Any], float]
+) -> list[float]:
+    """From the first frame, if every frame has this tag and it rises."""
+    with suppress(TypeError, ValueError, AssertionError):
+        found = np.array([seconds(value(group, name)) for value in frames])
+        if seconds is _clock:
+            found = np.unwrap(found, period=DAY)
+        if (np.diff(found) > 0).all():
+            return list(map(float, found - found[0]))
+    return []
+
+
 def timing(frames: Sequence[Lookup]) -> tuple[float | None, list[float]]:
     """The step in seconds and the stamps, from one slice's frames in their order."""
-    first, stamps = frames[0], list[float]()
+    first = frames[0]
     echoes = (v("MREchoSequence", "EffectiveEchoTime") or v("", "EchoTime") for v in frames)
     if len({*map(str, echoes)}) > 1:
         return None, []
-    for group, name, seconds in _STAMPS:
-        with suppress(TypeError, ValueError, AssertionError):
-            found = [seconds(value(group, name)) for value in frames]
-            if not stamps and found == sorted({*found}):
-                stamps = [moment - found[0] for moment in found]
+    stamps = next(filter(None, (_stamps(frames, *tag) for tag in _STAMPS)), [])
     vector = first("", "FrameTimeVector")
     if vector and len(vector) == len(frames):
         stamps = list(accumulate(map(_milliseconds, vector)))
@@ -72,5 +83,15 @@ def timing(frames: Sequence[Lookup]) -> tuple[float | None, list[float]]:
         abs(measured / repetition - 1) < 0.02 if measured else planar and not stamps
     ):
         return repetition, stamps
-    step = given("", "FrameTime") or measured or given("", "TemporalResolution")
-    return step or (None if stamps or first("", "ScanningSequence") else repetition), stamps
+    rate = number(first("", "CineRate"), 1e-6)
+    steps = (
+        given("", "FrameTime"),
+        measured,
+        given("", "TemporalResolution"),
+        rate and 1 / rate,
+        None if stamps else given("", "ActualFrameDuration"),
+        None if stamps or first("", "ScanningSequence") else repetition,
+        # Last, since it may be when the image was computed.
+        None if stamps else time_step(_stamps(frames, "", "ContentTime", _clock)),
+    )
+    return next(filter(None, steps), None), stamps

@@ -2,6 +2,7 @@
 
 import os
 import re
+import warnings
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
@@ -54,6 +55,8 @@ def read(
             f"{path} holds {len(images)} series; pass series=0 to {len(images) - 1}, "
             "or use read_all."
         )
+    for reason in images[0].skipped:
+        warnings.warn(f"{path}: {reason}", stacklevel=2)
     return loaded([images[series or 0]], lazy)[0]
 
 
