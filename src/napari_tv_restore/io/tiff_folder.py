@@ -12,7 +12,7 @@ import tifffile
 
 from .._types import Array, Shape
 from .axes import split
-from .image import Image
+from .image import Image, arranged, length
 from .raw import lazy_frames
 from .tiff_read import members, read_tiff
 
@@ -47,9 +47,8 @@ def _plane(path: Path) -> tuple[Shape, np.dtype[np.generic] | None] | None:
     try:
         with tifffile.TiffFile(path) as file:
             page = file.pages.first
-            several = (
-                file.pages.is_multipage or (file.imagej_metadata or {}).get("images", 1) > 1
-            )
+            others = any(not x.aspage().is_reduced for x in file.pages[1:4])  # Not thumbnails.
+            several = others or (file.imagej_metadata or {}).get("images", 1) > 1
             return None if several else (page.shape, page.dtype)
     except Exception as error:
         raise ValueError(f"{path.name} is no readable TIFF.") from error
@@ -58,72 +57,111 @@ def _plane(path: Path) -> tuple[Shape, np.dtype[np.generic] | None] | None:
 def is_stack(files: Sequence[Path]) -> bool:
     """At a glance: by the first and the last."""
     try:
-        return (
-            len(files) > 1
-            and _plane(files[0]) is not None
-            and _plane(files[0]) == _plane(files[-1])
-        )
+        if len(files) < 2 or (first := _plane(files[0])) is None or first != _plane(files[-1]):
+            return False
     except ValueError:
         return False
+    return _is_one_set(files) or not (members(files[0])[1:] or members(files[-1])[1:])
+
+
+def _is_one_set(files: Sequence[Path]) -> bool:
+    """Whether the first one's header says how they all fit together."""
+    return {*files} <= {*members(files[0])}
 
 
 def read_planes(folder: Path, files: Sequence[Path]) -> list[Image]:
-    if len(files) == 1 or {*files} <= {*members(files[0])}:
-        return read_tiff(files[0])  # Its own header says how they fit together.
-    expected = _plane(files[0])
-    for file in files:
-        if (own := _plane(file)) is None or own != expected:
-            why = (
-                "has several planes"
-                if own is None
-                else f"differs from {files[0].name} in size or type"
-            )
-            raise ValueError(
-                f"its TIFFs are not the planes of one stack: {file.name} {why}. "
-                "Read them one by one."
-            )
-    first = read_tiff(files[0])[0]
+    if len(files) == 1 or _is_one_set(files):
+        return read_tiff(files[0])
+    _check_alike(files)
+    first = _read_one(files[0])
     sizes, plane = _named_axes(files, first.axes), first.data.shape
     how = f"{' x '.join(sizes)}, as their names say" if sizes else "slices"
-    note = (
+    notes = [
         f"Its {len(files)} TIFFs are taken as {how}, from {files[0].name} to {files[-1].name}."
-    )
-    counts = tuple(sizes.values()) or (len(files),)
-    read = partial(_read, tuple(files), counts)
-    data = lazy_frames(folder, (*counts, *plane), first.data.dtype, len(plane), read, files)
+    ]
+    if any(len({*np.diff(numbers)}) > 1 for numbers in _numbers(files).values()):
+        notes.append("The numbers in their names have gaps, so some may be missing.")
     # What the first file says of its channel holds for the others only if there is just one.
     shared = Image(first.data, first.axes, unit=first.unit) if "C" in sizes else first
-    return [
-        replace(
-            shared,
-            data=part.data,
-            axes=part.axes,
-            spacing={axis: step for axis, step in first.spacing.items() if axis in "YX"},
-            axes_guessed=len(sizes) < 2,
-            notes=(*first.notes, note),
-            recipe=None,
-            planes={},
+    shared = replace(
+        shared, axes_guessed=len(sizes) < 2, notes=(*first.notes, *notes), recipe=None
+    )
+
+    sizes = sizes or {"Z": len(files)}
+    counts = tuple(sizes.values())
+    read = partial(_read, tuple(files), counts)
+    data = lazy_frames(folder, (*counts, *plane), first.data.dtype, len(plane), read, files)
+    numbers = np.arange(len(files)).reshape(*counts, 1, 1)
+    parts = zip(
+        split(data, [*sizes, *first.axes]), split(numbers, [*sizes, *"YX"]), strict=True
+    )
+    images = []
+    for part, own in parts:
+        planes = _recorded(files, own.image()) if first.planes else {}
+        spacing = {a: step for a, step in first.spacing.items() if a in part.axes}
+        images.append(
+            replace(shared, data=part.data, axes=part.axes, spacing=spacing, planes=planes)
         )
-        for part in split(data, [*(sizes or "Z"), *first.axes])
-    ]
+    return images
+
+
+def _check_alike(files: Sequence[Path]) -> None:
+    expected = _plane(files[0])
+    for file in files:
+        if (own := _plane(file)) is None:
+            why = "has several planes"
+        elif own != expected:
+            why = f"differs from {files[0].name} in size or type"
+        elif file in (files[0], files[-1]) and members(file)[1:]:
+            why = "belongs to a set of its own"
+        else:
+            continue
+        raise ValueError(
+            f"its TIFFs are not the planes of one stack: {file.name} {why}. "
+            "Read them one by one."
+        )
+
+
+def _recorded(files: Sequence[Path], numbers: Image) -> dict[str, Array]:
+    """The times and places that all of some files give. `numbers` says which lies where."""
+    index = arranged(numbers, "TCZYX", fill="TCZ").data[..., 0, 0]
+    each = [_read_one(files[number]).planes for number in index.ravel()]
+    return {
+        name: np.reshape([own[name].flat[0] for own in each], index.shape)
+        for name in each[0]
+        if all(name in own for own in each)
+    }
+
+
+def _numbers(files: Sequence[Path]) -> dict[int, list[int]]:
+    """By their place in the names, the numbers that vary, if nothing else does."""
+    keys = [natural(file) for file in files]
+    if len({tuple(key[::2]) for key in keys}) > 1:
+        return {}
+    each = {at: sorted({int(key[at]) for key in keys}) for at in range(1, len(keys[0]), 2)}
+    return {at: numbers for at, numbers in each.items() if len(numbers) > 1}
 
 
 def _named_axes(files: Sequence[Path], taken: str) -> dict[str, int]:
     """The axes that names like t01_z03_ch2 spell out, if every combination is there."""
-    keys = [natural(file) for file in files]
-    if len({tuple(key[::2]) for key in keys}) > 1:
-        return {}
     sizes: dict[str, int] = {}
-    for position in range(1, len(keys[0]), 2):
-        if (count := len({key[position] for key in keys})) > 1:
-            word = re.findall("[a-z]+", str(keys[0][position - 1]))[-1:]
-            axis = next((a for a, words in _WORDS.items() if word and word[0] in words), None)
-            if axis is None or axis in (*sizes, *taken):
-                return {}
-            sizes[axis] = count
+    for at, numbers in _numbers(files).items():
+        word = ["", *re.findall("[a-z]+", str(natural(files[0])[at - 1]))][-1]
+        axis = next((axis for axis, words in _WORDS.items() if word in words), None)
+        if axis is None or axis in (*sizes, *taken):
+            return {}
+        sizes[axis] = len(numbers)
     return sizes if math.prod(sizes.values()) == len(files) else {}
+
+
+def _read_one(file: Path) -> Image:
+    """Without the axes of length 1 that a plane may have been saved with."""
+    image = read_tiff(file)[0]
+    axes = "".join(a for a in image.axes if a in "YX" or length(image, a) > 1)
+    index = tuple(slice(None) if a in axes else 0 for a in image.axes)
+    return replace(image, data=image.data[index], axes=axes)
 
 
 def _read(files: tuple[Path, ...], counts: Shape, index: Shape) -> Array:
     file = files[np.ravel_multi_index(index, counts)]
-    return np.asarray(read_tiff(file)[0].data.compute(scheduler="synchronous"))
+    return np.asarray(_read_one(file).data.compute(scheduler="synchronous"))
