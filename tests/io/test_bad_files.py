@@ -153,6 +153,28 @@ def test_absurd_png_dicom_and_zarr(tmp_path):
     refusal(path, "claims")
 
 
+def test_an_absurd_size_of_compressed_planes_is_refused_on_opening(tmp_path):
+    dicom(tmp_path / "a.dcm")
+    file = pydicom.dcmread(tmp_path / "a.dcm")
+    file.compress(pydicom.uid.RLELossless)
+    file.Rows = file.Columns = 30000
+    file.save_as(tmp_path / "a.dcm")
+    tifffile.imwrite(tmp_path / "a.tif", DATA[0], compression="zlib", metadata=None)
+    with tifffile.TiffFile(tmp_path / "a.tif", mode="r+") as file:
+        for tag in ("ImageWidth", "ImageLength", "RowsPerStrip"):
+            file.pages[0].tags[tag].overwrite(30000)
+    for name in ("a.dcm", "a.tif"):
+        with pytest.raises(ValueError, match="claims"):
+            io.read(tmp_path / name, lazy=True)
+
+
+def test_a_blank_image_may_pack_into_next_to_nothing(tmp_path):
+    blank = np.zeros((4096, 4096), "u2")
+    tifffile.imwrite(path := tmp_path / "a.tif", blank, compression="zstd", rowsperstrip=4096)
+    assert blank.nbytes > 10**4 * path.stat().st_size
+    assert io.read(path).data.shape == blank.shape
+
+
 @pytest.mark.parametrize("name", OUTPUTS)
 def test_a_failed_write_changes_nothing(tmp_path, name):
     def fail(block):

@@ -134,7 +134,9 @@ def test_a_large_image_gets_a_pyramid(tmp_path, values):
     np.testing.assert_allclose(levels[1].data[..., :1050], expected)
 
 
-@pytest.mark.parametrize("shape", [[4 * 10**7, 64, 64], [2, 10**8, 10**8]])
+@pytest.mark.parametrize(
+    "shape", [[2, 4 * 10**6, 4 * 10**5], [4 * 10**7, 64, 64], [2, 10**8, 10**8]]
+)
 def test_an_absurd_claim_is_refused(shape, tmp_path):
     io.write(io.Image(np.ones((2, 64, 64)), "ZYX"), tmp_path / "a.zarr")
     file = tmp_path / "a.zarr/scale0/image/zarr.json"

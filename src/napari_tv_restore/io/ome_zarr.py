@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import replace
 from functools import partial
+from itertools import islice
 from pathlib import Path
 from typing import Any
 
@@ -15,12 +16,12 @@ from ..run.memory import available_memory
 from .axes import split
 from .image import STAMP, Image, arranged, per_channel, stamp, unstamp
 from .looks import Look
-from .raw import check_planes, lazy_array
+from .raw import MOST_COMPRESSION, check_planes, lazy_array
 
 CHUNK_SIDE = 1024
 MANY_CHUNKS, JOINED_BYTES = 10**5, 2**26
-#: Missing chunks are allowed, so only a size that no instrument reaches shows damage.
-MOST_BYTES = 1e14
+#: Missing chunks are allowed, so they show damage only in a store that claims more than this.
+VAST_BYTES = 1e13
 
 
 def read_zarr(path: Path) -> list[Image]:
@@ -95,6 +96,18 @@ def _chunks(array: Any) -> Shape:
     return tuple(chunks.tolist())
 
 
+def _check_size(path: Path, array: Any) -> None:
+    check_planes(math.prod(array.shape[:-2]))
+    piece = math.prod(array.shards or array.chunks) * array.dtype.itemsize
+    least = int(array.nbytes / piece / MOST_COMPRESSION) if array.nbytes > VAST_BYTES else 0
+    present = sum(1 for _ in islice((path / array.path).rglob("*"), least))
+    if present < least or math.prod(array.chunks) * array.dtype.itemsize > available_memory():
+        raise ValueError(
+            f"its header claims {array.shape} pixels in chunks of {array.chunks}, "
+            "which it does not hold."
+        )
+
+
 def _images(path: Path, group: Any) -> Iterator[Image]:
     multiscale = _attributes(group)["multiscales"][0]
     finest = multiscale["datasets"][0]
@@ -104,14 +117,7 @@ def _images(path: Path, group: Any) -> Iterator[Image]:
     axes = [{"name": axis} if isinstance(axis, str) else axis for axis in axes]
     if len(axes) != array.ndim:
         raise ValueError(f"it names {len(axes)} axes, but its array has {array.ndim}.")
-    check_planes(math.prod(array.shape[:-2]))
-    if (
-        math.prod(array.chunks) * array.dtype.itemsize > available_memory()
-        or array.nbytes > MOST_BYTES
-    ):
-        raise ValueError(
-            f"its header claims {array.shape} pixels, in chunks of {array.chunks}."
-        )
+    _check_size(path, array)
     data = lazy_array(path, array.shape, array.dtype, _chunks(array), partial(_read, array))
 
     # From version 0.6, a transform with an output leads to some other system.
@@ -192,8 +198,9 @@ def create_zarr(path: Path, image: Image, dtype: np.dtype[Any]) -> tuple[Image, 
     ome: Any = group.attrs["ome"]
     if channels := _omero_channels(image):
         ome = {**ome, "omero": {"channels": channels}}
-    if image.well or image.name:
-        ome["multiscales"][0]["name"] = image.name or image.well
+    well = "" if (image.well or "") in image.name else image.well
+    if name := f"{image.name} {well}".strip():
+        ome["multiscales"][0]["name"] = name
     group.attrs.update({"ome": ome, STAMP: stamp(image)})
     array: Any = group[ome["multiscales"][0]["datasets"][0]["path"]]
     return replace(image, data=da.asarray(image.data).rechunk(array.chunks)), array

@@ -22,6 +22,8 @@ CHUNK_SIDE = 4096
 MAX_PLANES = 5 * 10**6
 #: So is one that claims so many times the file's size.
 MOST_COMPRESSION = 5000
+#: Unless it is no more than this, since a blank image packs into next to nothing.
+HARMLESS_BYTES = 2**27
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,7 +56,8 @@ def check_claim(
     path: Path, shape: Shape, dtype: Any, compressed: bool = False, offset: int = 0
 ) -> None:
     size, claimed = path.stat().st_size, offset + math.prod(shape) * np.dtype(dtype).itemsize
-    if min(shape) < 1 or claimed > size * (MOST_COMPRESSION if compressed else 1):
+    room = max(size * MOST_COMPRESSION, HARMLESS_BYTES) if compressed else size
+    if min(shape) < 1 or claimed > room:
         raise ValueError(
             f"its header claims {claimed:,} bytes, but it has {size:,}; "
             "it is truncated or damaged."

@@ -133,6 +133,7 @@ def _pixels(path: Path, index: int, series: Any) -> ArrayLike:
     segment, files = math.prod(page.chunks) * series.dtype.itemsize, {path}
     if segment > available_memory() or len(page.dataoffsets) < math.prod(page.chunked):
         raise ValueError(f"its header claims planes of {page.shape}, which it does not hold.")
+    check_claim(Path(page.parent.filehandle.path), page.chunks, series.dtype, compressed=True)
     if len(series.pages) * math.prod(page.shape) < math.prod(series.shape):
         raise ValueError("it is truncated: some of its planes are missing.")
     for plane in series.pages:

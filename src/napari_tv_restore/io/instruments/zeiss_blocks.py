@@ -60,9 +60,7 @@ class BlockFile:
 
     def _scenes(self, path: Path) -> list[Scene]:
         """A scene's grey channels and its colour ones make two, as they fit no one array."""
-        entries = [
-            e for e in self.czi.subblock_directory if tuple(e.shape) == tuple(e.stored_shape)
-        ]
+        entries = filter(_is_full_size, self.czi.subblock_directory)
         found, axes = defaultdict(list), list[str]()
         for entry in sorted(entries, key=lambda e: e.mosaic_index or 0):
             own = getattr(entry, "dims", None) or entry.axes
@@ -93,6 +91,16 @@ class BlockFile:
         if hasattr(entry, "data_segment") and entry.compression in (ZSTD, ZSTD_WITH_HEADER):
             return _unzstd(bytes(segment.data(raw=True)), entry).reshape(block.shape)[..., ::-1]
         return np.reshape(segment.data(), block.shape)
+
+
+def _is_full_size(entry: Any) -> bool:
+    """A pyramid's blocks cover more than they store, along both X and Y."""
+    stretched = np.count_nonzero(np.greater(entry.shape, entry.stored_shape))
+    if stretched == 1 and not entry.pyramid_type:
+        raise ValueError(
+            f"its header claims a block of {entry.shape}, but it has {entry.stored_shape}."
+        )
+    return tuple(entry.shape) == tuple(entry.stored_shape)
 
 
 def _unzstd(packed: bytes, entry: Any) -> Array:
