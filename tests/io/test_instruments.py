@@ -4,6 +4,7 @@ import bz2
 import gzip
 import struct
 import sys
+import tracemalloc
 
 import mrcfile
 import numpy as np
@@ -72,7 +73,9 @@ def test_each_lif_tile_has_its_own_place_and_times(axes, times, tmp_path, values
 def test_a_lif_that_was_stopped_early(tmp_path, values, check):
     data = values(3, 4, 5, 6, dtype="u1")
     write_lif(path := tmp_path / "a.lif", data, "TZYX", claimed=(50, 4, 5, 6))
-    assert check(path, data, "TZYX").notes == ("It was stopped after 12 of 200 frames.",)
+    image = check(path, data, "TZYX")
+    assert image.notes == ("It was stopped after 12 of 200 frames.",)
+    assert image.planes["DeltaT"][1].tolist() == [[4, 5, 6, 7]]
 
 
 @pytest.mark.parametrize(("ending", "pack"), [(".gz", gzip.compress), (".bz2", bz2.compress)])
@@ -117,6 +120,7 @@ def test_nd2_positions(compressed, tmp_path, values, check):
     image = check(path, data[:, 1], "TZCYX", series=1)
     assert (image.name, image.spacing) == ("A2", {"X": 0.3, "Y": 0.3, "Z": 0.5, "T": 8})
     assert image.planes["PositionX"].ravel().tolist() == [100] * 3
+    assert image.planes["DeltaT"][1].tolist() == [[12, 13, 14, 15]]
     # The Airy disk is 1.2 um wide, and 24 um at the pinhole, which is 36.
     assert image.optics[1] == psf.Optics("confocal", 0.61, 0.6, 1.0, pinhole=1.5)
 
@@ -167,6 +171,28 @@ def test_an_absurd_size_is_refused(name, tmp_path):
         path.write_bytes(struct.pack("<3i", *[2**30] * 3) + path.read_bytes()[12:])
     with pytest.raises(ValueError, match="header"):
         io.read(path, lazy=True)
+
+
+def test_an_absurd_extended_header_takes_no_memory(tmp_path):
+    WRITERS["a.mrc"](path := tmp_path / "a.mrc")
+    content = path.read_bytes()
+    path.write_bytes(content[:92] + struct.pack("<i", 2**30) + content[96:])
+    tracemalloc.start()
+    with pytest.raises(ValueError, match="claims"):
+        io.read(path)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < 2**28
+
+
+def test_a_czi_block_of_a_wrong_size_is_not_taken_for_a_pyramid(tmp_path):
+    WRITERS["a.czi"](path := tmp_path / "a.czi")
+    content = bytearray(path.read_bytes())
+    entry = content.index(b"X\0\0\0", content.index(b"ZISRAWDIRECTORY") + 160)
+    struct.pack_into("<i", content, entry + 8, 10**8)
+    path.write_bytes(content)
+    with pytest.raises(ValueError, match="claims"):
+        io.read(path)
 
 
 def test_a_missing_library_names_the_extra(tmp_path, monkeypatch):

@@ -12,7 +12,7 @@ from .._types import Array, ArrayLike
 from ..api import Recipe
 from ..plan.file_format import from_dict, to_dict
 from ..psf import Optics
-from .looks import Look
+from .looks import COLOURS, Look
 
 Value = TypeVar("Value")
 #: The key of our own entry in a file's metadata.
@@ -111,19 +111,20 @@ def arranged(image: Image, order: str, fill: str = "") -> Image:
 
     Colour becomes channels if the order has no S.
     """
-    data, axes, names = image.data, image.axes, image.channel_names
+    data, axes, names, looks = image.data, image.axes, image.channel_names, image.looks
     if "S" in axes and "S" not in order:
         if "C" in axes:
             raise ValueError("This format cannot hold both channels and colour; use OME-TIFF.")
         count = length(image, "S")
         names = ("red", "green", "blue", "alpha")[:count] if count in (3, 4) else ()
+        looks = tuple(Look(COLOURS.get(name)) for name in names)
         axes = axes.replace("S", "C")
     for letter in fill:
         if letter not in axes:
             data, axes = data[None], letter + axes
     wanted = "".join(a for a in order if a in axes)
     data = data.transpose([axes.index(a) for a in wanted])
-    return replace(image, data=data, axes=wanted, channel_names=names)
+    return replace(image, data=data, axes=wanted, channel_names=names, looks=looks)
 
 
 def rescaled(image: Image, steps: dict[str, float], unit: str | None) -> Image:
@@ -237,7 +238,7 @@ def unstamp(image: Image, text: object) -> Image:
             or image.optics,
             planes=image.planes
             or {k: np.array(v, float, ndmin=3) for k, v in entries.get("planes", {}).items()},
-            well=image.well or entries.get("well"),
+            well=entries.get("well") or image.well,
             looks=_looks(image, [Look(**look) for look in entries.get("looks", ())]),
         )
     except (ValueError, KeyError, TypeError) as error:

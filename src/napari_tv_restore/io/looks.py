@@ -22,7 +22,7 @@ _RAMP = np.linspace(0, 1, 256)
 
 @dataclass(frozen=True)
 class Look:
-    #: As "#rrggbb": the colour of the brightest value.
+    #: As "#rrggbb": the colour of the highest value, or of the lowest if that is black.
     color: str | None = None
     #: 256 RGB triples in hexadecimal, unless they are a plain ramp from black to `color`.
     table: str | None = None
@@ -48,7 +48,7 @@ class Look:
     def of_table(cls, table: Array, name: str | None = None) -> "Look":
         """From 256 x 3 bytes."""
         table = np.ascontiguousarray(table, np.uint8)
-        color = "#" + table[-1].tobytes().hex()
+        color = "#" + table[-1 if table[-1].any() else 0].tobytes().hex()
         if np.abs(table - np.outer(_RAMP, table[-1])).max() <= 1.5:
             return cls(color)
         return cls(color, table.tobytes().hex(), name)

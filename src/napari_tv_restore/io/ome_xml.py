@@ -3,6 +3,7 @@
 import math
 from contextlib import suppress
 from dataclasses import replace
+from string import ascii_uppercase
 from typing import Any
 from xml.etree import ElementTree
 
@@ -14,6 +15,9 @@ from .image import RECORDED, Image, calibration, in_unit, length, unstamp
 from .looks import Look
 from .raw import check_planes
 from .settings import known, number, optics_of, time_step
+
+#: The names of a plate's rows.
+ROWS = [*ascii_uppercase, *("A" + letter for letter in ascii_uppercase)]
 
 
 def companion(xml: str | None) -> str | None:
@@ -82,7 +86,7 @@ def _well(root: Any, image: str | None) -> str | None:
     for well in root.iterfind("{*}Plate/{*}Well"):
         if any(ref.get("ID") == image for ref in well.iterfind(".//{*}ImageRef")):
             row, column = int(well.get("Row")), int(well.get("Column"))
-            return f"{'A' * (row // 26)}{chr(ord('A') + row % 26)}/{column + 1}"
+            return f"{ROWS[row] if row < len(ROWS) else row + 1}/{column + 1}"
     return None
 
 
@@ -91,14 +95,14 @@ def _ome_optics(channel: dict[str, str], lens: dict[str, str]) -> Optics:
         1000 * in_unit(number(channel.get(name)) or 0, channel.get(f"{name}Unit", "nm"), "µm")
         for name in ("EmissionWavelength", "ExcitationWavelength")
     )
-    words = " ".join(lens.get(key, "") for key in ("Model", "Immersion", "Medium"))
     return optics_of(
         channel.get("AcquisitionMode"),
         lens.get("LensNA"),
         lens.get("RefractiveIndex"),
-        words,
+        lens.get("Model"),
         emission,
         excitation,
+        immersion=lens.get("Medium") or lens.get("Immersion"),
     )
 
 
@@ -112,7 +116,9 @@ def _ome_planes(image: Image, planes: list[dict[str, str]]) -> dict[str, Array]:
                 own = plane.get(f"{name}Unit", unit).replace("reference frame", unit)
                 index = tuple(int(plane[f"The{axis}"]) for axis in "TCZ")
                 values[index] = in_unit(float(plane[name]), own, unit)
-        for part in (values, values[:, :1, :1], values[:1, :1, :1]):
+        # One value stands for all time points only if no other contradicts it.
+        steady = name != "DeltaT" and len({*values[np.isfinite(values)]}) == 1
+        for part in (values, values[:, :1, :1], *[values[:1, :1, :1]] * steady):
             if name not in found and np.isfinite(part).all():
                 found[name] = part
     return found

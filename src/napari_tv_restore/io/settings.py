@@ -10,12 +10,13 @@ import numpy as np
 from .._types import Array
 from ..psf import Optics
 
+OIL = 1.515
 _MEDIA = {
-    "oil": 1.515,
+    "(?<!silicone)(?<!silicone )oil": OIL,
     "glyc": 1.46,
     "sil": 1.406,
     "water|\\bw\\b|\\bwi\\b": 1.333,
-    "air|dry": 1.0,
+    "\\bair\\b|dry": 1.0,
 }
 #: Next to no objective has this aperture in anything but oil.
 OIL_NA = 1.35
@@ -31,6 +32,12 @@ def number(value: Any, low: float = -math.inf, high: float = math.inf) -> float 
     return found if math.isfinite(found) and low <= found <= high else None
 
 
+def _medium(text: str) -> float | None:
+    """Its index, unless the text names several, as a multi-immersion objective's does."""
+    found = [index for words, index in _MEDIA.items() if re.search(words, text.lower())]
+    return found[0] if len(found) == 1 else None
+
+
 def optics_of(
     mode: str | None = None,
     na: Any = None,
@@ -39,17 +46,18 @@ def optics_of(
     emission: Any = None,
     excitation: Any = None,
     pinhole: Any = None,
+    immersion: str | None = None,
 ) -> Optics:
-    """Wavelengths are in nanometres. `objective` is any text about it or its immersion."""
+    """Wavelengths are in nanometres. `objective` is its name, and `immersion` a word."""
     mode, objective = (mode or "").lower(), (objective or "").lower()
     modality = (
         "confocal" if "confocal" in mode else "widefield" if "widefield" in mode else None
     )
     named = re.search(r"x\s*/\s*(\d\.\d+)", objective)
     na = number(na, 0.01, 2) or number(named and named[1], 0.01, 2)
-    medium = next((n for words, n in _MEDIA.items() if re.search(words, objective)), None)
+    medium = _medium(immersion or "") or _medium(objective)
     usable = (n for n in (number(index, 1, 3), medium) if n and n > (na or 0))
-    index = next(usable, _MEDIA["oil"] if OIL_NA <= (na or 0) < _MEDIA["oil"] else None)
+    index = next(usable, OIL if OIL_NA <= (na or 0) < OIL else None)
     waves = (number(wave, 100, 3000) for wave in (emission, excitation))
     emission, excitation = (wave and round(wave / 1000, 6) for wave in waves)
     return Optics(modality, na, emission, index, excitation, number(pinhole, 0.01, 10))

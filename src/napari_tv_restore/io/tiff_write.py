@@ -1,6 +1,5 @@
 """Lay out OME and ImageJ TIFFs, uncompressed so that workers can fill them in parallel."""
 
-import re
 import warnings
 from pathlib import Path
 from typing import Any
@@ -8,11 +7,11 @@ from typing import Any
 import numpy as np
 import tifffile
 
-from .image import RECORDED, Image, arranged, length, per_channel, recorded, stamp
+from .image import Image, arranged, length, per_channel, stamp
+from .ome_write import completed, image_metadata
 from .raw import RawArray
 
 CLASSIC_LIMIT = 2**32 - 2**26
-_NOT_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
 
 
 def _size(image: Image, dtype: np.dtype[Any]) -> int:
@@ -51,40 +50,12 @@ def create_ome(
                 image = arranged(image, leading + "YXS")
             else:
                 image = arranged(image, leading + "C" * ("C" not in leading) + "YX")
-            targets.append((image, _allocate(file, path, image, dtype, metadata=_ome(image))))
+            metadata = image_metadata(image)
+            targets.append((image, _allocate(file, path, image, dtype, metadata=metadata)))
+    xml = str(tifffile.tiffcomment(path))
+    if (whole := completed(xml, images)) != xml:
+        tifffile.tiffcomment(path, whole.encode())
     return targets
-
-
-def _ome(image: Image) -> dict[str, Any]:
-    def text(value: str) -> str:
-        return _NOT_XML.sub("\ufffd", value)
-
-    metadata: dict[str, Any] = {"Description": stamp(image)}
-    if image.name:
-        metadata["Name"] = text(image.name)
-    unit = {"um": "µm", "mm": "mm", None: "pixel"}[image.unit]
-    for axis, step in image.spacing.items():
-        field, name = ("TimeIncrement", "s") if axis == "T" else (f"PhysicalSize{axis}", unit)
-        metadata |= {field: step, f"{field}Unit": name}
-    channels: list[dict[str, Any]] = [{} for _ in range(length(image, "C"))]
-    for channel, name in zip(channels, per_channel(image, image.channel_names), strict=False):
-        channel["Name"] = text(name)
-    for channel, look in zip(channels, per_channel(image, image.looks), strict=False):
-        if look.color:
-            channel["Color"] = int.from_bytes(bytes.fromhex(look.color[1:] + "ff"), signed=True)
-    for channel, optics in zip(channels, per_channel(image, image.optics), strict=False):
-        waves = {"Emission": optics.wavelength, "Excitation": optics.excitation}
-        channel |= {f"{k}Wavelength": round(1000 * w, 3) for k, w in waves.items() if w}
-        if optics.modality == "widefield":  # OME has no mode that is simply confocal.
-            channel["AcquisitionMode"] = "WideField"
-    metadata["Channel"] = channels
-    order = sorted("TCZ", key=image.axes.find)
-    for name, values in recorded(image).items():
-        values = np.broadcast_to(values, [length(image, axis) for axis in "TCZ"])
-        values = values.transpose(["TCZ".index(axis) for axis in order]).ravel()
-        planes = metadata.setdefault("Plane", {})
-        planes |= {name: values.tolist(), f"{name}Unit": [RECORDED[name]] * values.size}
-    return metadata
 
 
 def create_imagej(path: Path, image: Image, dtype: np.dtype[Any]) -> tuple[Image, RawArray]:

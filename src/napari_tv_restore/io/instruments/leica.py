@@ -87,13 +87,15 @@ def _stage(root: Any, setting: Any, place: dict[str, int]) -> dict[str, Array]:
 
 
 def _times(entry: Any, outer: dict[str, int], place: dict[str, int]) -> dict[str, Array]:
-    """When each time point of one series began. There is a stamp for each frame."""
+    """When one series' frames were taken, in its first channel."""
     stamps, count = entry.timestamps, math.prod(outer.values())
-    if "T" not in outer or stamps is None or len(stamps) < count:
+    if stamps is None or len(stamps) < count:
         return {}
-    own = tuple(slice(None) if a == "T" else place.get(_RENAMED.get(a, a), 0) for a in outer)
-    firsts = stamps[:count].reshape(*outer.values())[own]
-    return {"DeltaT": by_frame((firsts - stamps[0]) / np.timedelta64(1, "s"))}
+    own = [slice(None) if a in "TZ" else place.get(_RENAMED.get(a, a), 0) for a in outer]
+    seconds = (stamps[:count] - stamps[0]) / np.timedelta64(1, "s")
+    kept = [axis for axis in outer if axis in "TZ"]
+    seconds = seconds.reshape((*outer.values(),))[(*own,)].transpose(np.argsort(kept))
+    return {"DeltaT": seconds.reshape(outer.get("T", 1), 1, outer.get("Z", 1))}
 
 
 def _channels(entry: Any, root: Any, setting: Any) -> dict[str, Any]:
@@ -122,10 +124,11 @@ def _channels(entry: Any, root: Any, setting: Any) -> dict[str, Any]:
                 "widefield" if "Camera" in setting.tag else setting.tag,
                 setting.get("NumericalAperture"),
                 setting.get("RefractionIndex"),
-                f"{setting.get('ObjectiveName')} {setting.get('Immersion')}",
+                setting.get("ObjectiveName"),
                 swept.get("λ", band if (band or 0) > swept.get("Λ", 0) else None),
                 swept.get("Λ"),
                 setting.get("PinholeAiry"),
+                setting.get("Immersion"),
             )
         )
     swept_at_all = {*"λΛ"} & {*axes}

@@ -1,5 +1,6 @@
 """Nikon's ND2."""
 
+import math
 from contextlib import suppress
 from functools import partial
 from pathlib import Path
@@ -14,9 +15,11 @@ from ..image import Image
 from ..in_use import opened
 from ..looks import Look
 from ..raw import check_claim, lazy_frames
-from ..settings import by_frame, known, optics_of, time_step
+from ..settings import known, optics_of, time_step
 
 _IN_A_FRAME = "CYXS"
+#: The library is slow to describe a frame, so beyond this it is asked for first slices only.
+MOST_ASKED = 2000
 
 
 def read(path: Path) -> list[Image]:
@@ -51,7 +54,7 @@ def read(path: Path) -> list[Image]:
         images = []
         for part in split(data, [*loops, *frame], squeeze=True):
             planes = _planes(file, loops, part.place)
-            step = time_step(planes["DeltaT"].ravel()) if planes else None
+            step = time_step(planes["DeltaT"][:, 0, 0]) if planes else None
             name = [*names[part.place.get("P", 0) :], ""][0] or ""
             images.append(
                 part.image(
@@ -86,15 +89,19 @@ def _airy_units(scope: Any, nanometres: float | None) -> float | None:
 
 
 def _planes(file: Any, loops: dict[str, int], place: dict[str, int]) -> dict[str, Array]:
-    """When and where each time point began. Files of the oldest kind do not say."""
-    rows = []
+    """When each frame was taken, and where its stack began. The oldest files do not say."""
+    slices = loops.get("Z", 1) if math.prod(loops.values()) <= MOST_ASKED else 1
+    values = np.empty((4, loops.get("T", 1), 1, slices))
     with suppress(AttributeError, LookupError, TypeError):
-        for time in range(loops.get("T", 1)):
-            at = tuple({**place, "T": time}.get(axis, 0) for axis in loops)
-            first = file.frame_metadata(_number(tuple(loops.values()), at)).channels[0]
-            rows.append([first.time.relativeTimeMs / 1000, *first.position.stagePositionUm])
-        names = "DeltaT", "PositionX", "PositionY", "PositionZ"
-        return dict(zip(names, map(by_frame, np.transpose(rows)), strict=True))
+        for time, z in np.ndindex(values.shape[1], slices):
+            at = tuple({**place, "T": time, "Z": z}.get(axis, 0) for axis in loops)
+            own = file.frame_metadata(_number(tuple(loops.values()), at)).channels[0]
+            values[:, time, 0, z] = (
+                own.time.relativeTimeMs / 1000,
+                *own.position.stagePositionUm,
+            )
+        places = zip("XYZ", values[1:, ..., :1], strict=True)
+        return {"DeltaT": values[0], **{f"Position{axis}": at for axis, at in places}}
     return {}
 
 

@@ -92,10 +92,11 @@ def _optics(channel: Any, root: Any) -> Optics:
         channel.findtext("AcquisitionMode"),
         lens.findtext("LensNA"),
         lens.findtext("ImmersionRefractiveIndex") or settings.findtext("RefractiveIndex"),
-        f"{lens.get('Name')} {lens.findtext('Immersion')}",
+        lens.get("Name"),
         channel.findtext("EmissionWavelength"),
         channel.findtext("ExcitationWavelength"),
         channel.findtext("PinholeSizeAiry"),
+        settings.findtext("Medium") or lens.findtext("Immersion"),
     )
 
 
