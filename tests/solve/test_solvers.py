@@ -71,7 +71,9 @@ def test_steered_kernels_minimise_the_steered_energy(shape, rng, monkeypatch):
 
 
 @pytest.mark.parametrize("periodic", [True, False])
-@pytest.mark.parametrize(("shape", "scales"), LAYOUTS)
+@pytest.mark.parametrize(
+    ("shape", "scales"), [*LAYOUTS, ((3, 17, 65), (0.5, 1, 1)), ((1, 2, 128), (0, 1, 1))]
+)
 def test_gaussian_filter_matches_scipy(shape, scales, periodic):
     block, mode = noisy(shape, size=1), "wrap" if periodic else "reflect"
     expected = ndimage.gaussian_filter(block, 3 * np.array(scales), mode=mode)

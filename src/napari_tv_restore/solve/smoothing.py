@@ -8,10 +8,11 @@ import numpy as np
 
 from .._types import Array
 from .jit import helper, kernel
+from .lanes import WIDTH, load, store
 from .operators import Grid
 from .threads import share
 
-STRIP = 528
+STRIP = 512
 
 
 def gaussian_filter(block: Array, pixels: float, grid: Grid) -> Array:
@@ -21,14 +22,19 @@ def gaussian_filter(block: Array, pixels: float, grid: Grid) -> Array:
     for axis, taps in enumerate(deep):
         if len(taps) > 1:
             stacks = block.reshape(math.prod(shape[:axis]), shape[axis], -1)
-            block = np.empty_like(stacks)
+            block, indices = (
+                np.empty_like(stacks),
+                _indices(shape[axis], len(taps), grid.periodic),
+            )
             for stack, out in zip(stacks, block, strict=True):
-                _across_planes(stack, taps, grid.periodic, out)
+                _across_planes(stack, taps, indices, out)
     if len(ty) > 1 or len(tx) > 1 or all(len(taps) == 1 for taps in deep):
         planes = block.reshape(-1, *shape[-2:])
         block = np.empty_like(planes)
+        rows = _indices(shape[-2], len(ty), grid.periodic)
+        columns = _indices(shape[-1], len(tx), grid.periodic)
         share(
-            lambda part: _within_planes(planes[part], ty, tx, grid.periodic, block[part]),
+            lambda part: _within_planes(planes[part], ty, rows, tx, columns, block[part]),
             len(planes),
             planes.size,
         )
@@ -37,70 +43,73 @@ def gaussian_filter(block: Array, pixels: float, grid: Grid) -> Array:
 
 @lru_cache(256)
 def _taps(sigma: float) -> Array:
-    """From the centre outward. A 0 makes those beside the centre even in number."""
+    """From the centre outward."""
     reach = int(4 * sigma + 0.5)
     weights = np.exp(-0.5 * (np.arange(reach + 1) / (sigma or 1)) ** 2)
-    return np.pad(weights / (2 * weights.sum() - 1), (0, reach % 2)).astype(np.float32)
+    return np.asarray(weights / (2 * weights.sum() - 1), np.float32)
+
+
+@lru_cache(256)
+def _indices(size: int, taps: int, periodic: bool) -> Array:
+    """Where each position of an axis is read, from as far before it as the taps reach."""
+    return np.pad(np.arange(size), taps - 1, "wrap" if periodic else "symmetric")
 
 
 @helper
-def _inside(index: int, size: int, periodic: bool) -> int:
-    if 0 <= index < size:
-        return index
-    if periodic:
-        return index % size
-    index %= 2 * size
-    return min(index, 2 * size - 1 - index)
+def _filter(values: Array, offsets: Array, taps: Array, size: int, out: Array) -> None:
+    """Weigh the lines that begin at the offsets, a whole vector at a time, in registers."""
+    reach = len(taps) - 1
+    for at in range(0, size, WIDTH):
+        total = load(values, at + offsets[reach]) * taps[0]
+        for k in range(1, reach + 1):
+            pair = load(values, at + offsets[reach - k]) + load(values, at + offsets[reach + k])
+            total = total + pair * taps[k]
+        store(out, at, total)
 
 
 @helper
-def _across_rows(rows: Array, row: int, taps: Array, periodic: bool, out: Array) -> None:
-    """Four rows at a time, since the loop is bound by its stores."""
-    size, tap = len(rows), taps[0]
-    for x in range(len(out)):
-        out[x] = tap * rows[row, x]
-    for k in range(1, len(taps), 2):
-        a, b = _inside(row - k, size, periodic), _inside(row + k, size, periodic)
-        c, d = _inside(row - k - 1, size, periodic), _inside(row + k + 1, size, periodic)
-        near, far = taps[k], taps[k + 1]
-        for x in range(len(out)):
-            out[x] += near * (rows[a, x] + rows[b, x]) + far * (rows[c, x] + rows[d, x])
+def _copy(source: Array, target: Array, size: int) -> None:
+    for x in range(size):
+        target[x] = source[x]
+
+
+@helper
+def _stride(size: int) -> int:
+    """An odd number of vectors, since lines a power of two apart evict each other."""
+    return (-(-size // WIDTH) | 1) * WIDTH
 
 
 @kernel
-def _across_planes(planes: Array, taps: Array, periodic: bool, out: Array) -> None:
+def _across_planes(planes: Array, taps: Array, indices: Array, out: Array) -> None:
     """A strip of every plane at a time, so that they all stay in the cache."""
-    for start in range(0, planes.shape[1], STRIP):
-        strips = planes[:, start : start + STRIP].copy()
-        for z in range(len(planes)):
-            _across_rows(strips, z, taps, periodic, out[z][start : start + STRIP])
+    (depth, size), stride = planes.shape, _stride(STRIP)
+    strips, line = np.zeros(depth * stride, np.float32), np.empty(stride, np.float32)
+    offsets = indices * stride
+    for start in range(0, size, STRIP):
+        width = min(STRIP, size - start)
+        for z in range(depth):
+            _copy(planes[z, start:], strips[z * stride :], width)
+        for z in range(depth):
+            _filter(strips, offsets[z:], taps, width, line)
+            _copy(line, out[z, start:], width)
 
 
 @kernel
-def _within_planes(block: Array, ty: Array, tx: Array, periodic: bool, out: Array) -> None:
+def _within_planes(
+    block: Array, ty: Array, rows: Array, tx: Array, columns: Array, out: Array
+) -> None:
     depth, height, width = block.shape
-    reach = len(tx) - 1
-    line = np.empty(width + 2 * reach, np.float32)
-    beyond = np.empty((reach, 2), np.uint64)
-    for k in range(reach):
-        beyond[k, 0] = reach + _inside(k - reach, width, periodic)
-        beyond[k, 1] = reach + _inside(width + k, width, periodic)
+    reach, stride = len(tx) - 1, _stride(width)
+    offsets, along = rows * stride, np.arange(2 * reach + 1)
+    plane, result = np.zeros(height * stride, np.float32), np.empty(stride, np.float32)
+    line = np.zeros(stride + 2 * reach, np.float32)
     for z in range(depth):
-        plane = block[z]
         for y in range(height):
-            _across_rows(plane, y, ty, periodic, line[reach : reach + width])
+            _copy(block[z, y], plane[y * stride :], width)
+        for y in range(height):
+            _filter(plane, offsets[y:], ty, width, line[reach:])
             for k in range(reach):
-                line[k], line[reach + width + k] = line[beyond[k, 0]], line[beyond[k, 1]]
-            row, centre, one = out[z, y], np.uint64(reach), np.uint64(1)
-            for x in range(np.uint64(width)):
-                row[x] = tx[0] * line[centre + x]
-            for k in range(1, len(tx), 2):
-                left, right, near, far = (
-                    np.uint64(reach - k - 1),
-                    np.uint64(reach + k),
-                    tx[k],
-                    tx[k + 1],
-                )
-                for x in range(np.uint64(width)):
-                    inner = line[left + one + x] + line[right + x]
-                    row[x] += near * inner + far * (line[left + x] + line[right + one + x])
+                for x in (k, reach + width + k):
+                    line[x] = line[reach + columns[x]]
+            _filter(line, along, tx, width, result)
+            _copy(result, out[z, y], width)
