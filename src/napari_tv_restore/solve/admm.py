@@ -16,7 +16,7 @@ import numpy as np
 from .._types import Array, Shape, Window
 from .data import ascend_data
 from .fourier import fast_shape, wrapped
-from .fused import FusedTerms, fusable, shared_wavefront
+from .fused import FusedTerms, balls, by_order, fusable, shared_wavefront
 from .fused_kernels import ascend_and_add_adjoint
 from .jit import kernel
 from .lanes import LANES, WIDTH, conjugate, load, load_real, store
@@ -168,7 +168,8 @@ class Admm:
         count = shares(self._image.size)
         first, strips, last = shared_wavefront(grid.shape, grid.periodic, count)
         ghosted = np.zeros((math.prod(grid.shape[:-1]), grid.shape[-1] + 2), f32)
-        arguments = [fused.arguments(terms, rhos, relaxation) for _ in range(count)]
+        steps = balls(by_order(terms, rhos), relaxation)
+        arguments = [fused.arguments(terms) + steps for _ in range(count)]
 
         def stage(image: Array, _: float, force: Array) -> None:
             sweep = partial(ascend_and_add_adjoint, as_tzyx(image), ghosted, as_tzyx(force))

@@ -14,6 +14,8 @@ from .problem import Term
 f32 = np.float32
 BAND = 24
 _OPERATORS = (Gradient(), Hessian())
+#: The weight and the rho of the first-order term and of the second; 0 for one that is absent.
+Orders = tuple[tuple[float, float], ...]
 
 
 def fusable(terms: list[Term]) -> bool:
@@ -92,27 +94,30 @@ class FusedTerms:
         layout = Layout(frames, depth, height, grid.periodic, sy, sx)
         self._layout = layout, sz if sz or st else None, st or None
 
-    def arguments(
-        self, terms: list[Term], rhos: list[float], relaxation: float
-    ) -> tuple[Any, ...]:
-        """The trailing arguments of both kernels, for one thread."""
-        width = self._sides.shape[1]
-        balls = [Ball(f32(0), f32(0), f32(relaxation))] * 2
-        for term, rho in zip(terms, rhos, strict=True):
-            norm = term.penalty
-            assert isinstance(norm, Norm)
-            ball = Ball(f32(norm.weight), f32(rho), f32(relaxation))
-            balls[_OPERATORS.index(term.operator)] = ball
-            local, across = norm.local, _across(norm)
-        local = np.ones((1, width), f32) if local is None else local.reshape(-1, width)
-        across = None if across is None else across.reshape(2, -1, width)
+    def arguments(self, terms: list[Term]) -> tuple[Any, ...]:
+        """Those that both kernels take before the `balls`, for one thread."""
+        width, norm = self._sides.shape[1], terms[0].penalty
+        assert isinstance(norm, Norm)
+        local, across = norm.local, _across(norm)
         return (
             np.empty(width, f32),
             np.empty((6, width), f32),
             *self._multipliers,
-            local,
-            across,
+            np.ones((1, width), f32) if local is None else local.reshape(-1, width),
+            None if across is None else across.reshape(2, -1, width),
             self._sides,
             *self._layout,
-            *balls,
         )
+
+
+def by_order(terms: list[Term], rhos: list[float]) -> Orders:
+    each = [(0.0, 0.0)] * 2
+    for term, rho in zip(terms, rhos, strict=True):
+        assert isinstance(term.penalty, Norm)
+        each[_OPERATORS.index(term.operator)] = term.penalty.weight, rho
+    return tuple(each)
+
+
+def balls(orders: Orders, relaxation: float, scale: float = 1.0) -> tuple[Any, ...]:
+    """The last arguments of both kernels, with each rho divided by `scale`."""
+    return tuple(Ball(f32(weight), f32(rho / scale), f32(relaxation)) for weight, rho in orders)

@@ -97,7 +97,12 @@ class Operator:
 
     def bound(self, grid: Grid) -> float:
         """An upper bound on the symbol."""
-        return sum(sum(map(abs, s.values())) ** 2 for s in self.stencils(grid))
+        return _bound(self, grid)
+
+
+@lru_cache(maxsize=64)
+def _bound(operator: Operator, grid: Grid) -> float:
+    return sum(sum(map(abs, s.values())) ** 2 for s in operator.stencils(grid))
 
 
 def _phase(frequency: Array, step: int) -> Array | float:

@@ -1,14 +1,15 @@
 """The fast path: over-relaxed primal-dual steps (Chambolle and Pock; Condat)."""
 
 from collections.abc import Iterator
+from functools import lru_cache
+from typing import Any
 
 import numpy as np
 
 from .._types import Array
-from .data import NO_CEILING
-from .fused import FusedTerms, fusable, wavefront
+from .data import NO_CEILING, DataTerm
+from .fused import FusedTerms, Orders, balls, by_order, fusable, wavefront
 from .fused_kernels import primal_dual_sweeps
-from .operators import Hessian
 from .problem import Problem
 from .steps import relative_change, typical_slope
 
@@ -38,22 +39,16 @@ class PrimalDual:
     def iterate(self, limit: int) -> Iterator[list[float]]:
         """Yield the relative changes of a few iterations at a time."""
         problem = self.problem
-        shares = _stable_shares(problem)
-        curved = any(term.operator == Hessian() for term in problem.terms)
-        first = FIRST_HESSIAN_STEP if curved else FIRST_STEP
-        energy = problem.square_weight
         arrays = self._image, self._ahead, problem.observed.reshape(self._image.shape)
-        smoothing = problem.smoothing_terms
+        terms = self._terms.arguments(problem.smoothing_terms)
+        orders = by_order(problem.smoothing_terms, _stable_shares(problem))
+        pace = problem.data, problem.sigma, problem.square_weight, orders
         for done in range(0, limit, ITERATIONS_PER_SWEEP):
-            # Long primal steps move the bulk quickly; short ones settle the flat parts.
-            step = max(1 / (1 / first + done / DECAY), LAST_STEP)
-            tau = step / problem.data.curvature(problem.sigma)
-            rhos = [share / tau for share in shares]
-            data = problem.data.kind, problem.data.coefficients(tau, energy), f32(tau)
-            terms = self._terms.arguments(smoothing, rhos, RELAXATION)
+            data, steps = _constants(*pace, done)
             norms = np.zeros((min(ITERATIONS_PER_SWEEP, limit - done), 2))
             schedule = wavefront(problem.grid.shape, problem.grid.periodic, 2 * len(norms))
-            primal_dual_sweeps(*arrays, *data, norms, schedule, *terms)
+            arguments: Any = (*arrays, *data, norms, schedule, *terms, *steps)
+            primal_dual_sweeps(*arguments)
             yield [relative_change(*pair) for pair in norms.tolist()]
 
     def image(self) -> Array:
@@ -68,6 +63,17 @@ class PrimalDual:
 
     def blurred(self) -> Array:
         return self.image()
+
+
+@lru_cache(maxsize=512)
+def _constants(
+    data: DataTerm, sigma: float, energy: float, orders: Orders, done: int
+) -> tuple[tuple[Any, ...], tuple[Any, ...]]:
+    """Of the data and of the terms, for one sweep. The small cells of a search share them."""
+    first = FIRST_HESSIAN_STEP if orders[1][1] else FIRST_STEP
+    # Long primal steps move the bulk quickly; short ones settle the flat parts.
+    tau = max(1 / (1 / first + done / DECAY), LAST_STEP) / data.curvature(sigma)
+    return (data.kind, data.coefficients(tau, energy), f32(tau)), balls(orders, RELAXATION, tau)
 
 
 def _stable_shares(problem: Problem) -> list[float]:
