@@ -39,9 +39,8 @@ def best_model(restorer: BlockRestorer, risk: RiskEstimator) -> Model:
         return risk.cautious(model(kind, position))
 
     best, position, lowest = restorer.channel.model, 0.0, math.inf
-    if (
-        restorer.channel.deep_blur
-    ):  # From confocal to widefield, the best follows the PSF's norm.
+    if restorer.channel.deep_blur:
+        # From confocal to widefield, the best follows the PSF's norm.
         guess = BY_NORM * float(np.linalg.norm(np.asarray(restorer.channel.psf)))
         position = max(math.log(guess / tuning.first_smoothness), limits[0])
     # Where the sample is much of the volume, each trial costs as much as the result.

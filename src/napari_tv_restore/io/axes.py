@@ -103,6 +103,5 @@ def finished(loops: dict[str, int], frames: int) -> tuple[dict[str, int], tuple[
         kept[axis] = min(max(frames // inner, 1), count)
     note = f"It was stopped after {frames:,} of {planned:,} frames"
     extra = frames - math.prod(kept.values())
-    return kept, (
-        note + f"; the last {extra:,} complete nothing, and are left out" * bool(extra) + ".",
-    )
+    note += f"; the last {extra:,} complete nothing, and are left out" * bool(extra)
+    return kept, (f"{note}.",)

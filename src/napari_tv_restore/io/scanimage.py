@@ -89,10 +89,8 @@ def _aligned(
     """The first frame to use, and how many follow, in a file that comes after some others."""
     first = -before % period
     if frames - first < min(period, rest := min(frames, first - flyback)):
-        first, frames = (
-            -before % repeats,
-            rest,
-        )  # Most of it is of the volume that it begins in.
+        # Most of it is of the volume that it begins in.
+        first, frames = -before % repeats, rest
     if frames <= first:
         raise ValueError("it holds no whole frame.")
     return first, frames - first
