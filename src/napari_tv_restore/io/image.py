@@ -127,6 +127,13 @@ def arranged(image: Image, order: str, fill: str = "") -> Image:
     return replace(image, data=data, axes=wanted, channel_names=names, looks=looks)
 
 
+def squeezed(image: Image, keep: str) -> Image:
+    """The image without its axes of length 1, but for those to `keep`."""
+    axes = "".join(a for a in image.axes if a in keep or length(image, a) > 1)
+    index = tuple(slice(None) if a in axes else 0 for a in image.axes)
+    return replace(image, data=image.data[index], axes=axes)
+
+
 def rescaled(image: Image, steps: dict[str, float], unit: str | None) -> Image:
     """The image with other steps. Its position and orientation stay."""
     affine = None if image.affine is None else np.array(image.affine, float)
@@ -222,12 +229,9 @@ def unstamp(image: Image, text: object) -> Image:
         entries = json.JSONDecoder().raw_decode(text)[0][STAMP]
         affine = entries["affine"] if image.affine is None else image.affine
         # Some formats cannot leave out an axis or a step, and hold a 1 in its place.
-        axes = "".join(a for a in image.axes if a in entries["axes"] or length(image, a) > 1)
         spacing = {a: s for a, s in image.spacing.items() if a in entries["spacing"] or s != 1}
         return replace(
-            image,
-            data=image.data[tuple(slice(None) if a in axes else 0 for a in image.axes)],
-            axes=axes,
+            squeezed(image, keep=entries["axes"]),
             spacing=spacing,
             channel_names=_channel_names(image, entries["channel_names"]),
             affine=None if affine is None else np.array(affine, float),

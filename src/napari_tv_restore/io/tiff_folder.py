@@ -12,7 +12,7 @@ import tifffile
 
 from .._types import Array, Shape
 from .axes import split
-from .image import Image, arranged, length
+from .image import Image, arranged, squeezed
 from .raw import lazy_frames
 from .tiff_read import members, read_tiff
 
@@ -74,12 +74,13 @@ def read_planes(folder: Path, files: Sequence[Path]) -> list[Image]:
         return read_tiff(files[0])
     _check_alike(files)
     first = _read_one(files[0])
-    sizes, plane = _named_axes(files, first.axes), first.data.shape
+    varying = _numbers(files)
+    sizes, plane = _named_axes(files, varying, first.axes), first.data.shape
     how = f"{' x '.join(sizes)}, as their names say" if sizes else "slices"
     notes = [
         f"Its {len(files)} TIFFs are taken as {how}, from {files[0].name} to {files[-1].name}."
     ]
-    if any(len({*np.diff(numbers)}) > 1 for numbers in _numbers(files).values()):
+    if any(len({*np.diff(numbers)}) > 1 for numbers in varying.values()):
         notes.append("The numbers in their names have gaps, so some may be missing.")
     # What the first file says of its channel holds for the others only if there is just one.
     shared = Image(first.data, first.axes, unit=first.unit) if "C" in sizes else first
@@ -142,10 +143,12 @@ def _numbers(files: Sequence[Path]) -> dict[int, list[int]]:
     return {at: numbers for at, numbers in each.items() if len(numbers) > 1}
 
 
-def _named_axes(files: Sequence[Path], taken: str) -> dict[str, int]:
+def _named_axes(
+    files: Sequence[Path], varying: dict[int, list[int]], taken: str
+) -> dict[str, int]:
     """The axes that names like t01_z03_ch2 spell out, if every combination is there."""
     sizes: dict[str, int] = {}
-    for at, numbers in _numbers(files).items():
+    for at, numbers in varying.items():
         word = ["", *re.findall("[a-z]+", str(natural(files[0])[at - 1]))][-1]
         axis = next((axis for axis, words in _WORDS.items() if word in words), None)
         if axis is None or axis in (*sizes, *taken):
@@ -156,10 +159,7 @@ def _named_axes(files: Sequence[Path], taken: str) -> dict[str, int]:
 
 def _read_one(file: Path) -> Image:
     """Without the axes of length 1 that a plane may have been saved with."""
-    image = read_tiff(file)[0]
-    axes = "".join(a for a in image.axes if a in "YX" or length(image, a) > 1)
-    index = tuple(slice(None) if a in axes else 0 for a in image.axes)
-    return replace(image, data=image.data[index], axes=axes)
+    return squeezed(read_tiff(file)[0], keep="YX")
 
 
 def _read(files: tuple[Path, ...], counts: Shape, index: Shape) -> Array:

@@ -92,9 +92,9 @@ def _times(entry: Any, outer: dict[str, int], place: dict[str, int]) -> dict[str
     if stamps is None or len(stamps) < count:
         return {}
     own = [slice(None) if a in "TZ" else place.get(_RENAMED.get(a, a), 0) for a in outer]
-    seconds = (stamps[:count] - stamps[0]) / np.timedelta64(1, "s")
     kept = [axis for axis in outer if axis in "TZ"]
-    seconds = seconds.reshape((*outer.values(),))[(*own,)].transpose(np.argsort(kept))
+    taken = stamps[:count].reshape((*outer.values(),))[(*own,)].transpose(np.argsort(kept))
+    seconds = (taken - stamps[0]) / np.timedelta64(1, "s")
     return {"DeltaT": seconds.reshape(outer.get("T", 1), 1, outer.get("Z", 1))}
 
 
