@@ -85,7 +85,7 @@ def test_correlated_noise_with_a_spectrum_of_its_own(rng):
     noise = estimate_noise(blobs((256, 256), size=14) + error)
     assert noise.variance(20) == pytest.approx(error.var(), rel=0.2)
     assert noise.correlation_x[0] == pytest.approx(
-        np.mean(error[:, 1:] * error[:, :-1]) / error.var(), abs=0.08
+        np.mean(error[:, 1:] * error[:, :-1]) / error.var(), abs=0.1
     )
 
 

@@ -26,6 +26,8 @@ FULL_MARGIN = 16
 DARK_REGION, DARKER = 2.0, 0.45
 #: Blur has lifted such a region, so the truth may lie this many times further down.
 LIFTED = 8
+#: With steps for less than this share of its own smoothing, the rest converges too slowly.
+LIGHTEST = 0.15
 
 
 @dataclass(frozen=True, eq=False)
@@ -79,7 +81,7 @@ class Energy:
 
         What does not depend on the model is worked out once, since the search tries many.
         """
-        observed, start, uneven = seen.photons, fill(seen.photons), seen.uneven
+        observed, start = seen.photons, fill(seen.photons)
         margins = self.margins(observed.shape)
         frame = tuple(
             slice(a, a + n) for (a, _), n in zip(margins, observed.shape, strict=True)
@@ -90,8 +92,32 @@ class Energy:
         elif has_margins:  # Nothing is known out there, which NaN says.
             observed = np.pad(observed, margins, constant_values=np.nan)
             start = np.pad(start, margins, "edge")
-        scene = self._scene(start, None if uneven is None else np.pad(uneven, margins, "edge"))
+        factors = self._smoothing_by_place(seen)
+        scene = self._scene(
+            start, None if factors is None else np.pad(factors, margins, "edge")
+        )
         return partial(self._problem, observed, scene, self.floor(seen, margins)), frame
+
+    def _smoothing_by_place(self, seen: Observation) -> Array | None:
+        """More where the noise is stronger, and their own for the parts that stand out."""
+        factors = None if seen.uneven is None else np.sqrt(seen.uneven)
+        if self.channel.standouts and seen.standing_out is not None:
+            own = np.float32(self.channel.standouts.smoothing) ** seen.standing_out
+            own /= np.float32(self._lightest)
+            return own if factors is None else own * factors
+        return factors
+
+    @property
+    def _lightest(self) -> float:
+        """The least factor of the smoothing, which with a PSF is moved into the fidelity.
+
+        That changes no minimiser. But the solver sets its steps by the fidelity, and with steps
+        for heavy smoothing it would take very long to sharpen anything.
+        """
+        standouts = self.channel.standouts
+        if standouts is None or self.channel.psf is None:
+            return 1.0
+        return min(max(standouts.smoothing, LIGHTEST), 1.0)
 
     @cached_property
     def typical(self) -> Problem:
@@ -106,17 +132,17 @@ class Energy:
         """How many pixels the model's derivatives reach."""
         return max(term.operator.margin for term in self.typical.terms)
 
-    def _scene(self, image: Array, uneven: Array | None = None) -> Scene:
+    def _scene(self, image: Array, by_place: Array | None = None) -> Scene:
         """What a model may know of a block when it builds its terms, all in photons."""
         channel, noise = self.channel, self.photons.noise
         return Scene(
             image=image,
             grid=self.layout.grid(image.shape),
-            variance=noise.variance,
+            variance=self.photons.camera_variance,
             sigma=self.photons.sigma,
             peak=(channel.peak - channel.noise.offset) / self.photons.unit,
             read_variance=noise.read_noise**2 if noise.gain else None,
-            uneven=uneven,
+            by_place=by_place,
         )
 
     def _problem(
@@ -124,6 +150,7 @@ class Energy:
     ) -> Problem:
         """The model's terms at the user's strength, with the floor and the saturation."""
         channel, fidelity = self.channel, fidelity_of(model) / self.plan.strength
+        fidelity /= self._lightest
         terms, data = model.terms(scene, fidelity), model.data(scene, fidelity)
         if floor is not None:
             terms.append(Term(Identity(), Floor(floor)))
@@ -148,7 +175,8 @@ class Energy:
         noise, grid = self.photons.noise, self.layout.grid(seen.photons.shape)
         smooth = partial(gaussian_filter, pixels=DARK_REGION, grid=grid)
         # With photon noise alone, the variance at the floor would be 0.
-        variance = max(float(noise.variance(floor)), 0.1 * self.photons.sigma**2)
+        at_floor = float(self.photons.camera_variance(np.array(floor)))
+        variance = max(at_floor, 0.1 * self.photons.sigma**2)
         by_chance = np.float32(DARKER * (variance * noise.growth(0)) ** 0.5)
         below_floor = np.where(seen.present, np.float32(floor) - seen.photons, 0)
         shortfall = smooth(below_floor) - by_chance

@@ -18,6 +18,8 @@ class Observation:
     kept: Array
     #: By how much its place multiplies each pixel's variance, if the noise is uneven.
     uneven: Array | None = None
+    #: From 0 to 1, how far each pixel stands out, if the channel has parts that do.
+    standing_out: Array | None = None
 
     @property
     def present(self) -> Array:

@@ -48,10 +48,16 @@ class Observer:
         if self.plan.hot_pixels:
             hot = find_hot_pixels(as_planes(fill(photons)), self.photons.noise)
             photons[hot.reshape(photons.shape)] = np.nan
-        if channel.uneven is None:
-            return Observation(photons, kept)
+        standing_out = None
+        if channel.standouts:
+            standing_out = channel.standouts.degree(photons * np.float32(self.photons.unit))
+        return Observation(photons, kept, self._by_place(photons), standing_out)
+
+    def _by_place(self, photons: Array) -> Array | None:
+        """What multiplies each pixel's variance, if the noise is uneven."""
+        if self.channel.uneven is None:
+            return None
         smooth = partial(gaussian_filter, grid=self.layout.grid(photons.shape))
         brightness = smooth(fill(photons), 2.0)
         expected_variance = partial(self.photons.variance, brightness)
-        uneven = channel.uneven.ratios(photons, expected_variance, smooth)
-        return Observation(photons, kept, uneven)
+        return self.channel.uneven.ratios(photons, expected_variance, smooth)

@@ -1,5 +1,6 @@
 """Between the image's values and photons, in which every solve works."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -80,6 +81,13 @@ class Photons:
             )
         return photons
 
+    @cached_property
+    def camera_variance(self) -> Callable[[Array], Array]:
+        """The variance at each expected value: by the channel's curve, or else by its line."""
+        if (curve := self.channel.curve) is None:
+            return self.noise.variance
+        return curve.rescaled(-self.channel.noise.offset / self.unit, 1 / self.unit)
+
     def variance(self, photons: Array, ratio: Array | float = 1.0) -> Array:
         """The noise's variance at these expected values, in photons squared.
 
@@ -88,16 +96,24 @@ class Photons:
         """
         if self.channel.rician:
             return variance_share(photons, ratio**0.5).astype(np.float32)
-        return self.noise.variance(photons) + np.float32(LEAST_VARIANCE * self.sigma**2)
+        return self.camera_variance(photons) + np.float32(LEAST_VARIANCE * self.sigma**2)
 
     def pixel_variance(self, seen: Observation) -> Array:
         """An unbiased estimate of each pixel's variance from its own value, in photons squared.
 
-        That is gain * value + read_noise^2, which is not clipped and so can be below 0. It is
-        NaN where the pixel is missing.
+        For a camera that is gain * value + read_noise^2, which is not clipped and so can be
+        below 0. A curve is replaced by its tangent at the mean of the pixel's surroundings.
+        It is NaN where the pixel is missing.
         """
         ratio = 1.0 if seen.uneven is None else seen.uneven
+        if not (self.channel.rician or self.channel.curve):
+            return ratio * (self.noise.gain * seen.photons + self.noise.read_noise**2)
+        local_mean = ndimage.uniform_filter(fill(seen.photons), 5, axes=(-2, -1))
         if self.channel.rician:
-            local_mean = ndimage.uniform_filter(fill(seen.photons), 5, axes=(-2, -1))
             return np.where(seen.present, ratio * self.variance(local_mean, ratio), np.nan)
-        return ratio * (self.noise.gain * seen.photons + self.noise.read_noise**2)
+        variance = self.camera_variance(local_mean)
+        width = np.sqrt(variance) + np.float32(1e-6)
+        above, below = (
+            self.camera_variance(local_mean + half) for half in (width / 2, -width / 2)
+        )
+        return ratio * (variance + (above - below) / width * (seen.photons - local_mean))

@@ -111,6 +111,7 @@ class BlockRestorer:
             origin=origin or (0,) * pilot.ndim,
             coupled=tuple(axis for axis in layout.coupled if layout.scales[axis]),
             noise_parts=self.channel.persistence.parts(pilot.ndim),
+            has_standouts=seen.standing_out is not None,
         )
 
     def __call__(

@@ -142,6 +142,10 @@ def tuning_for(plan: Plan, channel: Channel) -> Tuning:
         tuning = REFINE_VOLUME if deep else REFINE_PLANES
     else:
         tuning = DENOISE_VOLUME if deep else DENOISE_PLANES
+    if channel.standouts and tuning.least_iterations:
+        # The steps suit the lighter smoothing, so the heavier takes more of them.
+        more = max(1 / channel.standouts.smoothing, 1) ** 0.4
+        tuning = replace(tuning, least_iterations=round(more * tuning.least_iterations))
     if not channel.coupling:
         return tuning
     both = len(channel.coupling) + plan.volume > 1

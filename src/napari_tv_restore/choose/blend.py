@@ -1,6 +1,6 @@
 """Choose the weights of the second stages, and the pilot that suits them.
 
-*Misfit* is the share by which the noise's spectrum strays from that of its fitted correlation.
+*Misfit* is the share of the noise's power that its correlations put at the wrong frequencies.
 """
 
 from collections.abc import Sequence
@@ -20,8 +20,8 @@ from .risk import MARGIN, Quadratic, RiskEstimator
 #: A stage with less than the least weight is not worth running.
 LEAST_WEIGHT, MOST_WEIGHT = 0.04, 1.3
 #: Noise with a spectrum of its own runs in streaks, which a stage takes for texture and the
-#: probe lacks. So a misfit holds the weights back, this strongly.
-STREAKS = 30.0
+#: probe lacks. So this misfit halves the weights, and a larger one all but turns them off.
+STREAKS = 0.14
 #: Between pilots, a difference in error counts if it is this share of the noise followed.
 WORTH_SMOOTHING = 0.06
 #: By what factor the smoother pilot's fidelity is lower.
@@ -59,7 +59,7 @@ def best_blend(
 
     # Lost spots are too few for the probe to weigh. They come back if the residual's peaks
     # clearly exceed what noise alone would give, and one faint spot.
-    chance = ABOVE_CHANCE * CHANCE * (1 + STREAKS * misfit) + LONE_SPOT / risk.pixels
+    chance = ABOVE_CHANCE * CHANCE * (1 + (misfit / STREAKS) ** 4) + LONE_SPOT / risk.pixels
     spotty = risk.lost_spots(smoothest) > chance
     blends = {pilot: weigh(own, spotty) for pilot, own in terms.items()}
     # A smoother pilot merges close objects, so it must be clearly better. But it leaves faint
@@ -94,7 +94,7 @@ def _weigh(terms: Quadratic, spotty: bool, risk: RiskEstimator, misfit: float) -
     # largest likely F stands for it; `caution` is that slope over the risk's own 2 for F.
     most_followed = max(terms.followed + terms.followed_by_stage.max(), 1e-12)
     caution = min(MARGIN * (risk.per_freedom / (8 * most_followed)) ** 0.5, 1)
-    held = STREAKS * misfit * terms.products.diagonal()
+    held = (misfit / STREAKS) ** 4 * terms.products.diagonal()
     matrix = terms.products + np.diag(stiffness + held + 1e-12)
     slope = stiffness * usual - terms.with_residual - (1 + caution) * terms.followed_by_stage
 

@@ -9,7 +9,8 @@ from .._types import Array
 from ..models import Model
 from ..noise import Noise, RicianNoise
 from ..noise.estimate import Calibration
-from ..plan import Channel
+from ..noise.standouts import find_standouts
+from ..plan import Channel, Plan
 from .measure import AnyNoise, Sample
 
 #: A noise estimate that is in doubt has its variance cut to this share, to smooth less.
@@ -20,68 +21,78 @@ NOISE_FREE = 1e-5
 LEAST_SIGMA = 0.03
 #: In a plane of more pixels than this, every third row and column is enough for the levels.
 LARGE_PLANE = 2**14
-#: The darkest level is a floor if this share of the image lies at it, and at least so many
-#: pixels. Fewer are a dark feature of the specimen.
-LEAST_BACKGROUND, LEAST_PIXELS = 0.02, 200
+#: The darkest level is a floor if this share of the image lies in the middle of a square of so
+#: many pixels that is all at that level. Anything smaller is a dark feature of the specimen.
+LEAST_BACKGROUND, WIDE = 0.005, 9
 
 
 def describe_channel(
-    sample: Sample, found: Calibration, model: Model, given: AnyNoise, psf: Array | None
+    sample: Sample, found: Calibration, plan: Plan, given: AnyNoise, psf: Array | None
 ) -> Channel:
     """A channel with its noise and levels, in the image's units, and no weights chosen yet.
 
-    Its sigma is the root of the noise's mean variance, or 0 if there is nothing to restore.
+    Its sigma is the root of the noise's mean variance outside any parts that stand out, or 0
+    if there is nothing to restore.
     """
-    noise, estimated = found.noise, not isinstance(given, Noise)
+    estimated, planes = not isinstance(given, Noise), np.stack(sample.planes)
     noise_given = not estimated or getattr(given, "sigma", None) is not None
     if found.doubt and not noise_given:
-        noise = replace(
-            noise, gain=CAUTION * noise.gain, read_noise=CAUTION**0.5 * noise.read_noise
-        )
-    values = _some_values(sample.planes)
+        found = found.times(CAUTION)
+    values = usual = _some_values(planes)
     level, peak = float(values.mean(dtype=np.float64)), float(values.max())
-    span = peak - float(values.min())
-    sigma = max(float(noise.variance(values).mean()) ** 0.5, LEAST_SIGMA * noise.gain)
+    span, noise, standouts = peak - float(values.min()), found.noise, None
+    # Only the automatic energy can smooth one part less than another.
+    if plan.model.stages() and not plan.model.fidelity:
+        standouts = find_standouts(planes, found.variance_at(values), noise.gain)
+    if standouts:
+        usual = _some_values(np.where(standouts.degree(planes) > 0, np.nan, planes))
+    sigma = max(float(found.variance_at(usual).mean()) ** 0.5, LEAST_SIGMA * noise.gain)
     if not sigma or (estimated and sigma <= NOISE_FREE * span):
         # Noise-free data is left alone. With blur to undo, a token noise keeps that stable.
         sigma = 0.0 if psf is None else 10 * NOISE_FREE * span
         noise = Noise(gain=0, offset=peak - span, read_noise=sigma)
-        found = Calibration(noise)
+        found, standouts = Calibration(noise), None
 
     deconvolves = psf is not None and sigma > 0
     return Channel(
         noise,
-        model,
+        first_model(plan),
         sigma,
         level,
         peak,
-        floor=_floor(sample.planes, noise, sigma, estimated) if deconvolves else None,
+        floor=_floor(planes, noise, sigma, estimated) if deconvolves else None,
         psf=psf,
         rician=isinstance(given, RicianNoise),
         constants=sample.constants,
         uneven=found.uneven,
         noise_given=noise_given,
         doubt=found.doubt,
+        curve=found.curve,
+        standouts=standouts,
     )
 
 
-def _some_values(planes: list[Array]) -> Array:
+def first_model(plan: Plan) -> Model:
+    """The one that the search starts from."""
+    return replace(plan.model.candidates()[0], fidelity=plan.model.fidelity or 1.0)
+
+
+def _some_values(planes: Array) -> Array:
     """Measured values from all over the planes; a single 0 if they have none."""
     step = 3 if planes[0].size > LARGE_PLANE else 1
-    values = np.concatenate([plane[::step, ::step].ravel() for plane in planes])
+    values = planes[:, ::step, ::step]
     values = values[~np.isnan(values)]
     return values if values.size else np.zeros(1)
 
 
-def _floor(planes: list[Array], noise: Noise, sigma: float, estimated: bool) -> float | None:
+def _floor(stack: Array, noise: Noise, sigma: float, estimated: bool) -> float | None:
     """The level that deconvolution may not go below, in the image's units; None if none."""
-    stack = np.stack(planes)
     missing = np.isnan(stack)
     if missing.all():
         return None
     # Missing pixels count as bright, so that they never make a place look dark.
     filled = np.where(missing, np.nanmax(stack), stack)
-    local_mean = ndimage.uniform_filter(filled, (1, 5, 5))[~missing]
+    local_mean = ndimage.uniform_filter(filled, (1, 5, 5))
     if local_mean.min() < noise.offset - 3 * sigma:  # Then the offset is plainly no bound.
         return None
     if not estimated:
@@ -89,8 +100,11 @@ def _floor(planes: list[Array], noise: Noise, sigma: float, estimated: bool) -> 
 
     # An estimated offset is the image's darkest level. A pixel lies at it if it is within
     # the read noise and one photon of it.
-    at_darkest = np.count_nonzero(local_mean <= noise.offset + noise.read_noise + noise.gain)
-    if at_darkest >= max(LEAST_BACKGROUND * local_mean.size, LEAST_PIXELS):
+    brightest_near = ndimage.maximum_filter(local_mean, (1, WIDE, WIDE))[~missing]
+    if (
+        np.mean(brightest_near <= noise.offset + noise.read_noise + noise.gain)
+        >= LEAST_BACKGROUND
+    ):
         return noise.offset
     # Blur may have lifted so small a feature. But no light at all is still a bound, and that
     # lies where the line of the variance reaches 0.

@@ -11,10 +11,11 @@ from functools import reduce
 from typing import NamedTuple
 
 import numpy as np
-from scipy import fft
+from scipy import fft, ndimage
 
 from .._types import Array, Shape, Tick
 from ..block import BlockRestorer, Observation
+from ..block.observation import fill
 from ..models.base import Model
 from ..noise.spectrum import colour
 from ..refine import corrections
@@ -38,6 +39,9 @@ EDGE_FADE = 0.15
 SLACK = 3.0
 #: The least iterations of a solve at a smoothness of 1.
 LEAST_TRIAL = 16
+#: A pixel is an outlier of the noise beyond this many variances from its neighbours' mean. It
+#: is granted at most so many more, or one hot pixel would have the whole image flattened.
+OUTLIER, MOST_TAIL = 8.0, 25.0
 
 
 class Risk(NamedTuple):
@@ -116,13 +120,16 @@ class Cell:
 
 
 class Probe:
-    """A cell once more, with a probe added. Several probes may share one cell."""
+    """A cell once more, with a probe added. Several probes may share one cell.
 
-    def __init__(self, cell: Cell, seed: int) -> None:
+    The error is that of the `counted` pixels.
+    """
+
+    def __init__(self, cell: Cell, seed: int, counted: Array) -> None:
         self.cell, restorer, seen = cell, cell.restorer, cell.seen
-        data, self._present = seen.photons, seen.present
-        noisy = self._present & ~(data >= restorer.photons.ceiling)
-        variance = np.where(noisy, restorer.photons.pixel_variance(seen), 0)
+        data, self._counted = seen.photons, counted
+        noisy = seen.present & ~(data >= restorer.photons.ceiling)
+        variance = np.where(noisy, _variance_with_tails(restorer, seen), 0)
         self._size = CONVEX_PROBE if restorer.energy.typical.convex else NONCONVEX_PROBE
         probe = _noise_like(restorer, data.shape, seed) * np.sqrt(np.abs(variance))
         self._probed = Cell(restorer, replace(seen, photons=data + self._size * probe))
@@ -135,8 +142,8 @@ class Probe:
         self.power = _mean(self._signed_probe * self._as_counted(probe))
 
     def _as_counted(self, error: Array) -> Array:
-        """An error as the risk counts it: 0 where there is no data, and with blur undone."""
-        error = np.where(self._present, error, np.float32(0))
+        """An error as the risk counts it: 0 outside its pixels, and with blur undone."""
+        error = np.where(self._counted, error, np.float32(0))
         return error if self._unblur is None else self._unblur(error)
 
     def risk(self, model: Model, tick: Tick) -> Risk:
@@ -168,6 +175,22 @@ class Probe:
 
 def _mean(values: Array) -> float:
     return float(np.mean(values, dtype=np.float64))
+
+
+def _variance_with_tails(restorer: BlockRestorer, seen: Observation) -> Array:
+    """Each pixel's variance, raised for those that lie far off their calm neighbours.
+
+    Real noise has long tails, as from the noisy pixels of an sCMOS camera. A result follows
+    those outliers first, and the probe must show what that costs.
+    """
+    data = fill(seen.photons).astype(float)
+    mean, squares = (
+        (9 * ndimage.uniform_filter(own, 3, axes=(-2, -1)) - own) / 8 for own in (data, data**2)
+    )
+    variance = restorer.photons.pixel_variance(seen)
+    usual = np.maximum(restorer.photons.variance(mean), variance)
+    beyond = (data - mean) ** 2 - OUTLIER * np.maximum(usual, squares - mean**2)
+    return np.asarray(variance + np.clip(beyond, 0, MOST_TAIL * usual), np.float32)
 
 
 def _noise_like(restorer: BlockRestorer, shape: Shape, seed: int) -> Array:

@@ -5,7 +5,7 @@ one cell, and here the cells are chosen and averaged. Errors are mean squares in
 squared, unless it says otherwise.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from copy import copy
 from dataclasses import dataclass, replace
 
@@ -31,6 +31,17 @@ MOST_CELLS, WIDEST_CELL, MOST_PROBES = 16, 512, 4
 #: Coupled runs and those with a 3D PSF are slow anyway. They sample one in so many of their
 #: voxels, up to that number.
 LONG_RUN_STEP, LONG_RUN_VOXELS = 32, 2**19
+#: Which of a cell's pixels count in the error.
+Part = Callable[[Observation], Array]
+
+
+def everything(seen: Observation) -> Array:
+    return seen.present
+
+
+def all_but_standouts(seen: Observation) -> Array:
+    """The outer fringes of those count, so that no heavy smoothing eats into them."""
+    return seen.present & np.asarray(seen.standing_out != 1)
 
 
 @dataclass(frozen=True)
@@ -57,10 +68,15 @@ class Quadratic:
 class RiskEstimator:
     """Each model is solved on the sample once, and its risk is kept."""
 
-    def __init__(self, restorer: BlockRestorer, data: ArrayLike, workers: Workers) -> None:
-        self._workers = workers
-        view = restorer.layout.view(data)
-        self._seen, self._weights = _choose_cells(restorer.opened(), view)
+    def __init__(
+        self,
+        restorer: BlockRestorer,
+        data: ArrayLike,
+        workers: Workers,
+        counted: Part = everything,
+    ) -> None:
+        self._workers, self._counted, view = workers, counted, restorer.layout.view(data)
+        self._seen, self._weights = _choose_cells(restorer.opened(), view, counted)
         #: How much of the channel is solved.
         self.share = sum(cell.photons.size for cell in self._seen) / data.size
         self._prepare(restorer)
@@ -76,11 +92,14 @@ class RiskEstimator:
         # A cell that was drawn several times has as many probes, but is itself solved once.
         cells = {seen: Cell(restorer, seen) for seen in dict.fromkeys(self._seen)}
         self._cells = list(cells.values())
-        self._probes = [Probe(cells[seen], seed) for seed, seen in enumerate(self._seen)]
+        self._probes = [
+            Probe(cells[seen], seed, self._counted(seen))
+            for seed, seen in enumerate(self._seen)
+        ]
         self._tried: dict[Model, Risk] = {}
         #: The noise's mean square.
         self.power = max(self._average([probe.power for probe in self._probes]), 0)
-        self.pixels = max(sum(np.count_nonzero(seen.present) for seen in cells), 1)
+        self.pixels = max(sum(np.count_nonzero(self._counted(seen)) for seen in cells), 1)
         # Correlated pixels are not independent, and nor are those that share a rare photon.
         pixels_as_one = restorer.photons.correlation_area * (1 + restorer.photons.height)
         #: What one degree of freedom adds to a risk: the power over the independent pixels.
@@ -157,7 +176,9 @@ class RiskEstimator:
         return self._tried[model]
 
 
-def _choose_cells(restorer: BlockRestorer, data: ArrayLike) -> tuple[list[Observation], Array]:
+def _choose_cells(
+    restorer: BlockRestorer, data: ArrayLike, counted: Part
+) -> tuple[list[Observation], Array]:
     """The cells of the sample, and the weight of each in the average.
 
     Most of the error lies where the noise is strong, so such cells are drawn more often
@@ -166,6 +187,7 @@ def _choose_cells(restorer: BlockRestorer, data: ArrayLike) -> tuple[list[Observ
     tuning = restorer.tuning
     drawn = sample_cells(data, _cell_shape(restorer, data), tuning.cells_seen)
     cells = [restorer.observer.observe(cell) for cell in drawn]
+    cells = [cell for cell in cells if counted(cell).any()] or cells[:1]
     voxels = tuning.sample_voxels
     if restorer.layout.coupled or restorer.channel.deep_blur:
         voxels = max(voxels, min(data.size // LONG_RUN_STEP, LONG_RUN_VOXELS))
@@ -174,7 +196,7 @@ def _choose_cells(restorer: BlockRestorer, data: ArrayLike) -> tuple[list[Observ
         cells *= min(count // len(cells), MOST_PROBES)
         return cells, np.ones(len(cells))
 
-    totals = (np.nansum(restorer.photons.pixel_variance(cell)) for cell in cells)
+    totals = (restorer.photons.pixel_variance(cell)[counted(cell)].sum() for cell in cells)
     noise = np.array([max(total, 0) for total in totals], float)
     noise += 0.1 * noise.mean() + 1e-12  # So that a cell with no noise has a finite weight.
     order = np.argsort(noise, kind="stable")

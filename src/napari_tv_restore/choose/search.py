@@ -63,7 +63,9 @@ def _first_and_most_smoothness(restorer: BlockRestorer) -> tuple[float, float]:
         first = max(first, removes_a_photon)
     # Correlated noise is stronger at the low frequencies, which are hard to remove.
     for_correlation = math.sqrt(photons.correlation_area)
-    return for_correlation * first, for_correlation * FLATTENING * max(removes_a_photon, 1)
+    # Flattening an empty background would take the fringes of the objects on it too.
+    most = restorer.tuning.heavy_smoothness if restorer.channel.standouts else FLATTENING
+    return for_correlation * first, for_correlation * most * max(removes_a_photon, 1)
 
 
 def best_near(restorer: BlockRestorer, risk: RiskEstimator) -> Model:

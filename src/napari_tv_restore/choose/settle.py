@@ -10,15 +10,17 @@ from dataclasses import replace
 from .._errors import blaming
 from .._types import Array, ArrayLike, Workers
 from ..block import BlockRestorer
+from ..models.base import fidelity_of
 from ..noise import Noise
+from ..noise.standouts import Standouts
 from ..plan import Channel, Plan
 from ..psf.prepare import prepare
 from ..refine import any_slow
 from .blend import best_blend
 from .coupling import best_coupling
-from .levels import describe_channel
+from .levels import describe_channel, first_model
 from .measure import AnyNoise, Sample
-from .risk import RiskEstimator
+from .risk import RiskEstimator, all_but_standouts
 from .search import best_model, best_near
 
 #: The knee is the curvature beyond which a second solve smooths less. It lies at this share
@@ -39,13 +41,12 @@ def settle_channel(
     `given` is the user's noise, if any. `kernel` is their ZYX PSF, and `zoom` its voxel size
     over the image's.
     """
-    start = replace(plan.model.candidates()[0], fidelity=plan.model.fidelity or 1.0)
     if data is None:
-        return Channel(Noise(gain=0), start, sigma=0.0, level=0.0, peak=0.0)
+        return Channel(Noise(gain=0), first_model(plan), sigma=0.0, level=0.0, peak=0.0)
     psf, notes = (None, []) if kernel is None else _prepared(kernel, zoom, plan, data)
     sample = Sample.of([data], plan.find_padding, pairs=not isinstance(given, Noise))
     found = sample.noise(given)
-    channel = replace(describe_channel(sample, found, start, given, psf), notes=tuple(notes))
+    channel = replace(describe_channel(sample, found, plan, given, psf), notes=tuple(notes))
 
     # The user's strength is applied afterwards, to whatever is best at a strength of 1.
     restorer = BlockRestorer(replace(plan, strength=1.0), channel)
@@ -78,6 +79,10 @@ def _choose_weights(
     risk = RiskEstimator(restorer, data, workers)
     if not asked.fidelity:
         restorer = restorer.using(best_model(restorer, risk))
+    if standouts := restorer.channel.standouts:
+        restorer = _with_own_strength(restorer, standouts, data, workers)
+        if restorer.refines:
+            risk = risk.under(restorer)
     if restorer.reweights:
         curvature = risk.curvature(restorer.channel.model) / restorer.photons.sigma
         return replace(restorer.channel, knee=KNEE * curvature or None)
@@ -91,3 +96,20 @@ def _choose_weights(
     is_coupled = bool(restorer.layout.coupled)
     model, weights = best_blend(asked, restorer.channel.model, risk, misfit, is_coupled)
     return replace(restorer.channel, model=model, stages=weights)
+
+
+def _with_own_strength(
+    restorer: BlockRestorer, standouts: Standouts, data: ArrayLike, workers: Workers
+) -> BlockRestorer:
+    """The restorer, with the rest of the image smoothed as is best for it alone.
+
+    The parts that stand out keep the channel's fidelity, which was theirs to decide.
+    """
+    model = restorer.channel.model
+    one_kind = replace(restorer.plan, model=replace(model, fidelity=None))
+    risk = RiskEstimator(restorer, data, workers, all_but_standouts)
+    rest = best_model(BlockRestorer(one_kind, restorer.channel), risk)
+    standouts = replace(standouts, smoothing=fidelity_of(rest) / fidelity_of(model))
+    return BlockRestorer(
+        restorer.plan, replace(restorer.channel, model=rest, standouts=standouts)
+    )

@@ -17,6 +17,9 @@ BEYOND_CORE = 0.01
 #: How far a cell is mirrored along Z, Y and X under a 3D PSF. Light from further away is too
 #: far out of focus to hold detail.
 DEEP_MIRROR = (8, 16, 16)
+#: What stands out in less than this share of a cell, as a cosmic ray does, is left out: it says
+#: nothing of the rest.
+LONE = 0.005
 
 
 @dataclass(frozen=True)
@@ -72,6 +75,8 @@ def compare(
             sigma = 1.0 if observed.uneven is None else observed.uneven**0.5
             predicted = mean_magnitude(predicted, sigma).astype(np.float32)
         missing = ~(observed.photons < photons.ceiling)  # NaN, or saturated.
+        if (own := observed.standing_out) is not None and own.mean() < LONE:
+            missing |= own > 0
         raw = np.where(missing, predicted, observed.photons)
         planes = map(as_planes, (raw, restored, predicted, missing))
         rows.append((*planes, _corners(cell.window)))

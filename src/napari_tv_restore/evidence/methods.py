@@ -74,6 +74,8 @@ def _method(plan: Plan, channels: list[Channel], package: str) -> Iterator[str]:
         yield f"That estimate was refined by {_listed(stages)}."
     if any(channel.knee for channel in channels):
         yield f"The penalty was reweighted once ({REWEIGHTING})."
+    if any(channel.standouts for channel in channels):
+        yield "Small parts of very high contrast had a regularisation of their own."
     if plan.hot_pixels:
         yield "Hot pixels were treated as missing."
 
@@ -82,6 +84,8 @@ def _noise_model(plan: Plan, channels: list[Channel], reused: bool) -> Iterator[
     kinds = []
     for channel in channels:
         kind = f"Poisson-Gaussian ({CAMERA})" if channel.noise.gain else "Gaussian"
+        if channel.curve:
+            kind = "having a variance that is a smooth function of the brightness"
         kinds.append(f"Rician ({RICIAN}), whose bias was removed" if channel.rician else kind)
     given = {channel.noise_given for channel in channels}
     source = "estimated from the image"
@@ -110,6 +114,8 @@ def _noise(channel: Channel) -> str:
         text = (
             f"a gain of {number(noise.gain)}, and {text} at a level of {number(noise.offset)}"
         )
+    if channel.curve:
+        text = f"a typical standard deviation of {number(channel.sigma)}"
     if (nearest := max(noise.correlation_y[:1] + noise.correlation_x[:1], default=0)) > 0.1:
         text += f", with a correlation of {nearest:.2f} between neighbouring pixels"
     return text + ", and varied from place to place" * bool(channel.uneven)

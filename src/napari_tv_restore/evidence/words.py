@@ -72,6 +72,13 @@ def about_values(observer: Observer, source: str) -> Iterator[str]:
     if uneven := channel.uneven:
         spread = (uneven.high / uneven.low) ** 0.5
         yield f"The noise varies {spread:.2g}-fold from place to place."
+    if channel.curve:
+        yield "Its variance is no straight line of the brightness, so a curve was used."
+    if standouts := channel.standouts:
+        yield (
+            f"Small parts with a contrast over {number(standouts.contrast)} stand out, and have "
+            f"{standouts.smoothing:.2g} x the smoothing of the rest."
+        )
     chosen = "as given" if plan.model.fidelity else "chosen from the image"
     chosen = SOURCES[source] if source == "recipe" else chosen
     yield f"Strength: {plan.strength:.3g} x the smoothing {chosen}."

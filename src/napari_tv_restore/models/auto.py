@@ -68,6 +68,6 @@ def _steered_norm(scene: Scene) -> partial[SteeredNorm]:
     # The constant keeps a background with no noise of its own from going unsmoothed.
     relative = scene.variance(smoothed) / np.float32(scene.sigma**2) + np.float32(0.02)
     local = np.sqrt(np.sqrt(relative))
-    if scene.uneven is not None:
-        local *= np.sqrt(scene.uneven)
+    if scene.by_place is not None:
+        local *= scene.by_place
     return partial(SteeredNorm, local=local, across=across_structures(scene, smoothed))

@@ -25,8 +25,8 @@ class Scene:
     peak: float
     #: Variance of the read noise; None if the noise is not Poisson at all.
     read_variance: float | None
-    #: By how much its place multiplies each pixel's variance, if the noise is uneven.
-    uneven: Array | None = None
+    #: What multiplies the smoothing at each pixel, where that is not the same everywhere.
+    by_place: Array | None = None
     _memo: dict[object, object] = field(default_factory=dict, init=False, repr=False)
 
     def remember(self, measure: Callable[["Scene"], Value]) -> Value:

@@ -1,7 +1,7 @@
 """Cut planes into small blocks, and measure each block's brightness and spectrum."""
 
 from dataclasses import dataclass
-from functools import cache, partial
+from functools import cache, cached_property, partial
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -14,11 +14,26 @@ SIZE = 8
 ENOUGH = 800
 #: A block may have this share of its pixels missing, or saturated.
 MOST_MISSING, MOST_SATURATED = 1 / 8, 0.05
+#: By what factor the texture of blocks that hold nothing but noise differs.
+CHANCE = 2.6
 
 
 @cache
 def dct_matrix(size: int) -> Array:
     return np.asarray(fft.dct(np.eye(size), norm="ortho", axis=0))
+
+
+@cache
+def lag_spectra(size: int) -> Array:
+    """Column k: the variance of each DCT coefficient due to covariance at lag k."""
+    basis, distance = dct_matrix(size), np.abs(np.subtract.outer(*[np.arange(size)] * 2))
+    return np.stack([np.diag(basis @ (distance == k) @ basis.T) for k in range(size)], axis=1)
+
+
+def spectrum_of(covariance: Array) -> Array:
+    """The variance of a block's DCT coefficients, from the covariance at each Y and X lag."""
+    along_y, along_x = map(lag_spectra, covariance.shape)
+    return np.maximum(along_y @ covariance @ along_x.T, 0).ravel()
 
 
 @cache
@@ -44,23 +59,38 @@ class Blocks:
     spared: Array
     #: The share of pixels at the planes' lowest value.
     at_bottom: Array
+    #: The share of the energy that the one most extreme pixel has.
+    spike: Array
     #: Where they lie, as a mask over (plane, row, column), and the pixels between them.
     places: Array
     stride: int
+
+    @cached_property
+    def calm_limit(self) -> float:
+        """The texture up to which blocks differ from the calmest by chance alone."""
+        texture = self.texture[self.fine > 0]
+        share = min(max(12 / (self.share * len(texture)), 0.02), 0.1)
+        return CHANCE * float(np.quantile(texture, share))
+
+    @property
+    def calm(self) -> Array:
+        """Which blocks show noise, and as little of the specimen as any."""
+        return (self.texture <= self.calm_limit) & (self.fine > 0)
 
     def around(self, values: Array, pixels: int) -> Array:
         """The mean of some values over the blocks within so many pixels."""
         return _around(values, self.places, pixels // self.stride)
 
 
-def measure_blocks(values: Array, levels: Array, top: float | None) -> Blocks | None:
+def measure_blocks(values: Array, levels: Array, top: float = np.inf) -> Blocks | None:
     """Measure the noise in PYX `values` against the brightness in `levels`.
 
     They are NaN where missing, and levels run from 0 to 1, or to `top` if they saturate.
     """
     shape = (min(SIZE, values.shape[1]), min(SIZE, values.shape[2]))
     present = np.count_nonzero(values == values)
-    stride = next((s for s in (8, 4) if present >= ENOUGH * s * s), 2)
+    # An odd stride sees every phase of the grids of JPEG and of colour mosaics.
+    stride = next((s for s in (7, 5) if present >= ENOUGH * s * s), 3)
 
     cut = partial(_cut, shape=shape, stride=stride)
     pixels = cut(values)
@@ -71,15 +101,15 @@ def measure_blocks(values: Array, levels: Array, top: float | None) -> Blocks | 
         places = missing <= MOST_MISSING
         if 5 * np.count_nonzero(missing == 0) >= places.sum():  # A filled gap is a flaw.
             places = missing == 0
-    if top is not None:
-        unclipped = places & ((bright >= top).mean(axis=-1) <= MOST_SATURATED)
-        places = unclipped if unclipped.any() else places
+    unclipped = places & ((bright >= top).mean(axis=-1) <= MOST_SATURATED)
+    places = unclipped if unclipped.any() else places
     if not places.any() or shape == (1, 1):
         return None
 
     pixels = _filled(pixels[places])
     bright = pixels if levels is values else _filled(bright[places])
     energy = _energy(pixels, shape)
+    extreme = np.abs(pixels - pixels.mean(axis=1, keepdims=True)).max(axis=1)
     order = orders(shape)
     bands = order >= min(5, order.max()), (order > 0) & (order <= max(2, order[1:].min()))
     fine, coarse = (
@@ -103,6 +133,7 @@ def measure_blocks(values: Array, levels: Array, top: float | None) -> Blocks | 
         texture=np.divide(coarse, expected, out=np.ones_like(fine), where=fine > 0),
         spared=np.divide(expected, fine, out=np.ones_like(fine), where=fine > 0),
         at_bottom=(bright == 0).mean(axis=1),
+        spike=extreme**2 / (energy.sum(axis=1) + 1e-30),
         places=places,
         stride=stride,
     )

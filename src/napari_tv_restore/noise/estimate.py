@@ -1,32 +1,35 @@
-"""Estimate a `Noise` from planes, and say how far it can be trusted."""
+"""Estimate the noise in some planes, and say how far the estimate can be trusted."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any
+from functools import cached_property
 
 import numpy as np
 
 from .._types import Array
+from . import texture
 from .blocks import SIZE, Blocks, measure_blocks, orders
 from .camera import Noise
-from .curve import MAX_CLIPPED, Line, Points, fit_curve, like_blocks, measure_groups
-from .sparse import count_pulses
+from .curve import Curve, fit_curve
+from .levels import Points, measure_levels
+from .line import MAX_CLIPPED, Line, fit_line
+from .sparse import Pulses, count_pulses
 from .spectrum import Spectrum, fit_spectrum
 from .uneven import Unevenness, find_unevenness
 
 #: An estimate is in doubt if its relative standard error is above this,
 MOST_ERROR = 0.28
-#: or if this share of the image is several times rougher than it allows,
-MOST_UNEXPLAINED = 0.3
-#: or if some of it has less than this share of the variance.
-FAR_CALMER = 0.35
+#: or if this share of the noise lies where the image is so many times rougher than it allows,
+MOST_UNEXPLAINED, ROUGHER = 0.3, 2.5
+#: or if the calmest twentieth of the blocks has under this share of it. By chance it has that.
+FAR_CALMER, BY_CHANCE = 0.22, 0.65
 TOO_LITTLE = "The image is too small or too empty to measure its noise well"
 TEXTURED = "Fine texture could not be told from noise"
 
 
 @dataclass(frozen=True)
 class Calibration:
-    """A noise estimate, and the measurements that it was fitted to."""
+    """A noise estimate in the image's units, and the measurements that it was fitted to."""
 
     noise: Noise
     brightness: Array = field(default_factory=lambda: np.empty(0))
@@ -35,30 +38,60 @@ class Calibration:
     error: float = 0.0
     #: Why it may be further out than that, if it may.
     doubt: str | None = None
+    #: The variance at each brightness, if that is not the line of `noise`.
+    curve: Curve | None = None
     uneven: Unevenness | None = None
-    #: By what share the noise's spectrum strays from what its lags can say.
+    #: The share of the noise's power that its correlations put at the wrong frequencies.
     misfit: float = 0.0
+
+    def variance_at(self, values: Array) -> Array:
+        return (self.curve or self.noise.variance)(values)
+
+    def times(self, share: float) -> "Calibration":
+        """The same, with only this share of the variance."""
+        gain, read_noise = share * self.noise.gain, share**0.5 * self.noise.read_noise
+        noise = replace(self.noise, gain=gain, read_noise=read_noise)
+        return replace(self, noise=noise, curve=self.curve and self.curve.times(share))
+
+
+@dataclass(frozen=True)
+class Scale:
+    """The planes' lowest value, their range, and where they saturate if they do."""
+
+    low: float
+    span: float
+    saturation: float | None
 
 
 @dataclass(frozen=True)
 class Survey:
-    """What some planes show, with their values scaled to run from 0 to 1."""
+    """What some planes show of their noise, with their values scaled to run from 0 to 1."""
 
     blocks: Blocks
     spectrum: Spectrum
-    points: Points
-    line: Line
-    low: float
-    span: float
-    saturation: float | None
-    #: The level with no photon, if the image is so dim that it shows.
-    dark: float | None = None
+    #: The spectrum of any stripes or lattice in the specimen.
+    pattern: Array
+    scale: Scale
+    #: The size of a photon, if the planes are so dim that those can be counted.
+    pulses: Pulses | None = None
+    #: Whether the variance is held to the line.
+    straight: bool = False
 
-    @classmethod
-    def of(cls, blocks: Blocks, spectrum: Spectrum, *scale: Any) -> "Survey":
-        points = measure_groups(blocks, spectrum, like_blocks(blocks, blocks.mean))
-        line = fit_curve(points, spectrum.shape[0] / spectrum.shape.size)
-        return cls(blocks, spectrum, points, line, *scale)
+    @cached_property
+    def points(self) -> Points:
+        return measure_levels(self.blocks, self.spectrum, self.pattern)
+
+    @cached_property
+    def line(self) -> Line:
+        return self.pulses.line if self.pulses else fit_line(self.points)
+
+    @cached_property
+    def curve(self) -> Curve | None:
+        return None if self.pulses or self.straight else fit_curve(self.points, self.line)
+
+    @property
+    def variance(self) -> Callable[[Array], Array]:
+        return self.curve or self.line
 
     def evened(self, ratio: Array) -> "Survey":
         """The same, had the variance at each block not been multiplied by its place."""
@@ -68,15 +101,11 @@ class Survey:
             energy=self.blocks.energy / ratio[:, None],
             texture=self.blocks.texture * self.blocks.spared,
         )
-        return Survey.of(blocks, self.spectrum, self.low, self.span, self.saturation)
-
-    def power(self, brightness: Array, band: Array) -> float:
-        variance = self.line((brightness - self.low) / self.span).mean() * self.span**2
-        return float(variance * self.spectrum.shape[band].mean())
+        return replace(self, blocks=blocks)
 
 
 def estimate_camera(planes: Sequence[Array], pairs: Sequence[Array] = ()) -> Calibration:
-    """Estimate one `Noise` for planes of one shape, with NaN for missing pixels.
+    """Estimate the noise of planes of one shape, with NaN for missing pixels.
 
     Each of `pairs` is two planes of one place, from frames or slices that lie close.
     """
@@ -84,19 +113,20 @@ def estimate_camera(planes: Sequence[Array], pairs: Sequence[Array] = ()) -> Cal
         values = np.stack(planes)
         few = 0 < np.count_nonzero(values > np.fmin.reduce(values, None)) < 4 * SIZE**2
         return Calibration(Noise(gain=0), doubt=TOO_LITTLE if few else None)
-    uneven = None
-    if found.dark is None and (first := _unevenness(found)):
+    # Place and brightness go together in many specimens, so each is fitted given the other.
+    if not found.pulses and (first := _unevenness(found, found)):
         even = found.evened(first[1])
-        if second := _unevenness(replace(found, line=even.line)):
-            found, uneven = even, second[0]
-    return replace(calibrate(found), uneven=uneven)
+        second, calibration = _unevenness(found, even), calibrate(even)
+        if second and not calibration.doubt:  # Or the map would be one of the anatomy.
+            return replace(calibration, uneven=second[0])
+    return calibrate(found)
 
 
-def _unevenness(found: Survey) -> tuple[Unevenness, Array] | None:
-    least = 0.02 * float(found.line(found.blocks.mean).mean()) + 1e-30
-    return find_unevenness(
-        found.blocks, found.spectrum, lambda mean, _: found.line(mean) + least
-    )
+def _unevenness(found: Survey, fitted: Survey) -> tuple[Unevenness, Array] | None:
+    """How the blocks of one survey stray by place from the variance of another."""
+    variance = fitted.variance(found.blocks.mean)
+    expected = variance + 0.02 * variance.mean() + 1e-30
+    return find_unevenness(found.blocks, found.spectrum, lambda _: expected)
 
 
 def survey(planes: Sequence[Array], pairs: Sequence[Array]) -> Survey | None:
@@ -105,54 +135,46 @@ def survey(planes: Sequence[Array], pairs: Sequence[Array]) -> Survey | None:
     low, high = float(np.fmin.reduce(stack, None)), float(np.fmax.reduce(stack, None))
     if not high > low:
         return None
-    span, saturation = high - low, saturation_level(stack)
-    top = None if saturation is None else 1 - 1e-6
+    scale = Scale(low, high - low, saturation_level(stack))
+    top = np.inf if scale.saturation is None else 1 - 1e-6
 
     def scaled(values: Array) -> Array:
-        return ((values - low) / span).astype(np.float32, copy=False)
+        return ((values - low) / scale.span).astype(np.float32, copy=False)
+
+    def surveyed(values: Array, blocks: Blocks) -> Survey:
+        pattern = texture.pattern(values, blocks.shape)
+        return Survey(blocks, fit_spectrum(blocks, pattern), pattern, scale)
 
     levels = scaled(stack)
     if _is_drawn(levels, top) or (blocks := measure_blocks(levels, levels, top)) is None:
         return None
-    some = np.unique(levels.ravel()[:: levels.size // 20000 + 1])
-    rounding = float(np.fmin.reduce(np.diff(some), initial=1)) ** 2 / 12
-    alone = Survey.of(blocks, fit_spectrum(blocks, rounding), low, span, saturation)
-    counted = count_pulses(levels, blocks, alone.spectrum)
-    if counted or _is_dim(alone):
+    alone = surveyed(levels, blocks)
+    if pulses := count_pulses(levels, blocks, alone.spectrum):
         # Where single photons make the texture, the calmest blocks are just the emptiest.
         even = np.ones_like(blocks.fine)
-        pooled = replace(blocks, texture=even, fine=even * blocks.fine.mean())
-        alone = Survey.of(pooled, fit_spectrum(pooled, rounding), low, span, saturation)
-        counted = count_pulses(levels, blocks, alone.spectrum) or counted
-    if counted:
-        return replace(alone, line=counted[0], dark=counted[1])
+        alone = surveyed(levels, replace(blocks, texture=even, fine=even * blocks.fine.mean()))
+        return replace(alone, pulses=count_pulses(levels, blocks, alone.spectrum) or pulses)
+
     # A repeated frame shows no noise, though it has some.
     if not (pairs := [p for p in pairs if not np.array_equal(p[0], p[1], equal_nan=True)]):
         return alone
-
     first, second = scaled(np.stack(pairs, axis=1))
-    brighter = np.maximum(first, second)
-    levels = np.where(brighter >= (top or np.inf), brighter, (first + second) / 2)
-    if (blocks := measure_blocks((first - second) * np.float32(0.5**0.5), levels, top)) is None:
+    brighter, change = np.maximum(first, second), (first - second) * np.float32(0.5**0.5)
+    levels = np.where(brighter >= top, brighter, (first + second) / 2)
+    if (
+        blocks := measure_blocks(change, levels, top)
+    ) is None or blocks.shape != alone.blocks.shape:
         return alone
-    changes = Survey.of(blocks, fit_spectrum(blocks, rounding), low, span, saturation)
+    changes = surveyed(change, blocks)
     return changes if _held_texture(alone, changes) else alone
 
 
-def _is_dim(found: Survey) -> bool:
-    """Whether pixels hold only a few photons, and blocks show little but their noise."""
-    blocks, order = found.blocks, orders(found.blocks.shape)
-    if len(order) < SIZE**2 or found.line.gain**2 < 0.2 * found.line(blocks.mean).mean():
-        return False
-    excess = blocks.energy.mean(axis=0) / found.spectrum.shape
-    return bool(excess[(order > 0) & (order <= 2)].mean() < 2.5 * excess[order >= 5].mean())
-
-
-def _is_drawn(levels: Array, top: float | None) -> bool:
-    """Whether most of the light is in pixels that equal their neighbour, unlike noise."""
+def _is_drawn(levels: Array, top: float) -> bool:
+    """Whether most of the light is in pixels that equal one some way off, unlike noise."""
     rows = levels.reshape(-1, levels.shape[2])[:: levels.size // 50000 + 1]
-    left, right = rows[:, :-1], rows[:, 1:]
-    if not (measured := left < (top or np.inf)).any():
+    apart = min(SIZE // 2, rows.shape[1] - 1)  # Enlarging repeats each pixel a few times.
+    left, right = rows[:, : rows.shape[1] - apart], rows[:, apart:]
+    if not apart or not (measured := left < top).any():
         return False
     light = np.maximum(left[measured] - np.median(left[measured]), 0)
     return bool(light @ (left == right)[measured] > 0.6 * light.sum())
@@ -164,35 +186,26 @@ def _held_texture(alone: Survey, changes: Survey) -> bool:
     A fixed pattern also cancels between frames, and is noise all the same. But it has the
     noise's spectrum, and is seldom several times the rest.
     """
-    if changes.blocks.shape != alone.blocks.shape:
-        return False
-    order, brightness = orders(alone.blocks.shape), alone.low + alone.span * alone.blocks.mean
+    order = orders(alone.blocks.shape)
+
+    def power(found: Survey, band: Array) -> float:
+        return float(
+            found.variance(alone.blocks.mean).mean() * found.spectrum.shape[band].mean()
+        )
+
     coarse, fine = (
-        alone.power(brightness, band) / (changes.power(brightness, band) + 1e-300)
+        power(alone, band) / (power(changes, band) + 1e-300)
         for band in (order <= 4, order >= min(8, order.max()))
     )
     unsettled = alone.spectrum.unclear and not changes.spectrum.unclear and fine > 0.9
     return unsettled or coarse > max(1.15, min(1.15 * fine, 4))
 
 
-def _calmest_share(points: Points, line: Line) -> float:
-    """The share of the line that is left if some blocks are far calmer than it allows.
-
-    Texture can only add variance, so they outweigh any number of rougher ones.
-    """
-    expected = line(points.brightness)
-    telling = expected > 0.5 * np.average(expected, weights=points.pixels)
-    telling &= (points.at_bottom < MAX_CLIPPED) & (points.pixels >= 3 * SIZE**2)
-    share = np.min((points.variance + 3 * points.error)[telling] / expected[telling], initial=1)
-    return float(share) if share < FAR_CALMER else 1.0
-
-
 def calibrate(found: Survey) -> Calibration:
-    line, points, low, span = found.line, found.points, found.low, found.span
-    cut = _calmest_share(points, line) if found.dark is None else 1.0
-    line = replace(line, gain=cut * line.gain, intercept=cut * line.intercept)
+    """A survey's findings in the image's units."""
+    line, points, low, span = found.line, found.points, found.scale.low, found.scale.span
     # One image cannot tell offset from read noise, so the darkest level stands for it.
-    offset = float(found.blocks.mean.min()) if found.dark is None else found.dark
+    offset = found.pulses.dark if found.pulses else float(found.blocks.mean.min())
     if line.gain:
         offset = max(offset, -line.intercept / line.gain)
     noise = Noise(
@@ -201,25 +214,41 @@ def calibrate(found: Survey) -> Calibration:
         read_noise=float(line(offset)) ** 0.5 * span,
         correlation_y=found.spectrum.lags_y,
         correlation_x=found.spectrum.lags_x,
-        saturation=found.saturation,
+        saturation=found.scale.saturation,
     )
-    rougher = points.variance - 2 * points.error > 2.5 * line(points.brightness)
-    unexplained = np.average(rougher, weights=points.pixels) > MOST_UNEXPLAINED
-    doubt = TOO_LITTLE if line.error > MOST_ERROR else None
-    if found.dark is None and (found.spectrum.unclear or unexplained or cut < 1):
-        doubt = TEXTURED
-    sure = (
-        points.error
-        <= max(0.25, np.min(points.error / (points.variance + 1e-30))) * points.variance * 1.001
-    )
-    return Calibration(
-        noise,
-        low + points.brightness[sure] * span,
-        points.variance[sure] * span**2,
-        line.error,
-        doubt,
-        misfit=found.spectrum.misfit,
-    )
+    share, textured = (1.0, False) if found.pulses else _anatomy(found)
+    if textured:  # A curve would follow the anatomy.
+        share, _ = _anatomy(found := replace(found, straight=True))
+    doubt = TEXTURED if textured else TOO_LITTLE if line.error > MOST_ERROR else None
+    relative_error = points.error / (points.variance + 1e-30)
+    sure = points[relative_error <= max(0.25, relative_error.min())]
+    curve = found.curve and found.curve.rescaled(low, span)
+    measured = low + sure.brightness * span, sure.variance * span**2
+    misfit = found.spectrum.misfit
+    return Calibration(noise, *measured, line.error, doubt, curve, misfit=misfit).times(share)
+
+
+def _anatomy(found: Survey) -> tuple[float, bool]:
+    """The share of the fitted variance that is noise, and whether texture leaves it in doubt.
+
+    Anatomy as fine as a pixel is as rough as noise, but it spares some blocks. Texture can only
+    add variance, so those outweigh any number of rougher ones.
+    """
+    blocks, points = found.blocks, found.points
+    # No noise changes much within a quarter of its own deviation, though a curve can dip so.
+    near = np.sqrt(found.variance(blocks.mean).mean()) / 4
+    expected = np.max([found.variance(blocks.mean + step) for step in (-near, 0, near)], axis=0)
+    used = orders(blocks.shape) > 2
+    energy = blocks.energy[:, used].sum(axis=1) / (found.spectrum.shape[used].sum() or 1)
+    telling = (expected > expected.mean() / 2) & (blocks.at_bottom < MAX_CLIPPED) & (energy > 0)
+    if blocks.shape == (SIZE, SIZE) and telling.any():
+        calmest = float(np.quantile(energy[telling] / expected[telling], 0.05))
+        if calmest < FAR_CALMER:
+            return calmest / BY_CHANCE, True
+    fitted = found.variance(points.brightness) + 1e-30
+    rougher = points.variance - 2 * points.error > ROUGHER * fitted
+    unexplained = np.average(rougher, weights=points.pixels * fitted) > MOST_UNEXPLAINED
+    return 1.0, bool(unexplained) or found.spectrum.unclear
 
 
 def saturation_level(values: Array) -> float | None:

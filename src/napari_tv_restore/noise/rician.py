@@ -70,17 +70,21 @@ def estimate_rician(planes: Sequence[Array], pairs: Sequence[Array] = ()) -> Cal
     """
     if (found := survey(planes, pairs)) is None:
         return Calibration(Noise(gain=0))
-    camera, span = calibrate(found), found.span
+    camera, span = calibrate(found), found.scale.span
     # A block that mixes air and tissue has less variance than its mean would suggest, so
     # the brighter half is asked.
-    bright = camera.brightness >= np.median(camera.brightness)
-    brightness, variance = camera.brightness[bright], camera.variance[bright]
-    sigma = float(np.median(variance)) ** 0.5 or 1e-30
+    points = found.points[found.points.brightness >= np.median(found.points.brightness)]
+    brightness, variance = found.scale.low + span * points.brightness, span**2 * points.variance
+    precision = (points.variance / points.error) ** 2 + 1e-30
+    sigma = 1e-30
     for _ in range(20):
-        sigma = float(np.median(variance / variance_share(brightness, sigma))) ** 0.5 or 1e-30
+        each = variance / variance_share(brightness, sigma)
+        sigma = float(np.quantile(each, 0.5, weights=precision, method="inverted_cdf")) ** 0.5
+        sigma = sigma or 1e-30
 
-    def expected(mean: Array, ratio: Array | float) -> Array:
-        return (sigma / span) ** 2 * variance_share(found.low + span * mean, sigma * ratio**0.5)
+    def expected(ratio: Array | float) -> Array:
+        mean = found.scale.low + span * found.blocks.mean
+        return (sigma / span) ** 2 * variance_share(mean, sigma * ratio**0.5)
 
     if placed := find_unevenness(found.blocks, found.spectrum, expected):
         uneven, mean = placed[0], float(placed[1].mean())
@@ -92,7 +96,7 @@ def estimate_rician(planes: Sequence[Array], pairs: Sequence[Array] = ()) -> Cal
     else:
         sigma = _from_air(np.stack(planes), sigma)
     lags = camera.noise.correlation_y, camera.noise.correlation_x
-    return replace(camera, noise=Noise(0, 0, sigma, *lags))
+    return replace(camera, noise=Noise(0, 0, sigma, *lags), curve=None)
 
 
 def _from_air(planes: Array, sigma: float) -> float:

@@ -4,23 +4,31 @@ A block's mean then says little about its noise: one pulse hardly moves it, whil
 noise does. But the pulses stand clear of the dark level, and their size is the gain.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from .._types import Array
 from .blocks import Blocks, orders
-from .curve import Line
+from .line import Line
 from .spectrum import Spectrum
 
 #: A pulse stands this many times the read noise above the dark level.
 CLEAR = 4.0
 #: The pixel beside a pulse holds at most this share of its height, beyond the correlation.
 CROWDED = 0.3
+#: Fewer pulses than this are objects.
+FEWEST = 3
 
 
-def count_pulses(
-    levels: Array, blocks: Blocks, spectrum: Spectrum
-) -> tuple[Line, float] | None:
-    """The line and the dark level, if all the light in PYX `levels` is lone pulses."""
+class Pulses(NamedTuple):
+    line: Line
+    #: The level with no photon.
+    dark: float
+
+
+def count_pulses(levels: Array, blocks: Blocks, spectrum: Spectrum) -> Pulses | None:
+    """None unless all the light in PYX `levels` is lone pulses."""
     order, correlation = orders(blocks.shape), sum(spectrum.lags_x[:1])
     variances = blocks.fine / spectrum.shape[order >= min(5, order.max())].mean()
     variance, quiet = variances.mean(), np.median(variances)
@@ -41,7 +49,10 @@ def count_pulses(
     lit = levels > dark + CLEAR * read + 1e-6
     pulses = levels[lit].astype(np.float64) - dark
     power = pulses @ pulses / values.size
-    if not max(0.05 * variance, 0.5 * (variance - read**2)) < power < 1.6 * variance:
+    if (
+        len(pulses) < FEWEST
+        or not max(0.05 * variance, 0.5 * (variance - read**2)) < power < 1.6 * variance
+    ):
         return None
     size = float(pulses @ pulses / pulses.sum())
     left, right = (part[lit[..., :-1]] - dark for part in (levels[..., :-1], levels[..., 1:]))
@@ -59,4 +70,4 @@ def count_pulses(
     light = float(values.mean(dtype=np.float64)) - dark
     if light > 3 * read / values.size**0.5:  # This counts the pulses in the dark peak too.
         gain = min(gain, max((variance - read**2) / light, gain / 2))
-    return Line(gain, read**2 - gain * dark, len(pulses) ** -0.5), dark
+    return Pulses(Line(gain, read**2 - gain * dark, len(pulses) ** -0.5), dark)

@@ -11,7 +11,7 @@ import numpy as np
 
 from .._checks import check_number
 from .._types import Array
-from .blocks import SIZE, Blocks, orders
+from .blocks import SIZE, Blocks, lag_spectra, orders
 from .spectrum import Spectrum
 
 #: The Gaussian width of a map, in pixels.
@@ -21,8 +21,10 @@ CONTRAST = 1.7
 #: No instrument's variance ranges further than this; a clean picture's texture does.
 WIDEST = 50.0
 LEAST_BLOCKS = 40
-#: expected(brightness, ratio): the variance there, before the ratio multiplies it.
-Expected = Callable[[Array, Array | float], Array]
+#: Noise that correlates more than this has little left between neighbours.
+SMOOTH = 0.55
+#: expected(ratio): the variance at each place, before the ratio there multiplies it.
+Expected = Callable[[Array | float], Array]
 
 
 @dataclass(frozen=True)
@@ -32,20 +34,23 @@ class Unevenness:
     high: float
     #: What the map's filter gives for noise of unit variance.
     response: float
+    #: How many pixels apart that filter's second differences are taken.
+    step: int = 1
 
     def __post_init__(self) -> None:
         for name, value in vars(self).items():
-            object.__setattr__(self, name, check_number(name, value, 0, above=True))
+            checked = check_number(name, value, 0, above=True, whole=name == "step")
+            object.__setattr__(self, name, checked)
 
     def ratios(
-        self,
-        block: Array,
-        expected: Callable[[Array | float], Array],
-        smooth: Callable[[Array, float], Array],
+        self, block: Array, expected: Expected, smooth: Callable[[Array, float], Array]
     ) -> Array:
         """For each pixel of a block with NaN gaps, its variance over expected(ratio)."""
         rough = np.full(block.shape, np.nan, np.float32)
-        rough[..., 1:-1, 1:-1] = np.abs(np.diff(np.diff(block, 2, -2), 2, -1))
+        k = self.step
+        bent = block[..., 2 * k :] - 2 * block[..., k:-k] + block[..., : -2 * k]
+        bent = bent[..., 2 * k :, :] - 2 * bent[..., k:-k, :] + bent[..., : -2 * k, :]
+        rough[..., k:-k, k:-k] = np.abs(bent)
         rough *= np.float32((np.pi / 2 / self.response) ** 0.5)
         present = rough > 0  # Clipped or constant pixels show no noise.
         rough[~present] = 0
@@ -70,13 +75,13 @@ def find_unevenness(
     # Only blocks that look like nothing but noise can tell it from fine anatomy.
     rough = blocks.energy @ (coarse / shape[coarse].sum()).astype(np.float32)
     flat = (rough < 2 * variance) & (blocks.at_bottom < 0.1)
-    usual = expected(blocks.mean, 1.0)
+    usual = expected(1.0)
     flat &= usual > 0.15 * usual.mean()  # In the dark, the ratio is all error.
     if blocks.share * flat.sum() < LEAST_BLOCKS:
         return None
     support, ratio = blocks.around(flat, 2 * SIZE), np.ones(len(flat))
     for _ in range(3):
-        own = np.minimum(variance / expected(blocks.mean, ratio), 5 * ratio + 5) * flat
+        own = np.minimum(variance / expected(ratio), 5 * ratio + 5) * flat
         mean = own.sum() / flat.sum()
         ratio = (blocks.around(own, 2 * SIZE) + 0.01 * mean) / (support + 0.01)
 
@@ -95,5 +100,13 @@ def find_unevenness(
     low, high = np.quantile(ratio[known], [0.01, 0.99]) * (0.8, 1.25)
     if high > WIDEST * low:
         return None
-    gain = (2 - 2 * np.cos(np.pi * (np.arange(SIZE) + 0.5) / SIZE)) ** 2
-    return Unevenness(low, high, float(np.mean(np.outer(gain, gain).ravel() * shape))), ratio
+    step = 1 + (max(spectrum.lags_y[:1] + spectrum.lags_x[:1], default=0) > SMOOTH)
+    return Unevenness(low, high, _response(shape, step), step), ratio
+
+
+def _response(shape: Array, step: int) -> float:
+    """The variance of the second differences along Y and X, of noise with this spectrum."""
+    by_lag = np.zeros(SIZE)
+    by_lag[: 3 * step : step] = 6, -8, 2  # The variance of a - 2 b + c, by their covariances.
+    by_coefficient = np.linalg.solve(lag_spectra(SIZE).T, by_lag)
+    return max(float(np.outer(by_coefficient, by_coefficient).ravel() @ shape), 1e-3)

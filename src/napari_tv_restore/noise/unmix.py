@@ -1,120 +1,111 @@
 """Split the mean spectrum of some blocks into noise and texture.
 
-Texture is any mixture of spectra that fall with frequency, as a specimen's must. What
-they cannot explain is noise. No threshold decides which frequencies are safe to read:
-each counts for less the more texture it holds.
+What no mixture of textures can explain is noise. No threshold decides which frequencies are
+safe to read: each counts for less the more texture it holds.
 """
 
 from dataclasses import dataclass
-from functools import cache
 
 import numpy as np
 from scipy.optimize import nnls
 
-from .._types import Array, Shape
-from .blocks import dct_matrix, orders
+from .._types import Array
 
 #: How far real noise, and real texture, may stray from the spectra that stand for them.
 NOISE_MISFIT, TEXTURE_MISFIT = 0.04, 0.4
 #: The share of the very finest energy that texture is apt to have.
-FINEST_TEXTURE = 0.25
-
-
-@cache
-def lag_spectra(size: int) -> Array:
-    """Column k: the variance of each DCT coefficient due to covariance at lag k."""
-    basis, distance = dct_matrix(size), np.abs(np.subtract.outer(*[np.arange(size)] * 2))
-    return np.stack([np.diag(basis @ (distance == k) @ basis.T) for k in range(size)], axis=1)
-
-
-@cache
-def _textures(shape: Shape) -> Array:
-    y, x = np.indices(shape)
-    radius = np.hypot(y, x)
-
-    def bell(distance: Array, width: float) -> Array:
-        return np.exp(-((distance / (2 * width)) ** 2))
-
-    covariances = [
-        *(bell(radius, width) for width in (1, 1.3, 1.8, 3, 8)),  # Grain, to shading.
-        *(bell(along, 1) for along in (y, x)),  # Filaments along the axes,
-        bell(y + x, 1.4) + bell(y - x, 1.4),  # and between them.
-        *(np.exp(-along / 12) for along in (radius, y, x)),  # Sharp edges.
-    ]
-    spectra = [lag_spectra(shape[0]) @ c @ lag_spectra(shape[1]).T for c in covariances]
-    return np.maximum(np.reshape(spectra, (len(spectra), -1)).T, 0)
+FINEST_TEXTURE = 0.35
+#: Noise with a shape of its own strays further, by a share whose square is at most this.
+MOST_STRAY = 0.3
 
 
 @dataclass(frozen=True)
 class Unmixed:
     """One row for each spectrum that was fitted."""
 
-    #: How much there is of each kind of noise, and the standard error of their sum.
+    #: How much there is of each kind of noise, and the standard error of the first.
     amounts: Array
     error: Array
     #: Minus twice the log-likelihood.
     misfit: Array
     #: The share of each coefficient's energy that is texture.
     texture: Array
-    #: By what share the noise strays from its kinds' spectra.
-    stray: Array
-    #: The root mean square of the log of the energy over the fit.
-    scatter: Array
+    #: The noise in each coefficient, with its part of what the fit leaves over.
+    noise: Array
 
 
-def unmix(energy: Array, counts: Array, noises: Array, shape: Shape, used: Array) -> Unmixed:
-    """Fit the `used` coefficients of each row, the mean energy of so many blocks.
+def unmix(
+    energy: Array,
+    counts: Array,
+    noises: Array,
+    textures: Array,
+    order: Array,
+    leeway: float = 0,
+) -> Unmixed:
+    """Fit each row of `energy`, the mean spectrum of so many blocks, by weighted least squares.
 
-    `noises` is (row, coefficient, kind), and each kind has unit variance.
+    `noises` is (row, coefficient, kind), `textures` (coefficient, kind), and `order` each
+    coefficient's frequency. `leeway` is how far the amplitude of the noise's filter may be out,
+    as a share of its largest.
     """
-    kinds, energy, counts = noises.shape[2], energy[:, used], counts[:, None]
+    kinds, counts = noises.shape[2], counts[:, None]
     scale = energy.mean(axis=1, keepdims=True)
     energy = energy / np.where(scale > 0, scale, 1)
-    textures = _textures(shape)[used]
-    if len(textures) < 2 * textures.shape[1]:  # Too small a block to tell them apart.
+    if len(textures) < 1.4 * textures.shape[1]:  # Too small a block to tell them apart.
         textures = textures[:, :0]
-    design = np.dstack(
-        [noises[:, used], np.broadcast_to(textures, (len(energy), *textures.shape))]
-    )
-    # Few blocks give a ragged spectrum, whose chance dips must not set the first weights.
-    error = energy + np.median(energy, axis=1, keepdims=True) / counts + 1e-9
+    design = np.dstack([noises, np.broadcast_to(textures, (len(energy), *textures.shape))])
     # One more equation says that little of the finest energy is likely to be texture.
-    finest = orders(shape)[used] >= min(11, orders(shape).max())
+    finest = order >= np.quantile(order, 0.85, method="lower")
     prior = np.concatenate([np.zeros(kinds), textures[finest].mean(axis=0)])
     prior = prior / (FINEST_TEXTURE * energy[:, finest].mean(axis=1)[:, None, None] + 1e-9)
+    target = np.pad(energy, [(0, 0), (0, 1)])
+
+    # Each error depends on the fit, so the two are found in turns. Few blocks give a ragged
+    # spectrum, whose chance dips must not set the first errors.
+    error = energy + np.median(energy, axis=1, keepdims=True) / counts + 1e-9
     for _ in range(3):
         weighted = np.hstack([design / error[..., None], prior])
-        norms = np.sqrt(np.einsum("ijk,ijk->ik", weighted, weighted)) + 1e-30
-        problems = zip(
-            weighted / norms[:, None], np.pad(energy / error, [(0, 0), (0, 1)]), strict=True
-        )
-        amounts = np.array([nnls(a, b, maxiter=400)[0] for a, b in problems]) / norms
-        noise = np.einsum("ijk,ik->ij", design[..., :kinds], amounts[:, :kinds])
+        amounts = _non_negative_fits(weighted, target / np.pad(error, [(0, 0), (0, 1)], "edge"))
+        noise = np.einsum("ijk,ik->ij", noises, amounts[:, :kinds])
         texture = amounts[:, kinds:] @ textures.T
-        squared = (TEXTURE_MISFIT * texture) ** 2 + 2 / counts * (noise + texture) ** 2 + 1e-18
-        # Real noise can have a shape of its own, which shows in what is left over.
-        weights = noise**2 / (squared + (0.15 * noise) ** 2) ** 2
-        left = np.sum(weights * ((energy - noise - texture) ** 2 - 1.5 * squared), axis=1)
-        stray = np.clip(left / np.sum(weights * noise**2 + 1e-30, axis=1), NOISE_MISFIT**2, 0.1)
-        error = np.sqrt(squared + stray[:, None] * noise**2)
+        left = energy - noise - texture
+        by_filter = leeway**2 * noise * (noise.max(axis=1, keepdims=True) - noise)
+        others = (TEXTURE_MISFIT * texture) ** 2 + 2 / counts * (noise + texture) ** 2 + 1e-18
+        stray = _own_shape(left, noise, others + by_filter)
+        by_noise = by_filter + stray * noise**2
+        error = np.sqrt(others + by_noise)
 
-    # What the textures in use cannot mimic of the noise's spectrum is all that measures it.
-    own, rivals = (
-        design[..., 0] / error,
-        textures * (amounts[:, None, kinds:] > 0) / error[..., None],
-    )
-    own = np.pad(own, [(0, 0), (0, 1)])
-    rivals = np.hstack([rivals, prior[..., kinds:] * (amounts[:, None, kinds:] > 0)])
-    rivals /= np.linalg.norm(rivals, axis=1, keepdims=True) + 1e-30
-    shared = rivals.mT @ own[..., None]
-    mimicry = np.linalg.solve(rivals.mT @ rivals + 1e-9 * np.eye(textures.shape[1]), shared)
-    unique = np.linalg.norm(own - (rivals @ mimicry)[..., 0], axis=1)
+    against_prior = (prior[:, 0] * amounts).sum(axis=1) ** 2
+    weighted = np.hstack([design / error[..., None], prior])
     return Unmixed(
         amounts=scale * amounts[:, :kinds],
-        error=scale[:, 0] / (unique + 1e-12),
-        misfit=np.sum(((energy - noise - texture) / error) ** 2 + 2 * np.log(error), axis=1)
-        + (prior[:, 0] * amounts).sum(axis=1) ** 2,
+        error=scale[:, 0] * _standard_error(weighted, amounts, kinds),
+        misfit=np.sum((left / error) ** 2 + 2 * np.log(error), axis=1) + against_prior,
         texture=texture / (noise + texture + 1e-30),
-        scatter=np.mean(np.log((energy + 1e-9) / (noise + texture + 1e-9)) ** 2, axis=1) ** 0.5,
-        stray=stray**0.5,
+        noise=scale * np.maximum(noise + left * by_noise / error**2, noise / 10),
     )
+
+
+def _non_negative_fits(designs: Array, targets: Array) -> Array:
+    norms = np.linalg.norm(designs, axis=1) + 1e-30
+    problems = zip(designs / norms[:, None], targets, strict=True)
+    return (
+        np.array([nnls(design, target, maxiter=400)[0] for design, target in problems]) / norms
+    )
+
+
+def _own_shape(left: Array, noise: Array, explained: Array) -> Array:
+    """The squared share by which real noise strays from its spectrum, by what is left over."""
+    weights = noise**2 / (explained + (0.15 * noise) ** 2) ** 2
+    excess = np.sum(weights * (left**2 - 1.5 * explained), axis=1, keepdims=True)
+    total = np.sum(weights * noise**2 + 1e-30, axis=1, keepdims=True)
+    return np.clip(excess / total, NOISE_MISFIT**2, MOST_STRAY)
+
+
+def _standard_error(weighted: Array, amounts: Array, kinds: int) -> Array:
+    """Of the first amount. Only what the textures in use cannot mimic of it measures it."""
+    own, rivals = weighted[..., :1], (weighted * (amounts[:, None] > 0))[..., kinds:]
+    rivals = rivals / (np.linalg.norm(rivals, axis=1, keepdims=True) + 1e-30)
+    ridge = 1e-9 * np.eye(rivals.shape[2])
+    mimicked = rivals @ np.linalg.solve(rivals.mT @ rivals + ridge, rivals.mT @ own)
+    return np.asarray(1 / (np.linalg.norm(own - mimicked, axis=(1, 2)) + 1e-12))

@@ -9,8 +9,10 @@ import numpy as np
 
 from ..models.base import Model, find_model
 from ..noise import Noise
+from ..noise.curve import Curve
 from ..noise.padding import Constants
 from ..noise.persistence import Persistence
+from ..noise.standouts import Standouts
 from ..noise.uneven import Unevenness
 from ..psf import Optics
 from ..psf.prepare import check_kernel
@@ -20,6 +22,8 @@ FORMAT = "napari-tv-restore recipe"
 VERSION = 3
 #: What each earlier version meant by having no such entries.
 IMPLIED = {1: {"find_padding": False, "data_bounds": False}, 2: {}}
+#: The records that a channel may lack.
+OPTIONAL = {"uneven": Unevenness, "optics": Optics, "curve": Curve, "standouts": Standouts}
 Kind = TypeVar("Kind", bound=Plan)
 
 
@@ -58,8 +62,7 @@ def _channel_to_dict(channel: Channel) -> dict[str, Any]:
         "psf": psf,
         "constants": asdict(channel.constants),
         "persistence": asdict(channel.persistence),
-        "uneven": channel.uneven and asdict(channel.uneven),
-        "optics": channel.optics and asdict(channel.optics),
+        **{name: (own := getattr(channel, name)) and asdict(own) for name in OPTIONAL},
     }
 
 
@@ -116,10 +119,9 @@ def _channel_from_dict(entries: Any) -> Channel:
     entries["constants"] = Constants(**entries.get("constants", {}))
     entries["coupling"] = dict(entries.get("coupling", {}))
     entries["persistence"] = Persistence(**entries.get("persistence", {}))
-    if entries.get("uneven") is not None:
-        entries["uneven"] = Unevenness(**entries["uneven"])
-    if entries.get("optics") is not None:
-        entries["optics"] = Optics(**entries["optics"])
+    for name, kind in OPTIONAL.items():
+        if entries.get(name) is not None:
+            entries[name] = kind(**entries[name])
     if (psf := entries.get("psf")) is not None:
         depth, height, width = psf["shape"]
         values = np.frombuffer(base64.b64decode(psf["float32"], validate=True), "<f4")

@@ -8,8 +8,10 @@ from .._stack import check_axes
 from .._types import Array
 from ..models import Auto, Model
 from ..noise import Noise
+from ..noise.curve import Curve
 from ..noise.padding import Constants
 from ..noise.persistence import Persistence
+from ..noise.standouts import Standouts
 from ..noise.uneven import Unevenness
 from ..psf import Optics
 from ..refine import STAGES
@@ -54,6 +56,10 @@ class Channel:
     knee: float | None = None
     #: What the PSF was computed from, if it was not given as an image.
     optics: Optics | None = None
+    #: The variance at each brightness, if that is not the line of `noise`.
+    curve: Curve | None = None
+    #: The small parts that are smoothed by a strength of their own, if there are any.
+    standouts: Standouts | None = None
 
     def __post_init__(self) -> None:
         check_number("A channel's fidelity", self.model.fidelity)

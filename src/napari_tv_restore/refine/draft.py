@@ -42,6 +42,8 @@ class Draft:
     #: Each part of the noise: its share of the variance, and for each axis whether it is the
     #: same all along it, as a camera's fixed pattern is in time.
     noise_parts: tuple[tuple[float, tuple[bool, ...]], ...] = ((1.0, (False,) * 3),)
+    #: Whether some small parts may be far brighter, and so far noisier, than all around them.
+    has_standouts: bool = False
 
     @property
     def dimensions(self) -> int:

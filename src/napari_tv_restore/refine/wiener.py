@@ -14,6 +14,9 @@ from .windows import Windows
 WINDOWS = {2: (1, 24, 24), 3: (8, 12, 12), 4: (4, 4, 10, 10)}
 #: The guide has lost some contrast, so the noise is made to count for less against it.
 NOISE_SHARE = 0.7
+#: A pixel keeps more of the guide if the variance within a Gaussian of so many pixels is more
+#: than this many times its own.
+SPREAD, BEARABLE = 8.0, 2.0
 
 
 def wiener(draft: Draft, clean: Array) -> Array:
@@ -42,7 +45,14 @@ def wiener(draft: Draft, clean: Array) -> Array:
         spectrum *= passed
         filtered = fft.irfftn(spectrum, taper.shape[-len(axes) :], overwrite_x=True)
         windows.add(filtered, corners, total)
-    return np.asarray(draft.background + windows.cropped(total))
+    filtered = draft.background + windows.cropped(total)
+    if not draft.has_standouts:
+        return np.asarray(filtered)
+    # A window spreads the noise of a very bright object over all of its pixels.
+    spread = draft.smooth(draft.variance, SPREAD)
+    return np.asarray(
+        clean + np.minimum(BEARABLE * draft.variance / spread, 1) * (filtered - clean)
+    )
 
 
 def power(spectrum: Array) -> Array:

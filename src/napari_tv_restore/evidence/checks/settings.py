@@ -43,7 +43,7 @@ def noise_fits(outcome: Outcome) -> Answer:
         return not_made("the image does not show its own noise clearly")
     variances = [observer.photons.pixel_variance(cell) for cell in outcome.seen]
     used = np.nanmean(np.concatenate(variances)) * channel.noise.growth(TELLING)
-    shown = np.nanmean(found.noise.variance(photons)) * found.noise.growth(TELLING)
+    shown = np.nanmean(found.variance_at(photons)) * found.noise.growth(TELLING)
     ratio = float(max(used, 1e-12) / max(shown, 1e-12))
     if abs(math.log(ratio)) <= math.log(MISFIT) + 2 * found.error:
         return PASSED
@@ -110,7 +110,7 @@ def planes_share_one_noise(outcome: Outcome) -> bool:
 def planes_alike(outcome: Outcome) -> Answer:
     """One noise model serves all planes, which is wrong if they are really channels."""
     photons = np.concatenate([as_planes(cell.photons) for cell in outcome.seen])
-    if (blocks := measure_blocks(photons, photons, None)) is None:
+    if (blocks := measure_blocks(photons, photons)) is None:
         return not_made(TOO_SMALL)
     order = orders(blocks.shape)
     finest = blocks.energy[:, order >= min(7, order.max())].mean(axis=1)

@@ -12,8 +12,8 @@ from typing import TYPE_CHECKING, Any
 from weakref import WeakKeyDictionary, ref
 
 from ...api import History, Recipe, Report
-from ...noise import Noise
 from ...noise.estimate import Calibration
+from ...plan import Channel
 from .keys import ROLE
 
 if TYPE_CHECKING:
@@ -35,7 +35,7 @@ class Run:
     #: The name of the widget that made it, whose next run may replace it.
     widget: str | None = None
     #: For the plots: the solver's history, the noise in the image, and the noise that was used.
-    evidence: tuple[History, Calibration, Noise] | None = None
+    evidence: tuple[History, Calibration, Channel] | None = None
     #: Later runs have higher numbers.
     number: int = field(default_factory=count().__next__)
 

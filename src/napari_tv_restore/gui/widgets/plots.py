@@ -13,8 +13,8 @@ from napari.utils.theme import get_theme
 from qtpy.QtCore import Signal
 from qtpy.QtWidgets import QTabWidget
 
-from ...noise import Noise
 from ...noise.estimate import Calibration
+from ...plan import Channel
 from ..layers.profile import Profile
 
 BLUE, ORANGE = "#3b92e4", "#e8862e"
@@ -109,12 +109,11 @@ class Plots(QTabWidget):
         values = np.array(changes)
         self.convergence.line.setData(np.flatnonzero(values) + 1, values[values > 0])
 
-    def show_noise(self, measured: Calibration, used: Noise) -> None:
+    def show_noise(self, measured: Calibration, used: Channel) -> None:
         self.noise.points.setData(measured.brightness, measured.variance)
-        span = np.linspace(0, 1, 64) * (
-            measured.brightness.max(initial=used.offset) - used.offset
-        )
-        self.noise.line.setData(used.offset + span, used.variance(used.offset + span))
+        darkest = used.noise.offset
+        levels = np.linspace(darkest, measured.brightness.max(initial=darkest), 64)
+        self.noise.line.setData(levels, (used.curve or used.noise.variance)(levels))
 
     def show_errors(self, strengths: Sequence[float], errors: Sequence[float]) -> None:
         for curve in (self.errors.line, self.errors.points):

@@ -32,7 +32,7 @@ class Restoring:
         result = request.run(Monitor(None, job.progress, job.record, job.enter))
         job.enter("Checking the result")
         recipe, measured = result.recipe, measure_noise(request.stack, channel)
-        evidence = result.history, measured, recipe.channels[channel].noise
+        evidence = result.history, measured, recipe.channels[channel]
         return result, Run(recipe, self._names, result.report, self._widget, evidence)
 
     def add_layers(self, result: Result, run: Run, replace: bool) -> Iterator[Image]:
