@@ -51,7 +51,8 @@ def best_blend(
     """
     quick = stages_for(slow=False, coupled=coupled)
     terms, smoothest = {model: risk.quadratic(model, quick)}, model
-    weigh = partial(_weigh, risk=risk, misfit=misfit)
+    streaks = (misfit / STREAKS) ** 4
+    weigh = partial(_weigh, risk=risk, streaks=streaks)
     # Only isolated objects gain by it, and they are what the refit is for.
     if given.fidelity is None and weigh(terms[model], False).weights.get("refit", 0) > ISOLATED:
         smoothest = replace(given.candidates()[-1], fidelity=fidelity_of(model) / SMOOTHER)
@@ -59,7 +60,7 @@ def best_blend(
 
     # Lost spots are too few for the probe to weigh. They come back if the residual's peaks
     # clearly exceed what noise alone would give, and one faint spot.
-    chance = ABOVE_CHANCE * CHANCE * (1 + (misfit / STREAKS) ** 4) + LONE_SPOT / risk.pixels
+    chance = ABOVE_CHANCE * CHANCE * (1 + streaks) + LONE_SPOT / risk.pixels
     spotty = risk.lost_spots(smoothest) > chance
     blends = {pilot: weigh(own, spotty) for pilot, own in terms.items()}
     # A smoother pilot merges close objects, so it must be clearly better. But it leaves faint
@@ -78,11 +79,11 @@ def blended_error(model: Model, stages: Sequence[str], risk: RiskEstimator) -> f
     return _weigh(risk.quadratic(model, stages), False, risk, 0).error
 
 
-def _weigh(terms: Quadratic, spotty: bool, risk: RiskEstimator, misfit: float) -> Blend:
+def _weigh(terms: Quadratic, spotty: bool, risk: RiskEstimator, streaks: float) -> Blend:
     """The weights a with the least cautious error. `spotty` turns the stage for spots on.
 
     They minimise a^T matrix a - 2 a^T slope between 0 and MOST_WEIGHT. That is the quadratic
-    risk, plus a ridge toward each usual weight, one for the misfit, and the margin's slope.
+    risk, plus a ridge toward each usual weight, one for the streaks, and the margin's slope.
     """
     # Each weight is pulled toward its usual value; that of the spots is held at 0 or 1.
     stages = [STAGES[name] for name in terms.stages]
@@ -94,7 +95,7 @@ def _weigh(terms: Quadratic, spotty: bool, risk: RiskEstimator, misfit: float) -
     # largest likely F stands for it; `caution` is that slope over the risk's own 2 for F.
     most_followed = max(terms.followed + terms.followed_by_stage.max(), 1e-12)
     caution = min(MARGIN * (risk.per_freedom / (8 * most_followed)) ** 0.5, 1)
-    held = (misfit / STREAKS) ** 4 * terms.products.diagonal()
+    held = streaks * terms.products.diagonal()
     matrix = terms.products + np.diag(stiffness + held + 1e-12)
     slope = stiffness * usual - terms.with_residual - (1 + caution) * terms.followed_by_stage
 

@@ -79,13 +79,13 @@ def _choose_weights(
     risk = RiskEstimator(restorer, data, workers)
     if not asked.fidelity:
         restorer = restorer.using(best_model(restorer, risk))
-    if standouts := restorer.channel.standouts:
-        restorer = _with_own_strength(restorer, standouts, data, workers)
-        if restorer.refines:
-            risk = risk.under(restorer)
     if restorer.reweights:
         curvature = risk.curvature(restorer.channel.model) / restorer.photons.sigma
-        return replace(restorer.channel, knee=KNEE * curvature or None)
+        reweighted = replace(restorer.channel, knee=KNEE * curvature or None)
+        restorer = BlockRestorer(restorer.plan, reweighted)
+    if standouts := restorer.channel.standouts:
+        restorer = _with_own_strength(restorer, standouts, data, workers)
+        risk = risk.under(restorer)
 
     if restorer.plan.couple and (coupled := best_coupling(restorer, data, workers)):
         restorer, risk = coupled.restorer, coupled.risk

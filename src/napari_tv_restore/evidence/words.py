@@ -76,8 +76,8 @@ def about_values(observer: Observer, source: str) -> Iterator[str]:
         yield "Its variance is no straight line of the brightness, so a curve was used."
     if standouts := channel.standouts:
         yield (
-            f"Small parts with a contrast over {number(standouts.contrast)} stand out, and have "
-            f"{standouts.smoothing:.2g} x the smoothing of the rest."
+            f"Small parts with a contrast over {number(standouts.contrast)} stand out, and "
+            f"have {standouts.smoothing:.2g} x the smoothing of the rest."
         )
     chosen = "as given" if plan.model.fidelity else "chosen from the image"
     chosen = SOURCES[source] if source == "recipe" else chosen

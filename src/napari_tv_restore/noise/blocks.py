@@ -90,7 +90,7 @@ def measure_blocks(values: Array, levels: Array, top: float = np.inf) -> Blocks 
     shape = (min(SIZE, values.shape[1]), min(SIZE, values.shape[2]))
     present = np.count_nonzero(values == values)
     # An odd stride sees every phase of the grids of JPEG and of colour mosaics.
-    stride = next((s for s in (7, 5) if present >= ENOUGH * s * s), 3)
+    stride = 2 * int(np.clip((present / ENOUGH) ** 0.5 - 1, 2, SIZE - 2) / 2) + 1
 
     cut = partial(_cut, shape=shape, stride=stride)
     pixels = cut(values)

@@ -19,10 +19,15 @@ from .uneven import Unevenness, find_unevenness
 
 #: An estimate is in doubt if its relative standard error is above this,
 MOST_ERROR = 0.28
-#: or if this share of the noise lies where the image is so many times rougher than it allows,
-MOST_UNEXPLAINED, ROUGHER = 0.3, 2.5
-#: or if the calmest twentieth of the blocks has under this share of it. By chance it has that.
-FAR_CALMER, BY_CHANCE = 0.22, 0.65
+#: or if the calmest twentieth of the blocks has under this share of it. Noise alone leaves that.
+FAR_CALMER, BY_CHANCE = 0.22, 0.8
+#: That says nothing where the variance is that of fewer photons than this.
+FEW_PHOTONS = 5
+#: Planes hold texture if they are this many times noisier than their changes. Up to the second
+#: factor, that must be more so at coarse scales than at fine ones.
+NOISIER, MOST_FIXED = 1.15, 3.5
+#: So many pixels are enough to show how the values were stored.
+FEW_PIXELS = 50_000
 TOO_LITTLE = "The image is too small or too empty to measure its noise well"
 TEXTURED = "Fine texture could not be told from noise"
 
@@ -141,11 +146,14 @@ def survey(planes: Sequence[Array], pairs: Sequence[Array]) -> Survey | None:
     def scaled(values: Array) -> Array:
         return ((values - low) / scale.span).astype(np.float32, copy=False)
 
+    levels = scaled(stack)
+    some = np.unique(levels.ravel()[:: levels.size // FEW_PIXELS + 1])
+    rounding = float(np.fmin.reduce(np.diff(some), initial=1)) ** 2 / 12
+
     def surveyed(values: Array, blocks: Blocks) -> Survey:
         pattern = texture.pattern(values, blocks.shape)
-        return Survey(blocks, fit_spectrum(blocks, pattern), pattern, scale)
+        return Survey(blocks, fit_spectrum(blocks, pattern, rounding), pattern, scale)
 
-    levels = scaled(stack)
     if _is_drawn(levels, top) or (blocks := measure_blocks(levels, levels, top)) is None:
         return None
     alone = surveyed(levels, blocks)
@@ -171,10 +179,10 @@ def survey(planes: Sequence[Array], pairs: Sequence[Array]) -> Survey | None:
 
 def _is_drawn(levels: Array, top: float) -> bool:
     """Whether most of the light is in pixels that equal one some way off, unlike noise."""
-    rows = levels.reshape(-1, levels.shape[2])[:: levels.size // 50000 + 1]
-    apart = min(SIZE // 2, rows.shape[1] - 1)  # Enlarging repeats each pixel a few times.
-    left, right = rows[:, : rows.shape[1] - apart], rows[:, apart:]
-    if not apart or not (measured := left < top).any():
+    rows = levels.reshape(-1, levels.shape[2])[:: levels.size // FEW_PIXELS + 1]
+    apart = SIZE // 2  # Enlarging repeats each pixel a few times.
+    left, right = rows[:, :-apart], rows[:, apart:]
+    if not (measured := left < top).any():
         return False
     light = np.maximum(left[measured] - np.median(left[measured]), 0)
     return bool(light @ (left == right)[measured] > 0.6 * light.sum())
@@ -197,8 +205,8 @@ def _held_texture(alone: Survey, changes: Survey) -> bool:
         power(alone, band) / (power(changes, band) + 1e-300)
         for band in (order <= 4, order >= min(8, order.max()))
     )
-    unsettled = alone.spectrum.unclear and not changes.spectrum.unclear and fine > 0.9
-    return unsettled or coarse > max(1.15, min(1.15 * fine, 4))
+    settles_it = alone.spectrum.unclear > changes.spectrum.unclear
+    return settles_it or coarse > NOISIER * np.clip(fine, 1, MOST_FIXED)
 
 
 def calibrate(found: Survey) -> Calibration:
@@ -206,8 +214,7 @@ def calibrate(found: Survey) -> Calibration:
     line, points, low, span = found.line, found.points, found.scale.low, found.scale.span
     # One image cannot tell offset from read noise, so the darkest level stands for it.
     offset = found.pulses.dark if found.pulses else float(found.blocks.mean.min())
-    if line.gain:
-        offset = max(offset, -line.intercept / line.gain)
+    offset = max(offset, -line.intercept / (line.gain + 1e-30))
     noise = Noise(
         gain=line.gain * span,
         offset=low + offset * span,
@@ -216,48 +223,44 @@ def calibrate(found: Survey) -> Calibration:
         correlation_x=found.spectrum.lags_x,
         saturation=found.scale.saturation,
     )
-    share, textured = (1.0, False) if found.pulses else _anatomy(found)
-    if textured:  # A curve would follow the anatomy.
-        share, _ = _anatomy(found := replace(found, straight=True))
+    textured = not found.pulses and (found.spectrum.unclear or _noise_share(found) < 1)
+    found = replace(found, straight=textured)  # A curve would follow the anatomy.
     doubt = TEXTURED if textured else TOO_LITTLE if line.error > MOST_ERROR else None
     relative_error = points.error / (points.variance + 1e-30)
     sure = points[relative_error <= max(0.25, relative_error.min())]
     curve = found.curve and found.curve.rescaled(low, span)
     measured = low + sure.brightness * span, sure.variance * span**2
     misfit = found.spectrum.misfit
-    return Calibration(noise, *measured, line.error, doubt, curve, misfit=misfit).times(share)
+    return Calibration(noise, *measured, line.error, doubt, curve, misfit=misfit).times(
+        _noise_share(found)
+    )
 
 
-def _anatomy(found: Survey) -> tuple[float, bool]:
-    """The share of the fitted variance that is noise, and whether texture leaves it in doubt.
+def _noise_share(found: Survey) -> float:
+    """The share of the fitted variance that is noise; 1 unless fine anatomy has raised it.
 
     Anatomy as fine as a pixel is as rough as noise, but it spares some blocks. Texture can only
     add variance, so those outweigh any number of rougher ones.
     """
-    blocks, points = found.blocks, found.points
+    blocks, used = found.blocks, orders(found.blocks.shape) > 2
     # No noise changes much within a quarter of its own deviation, though a curve can dip so.
     near = np.sqrt(found.variance(blocks.mean).mean()) / 4
     expected = np.max([found.variance(blocks.mean + step) for step in (-near, 0, near)], axis=0)
-    used = orders(blocks.shape) > 2
-    energy = blocks.energy[:, used].sum(axis=1) / (found.spectrum.shape[used].sum() or 1)
+    energy = blocks.energy[:, used].sum(axis=1)
     telling = (expected > expected.mean() / 2) & (blocks.at_bottom < MAX_CLIPPED) & (energy > 0)
-    if blocks.shape == (SIZE, SIZE) and telling.any():
-        calmest = float(np.quantile(energy[telling] / expected[telling], 0.05))
-        if calmest < FAR_CALMER:
-            return calmest / BY_CHANCE, True
-    fitted = found.variance(points.brightness) + 1e-30
-    rougher = points.variance - 2 * points.error > ROUGHER * fitted
-    unexplained = np.average(rougher, weights=points.pixels * fitted) > MOST_UNEXPLAINED
-    return 1.0, bool(unexplained) or found.spectrum.unclear
+    few_photons = FEW_PHOTONS * found.line.gain**2 > expected.mean()  # They spare blocks too.
+    if few_photons or blocks.shape != (SIZE, SIZE) or not telling.any():
+        return 1.0
+    shares = energy[telling] / (expected[telling] * found.spectrum.shape[used].sum())
+    calmest = float(np.quantile(shares, 0.05))
+    return calmest / BY_CHANCE if calmest < FAR_CALMER else 1.0
 
 
 def saturation_level(values: Array) -> float | None:
     """The highest value, if more pixels pile up on it than any tail of noise would put."""
     top = np.fmax.reduce(values, None)
-    if (piled := np.count_nonzero(values == top)) < 5:
-        return None
     below = values[values < top]
-    if not below.size:
+    if (piled := np.count_nonzero(values == top)) < 5 or not below.size:
         return None
     near = below >= min(below.max(), top - 0.005 * (top - below.min()))
     return float(top) if piled > 2 * np.count_nonzero(near) + 2 else None

@@ -12,9 +12,10 @@ from .blocks import SIZE, orders
 from .filters import FAMILIES, WHITE, Filter, spectra
 from .unmix import Unmixed, unmix
 
-#: The correlations of neighbours that are tried first, and their range. Anything smoother is
-#: the specimen.
-GRID, LOWEST, HIGHEST = (0, 0.15, 0.33, 0.5, 0.59, 0.67, 0.75, 0.83), -0.3, 0.88
+#: The range of correlation between neighbours. Anything smoother is the specimen.
+LOWEST, HIGHEST = -0.3, 0.88
+#: Those that are tried first. They lie closer where a small change alters the spectrum more.
+GRID = 1 - np.geomspace(1, 1 - HIGHEST, 10)
 #: Up to this correlation, a filter is too slight to show its family among grain.
 SLIGHT = 0.45
 #: By how much each figure of a filter must lower the misfit to be believed.
@@ -39,10 +40,10 @@ class FilterSearch:
         """From a coarse grid, by ever smaller steps."""
         alike = [(r, r, family) for r, family in product(GRID, FAMILIES)]
         # A scanner's amplifier smears along its lines alone.
-        one_axis = [(y, x, "blur") for r in GRID[1::2] for y, x in ((0, r), (r, 0))]
+        one_axis = [(y, x, "blur") for r in GRID[1:-1:2] for y, x in ((0, r), (r, 0))]
         y, x, family = self._best_of([*alike, *one_axis, (LOWEST / 2, LOWEST / 2, "blur")])
-        for size in (0.14, 0.08, 0.04):
-            step = size * (1 - max(y, x, 0))
+        for halvings in range(1, 4):
+            step = GRID[1] / 2**halvings * (1 - max(y, x, 0))
             moves = (0, 0), (1, 1), (-1, -1), (1, 0), (-1, 0), (0, 1), (0, -1)
             near = [(y + i * step, x + j * step, family) for i, j in moves]
             y, x, family = self._best_of([*near, *((y, x, other) for other in FAMILIES)])

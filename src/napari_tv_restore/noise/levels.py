@@ -15,7 +15,7 @@ LEAST_BLOCKS = 1.5
 #: Coefficients with less than this share of the noise's largest power show only what leaked.
 #: But so many are always read.
 STRONG, LEAST_READ = 0.04, 18
-#: A block with this many times the usual energy, half of it in one pixel, holds a hot pixel.
+#: A block with this many times the energy of most, half of it in one pixel, holds a hot pixel.
 HOT = 8
 #: A specimen with this many times the noise's coarse energy may rival it at fine scales.
 OVERWHELMING = 50.0
@@ -69,7 +69,7 @@ def _like_blocks(blocks: Blocks) -> list[Array]:
     """Groups of blocks that are alike in brightness, and calm, textured or full of edges."""
     least, limit = round(LEAST_BLOCKS / blocks.share), blocks.calm_limit
     energy = blocks.energy.sum(axis=1)
-    sound = np.flatnonzero((blocks.spike < 0.5) | (energy <= HOT * np.median(energy)))
+    sound = np.flatnonzero((blocks.spike < 0.5) | (energy <= HOT * np.quantile(energy, 0.9)))
     groups = []
     for members in group_by(blocks.mean[sound], least):
         level = sound[members[np.argsort(blocks.texture[sound[members]], kind="stable")]]

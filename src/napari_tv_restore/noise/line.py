@@ -28,29 +28,23 @@ class Line:
         return np.maximum(self.gain * brightness + self.intercept, 0)
 
 
-def trust(off: Array) -> Array:
-    """The weight of points that lie so many standard errors above a fit."""
-    return np.asarray(1 / (1 + (off / np.where(off > 0, ABOVE, BELOW)) ** 2))
+def trust(off: Array, clipped: Array | bool = False) -> Array:
+    """The weight of points that lie so many standard errors above a fit.
+
+    Clipping can only take variance away, so a `clipped` point that lies below is soon dropped.
+    One on the fit is kept: pixels that caught no photon pile up too.
+    """
+    halved_at = np.where(off > 0, ABOVE, np.where(clipped, 1 / 2, BELOW))
+    return np.asarray(1 / (1 + (off / halved_at) ** 2))
 
 
 def fit_line(points: Points) -> Line:
-    """Without the levels that the detector clipped, if there are enough others."""
-    line = _robust_line(points)
-    # Clipping lowers the variance. Pixels that caught no photon pile up too, but on the line.
-    if (kept := points.at_bottom <= MAX_CLIPPED).sum() < 3 or kept.all():
-        return line
-    free = _robust_line(points[kept])
-    expected = free(points.brightness)
-    low = ~kept & (points.variance + 3 * points.error < (0.8 - 2 * free.error) * expected)
-    return free if low.any() and points.pixels[kept].sum() > 0.3 * points.pixels.sum() else line
-
-
-def _robust_line(points: Points) -> Line:
     """Reweighted least squares, with no negative slope and no negative variance."""
     darkest, variance = points.brightness.min(), points.variance
     rise = points.brightness - darkest
     floor = 1e-4 * np.average(variance, weights=points.pixels) + 1e-30
-    fitted, gain, trusted = variance + points.error + floor, 0.0, np.ones(len(rise))
+    clipped = points.at_bottom > MAX_CLIPPED
+    fitted, trusted = variance + points.error + floor, np.where(clipped, MAX_CLIPPED, 1)
     for turn in range(9):
         error = points.error * np.clip(fitted / (variance + floor), 0.5, 3)
         squared = error**2 + (NOISE_MISFIT * fitted) ** 2
@@ -66,7 +60,7 @@ def _robust_line(points: Points) -> Line:
             base, gain = 0.0, weights @ (rise * variance) / (weights @ rise**2)
         fitted = base + gain * rise + floor
         if turn >= 2:  # The first fits are too rough to judge any point by.
-            trusted = trust((variance - fitted) / np.sqrt(squared))
+            trusted = trust((variance - fitted) / np.sqrt(squared), clipped)
     typical = np.average(rise, weights=points.pixels)
     unsure = 1 / weights.sum() + (typical - centre) ** 2 / spread
     return Line(

@@ -13,9 +13,11 @@ from .filters import Filter
 Lags = tuple[float, ...]
 #: A correlation below this is left out.
 NEGLIGIBLE = 0.015
-#: A correlation is anatomy if the blocks are this uneven, and this share of the coarse energy
-#: of even the calmest is texture.
-UNEVEN, TEXTURED = 2.0, 0.65
+#: A correlation is anatomy if the blocks are this uneven, and even in the calmest this share of
+#: the finer half of the spectrum is texture.
+UNEVEN, REACHING = 2.0, 0.1
+#: Below the first, a correlation does no harm. Beyond the second, it leaves no white noise.
+SLIGHTEST, STRONG = 0.1, 0.7
 #: A spectrum is plainly not white if it falls by this factor.
 STEEPER = 3.0
 #: With this many independent blocks, it takes twice the evidence to call grain noise.
@@ -35,14 +37,16 @@ class Spectrum:
     @property
     def misfit(self) -> float:
         """The share of the power that the lags put in the wrong coefficients."""
-        if self.shape.size < SIZE**2:
-            return 0.0
         y, x = (np.pad([1, *own], (0, SIZE))[:SIZE] for own in (self.lags_y, self.lags_x))
-        return float(np.abs(self.shape - spectrum_of(np.outer(y, x))).mean())
+        by_lags = spectrum_of(np.outer(y, x))[: self.shape.size]  # A smaller block's is white.
+        return float(np.abs(self.shape - by_lags).mean())
 
 
-def fit_spectrum(blocks: Blocks, pattern: Array) -> Spectrum:
-    """That of the filter which best explains the blocks, with texture and the `pattern`."""
+def fit_spectrum(blocks: Blocks, pattern: Array, rounding: float) -> Spectrum:
+    """That of the filter which best explains the blocks, with texture and the `pattern`.
+
+    `rounding` is the variance that rounding to whole grey levels has added.
+    """
     white = Spectrum(np.ones(blocks.energy.shape[1]))
     if blocks.shape != (SIZE, SIZE):
         return white
@@ -57,9 +61,7 @@ def fit_spectrum(blocks: Blocks, pattern: Array) -> Spectrum:
     search = FilterSearch(calm.mean(axis=0, dtype=float), count, used, pattern, is_noise)
     best = search.best()
     shape, texture = search.split(best)
-    anatomy = texture[order[used] == 2].mean() > TEXTURED and _unevenness(blocks) > UNEVEN
-    # Edges at the very finest scale are white noise, and the rest was the specimen's grain.
-    if max(best.y, best.x) > 0.1 and not is_noise and (anatomy or texture[-1] > 0.5):
+    if not is_noise and _is_specimen(blocks, best, texture, rounding):
         return replace(white, unclear=True)
     shape = _levelled(shape, evidence)
     return Spectrum(shape, *_nearest_lags(shape, best), unclear=bool(texture.min() > 0.5))
@@ -98,6 +100,19 @@ def _evidence_of_noise(blocks: Blocks) -> float:
     return float(SIZE**2 * means.var() / (needed * by_grain + 1e-30))
 
 
+def _is_specimen(blocks: Blocks, applied: Filter, texture: Array, rounding: float) -> bool:
+    """Whether a correlation that was found without evidence of noise is the specimen's.
+
+    Anatomy is uneven, and leaves no scale to the noise alone. Grain is even, but under it
+    lies white noise, which a strong filter would have removed and the fit takes for edges.
+    """
+    nearest = max(applied.y, applied.x)
+    uneven = texture[len(texture) // 2 :].mean() > REACHING and _unevenness(blocks) > UNEVEN
+    unrounded = blocks.energy[blocks.calm, -1].mean() > 2 * rounding
+    grain = nearest > STRONG and texture[-1] > 0.5 and unrounded
+    return bool(nearest > SLIGHTEST and (uneven or grain))
+
+
 def _most_telling(blocks: Blocks) -> Blocks:
     """All blocks, or only the brighter ones if their noise is plainly of another kind.
 
@@ -115,11 +130,11 @@ def _most_telling(blocks: Blocks) -> Blocks:
 def _levelled(shape: Array, evidence: float) -> Array:
     """A spectrum whose coarsest scales, which no block shows, rise only as the evidence allows.
 
-    Each filter carries the rise on in its own way, and that would include some specimen.
+    Where grain and noise are hard to tell apart, a filter's rise takes in some specimen.
     """
     order = orders((SIZE, SIZE))
     second, third = (shape[order == each].mean() for each in (2, 3))
-    steps = (1 + np.log(max(evidence, 1))) / 2
+    steps = abs(np.log(evidence + 1e-30)) / 2
     most = second * max(second / third, 1) ** steps
     levelled = np.where(order < 2, np.minimum(shape, most), shape)
     return np.asarray(levelled / levelled.mean())
