@@ -42,7 +42,7 @@ class Frame:
 
 
 def handled_frame(data: Path, kept_back: bool, seed: int) -> Frame:
-    """Seeds take turns among the handlings. One in three gets a second, and one in four a PSF."""
+    """Seeds take turns among the handlings. A third get a second one, and a quarter a PSF."""
     rng, own = np.random.default_rng(seed), KEPT_BACK if kept_back else FAMILIAR
     handlings = [own[seed % len(own)]]
     if rng.random() < 1 / 3:

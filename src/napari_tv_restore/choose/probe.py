@@ -122,7 +122,7 @@ class Cell:
 class Probe:
     """A cell once more, with a probe added. Several probes may share one cell.
 
-    The error is that of the `counted` pixels.
+    `counted` multiplies each pixel's error, and is 0 where there is no data.
     """
 
     def __init__(self, cell: Cell, seed: int, counted: Array) -> None:
@@ -143,7 +143,7 @@ class Probe:
 
     def _as_counted(self, error: Array) -> Array:
         """An error as the risk counts it: 0 outside its pixels, and with blur undone."""
-        error = np.where(self._counted, error, np.float32(0))
+        error = np.where(self._counted, error * self._counted, np.float32(0))
         return error if self._unblur is None else self._unblur(error)
 
     def risk(self, model: Model, tick: Tick) -> Risk:
@@ -168,6 +168,7 @@ class Probe:
         """
         probed = self._probed.corrections(model, stages, strength, tick)
         residual = self._as_counted(self.cell.results[model] - self.cell.seen.photons)
+        plain, probed = (each * self._counted.ravel() for each in (plain, probed))
         factors = np.vstack([plain, residual.ravel()])
         followed = (probed - plain) @ self._signed_probe.ravel() / self._size
         return np.column_stack([plain @ factors.T, followed]).astype(float) / plain.shape[1]

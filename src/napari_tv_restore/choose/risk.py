@@ -13,6 +13,8 @@ import numpy as np
 
 from .._types import Array, ArrayLike, Workers
 from ..block import BlockRestorer, Observation
+from ..block.observation import fill
+from ..block.photons import Photons
 from ..models.base import Model, fidelity_of
 from .probe import Cell, Probe, Risk
 from .sample import sample_cells
@@ -31,7 +33,7 @@ MOST_CELLS, WIDEST_CELL, MOST_PROBES = 16, 512, 4
 #: Coupled runs and those with a 3D PSF are slow anyway. They sample one in so many of their
 #: voxels, up to that number.
 LONG_RUN_STEP, LONG_RUN_VOXELS = 32, 2**19
-#: Which of a cell's pixels count in the error.
+#: What multiplies the error at each of a cell's pixels.
 Part = Callable[[Observation], Array]
 
 
@@ -42,6 +44,12 @@ def everything(seen: Observation) -> Array:
 def all_but_standouts(seen: Observation) -> Array:
     """The outer fringes of those count, so that no heavy smoothing eats into them."""
     return seen.present & np.asarray(seen.standing_out != 1)
+
+
+def standouts_quieter(photons: Photons, seen: Observation) -> Array:
+    """Their error counts as if their noise were at most twice the typical."""
+    quieter = 2 * photons.sigma / np.sqrt(photons.variance(fill(seen.photons)))
+    return np.where(all_but_standouts(seen), 1, quieter.clip(max=1) * seen.present).astype("f4")
 
 
 @dataclass(frozen=True)
@@ -196,7 +204,9 @@ def _choose_cells(
         cells *= min(count // len(cells), MOST_PROBES)
         return cells, np.ones(len(cells))
 
-    totals = (restorer.photons.pixel_variance(cell)[counted(cell)].sum() for cell in cells)
+    totals = (
+        np.nansum(restorer.photons.pixel_variance(cell) * counted(cell) ** 2) for cell in cells
+    )
     noise = np.array([max(total, 0) for total in totals], float)
     noise += 0.1 * noise.mean() + 1e-12  # So that a cell with no noise has a finite weight.
     order = np.argsort(noise, kind="stable")

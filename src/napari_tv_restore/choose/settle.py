@@ -6,6 +6,7 @@ planes, and the weights of the second stages.
 
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 
 from .._errors import blaming
 from .._types import Array, ArrayLike, Workers
@@ -20,7 +21,7 @@ from .blend import best_blend
 from .coupling import best_coupling
 from .levels import describe_channel, first_model
 from .measure import AnyNoise, Sample
-from .risk import RiskEstimator, all_but_standouts
+from .risk import RiskEstimator, all_but_standouts, standouts_quieter
 from .search import best_model, best_near
 
 #: The knee is the curvature beyond which a second solve smooths less. It lies at this share
@@ -85,7 +86,9 @@ def _choose_weights(
         restorer = BlockRestorer(restorer.plan, reweighted)
     if standouts := restorer.channel.standouts:
         restorer = _with_own_strength(restorer, standouts, data, workers)
-        risk = risk.under(restorer)
+        risk = RiskEstimator(
+            restorer, data, workers, partial(standouts_quieter, restorer.photons)
+        )
 
     if restorer.plan.couple and (coupled := best_coupling(restorer, data, workers)):
         restorer, risk = coupled.restorer, coupled.risk

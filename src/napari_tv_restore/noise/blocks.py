@@ -16,6 +16,8 @@ ENOUGH = 800
 MOST_MISSING, MOST_SATURATED = 1 / 8, 0.05
 #: By what factor the texture of blocks that hold nothing but noise differs.
 CHANCE = 2.6
+#: What covers no more independent blocks than this, in a blank image, is an object.
+LONE = 3
 
 
 @cache
@@ -116,7 +118,11 @@ def measure_blocks(values: Array, levels: Array, top: float = np.inf) -> Blocks 
         _around(energy @ (band / band.sum()).astype(np.float32), places, SIZE // stride)
         for band in bands
     )
-    if not fine.any():
+    share = min(1.3 * stride**2 / SIZE**2, 1)
+    if (
+        np.count_nonzero(energy.any(axis=1)) <= min(LONE / share, len(energy) / 2)
+        or not fine.any()
+    ):
         return None
     mean, noisy = bright.mean(axis=1, dtype=np.float64), np.flatnonzero(fine)
     # Fine anatomy is as rough as noise, but unlike noise it spares some blocks of its level.
@@ -126,7 +132,7 @@ def measure_blocks(values: Array, levels: Array, top: float = np.inf) -> Blocks 
         expected[noisy[level]] = np.minimum(own, 2 * np.quantile(own, 0.1))
     return Blocks(
         shape=shape,
-        share=min(1.3 * stride**2 / SIZE**2, 1),
+        share=share,
         mean=mean,
         energy=energy,
         fine=fine,

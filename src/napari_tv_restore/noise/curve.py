@@ -65,12 +65,12 @@ def fit_curve(points: Points, line: Line) -> Curve | None:
     brightness, pixels = points.brightness, points.pixels
     # Positions from 0 to 1 that spread the points both by their count and by their brightness.
     by_count = np.interp(brightness, brightness, np.cumsum(pixels) - pixels / 2) / pixels.sum()
-    by_value = np.sqrt((brightness - brightness[0]) / (np.ptp(brightness) or 1))
+    by_value = np.sqrt((brightness - brightness[0]) / (np.ptp(brightness) + 1e-30))
     position = (by_count + by_value) / 2
     apart = np.abs(np.subtract.outer(position, position)) / STRETCH
     prior = FREEDOM**2 * (np.exp(-(apart**2) / 2) + LEAST * np.exp(-apart))
 
-    least = LEAST * np.average(line(brightness), weights=pixels) + 1e-30
+    least = LEAST * np.average(points.variance, weights=pixels) + 1e-30
     usual = line(brightness) + least
     variance = np.maximum(points.variance, points.error) + least / 100
     measured = np.log(variance / usual)

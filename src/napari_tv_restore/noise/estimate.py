@@ -19,9 +19,9 @@ from .uneven import Unevenness, find_unevenness
 
 #: An estimate is in doubt if its relative standard error is above this,
 MOST_ERROR = 0.28
-#: or if the calmest twentieth of the blocks has under this share of it. Noise alone leaves that.
+#: or if the calmest twentieth of the blocks has under this share of it; noise leaves that.
 FAR_CALMER, BY_CHANCE = 0.22, 0.8
-#: That says nothing where the variance is that of fewer photons than this.
+#: A block says nothing of that if its mean and variance are those of fewer photons than this.
 FEW_PHOTONS = 5
 #: Planes hold texture if they are this many times noisier than their changes. Up to the second
 #: factor, that must be more so at coarse scales than at fine ones.
@@ -119,7 +119,8 @@ def estimate_camera(planes: Sequence[Array], pairs: Sequence[Array] = ()) -> Cal
         few = 0 < np.count_nonzero(values > np.fmin.reduce(values, None)) < 4 * SIZE**2
         return Calibration(Noise(gain=0), doubt=TOO_LITTLE if few else None)
     # Place and brightness go together in many specimens, so each is fitted given the other.
-    if not found.pulses and (first := _unevenness(found, found)):
+    # A map would take stripes for noise.
+    if not (found.pulses or found.pattern.any()) and (first := _unevenness(found, found)):
         even = found.evened(first[1])
         second, calibration = _unevenness(found, even), calibrate(even)
         if second and not calibration.doubt:  # Or the map would be one of the anatomy.
@@ -205,13 +206,17 @@ def _held_texture(alone: Survey, changes: Survey) -> bool:
         power(alone, band) / (power(changes, band) + 1e-300)
         for band in (order <= 4, order >= min(8, order.max()))
     )
-    settles_it = alone.spectrum.unclear > changes.spectrum.unclear
-    return settles_it or coarse > NOISIER * np.clip(fine, 1, MOST_FIXED)
+    return bool(coarse > NOISIER * np.clip(fine, 1, MOST_FIXED))
 
 
 def calibrate(found: Survey) -> Calibration:
     """A survey's findings in the image's units."""
+    textured = not found.pulses and (found.spectrum.unclear or _noise_share(found) < 1)
+    found = replace(found, straight=textured)  # A curve would follow the anatomy.
     line, points, low, span = found.line, found.points, found.scale.low, found.scale.span
+    if not line.gain:  # A level line stands for the mean, which it misses under a steep curve.
+        mean = float(found.variance(found.blocks.mean).mean())
+        line = Line(0, mean, line.error * line.intercept / (mean + 1e-30))
     # One image cannot tell offset from read noise, so the darkest level stands for it.
     offset = found.pulses.dark if found.pulses else float(found.blocks.mean.min())
     offset = max(offset, -line.intercept / (line.gain + 1e-30))
@@ -223,8 +228,6 @@ def calibrate(found: Survey) -> Calibration:
         correlation_x=found.spectrum.lags_x,
         saturation=found.scale.saturation,
     )
-    textured = not found.pulses and (found.spectrum.unclear or _noise_share(found) < 1)
-    found = replace(found, straight=textured)  # A curve would follow the anatomy.
     doubt = TEXTURED if textured else TOO_LITTLE if line.error > MOST_ERROR else None
     relative_error = points.error / (points.variance + 1e-30)
     sure = points[relative_error <= max(0.25, relative_error.min())]
@@ -248,8 +251,8 @@ def _noise_share(found: Survey) -> float:
     expected = np.max([found.variance(blocks.mean + step) for step in (-near, 0, near)], axis=0)
     energy = blocks.energy[:, used].sum(axis=1)
     telling = (expected > expected.mean() / 2) & (blocks.at_bottom < MAX_CLIPPED) & (energy > 0)
-    few_photons = FEW_PHOTONS * found.line.gain**2 > expected.mean()  # They spare blocks too.
-    if few_photons or blocks.shape != (SIZE, SIZE) or not telling.any():
+    telling &= blocks.mean**2 > FEW_PHOTONS * expected  # Few photons spare some blocks too.
+    if blocks.shape != (SIZE, SIZE) or not telling.any():
         return 1.0
     shares = energy[telling] / (expected[telling] * found.spectrum.shape[used].sum())
     calmest = float(np.quantile(shares, 0.05))

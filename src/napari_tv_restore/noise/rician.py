@@ -79,8 +79,8 @@ def estimate_rician(planes: Sequence[Array], pairs: Sequence[Array] = ()) -> Cal
     sigma = 1e-30
     for _ in range(20):
         each = variance / variance_share(brightness, sigma)
-        sigma = float(np.quantile(each, 0.5, weights=precision, method="inverted_cdf")) ** 0.5
-        sigma = sigma or 1e-30
+        median = float(np.quantile(each, 0.5, weights=precision, method="inverted_cdf"))
+        sigma = median**0.5 + 1e-30
 
     def expected(ratio: Array | float) -> Array:
         mean = found.scale.low + span * found.blocks.mean

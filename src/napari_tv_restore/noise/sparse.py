@@ -17,8 +17,6 @@ from .spectrum import Spectrum
 CLEAR = 4.0
 #: The pixel beside a pulse holds at most this share of its height, beyond the correlation.
 CROWDED = 0.3
-#: Fewer pulses than this are objects.
-FEWEST = 3
 
 
 class Pulses(NamedTuple):
@@ -49,10 +47,7 @@ def count_pulses(levels: Array, blocks: Blocks, spectrum: Spectrum) -> Pulses | 
     lit = levels > dark + CLEAR * read + 1e-6
     pulses = levels[lit].astype(np.float64) - dark
     power = pulses @ pulses / values.size
-    if (
-        len(pulses) < FEWEST
-        or not max(0.05 * variance, 0.5 * (variance - read**2)) < power < 1.6 * variance
-    ):
+    if not max(0.05 * variance, 0.5 * (variance - read**2)) < power < 1.6 * variance:
         return None
     size = float(pulses @ pulses / pulses.sum())
     left, right = (part[lit[..., :-1]] - dark for part in (levels[..., :-1], levels[..., 1:]))

@@ -43,8 +43,8 @@ def find_standouts(planes: Array, variances: Array, gain: float) -> Standouts | 
     """Those of PYX planes, if they have any, given some of their pixels' variances."""
     contrast = _contrast(planes)[~np.isnan(planes)][:: SQUARE + 2].astype(float)
     # Noise alone has a range of about four standard deviations, or else two photons.
-    by_noise = 4 * float(np.quantile(variances, MOST)) ** 0.5 + 2 * gain
-    if not (contrast.size and by_noise):
+    by_noise = 4 * float(np.quantile(variances, MOST)) ** 0.5 + 2 * gain + 1e-30
+    if not contrast.size:
         return None
     limit = FAR_BEYOND * max(float(np.quantile(contrast, MOST)), by_noise)
     beyond = contrast[contrast > limit]
