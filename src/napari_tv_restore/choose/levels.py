@@ -51,7 +51,7 @@ def describe_channel(
         # Noise-free data is left alone. With blur to undo, a token noise keeps that stable.
         sigma = 0.0 if psf is None else 10 * NOISE_FREE * span
         noise = Noise(gain=0, offset=peak - span, read_noise=sigma)
-        found, standouts = Calibration(noise), None
+        found, standouts = Calibration(noise, doubt=found.doubt), None
 
     deconvolves = psf is not None and sigma > 0
     return Channel(

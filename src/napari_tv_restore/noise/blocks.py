@@ -18,6 +18,8 @@ MOST_MISSING, MOST_SATURATED = 1 / 8, 0.05
 CHANCE = 2.6
 #: What covers no more independent blocks than this, in a blank image, is an object.
 LONE = 3
+#: Above this order, little is left of a smooth object.
+DETAIL = 4
 
 
 @cache
@@ -61,7 +63,7 @@ class Blocks:
     spared: Array
     #: The share of pixels at the planes' lowest value.
     at_bottom: Array
-    #: The share of the energy that the one most extreme pixel has.
+    #: The share of the detail, which is all above order `DETAIL`, that one pixel has.
     spike: Array
     #: Where they lie, as a mask over (plane, row, column), and the pixels between them.
     places: Array
@@ -110,8 +112,7 @@ def measure_blocks(values: Array, levels: Array, top: float = np.inf) -> Blocks 
 
     pixels = _filled(pixels[places])
     bright = pixels if levels is values else _filled(bright[places])
-    energy = _energy(pixels, shape)
-    extreme = np.abs(pixels - pixels.mean(axis=1, keepdims=True)).max(axis=1)
+    energy, spike = _energy_and_spike(pixels, shape)
     order = orders(shape)
     bands = order >= min(5, order.max()), (order > 0) & (order <= max(2, order[1:].min()))
     fine, coarse = (
@@ -139,7 +140,7 @@ def measure_blocks(values: Array, levels: Array, top: float = np.inf) -> Blocks 
         texture=np.divide(coarse, expected, out=np.ones_like(fine), where=fine > 0),
         spared=np.divide(expected, fine, out=np.ones_like(fine), where=fine > 0),
         at_bottom=(bright == 0).mean(axis=1),
-        spike=extreme**2 / (energy.sum(axis=1) + 1e-30),
+        spike=spike,
         places=places,
         stride=stride,
     )
@@ -150,12 +151,13 @@ def _cut(planes: Array, shape: Shape, stride: int) -> Array:
     return np.asarray(windows.reshape(*windows.shape[:3], -1))
 
 
-def _energy(pixels: Array, shape: Shape) -> Array:
+def _energy_and_spike(pixels: Array, shape: Shape) -> tuple[Array, Array]:
     basis = np.kron(*map(dct_matrix, shape)).astype(np.float32)
     # Taking off one pixel's value makes a constant block's energy exactly 0.
-    energy = np.square((pixels - pixels[:, :1]) @ basis.T)
-    energy[:, 0] = 0
-    return np.asarray(energy)
+    waves = (pixels - pixels[:, :1]) @ basis.T
+    waves[:, 0] = 0
+    detail = np.square((waves * (orders(shape) > DETAIL)) @ basis)
+    return np.square(waves), detail.max(axis=1) / (detail.sum(axis=1) + 1e-30)
 
 
 def _filled(pixels: Array) -> Array:

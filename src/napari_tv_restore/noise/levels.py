@@ -6,7 +6,7 @@ import numpy as np
 
 from .._types import Array
 from . import texture
-from .blocks import Blocks, group_by, orders, split_at
+from .blocks import DETAIL, Blocks, group_by, orders, split_at
 from .spectrum import Spectrum
 from .unmix import unmix
 
@@ -15,8 +15,9 @@ LEAST_BLOCKS = 1.5
 #: Coefficients with less than this share of the noise's largest power show only what leaked.
 #: But so many are always read.
 STRONG, LEAST_READ = 0.04, 18
-#: A block with this many times the energy of most, half of it in one pixel, holds a hot pixel.
-HOT = 8
+#: A block with this many times the detail of most, this share of it in one pixel, holds a hot
+#: pixel.
+HOT, SPIKE = 8, 0.35
 #: A specimen with this many times the noise's coarse energy may rival it at fine scales.
 OVERWHELMING = 50.0
 #: By how many standard errors a variance is moved to the safe side.
@@ -68,8 +69,10 @@ def measure_levels(blocks: Blocks, spectrum: Spectrum, pattern: Array) -> Points
 def _like_blocks(blocks: Blocks) -> list[Array]:
     """Groups of blocks that are alike in brightness, and calm, textured or full of edges."""
     least, limit = round(LEAST_BLOCKS / blocks.share), blocks.calm_limit
-    energy = blocks.energy.sum(axis=1)
-    sound = np.flatnonzero((blocks.spike < 0.5) | (energy <= HOT * np.quantile(energy, 0.9)))
+    energy = blocks.energy[:, orders(blocks.shape) > DETAIL].sum(axis=1)
+    spread_out = blocks.spike < SPIKE
+    most = max(np.quantile(energy * spread_out, 0.9), np.median(energy))
+    sound = np.flatnonzero(spread_out | (energy <= HOT * most))
     groups = []
     for members in group_by(blocks.mean[sound], least):
         level = sound[members[np.argsort(blocks.texture[sound[members]], kind="stable")]]
