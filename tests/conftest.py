@@ -2,6 +2,7 @@ import os
 import pickle
 import sys
 from importlib import import_module
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -15,6 +16,18 @@ if sys.platform == "linux" and not (os.getenv("DISPLAY") or os.getenv("WAYLAND_D
 @pytest.fixture
 def rng():
     return np.random.default_rng(7)
+
+
+@pytest.fixture
+def machine_of(monkeypatch):
+    """Pretend that so many bytes are installed, and so many free."""
+
+    def pretend(total, free=None):
+        memory = SimpleNamespace(total=total, available=free or total)
+        monkeypatch.setattr("psutil.virtual_memory", lambda: memory)
+        monkeypatch.setattr("napari_tv_restore._machine.resources.memory_limits", list)
+
+    return pretend
 
 
 SETTLED = {}

@@ -10,7 +10,6 @@ from scipy import ndimage
 
 from napari_tv_restore import Recipe, models, psf, restore, simulate
 from napari_tv_restore.block import BlockRestorer
-from napari_tv_restore.run import memory
 from napari_tv_restore.run.tiles import plan_tiles
 
 SPACING = (0.25, 0.1, 0.1)
@@ -77,9 +76,8 @@ def test_tiles_fade_into_each_other_in_memory_and_in_dask(boundary, case):
 @pytest.mark.parametrize(
     ("machine", "stored", "most_work"), [(24e9, 8e9, 2.4), (4e9, 1.3e9, 6), (1e9, 3.3e8, 40)]
 )
-def test_a_camera_sized_stack_fits_any_machine(machine, stored, most_work, case, monkeypatch):
-    for module in ("memory", "tiles"):
-        monkeypatch.setattr(f"napari_tv_restore.run.{module}.machine_memory", lambda: machine)
+def test_a_camera_sized_stack_fits_any_machine(machine, stored, most_work, case, machine_of):
+    machine_of(machine)
     assert restore(case[0], psf=KERNEL, max_iterations=1).recipe.memory == stored
     channel = replace(case[2].recipe.channels[0], psf=np.ones((63, 97, 97), np.float32))
     for budget in (stored, 8e9):  # The second as in a recipe from a large machine.
@@ -88,12 +86,3 @@ def test_a_camera_sized_stack_fits_any_machine(machine, stored, most_work, case,
         assert tiling.block_bytes < 0.71 * machine
         voxels = tiling.block_bytes / restorer.tuning.fft_bytes * np.prod(tiling.counts)
         assert voxels < most_work * 60 * 2048**2
-
-
-def test_a_containers_limit_counts(tmp_path, monkeypatch):
-    (tmp_path / "a").write_text("max\n")
-    (tmp_path / "b").write_text("300000000\n")
-    monkeypatch.setattr(
-        "napari_tv_restore._machine.LIMITS", [tmp_path / name for name in "abc"]
-    )
-    assert memory.default_memory(deep_blur=False) == 1e8

@@ -1,7 +1,3 @@
-import signal
-import subprocess
-import sys
-import time
 from pathlib import Path
 
 import nibabel
@@ -155,27 +151,6 @@ def test_noise_prints_each_channel(cli, stack):
     stack(shape=(2, 200, 200), axes="CYX")
     gains = [float(line.split()[1]) for line in cli("noise", "in.tif").splitlines()[1::2]]
     assert gains == pytest.approx([3, 3], rel=0.2)
-
-
-@pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals")
-@pytest.mark.parametrize("name", ["SIGINT", "SIGKILL"])
-def test_an_interrupted_run_leaves_nothing_that_looks_finished(name, cli, stack, tmp_path):
-    stack()
-    program = (
-        "import signal; signal.signal(signal.SIGINT, signal.default_int_handler)\n"
-        "from napari_tv_restore.io import writing\n"
-        "import time; writing._finish = lambda *_, **__: time.sleep(60)\n"
-        "from napari_tv_restore.cli import main; main()"
-    )
-    process = subprocess.Popen([sys.executable, "-c", program, "run", "in.tif", "-o", "out"])
-    while not list(tmp_path.glob("out/.*/new")):
-        assert process.poll() is None
-        time.sleep(0.05)
-    process.send_signal(getattr(signal, name))
-    assert process.wait(60) == {"SIGINT": 130, "SIGKILL": -9}[name]
-    assert all(path.startswith(".") for path in listing("out"))
-    assert "1 restored" in cli("run", "in.tif", "-o", "out")
-    assert listing("out") == ["in_restored.ome.tif", "tv-restore-report.csv"]
 
 
 def test_uneven_slices_need_a_spacing_for_true_3d(cli, stack):

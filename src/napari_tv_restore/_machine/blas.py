@@ -1,38 +1,14 @@
-"""What the machine offers: its cores and its memory, and the threads that BLAS starts."""
+"""Hold BLAS to one thread while a run lasts."""
 
-import os
 import threading
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from functools import cache, partial
-from pathlib import Path
 from typing import Any
 
-import psutil
 from threadpoolctl import ThreadpoolController
 
-#: Where Linux states a container's limit.
-LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
-
-
-def usable_cores() -> int:
-    if hasattr(os, "sched_getaffinity"):
-        return len(os.sched_getaffinity(0))
-    return os.cpu_count() or 1
-
-
-def machine_memory() -> int:
-    """The bytes that are installed, or that a container allows."""
-    total = int(psutil.virtual_memory().total)
-    for path in LIMITS:
-        with suppress(OSError, ValueError):
-            total = min(total, int(Path(path).read_text()))
-    return total
-
-
-def available_memory() -> int:
-    """The bytes that are free now."""
-    return min(int(psutil.virtual_memory().available), machine_memory())
+from .._forks import after_fork
 
 
 @cache
@@ -61,6 +37,10 @@ class _BlasLimit:
     def __init__(self) -> None:
         self._lock, self._runs = threading.Lock(), 0
         self._limit: Any = None
+        after_fork(self._unlock)
+
+    def _unlock(self) -> None:
+        self._lock = threading.Lock()
 
     def enter(self) -> None:
         with self._lock:

@@ -4,8 +4,9 @@ import hashlib
 from pathlib import Path
 
 from .. import io
-from ..io.dicom.read import holds_dicom
+from ..io.dicom.read import slices_in
 from ..io.footprint import Footprint, is_zarr
+from ..io.strays import entries
 from ..io.tiff.folder import tiffs_in
 
 
@@ -24,11 +25,12 @@ def _contents(path: Path) -> list[tuple[str, Path]]:
     """A store's chunks lie deep in it; the subfolders of any other folder are no part of it."""
     if not path.is_dir():
         return [(path.name, path)]
-    if is_zarr(path):
-        inside = list(path.rglob("*"))
-    else:
-        inside = list(path.iterdir()) if holds_dicom(path) else tiffs_in(path)
+    inside = _all_in(path) if is_zarr(path) else [*slices_in(path)] or tiffs_in(path)
     return [(file.relative_to(path).as_posix(), file) for file in sorted(inside)]
+
+
+def _all_in(folder: Path) -> list[Path]:
+    return [file for x in entries(folder) for file in (_all_in(x) if x.is_dir() else [x])]
 
 
 class Guard:

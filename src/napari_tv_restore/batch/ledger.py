@@ -7,6 +7,7 @@ from itertools import count
 from pathlib import Path
 
 from .. import io
+from .._atomic import claimed
 from ..io.tables import as_text, read_table, write_table
 
 NAME = "tv-restore-report"
@@ -68,7 +69,12 @@ class Ledger:
 
     def write(self) -> Path:
         """Write the table, with the rows of other batches and any columns that a user added."""
-        path, earlier = next(self._tables())
+        self.folder.mkdir(parents=True, exist_ok=True)
+        # Jobs that share a folder take turns, or each would drop the rows of the last.
+        with claimed(self.folder / f"{NAME}.csv", patience=60):
+            return self._merge_into(*next(self._tables()))
+
+    def _merge_into(self, path: Path, earlier: list[Row]) -> Path:
         by_key = {_key(row): row for row in earlier}
         inputs, results = ({row[name] for row in self.rows} for name in ("input", "result"))
 
@@ -81,7 +87,6 @@ class Ledger:
         rows = [row for row in earlier if still_holds(row)]
         rows += [by_key.get(_key(row), {}) | row for row in self.rows]
         columns = list(dict.fromkeys([*COLUMNS, *(earlier[0] if earlier else ())]))
-        self.folder.mkdir(parents=True, exist_ok=True)
         write_table(path, [columns, *([row.get(name, "") for name in columns] for row in rows)])
         return path
 

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 
+from ..io import strays
 from ..io.dicom.read import is_dicom
 from ..io.footprint import is_zarr
 from ..io.formats import OME_TIFF, OME_ZARR, format_to_read
@@ -125,7 +126,7 @@ def _images(
     if not path.is_dir() or is_zarr(path):
         yield path, place  # One that does not exist fails in its turn, and is named then.
         return
-    entries = [entry for entry in sorted(path.iterdir()) if not entry.name.startswith(".")]
+    entries = strays.entries(path)
     slices = {entry for entry in entries if entry.is_file() and _is_slice(entry)}
     if stacks and not slices and is_stack(planes := tiffs_in(path)):
         slices = {*planes}
@@ -135,7 +136,9 @@ def _images(
         inside = entry.resolve().is_relative_to(output.resolve())
         if entry in slices or (inside and is_result(entry, partial(read_all, lazy=True))):
             continue  # Results of an earlier run are no inputs.
-        if entry.is_dir() and not is_zarr(entry):
+        if entry.is_dir() and not _may_list(entry):
+            passed_over.append(entry)
+        elif entry.is_dir() and not is_zarr(entry):
             if entry.resolve() != output.resolve() and not entry.is_symlink():
                 yield from _images(entry, output, passed_over, stacks, place / entry.name)
             elif entry.is_symlink():
@@ -144,6 +147,16 @@ def _images(
             yield entry, place
         elif not NO_IMAGES.search(entry.name):
             passed_over.append(entry)
+
+
+def _may_list(folder: Path) -> bool:
+    """On a shared drive, some folders belong to others."""
+    try:
+        is_zarr(folder)
+        next(folder.iterdir(), None)
+    except PermissionError:
+        return False
+    return True
 
 
 def _is_slice(path: Path) -> bool:

@@ -1,6 +1,7 @@
 """Carry one input through to its finished outputs."""
 
 from collections.abc import Callable
+from contextlib import ExitStack
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
@@ -8,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from .. import io
+from .._atomic import claimed, hidden_folder
 from .._stack import Stack, is_lazy
 from .._types import Progress
 from ..api import Monitor, Recipe, describe
@@ -67,7 +69,8 @@ def process(job: Job, settings: Settings, guard: Guard, progress: Progress, log:
     todo = []
     for target, members in groups.items():
         outputs = [target, *[difference_of(target)] * settings.difference]
-        if not guard.finished(outputs, mark):
+        # A run that was killed just as it ended has left its hidden folder to be cleared.
+        if not guard.finished(outputs, mark) or any(hidden_folder(x).exists() for x in outputs):
             todo.append((members, outputs))
         else:
             log.record(target, io.read_all(target, lazy=True))
@@ -75,13 +78,20 @@ def process(job: Job, settings: Settings, guard: Guard, progress: Progress, log:
         log.warn(reason)
     if todo and len(images) > 1:
         log.say(f"It holds {len(images)} series; each is restored on its own.")
+    restored = False
     for index, (members, outputs) in enumerate(todo):
         if guard.resume:
             outputs[0].parent.mkdir(parents=True, exist_ok=True)
-        _produce(
-            members, outputs, settings, _part(progress, index, len(todo)), log, len(images) > 1
-        )
-    return bool(todo)
+        with ExitStack() as claims:
+            for path in outputs:
+                claims.enter_context(claimed(path))
+            if guard.finished(outputs, mark):  # Another run may have done it since.
+                log.record(outputs[0], io.read_all(outputs[0], lazy=True))
+            else:
+                part = _part(progress, index, len(todo))
+                _produce(members, outputs, settings, part, log, len(images) > 1)
+                restored = True
+    return restored
 
 
 def _part(progress: Progress, index: int, count: int, share: float = 1) -> Progress:

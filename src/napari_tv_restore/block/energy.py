@@ -47,9 +47,9 @@ class Energy:
 
     def margins(self, shape: Shape) -> list[tuple[int, int]]:
         """How many pixels the unknown reaches past the frame, before and after each axis."""
-        return [self._margin(axis, size) for axis, size in enumerate(shape)]
+        return [self.margin(axis, size) for axis, size in enumerate(shape)]
 
-    def _margin(self, axis: int, size: int) -> tuple[int, int]:
+    def margin(self, axis: int, size: int) -> tuple[int, int]:
         """An open edge needs the PSF's radius, and a reflecting one a mirror image besides."""
         if self.plan.boundary == "periodic":
             # Nothing lies outside; but a movie's end does not lead back to its start.

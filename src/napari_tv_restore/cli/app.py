@@ -1,7 +1,6 @@
 """The command's entry point."""
 
 import io
-import signal
 import sys
 from typing import Annotated, Any
 
@@ -13,6 +12,8 @@ from .demo import demo
 from .noise import noise
 from .report import report
 from .run import run
+from .signals import stop_on_signals
+from .wildcards import expanded
 
 
 class _PlainFlags:
@@ -29,7 +30,9 @@ class _PlainFlags:
 class _Group(_PlainFlags, TyperGroup): ...
 
 
-class _Command(_PlainFlags, TyperCommand): ...
+class _Command(_PlainFlags, TyperCommand):
+    def parse_args(self, context: Any, arguments: list[str]) -> Any:
+        return super().parse_args(context, expanded(arguments))
 
 
 def _show_version(wanted: bool) -> None:
@@ -63,9 +66,8 @@ def _options(
 
 
 def main() -> None:
-    # A job scheduler's request to stop gets the same clean-up as Ctrl-C.
-    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    stop_on_signals()
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")  # For names the terminal lacks.
-    app()
+    app(windows_expand_args=False)

@@ -1,6 +1,6 @@
 """Where nothing may be written while some files and folders are being read."""
 
-from collections.abc import Iterable
+from collections.abc import Hashable, Iterable
 from pathlib import Path
 
 
@@ -10,10 +10,15 @@ def is_zarr(path: Path) -> bool:
     )
 
 
-def _identity(path: Path) -> tuple[int, int]:
-    """The same for every spelling of a path: through links, or in another case."""
-    status = path.stat()
-    return status.st_dev, status.st_ino
+def _identities(*paths: Path) -> set[Hashable]:
+    """Two real paths lead to the same file if they share one of these."""
+    found: set[Hashable] = set(paths)
+    for path in paths:
+        own = path.stat()
+        # Cloud and network drives may give every file one number, which is usually 0.
+        numbered = own.st_ino not in (0, path.parent.stat().st_ino)
+        found.add((own.st_dev, own.st_ino) if numbered else str(path).casefold())
+    return found
 
 
 class Footprint:
@@ -22,14 +27,14 @@ class Footprint:
     def __init__(self, sources: Iterable[Path]) -> None:
         paths = {path.resolve() for path in sources if path.exists()}
         folders = {parent for path in paths for parent in path.parents}
-        self._taken = set(map(_identity, paths | folders))
-        self._stores = {_identity(path) for path in paths if path.is_dir() and is_zarr(path)}
+        self._taken = _identities(*paths, *folders)
+        self._stores = _identities(*(path for path in paths if path.is_dir() and is_zarr(path)))
 
     def __contains__(self, target: Path) -> bool:
         real = target.resolve()
-        if real.exists() and _identity(real) in self._taken:
+        if real.exists() and _identities(real) & self._taken:
             return True
-        return any(_identity(p) in self._stores for p in real.parents if p.exists())
+        return bool(_identities(*filter(Path.exists, real.parents)) & self._stores)
 
 
 def is_vacant(target: Path) -> bool:

@@ -3,6 +3,7 @@
 import errno
 import math
 import os
+import weakref
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import partial
@@ -14,6 +15,7 @@ import numpy as np
 
 from .._errors import one_line
 from .._types import Array, ArrayLike, Shape, Window
+from . import handles
 from .in_use import readers, retired
 
 #: The longest side of a chunk.
@@ -24,6 +26,8 @@ MAX_PLANES = 5 * 10**6
 MOST_COMPRESSION = 5000
 #: Unless it is no more than this, since a blank image packs into next to nothing.
 HARMLESS_BYTES = 2**27
+#: The bytes that are reserved on a disk at a time.
+STEP = 2**28
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,19 +36,29 @@ class _Source:
     shape: Shape
     dtype: np.dtype[Any]
     read: Callable[[Window], Array]
+    #: The status of `path` when its header was read.
+    status: os.stat_result
 
     @property
     def ndim(self) -> int:
         return len(self.shape)
 
     def __getitem__(self, window: Window) -> Array:
-        if self in retired:
+        if self in retired or self._replaced_by_others():
             raise ValueError(f"{self.path.name} has been replaced since it was opened.")
         try:
             return np.asarray(self.read(window), self.dtype)
         except Exception as error:  # Decoders raise many kinds, and name no file.
             message = f"{self.path.name} is damaged or unreadable: {one_line(error)}"
             raise ValueError(message) from error
+
+    def _replaced_by_others(self) -> bool:
+        """A growing recording keeps its number, and a file on another mount its date."""
+        try:
+            now = self.path.stat()
+        except OSError:
+            return False  # Reading it will say what is wrong.
+        return now.st_ino != self.status.st_ino and now.st_mtime != self.status.st_mtime
 
 
 def check_planes(count: int) -> None:
@@ -78,7 +92,8 @@ def lazy_array(
     """
     check_planes(math.prod(-(-n // c) for n, c in zip(shape, chunks, strict=True)))
     native = np.dtype(dtype).newbyteorder("=")
-    source = _Source(path, shape, native, read)
+    source = _Source(path, shape, native, read, path.stat())
+    weakref.finalize(source, handles.close, path)
     readers[source] = (*files,) or (path,)
     meta = np.empty((0,) * len(shape), native)
     return da.from_array(source, chunks, name=False, meta=meta, getitem=_get, inline_array=True)
@@ -147,8 +162,9 @@ class RawArray:
             if file.seek(0, os.SEEK_END) < self.end:
                 file.truncate(self.end)
             try:
-                if hasattr(os, "posix_fallocate"):
-                    os.posix_fallocate(file.fileno(), 0, self.end)
+                # In steps that can be interrupted, since some drives write every block.
+                for start in range(0, self.end, STEP) if hasattr(os, "posix_fallocate") else ():
+                    os.posix_fallocate(file.fileno(), start, min(STEP, self.end - start))
             except OSError as error:  # ZFS and some network shares cannot reserve space.
                 if error.errno not in (errno.EINVAL, errno.EOPNOTSUPP, errno.ENOSYS):
                     raise

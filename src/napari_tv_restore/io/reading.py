@@ -11,6 +11,7 @@ from pathlib import Path
 import numpy as np
 
 from .._errors import one_line
+from . import handles
 from .formats import FORMATS, format_to_read
 from .image import Image
 
@@ -62,6 +63,8 @@ def read_all(path: str | os.PathLike[str], *, lazy: bool = False) -> list[Image]
         raise
     except Exception as error:  # Each library has many errors of its own for a bad file.
         raise ValueError(f"Cannot read {path}: {_cause(error)}") from error
+    finally:
+        handles.close(path.absolute())  # Until its pixels are asked for.
     names = [stem(path)] if len(images) == 1 else _series_names(path, images)
     return loaded([replace(i, name=n) for i, n in zip(images, names, strict=True)], lazy)
 
@@ -87,4 +90,7 @@ def _series_names(path: Path, images: list[Image]) -> list[str]:
 def loaded(images: list[Image], lazy: bool) -> list[Image]:
     if lazy or sum(image.data.nbytes for image in images) > EAGER_BYTES:
         return images
-    return [replace(image, data=np.asarray(image.data)) for image in images]
+    try:
+        return [replace(image, data=np.asarray(image.data)) for image in images]
+    finally:
+        handles.close()

@@ -1,55 +1,110 @@
-"""Compute lazy images in an order that keeps little in memory."""
+"""Compute lazy images in an order that keeps little in memory, and stop when asked to."""
 
-from concurrent.futures import ThreadPoolExecutor
+import sys
+import threading
+import time
+from contextlib import suppress
 from functools import partial
+from queue import Empty, SimpleQueue
 from typing import Any, NamedTuple
 
 import dask
+import dask.threaded
 import numpy as np
 from dask.callbacks import Callback
 
+from .._forks import after_fork
 from .._machine import usable_cores
+from .._stopping import POLL, check, stoppable_pool
 from .._types import ArrayLike, Progress, Shape
 
 
 class Store(NamedTuple):
-    #: A dask array with one element for each chunk: computing it writes that chunk.
+    #: A dask array with a count for each chunk: computing it writes that chunk.
     tasks: ArrayLike
     chunk_shape: Shape
 
 
-def compute(stores: list[Store], workers: int | None, progress: Progress | None) -> Any:
-    """Run the writes, on a cluster if a client is active, and otherwise on threads."""
-    arrays, report = [store.tasks for store in stores], progress or (lambda _: None)
-    if client := _active_client():
-        from distributed import as_completed, futures_of
+def compute(stores: list[Store], workers: int | None, progress: Progress) -> list[int]:
+    """Run the writes, on a cluster if a client is active, and add up each one's counts.
 
-        arrays = client.persist(arrays)
-        futures = futures_of(arrays)
-        for done, future in enumerate(as_completed(futures), 1):
-            if future.status != "finished":
-                client.cancel([other for other in futures if other is not future])
-                future.result()
-            report(done / len(futures))
-        return dask.compute(*arrays)
+    `progress` is called often, on this thread, and cancels the run by raising.
+    """
+    if client := _active_client():
+        return _on_cluster(client, stores, progress)
+    return _on_threads(stores, workers or usable_cores(), progress)
+
+
+def _on_threads(stores: list[Store], workers: int, progress: Progress) -> list[int]:
+    news: SimpleQueue[float | None] = SimpleQueue()
 
     def step(key: Any, result: Any, graph: Any, state: Any, worker: Any) -> None:
         left = sum(len(state[name]) for name in ("ready", "waiting", "running"))
-        report(len(state["finished"]) / (len(state["finished"]) + left))
+        news.put(len(state["finished"]) / (len(state["finished"]) + left))
 
-    # Our own pool, so that no thread is still writing when an error removes the file.
-    with ThreadPoolExecutor(workers or usable_cores()) as pool:
-        callbacks = [Callback(start_state=partial(_sweep, stores), posttask=step)._callback]  # noqa: SLF001
-        return dask.compute(*arrays, scheduler="threads", pool=pool, callbacks=callbacks)
+    callbacks = [Callback(start_state=partial(_sweep, stores), posttask=step)._callback]  # noqa: SLF001
+    # Our own pool, so that no thread is still writing when an error removes the file. dask
+    # hands out the tasks from yet another, which leaves this one free to hear a cancellation.
+    with stoppable_pool(1) as foreman, stoppable_pool(workers) as pool:
+        options = {"scheduler": "threads", "pool": pool, "callbacks": callbacks}
+        run = foreman.submit(dask.compute, *(store.tasks for store in stores), **options)
+        run.add_done_callback(lambda _: news.put(None))
+        fraction: float | None = 0.0
+        while fraction is not None:
+            check()
+            progress(fraction)
+            with suppress(Empty):
+                fraction = news.get(timeout=POLL)
+        return [int(counts.sum()) for counts in run.result()]
+
+
+def _on_cluster(client: Any, stores: list[Store], progress: Progress) -> list[int]:
+    """A chunk is forgotten once it is written, so a lost worker costs only those in hand."""
+    from distributed import as_completed, futures_of
+
+    # A future keeps its task alive, so the persisted arrays themselves are not kept.
+    pending = {
+        future: number
+        for number, tasks in enumerate(client.persist([store.tasks for store in stores]))
+        for future in futures_of(tasks)
+    }
+    totals, count = [0] * len(stores), len(pending)
+    try:
+        # It waits for a result that was lost with its worker to be computed again.
+        arriving = as_completed(pending, with_results=True)
+        while pending:
+            for future, counts in arriving.next_batch(block=False):
+                if isinstance(counts, BaseException):
+                    raise OSError(f"The cluster has cancelled the run: {counts}")
+                totals[pending.pop(future)] += int(counts.sum())
+                future.release()
+                progress(1 - len(pending) / count)
+            check()
+            progress(1 - len(pending) / count)
+            time.sleep(POLL)
+    finally:
+        with suppress(Exception):  # The scheduler itself may be what was lost.
+            client.cancel(list(pending))
+    return totals
 
 
 def _active_client() -> Any:
-    try:
-        from distributed import default_client
-
-        return default_client()
-    except (ImportError, ValueError):
+    if "distributed" not in sys.modules:
         return None
+    from distributed import default_client
+
+    try:
+        return default_client()
+    except ValueError:
+        return None
+
+
+@after_fork
+def _forget_the_parents_threads() -> None:
+    """dask would hand a child's tasks to them, and wait for ever."""
+    dask.threaded.default_pool = None
+    dask.threaded.pools.clear()
+    dask.threaded.pools_lock = threading.Lock()
 
 
 def _sweep(stores: list[Store], graph: Any, state: dict[str, Any]) -> None:

@@ -4,8 +4,7 @@ import errno
 import gzip
 import os
 import shutil
-from collections.abc import Sequence
-from contextlib import ExitStack
+from collections.abc import Callable, Sequence
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -14,8 +13,9 @@ import dask.array as da
 import numpy as np
 from numpy.typing import DTypeLike
 
-from .._atomic import atomic
+from .._atomic import Workspace, claimed, together
 from .._stack import is_lazy
+from .._stopping import check
 from .._types import Array, Progress
 from .footprint import is_zarr
 from .format import Writer
@@ -70,32 +70,32 @@ def write(
         got = type(others[0]).__name__
         raise ValueError(f"write needs an io.Image, such as io.Image(array, 'ZYX'); got {got}.")
     path, contents = Path(path), [(each, np.dtype(dtype)) for each in images]
-    if path.exists() and not overwrite:
-        raise FileExistsError(f"{path} exists already; pass overwrite=True to replace it.")
-    return write_files({path: contents}, progress=progress)[path]
+    with claimed(path):  # Or another run could finish between the look and the writing.
+        if path.exists() and not overwrite:
+            raise FileExistsError(f"{path} exists already; pass overwrite=True to replace it.")
+        return write_files({path: contents}, progress=progress)[path]
 
 
 def write_files(
     files: dict[Path, Contents], workers: int | None = None, progress: Progress | None = None
 ) -> dict[Path, int]:
     """Write files whose data may share work. The first of them appears last."""
-    with ExitStack() as stack:
-        unfinished, counts = {}, {}
-        for path, contents in files.items():
-            if path.is_dir() and not is_zarr(path):
-                raise ValueError(f"Cannot write {path}: a folder of that name is in the way.")
-            unfinished[path] = stack.enter_context(atomic(path.absolute()))
-            counts[path] = [_store(*pair) for pair in _create(path, unfinished[path], contents)]
-        totals = iter(compute([c for each in counts.values() for c in each], workers, progress))
-        for path, temporary in unfinished.items():
-            if writer_for(path) is OME_ZARR:
-                add_pyramid(temporary, workers)
-            _finish(temporary, compress=path.suffix.lower() == ".gz")
+    report = progress or (lambda _: None)
+    for path in files:
+        if path.is_dir() and not is_zarr(path):
+            raise ValueError(f"Cannot write {path}: a folder of that name is in the way.")
+    with together(list(files)) as workspaces:
+        stores = {
+            path: [_store(own, *pair) for pair in _create(path, own.new, contents)]
+            for own, (path, contents) in zip(workspaces, files.items(), strict=True)
+        }
+        totals = iter(compute([s for each in stores.values() for s in each], workers, report))
+        for own in workspaces:
+            _finish(own, workers, partial(report, 1.0))
+        check()
         for path in files:
             retire(path)  # It is replaced as this block ends.
-        return {
-            path: sum(int(next(totals).sum()) for _ in each) for path, each in counts.items()
-        }
+    return {path: sum(next(totals) for _ in each) for path, each in stores.items()}
 
 
 def _create(path: Path, temporary: Path, contents: Contents) -> list[tuple[Image, Any]]:
@@ -124,13 +124,13 @@ def _create(path: Path, temporary: Path, contents: Contents) -> list[tuple[Image
     return targets
 
 
-def _store(image: Image, target: Any) -> Store:
+def _store(workspace: Workspace, image: Image, target: Any) -> Store:
     data = image.data
     if not is_lazy(data):
         data = da.from_array(data, plane_chunks(image.axes, data.shape), name=False)
     starts = [np.cumsum((0, *sizes)).tolist() for sizes in data.chunks]
     tasks = data.map_blocks(
-        partial(_store_chunk, target, starts),
+        partial(_store_chunk, workspace, target, starts),
         chunks=(1,) * data.ndim,
         meta=np.empty((0,) * data.ndim, np.int64),
     )
@@ -138,10 +138,18 @@ def _store(image: Image, target: Any) -> Store:
 
 
 def _store_chunk(
-    target: Any, starts: list[list[int]], chunk: Array, block_id: Any = None
+    workspace: Workspace,
+    target: Any,
+    starts: list[list[int]],
+    chunk: Array,
+    block_id: Any = None,
 ) -> Array:
     values, clipped = convert(chunk, target.dtype)
-    target[tuple(slice(s[i], s[i + 1]) for s, i in zip(starts, block_id, strict=True))] = values
+    window = tuple(slice(s[i], s[i + 1]) for s, i in zip(starts, block_id, strict=True))
+    try:
+        target[window] = values
+    finally:
+        workspace.check()  # On a cluster, the run may have been cancelled meanwhile.
     return np.full((1,) * chunk.ndim, clipped)
 
 
@@ -166,16 +174,25 @@ def convert(values: Array, dtype: np.dtype[Any]) -> tuple[Array, int]:
     return fitted.astype(dtype), int(np.count_nonzero(fitted != rounded))
 
 
-def _finish(temporary: Path, compress: bool) -> None:
-    if compress:
-        plain = temporary.rename(temporary.with_name("plain"))
-        with (
-            plain.open("rb") as source,
-            temporary.open("wb") as target,
-            # Unnamed, or archivers would unpack it under its temporary name.
-            gzip.GzipFile("", "wb", 1, target) as packed,
-        ):
-            shutil.copyfileobj(source, packed, 2**22)
-    if temporary.is_file():
-        with temporary.open("r+b") as file:
-            os.fsync(file.fileno())
+def _finish(workspace: Workspace, workers: int | None, tick: Callable[[], object]) -> None:
+    """What can be done only once every chunk is there."""
+    workspace.check()
+    if writer_for(workspace.output) is OME_ZARR:
+        for left in workspace.new.rglob("*.partial"):  # By a worker that died as it wrote.
+            left.unlink(missing_ok=True)
+        add_pyramid(workspace.new, workers, tick)
+    elif workspace.output.suffix.lower() == ".gz":
+        _compress(workspace.new, tick)
+
+
+def _compress(path: Path, tick: Callable[[], object]) -> None:
+    plain = path.rename(path.with_name("plain"))
+    with (
+        plain.open("rb") as source,
+        path.open("wb") as target,
+        # Unnamed, or archivers would unpack it under its temporary name.
+        gzip.GzipFile("", "wb", 1, target) as packed,
+    ):
+        while piece := source.read(2**22):
+            packed.write(piece)
+            tick()

@@ -5,14 +5,14 @@ from itertools import product
 
 import numpy as np
 
-from .._machine import available_memory, one_blas_thread
+from .._machine import one_blas_thread
 from .._stack import ORDER, Stack, is_lazy
 from .._types import Array, ArrayLike, Tick, Window
 from ..block import BlockRestorer, History, restorers
 from ..plan import Plan
 from .assemble import OrderedSum, faded, within
 from .graph import restore_lazily
-from .memory import check_memory
+from .memory import check_memory, room
 from .tiles import Tiling, halo, plan_tiles
 from .workers import Monitor
 
@@ -77,7 +77,7 @@ def _run(plan: Plan, stack: Stack, window: Window, monitor: Monitor) -> tuple[Ar
         volume, core = tasks[number]
         tiling = volume.tiling
         part, history = _restore_window(
-            volume.restorer, volume.source, core, tiling.halo, monitor, tick
+            volume.restorer, volume.source, core, tiling, monitor, tick
         )
         if any(tiling.fades):
             cuts = [(c.start > 0, c.stop < n) for c, n in zip(core, tiling.shape, strict=True)]
@@ -87,7 +87,7 @@ def _run(plan: Plan, stack: Stack, window: Window, monitor: Monitor) -> tuple[Ar
         return history
 
     largest = max(volume.tiling.block_bytes for volume in volumes)
-    most = 0 if largest < 1e8 else max(int((available_memory() - image.nbytes) / largest), 1)
+    most = max(int(room.size(image.nbytes) / largest), 1)
     return image, History.worst(monitor.map(run, range(len(tasks)), most))
 
 
@@ -101,7 +101,7 @@ def _volumes(plan: Plan, stack: Stack, window: Window, image: Array) -> list[_Vo
             restorer.layout.view(stack.channel(index)),
             tuple(parts[a] for a in restorer.layout.axes),
         )
-        tiling = plan_tiles(restorer, sources.shape[1:])
+        tiling = plan_tiles(restorer, sources.shape[1:], image.nbytes)
         # A window has edges of its own, where the whole needed no overlap.
         reach = zip(own, tiling.shape, tiling.halo, halo(restorer), strict=True)
         overlap = tuple(cut or far * (part != slice(0, n)) for part, n, cut, far in reach)
@@ -122,14 +122,16 @@ def _restore_window(
     restorer: BlockRestorer,
     volume: ArrayLike,
     core: Window,
-    overlap: tuple[int, ...],
+    tiling: Tiling,
     monitor: Monitor,
     tick: Tick,
 ) -> tuple[Array, History]:
     """Restore one window of a volume, with its overlap read and then dropped."""
     periodic = restorer.plan.boundary == "periodic"
     block, inner, origin = volume, [], []
-    for axis, (part, size, reach) in enumerate(zip(core, volume.shape, overlap, strict=True)):
+    for axis, (part, size, reach) in enumerate(
+        zip(core, volume.shape, tiling.halo, strict=True)
+    ):
         start, stop = part.start - reach, part.stop + reach
         index: slice | Array
         if periodic and (start < 0 or stop > size):
@@ -146,6 +148,8 @@ def _restore_window(
         if monitor.on_changes:
             monitor.on_changes(changes)
 
-    image, history = restorer(np.asarray(block), tuple(origin), on_step)
+    block = np.asarray(block)  # First, since a lazy one may need room of its own.
+    with room.taken(tiling.block_bytes):
+        image, history = restorer(block, tuple(origin), on_step)
     tick(1.0)
     return image[tuple(inner)], history

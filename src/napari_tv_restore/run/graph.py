@@ -4,14 +4,15 @@ from functools import partial
 
 import numpy as np
 
-from .._machine import machine_memory, one_blas_thread, usable_cores
+from .._machine import one_blas_thread, usable_cores
 from .._stack import Stack
+from .._stopping import as_cluster_task, check
 from .._types import Array, ArrayLike, Shape
 from ..block import BlockRestorer, restorers
 from ..plan import Plan
 from ..solve import threads
 from .assemble import faded, fold
-from .memory import FILLED, room_for
+from .memory import room
 from .tiles import Tiling, plan_tiles
 from .workers import spare_threads
 
@@ -40,7 +41,7 @@ def _channel(
     periodic = restorer.plan.boundary == "periodic"
     edges = {axis: "periodic" if periodic and far else "none" for axis, far in halos.items()}
     depths = {axis: halos[axis] + fades[axis] for axis in halos}
-    fitting = max(int(FILLED * machine_memory() / tiling.block_bytes), 1)
+    fitting = max(int(room.size() / tiling.block_bytes), 1)
     spare = spare_threads(workers, min(channels * source.npartitions, fitting))
     blocks = overlap(source, depths, edges, allow_rechunk=False).map_blocks(
         partial(_restore_chunk, restorer, tiling, spare),
@@ -59,8 +60,13 @@ def _restore_chunk(
     origin = [tiling.spans(axis)[i].start - tiling.halo[axis] for axis, i in enumerate(place)]
     if restorer.plan.boundary != "periodic":
         origin = [max(start, 0) for start in origin]
-    with room_for(tiling.block_bytes), one_blas_thread(), threads(min(spare, usable_cores())):
-        image = restorer(raw, tuple(origin))[0]
+    with (
+        as_cluster_task(),
+        room.taken(tiling.block_bytes),
+        one_blas_thread(),
+        threads(min(spare, usable_cores())),
+    ):
+        image = restorer(raw, tuple(origin), lambda *_: check())[0]
     if any(tiling.fades):
         cuts = [(i > 0, i < n - 1) for i, n in zip(place, tiling.counts, strict=True)]
         # An axis with a fade may have a halo too, which stays in place for dask to trim.

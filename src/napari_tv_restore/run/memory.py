@@ -4,12 +4,16 @@ import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
 
+from .._forks import after_fork
 from .._machine import available_memory, machine_memory
 from .._stack import Stack, is_lazy
+from .._stopping import POLL, check
 from ..plan import DEFAULT_MEMORY
 
-#: The share of a machine that blocks may fill, and that one of them does by default.
-FILLED, USUAL = 0.7, 1 / 3
+#: The share of the free memory that blocks may fill.
+FILLED = 0.7
+#: The share of a machine that one block fills by default.
+USUAL = 1 / 3
 #: Larger blocks than this save next to no overlap.
 MOST_USEFUL = 8e9
 
@@ -21,18 +25,36 @@ def default_memory(deep_blur: bool) -> float:
 
 
 class _Room:
-    """Holds blocks back while those that run fill the machine, whoever started them."""
+    """Holds blocks back while those that run fill the memory, whoever started them."""
 
     def __init__(self) -> None:
-        self._changed, self._used = threading.Condition(), 0
+        self._empty()
+        after_fork(self._empty)
+
+    def _empty(self) -> None:
+        self._changed, self._used, self._capacity = threading.Condition(), 0, 0.0
+
+    def size(self, reserved: int = 0) -> float:
+        """The bytes that blocks may fill, if `reserved` are about to be taken for a result."""
+        return FILLED * (min(available_memory() + self._used, machine_memory()) - reserved)
+
+    def _admits(self, size: int) -> bool:
+        """A block that has just begun has not yet taken its memory, so what is free now says
+        too much; what was free before any began misses what other programs took since."""
+        free = FILLED * available_memory()
+        self._capacity = max(self._capacity, free) if self._used else free
+        return not self._used or size <= min(free, self._capacity - self._used)
 
     @contextmanager
-    def __call__(self, size: float) -> Iterator[None]:
-        size, limit = int(size), FILLED * machine_memory()
+    def taken(self, size: float) -> Iterator[None]:
+        size = int(size)
         with self._changed:
-            self._changed.wait_for(lambda: not self._used or self._used + size <= limit)
+            while not self._admits(size):
+                self._changed.wait(POLL)
+                check()
             self._used += size
         try:
+            check()
             yield
         finally:
             with self._changed:
@@ -40,18 +62,14 @@ class _Room:
                 self._changed.notify_all()
 
 
-room_for = _Room()
+room = _Room()
 
 
 def check_memory(stack: Stack, loaded: bool = False) -> None:
     """Refuse, before any work, a result that could not be held; a lazy one only if `loaded`."""
     needed = 8 * stack.data.size
-    if (
-        needed > 1e8
-        and (loaded or not is_lazy(stack.data))
-        and needed > (free := available_memory())
-    ):
+    if (loaded or not is_lazy(stack.data)) and needed > (free := available_memory()):
         raise ValueError(
-            f"The result and the difference need {needed / 1e9:,.1f} GB of memory, but "
-            f"{free / 1e9:,.1f} GB is free; pass a dask array, or use `tv-restore run`."
+            f"The result and the difference need {needed / 1e9:,.2f} GB of memory, but "
+            f"{free / 1e9:,.2f} GB is free; pass a dask array, or use `tv-restore run`."
         )

@@ -1,20 +1,23 @@
 """Cut a channel into overlapping blocks that fit the memory budget.
 
 The cut depends on the recipe alone, so neither the number of workers nor an input's
-chunks can change the result. Only a machine that cannot hold the recipe's blocks cuts finer.
+chunks can change the result. It is finer only if the recipe's blocks do not fit what is free.
 """
 
 import math
 from dataclasses import dataclass
+from functools import reduce
 from itertools import pairwise, product
+
+import numpy as np
 
 from .. import refine
 from .._machine import machine_memory
-from .._types import Shape
+from .._types import Array, Shape
 from ..block import BlockRestorer
 from ..noise.uneven import WIDTH
 from ..solve.primal_dual import PrimalDual
-from .memory import FILLED
+from .memory import FILLED, room
 
 #: A block that is merely larger than is comfortable is split while the work grows by less.
 CHEAP_OVERLAP = 1.3
@@ -22,6 +25,8 @@ CHEAP_OVERLAP = 1.3
 WINDOW, PLANES = 64, 512
 #: The share of them over which it fades into the next block.
 FADE = 1 / 8
+#: A budget falls in steps, so that a slight change in the free memory seldom changes the cut.
+STEP_DOWN = 0.8
 
 
 @dataclass(frozen=True)
@@ -74,20 +79,33 @@ def halo(restorer: BlockRestorer, tight: bool = False) -> Shape:
     )
 
 
-def plan_tiles(restorer: BlockRestorer, shape: Shape) -> Tiling:
-    """A faint seam, or fewer planes to draw on, is better than no result."""
+def plan_tiles(restorer: BlockRestorer, shape: Shape, reserved: int = 0) -> Tiling:
+    """`reserved` bytes of the free memory are about to be taken for the result."""
     if not restorer.channel.sigma:
         counts = (*shape[:-2], *(math.ceil(n / 4096) for n in shape[-2:]))
         return Tiling(shape, counts, (0,) * len(shape), 1.0, (0,) * len(shape))
-    shortenings = (1, 2, 4) if restorer.layout.coupled or restorer.channel.deep_blur else (1,)
     memory = min(restorer.plan.memory, FILLED * machine_memory())
+    if (tiling := _best_cut(restorer, shape, memory)).block_bytes > memory:
+        raise ValueError(
+            f"The smallest block for this job needs {tiling.block_bytes / 1e6:,.0f} MB, but "
+            f"memory allows {memory / 1e6:,.0f} MB; raise memory or crop the PSF."
+        )
+    # If not even the smallest block fits what is free, the system may yet make room for it.
+    free = room.size(reserved)
+    while free < tiling.block_bytes <= memory:
+        while memory >= tiling.block_bytes:
+            memory *= STEP_DOWN
+        tiling = _best_cut(restorer, shape, memory)
+    return tiling
+
+
+def _best_cut(restorer: BlockRestorer, shape: Shape, memory: float) -> Tiling:
+    """A faint seam, or fewer planes to draw on, is better than no result."""
+    shortenings = (1, 2, 4) if restorer.layout.coupled or restorer.channel.deep_blur else (1,)
     for shorter, tight in product(shortenings, (False, True)):
         if (tiling := _cut(restorer, shape, memory, tight, shorter)).block_bytes <= memory:
-            return tiling
-    raise ValueError(
-        f"The smallest block for this job needs {tiling.block_bytes / 1e6:,.0f} MB, but "
-        f"memory allows {memory / 1e6:,.0f} MB; raise memory or crop the PSF."
-    )
+            break
+    return tiling
 
 
 def _windows(restorer: BlockRestorer, shape: Shape) -> dict[int, int]:
@@ -121,40 +139,46 @@ def _cut(
             fades[axis] = max(round(FADE * window / 2), 1)
             counts[axis] = math.ceil(shape[axis] / (window - 2 * fades[axis]))
 
-    def voxels(counts: list[int]) -> int:
-        block = tuple(
-            math.ceil(n / count) + min(count - 1, 2) * (h + f)
-            for n, count, h, f in zip(shape, counts, reach, fades, strict=True)
-        )
-        margins = restorer.energy.margins(block)
-        return math.prod(n + sum(m) for n, m in zip(block, margins, strict=True))
-
-    whole = voxels(counts) * math.prod(counts)
-    while (size := voxels(counts)) * cost > memory or size > tuning.comfortable_voxels:
-        # Going from two pieces to three can add more overlap than it saves, and many pieces
-        # may need several more to reach the next size of FFT.
-        options = [
-            [count + more * (a == axis) for a, count in enumerate(counts)]
-            for axis in range(len(shape))
-            for more in (1, 2, counts[axis] // 4)
-            if reach[axis]
-            and shape[axis] // (counts[axis] + more) >= reach[axis] + 2 * fades[axis]
-        ]
-        options = [option for option in options if voxels(option) < size]
-        finer = min(options, key=lambda c: voxels(c) * math.prod(c), default=None)
-        if size * cost <= memory:
-            periodic = plan.boundary == "periodic"
-            if (
-                not finer
-                or periodic
-                or voxels(finer) * math.prod(finer) > CHEAP_OVERLAP * whole
-            ):
-                break
-        elif not finer:
-            break
-        counts = finer
+    # Every way to cut each axis, and so every way to cut the volume: an array with one
+    # dimension for each axis.
+    ways = [
+        _ways_to_cut(restorer, axis, *along)
+        for axis, along in enumerate(zip(shape, counts, reach, fades, strict=True))
+    ]
+    voxels = reduce(np.multiply.outer, [np.array([*way.values()], float) for way in ways])
+    blocks = reduce(np.multiply.outer, [np.array([*way], float) for way in ways])
+    comfortable = math.inf if plan.boundary == "periodic" else tuning.comfortable_voxels
+    best = np.unravel_index(_choose(voxels, blocks, memory / cost, comfortable), voxels.shape)
+    counts = [[*way][index] for way, index in zip(ways, best, strict=True)]
     overlap, fade = (
         tuple(h * (count > 1) for h, count in zip(each, counts, strict=True))
         for each in (reach, fades)
     )
-    return Tiling(shape, tuple(counts), overlap, voxels(counts) * cost, fade)
+    return Tiling(shape, tuple(counts), overlap, float(voxels[best]) * cost, fade)
+
+
+def _ways_to_cut(
+    restorer: BlockRestorer, axis: int, size: int, fewest: int, reach: int, fade: int
+) -> dict[int, int]:
+    """The length of a block with its overlap and margins, by the number of blocks."""
+    most = max(size // (reach + 2 * fade), fewest) if reach else fewest
+    ways: dict[int, int] = {}
+    count = fewest
+    while count <= most:
+        length = math.ceil(size / count) + min(count - 1, 2) * (reach + fade)
+        length += sum(restorer.energy.margin(axis, length))
+        if length < min(ways.values(), default=math.inf):
+            ways[count] = length
+        count += 1 + count // 32  # One more among hundreds makes no difference.
+    return ways
+
+
+def _choose(voxels: Array, blocks: Array, most: float, comfortable: float) -> int:
+    """The flat index of the best cut, given each one's number of blocks and their voxels."""
+    work, fits = voxels * blocks, voxels <= most
+    cheap = fits & (work <= CHEAP_OVERLAP * work.flat[0])
+    preferences = ((cheap & (voxels <= comfortable), work), (cheap, voxels), (fits, work))
+    for allowed, price in preferences:
+        if allowed.any():
+            return int(np.argmin(np.where(allowed, price, np.inf)))
+    return int(np.argmin(voxels))

@@ -1,15 +1,14 @@
 """Run tasks on threads, with progress and cancellation in the caller's own thread."""
 
 import queue
-import threading
 from collections.abc import Callable, Sequence
-from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 
 import numpy as np
 
 from .._checks import check_number
 from .._machine import usable_cores
+from .._stopping import POLL, check, stoppable_pool
 from .._types import Progress, Task, Tick, Value
 from ..solve import threads
 
@@ -17,10 +16,6 @@ from ..solve import threads
 # hands every slice's arrays back to the system, and faulting them in again can cost more
 # than the solve.
 np.empty(30 * 2**20, np.uint8)
-
-
-class _Stopped(Exception):
-    """Ends the other tasks once one has failed or the run is cancelled."""
 
 
 def spare_threads(workers: int, at_once: int) -> int:
@@ -55,6 +50,7 @@ class Monitor:
 
     def report(self, share: float) -> None:
         """Say that this share of the stage is done; the fraction never falls."""
+        check()
         reached = self._start + share * (self._stop - self._start)
         self._fraction = self._stop if share == 1 else max(self._fraction, reached)
         if self._progress:
@@ -90,28 +86,26 @@ class Monitor:
             return [call(task, partial(record, i)) for i, task in enumerate(tasks)]
 
         ticks: queue.SimpleQueue[tuple[int, float | None]] = queue.SimpleQueue()
-        stop = threading.Event()
 
         def tick(index: int, fraction: float) -> None:
-            if stop.is_set():
-                raise _Stopped
+            check()
             if self._progress:
                 ticks.put((index, fraction))
 
-        pool = ThreadPoolExecutor(at_once, "tv-restore")
-        try:
+        with stoppable_pool(at_once) as pool:
             futures = [pool.submit(call, t, partial(tick, i)) for i, t in enumerate(tasks)]
             for index, future in enumerate(futures):
                 future.add_done_callback(lambda _, i=index: ticks.put((i, None)))  # type: ignore[misc]
             waiting = len(futures)
             while waiting:
-                index, fraction = ticks.get()
+                try:
+                    index, fraction = ticks.get(timeout=POLL)
+                except queue.Empty:
+                    self.report(0)  # The caller may cancel while a long step lasts.
+                    continue
                 if fraction is None:
                     futures[index].result()  # Raises as soon as any task fails.
                     waiting -= 1
                 else:
                     record(index, fraction)
             return [future.result() for future in futures]
-        finally:
-            stop.set()
-            pool.shutdown(cancel_futures=True)

@@ -5,6 +5,8 @@ from typing import Any, TypeVar, cast
 
 import numba
 
+from .kernel_cache import guard_cache
+
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 # Serial and nogil: numba's own thread pool aborts when two Python threads enter it.
@@ -20,9 +22,11 @@ _OPTIONS: dict[str, Any] = {
 def kernel(function: Function) -> Function:
     """Compile a function that Python calls, and keep it on disk where possible."""
     try:
-        return cast(Function, numba.njit(cache=True, **_OPTIONS)(function))
+        compiled = numba.njit(cache=True, **_OPTIONS)(function)
     except RuntimeError:  # A read-only install with no writable cache folder.
         return cast(Function, numba.njit(**_OPTIONS)(function))
+    guard_cache(compiled)
+    return cast(Function, compiled)
 
 
 def helper(function: Function) -> Function:

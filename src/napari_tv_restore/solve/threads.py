@@ -17,6 +17,7 @@ from typing import Any
 import numpy as np
 from numba import types
 
+from .._stopping import check
 from .._types import Array
 from .jit import intrinsic, kernel
 
@@ -101,6 +102,7 @@ def shares(voxels: int) -> int:
 
 def share(work: Callable[[slice], object], items: int, voxels: int) -> None:
     """Call `work` with consecutive parts of range(items), which hold `voxels` in all."""
+    check()
     count = max(min(shares(voxels), items), 1)
     first, *others = (slice(*s) for s in pairwise(items * i // count for i in range(count + 1)))
     helpers = (_team.get() or (1, []))[1]

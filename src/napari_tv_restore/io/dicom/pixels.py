@@ -1,7 +1,7 @@
 """Decode one frame of a DICOM file into the values that it stands for."""
 
 import threading
-from functools import lru_cache
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -10,8 +10,8 @@ import pydicom
 from pydicom import encaps, pixels, uid
 
 from ..._types import Array
+from ..handles import opened
 
-_PARSING = threading.Lock()
 #: Common in clinics, yet pydicom decodes them only with plugins that we do not depend on.
 _CODECS = {
     **dict.fromkeys((uid.JPEGLossless, uid.JPEGLosslessSV1, uid.JPEGExtended12Bit), "jpeg"),
@@ -23,16 +23,32 @@ def has_palette(header: Any) -> bool:
     return bool(header.get("PhotometricInterpretation") == "PALETTE COLOR")
 
 
-@lru_cache(maxsize=2)
-def _header(path: Path, modified: int) -> Any:
+class _Parsed:
     """An enhanced file's header grows with its frames, so it is parsed once for them all."""
-    return pydicom.dcmread(path, defer_size=4096, force=True)
+
+    def __init__(self, path: Path) -> None:
+        self.path, self.lock = path, threading.Lock()
+        self.header: Any = pydicom.dcmread(path, defer_size=4096, force=True)
+
+    @cached_property
+    def start(self) -> int:
+        return int(self.header.get_item("PixelData", keep_deferred=True).value_tell)
+
+    @cached_property
+    def fragments(self) -> list[int]:
+        """Where each begins. With no table of them, pydicom would walk all for each frame."""
+        with self.path.open("rb") as file:
+            file.seek(self.start)
+            encaps.parse_basic_offsets(file)
+            return encaps.parse_fragments(file)[1]
+
+    def close(self) -> None:
+        """It holds nothing open."""
 
 
 def decode(path: Path, index: int, slope: float, intercept: float) -> Array:
-    with _PARSING:
-        header = _header(path, path.stat().st_mtime_ns)
-    values = _stored(path, header, index)
+    with opened(_Parsed, path, shared=True) as parsed:
+        header, values = parsed.header, _stored(parsed, index)
     if has_palette(header):
         return pixels.apply_color_lut(values, header)
     if "ModalityLUTSequence" in header:
@@ -40,16 +56,17 @@ def decode(path: Path, index: int, slope: float, intercept: float) -> Array:
     return values * slope + intercept
 
 
-def _stored(path: Path, header: Any, index: int) -> Array:
+def _stored(parsed: _Parsed, index: int) -> Array:
+    header = parsed.header
     syntax = header.file_meta.get("TransferSyntaxUID")
     if syntax is None:
         header.file_meta.TransferSyntaxUID = uid.ImplicitVRLittleEndian
     if syntax in _CODECS and "YBR" not in header.PhotometricInterpretation:
-        return _with_imagecodecs(_encoded(path, header, index), header, _CODECS[syntax])
+        return _with_imagecodecs(_encoded(parsed, index), header, _CODECS[syntax])
     options: Any = pixels.as_pixel_options(header) | {"pixel_keyword": "PixelData"}
     if syntax and syntax.is_encapsulated:
         options |= {"number_of_frames": 1, "extended_offsets": None}
-        alone = encaps.encapsulate([_encoded(path, header, index)])
+        alone = encaps.encapsulate([_encoded(parsed, index)])
         return pixels.get_decoder(syntax).as_array(alone, **options)[0]
     # From an open file pydicom reads just the one frame, but only if the file is regular.
     element = header.get_item("PixelData", keep_deferred=True)
@@ -60,32 +77,21 @@ def _stored(path: Path, header: Any, index: int) -> Array:
         and getattr(element, "is_implicit_VR", None) == syntax.is_implicit_VR
     )
     if not regular:
-        with _PARSING:
+        with parsed.lock:
             return pixels.pixel_array(header, index=index)
     options |= {"pixel_vr": element.VR} if element.VR else {}
-    with path.open("rb") as file:
+    with parsed.path.open("rb") as file:
         file.seek(element.value_tell)
         return pixels.get_decoder(syntax).as_array(file, index=index, **options)[0]
 
 
-@lru_cache(maxsize=2)
-def _fragments(path: Path, modified: int, start: int) -> list[int]:
-    """Where each begins. With no table of them, pydicom would walk them all for each frame."""
-    with path.open("rb") as file:
-        file.seek(start)
-        encaps.parse_basic_offsets(file)
-        return encaps.parse_fragments(file)[1]
-
-
-def _encoded(path: Path, header: Any, index: int) -> bytes:
-    start = header.get_item("PixelData", keep_deferred=True).value_tell
-    count = int(header.get("NumberOfFrames") or 1)
-    fragments = _fragments(path, path.stat().st_mtime_ns, start)
-    with path.open("rb") as file:
-        if len(fragments) == count:
-            file.seek(fragments[index])
+def _encoded(parsed: _Parsed, index: int) -> bytes:
+    count = int(parsed.header.get("NumberOfFrames") or 1)
+    with parsed.path.open("rb") as file:
+        if len(parsed.fragments) == count:
+            file.seek(parsed.fragments[index])
             return next(encaps.generate_fragments(file))
-        file.seek(start)
+        file.seek(parsed.start)
         return encaps.get_frame(file, index, number_of_frames=count)
 
 

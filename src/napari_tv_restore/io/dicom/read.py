@@ -17,6 +17,7 @@ from ..._types import Array, Window
 from ..image import Image, calibration, with_skipped
 from ..raw import check_claim, lazy_array
 from ..settings import by_frame
+from ..strays import entries
 from .pixels import decode, has_palette
 from .time import Lookup, timing
 
@@ -51,21 +52,19 @@ class _Frame:
     value: Lookup
 
 
-def _slices(folder: Path) -> Iterator[Path]:
-    return filter(
-        is_dicom, (f for f in sorted(folder.iterdir()) if f.is_file() and f.name[0] != ".")
-    )
+def slices_in(folder: Path) -> Iterator[Path]:
+    return filter(is_dicom, filter(Path.is_file, entries(folder)))
 
 
 def holds_dicom(folder: Path) -> bool:
-    return any(_slices(folder))
+    return any(slices_in(folder))
 
 
 def read_dicom(path: Path) -> list[Image]:
     groups: dict[tuple[Any, ...], list[_Frame]] = defaultdict(list)
     headers, orientations = {}, list[tuple[float, ...]]()
     broken: dict[Any, str] = {}
-    for file in _slices(path) if path.is_dir() else [path]:
+    for file in slices_in(path) if path.is_dir() else [path]:
         header = None
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # About tags that are of no concern here.

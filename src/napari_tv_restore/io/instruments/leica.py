@@ -11,8 +11,8 @@ import numpy as np
 
 from ..._types import Array, Shape
 from ..axes import SPECTRAL, finished, split
+from ..handles import opened
 from ..image import Image, with_skipped
-from ..in_use import opened
 from ..looks import COLOURS, Look
 from ..raw import lazy_frames
 from ..settings import by_frame, known, number, optics_of

@@ -11,8 +11,8 @@ import numpy as np
 
 from ..._types import Array, Shape
 from ..axes import finished, split
+from ..handles import opened
 from ..image import Image
-from ..in_use import opened
 from ..looks import Look
 from ..raw import check_claim, lazy_frames
 from ..settings import known, optics_of, time_step

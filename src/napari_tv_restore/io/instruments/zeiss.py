@@ -12,8 +12,8 @@ import numpy as np
 from ..._types import Array
 from ...psf import Optics
 from ..axes import split
+from ..handles import opened
 from ..image import Image
-from ..in_use import opened
 from ..looks import Look
 from ..raw import lazy_array, plane_chunks
 from ..settings import by_frame, known, number, optics_of, time_step

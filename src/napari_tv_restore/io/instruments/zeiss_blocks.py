@@ -10,7 +10,7 @@ import imagecodecs
 import numpy as np
 
 from ..._types import Array, Shape, Window
-from ..in_use import opened
+from ..handles import opened
 from ..raw import MOST_COMPRESSION, check_claim
 
 #: Letters that mean something else to us, as illumination does.

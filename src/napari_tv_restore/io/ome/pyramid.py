@@ -1,6 +1,6 @@
 """Smaller copies of a large OME-Zarr image, without which a viewer must load it whole."""
 
-from concurrent.futures import ThreadPoolExecutor
+from collections.abc import Callable, Iterable
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -8,14 +8,28 @@ from typing import Any
 import numpy as np
 
 from ..._machine import usable_cores
+from ..._stopping import stoppable_pool
 from ..._types import Shape
 
 #: Planes are halved until they are no larger than this.
 SMALLEST = 1024
 
 
-def add_pyramid(path: Path, workers: int | None) -> None:
-    """Each level holds the means of 2 x 2 pixels of the one before."""
+def level_path(number: int) -> str:
+    return f"scale{number}/image"
+
+
+def level(number: int, scale: Iterable[float], shift: Iterable[float]) -> dict[str, Any]:
+    """How the metadata lists one level."""
+    steps = [
+        {"type": "scale", "scale": [*map(float, scale)]},
+        {"type": "translation", "translation": [*map(float, shift)]},
+    ]
+    return {"path": level_path(number), "coordinateTransformations": steps}
+
+
+def add_pyramid(path: Path, workers: int | None, tick: Callable[[], object]) -> None:
+    """Each level holds the means of 2 x 2 pixels of the one before. `tick` may cancel it."""
     import zarr
 
     group = zarr.open_group(path, mode="r+")
@@ -26,21 +40,18 @@ def add_pyramid(path: Path, workers: int | None) -> None:
         np.array(step[step["type"]], float) for step in datasets[0]["coordinateTransformations"]
     )
     while max(finer.shape[-2:]) > SMALLEST:
-        name = f"scale{len(datasets)}/image"
+        name = level_path(len(datasets))
         shape = (*finer.shape[:-2], *((n + 1) // 2 for n in finer.shape[-2:]))
         names = finer.metadata.dimension_names
         coarser = group.create_array(
             name, shape=shape, dtype=finer.dtype, chunks=finer.chunks, dimension_names=names
         )
-        with ThreadPoolExecutor(workers or usable_cores()) as pool:
-            list(pool.map(partial(_halve, finer, coarser), np.ndindex(coarser.cdata_shape)))
+        with stoppable_pool(workers or usable_cores()) as pool:
+            for _ in pool.map(partial(_halve, finer, coarser), np.ndindex(coarser.cdata_shape)):
+                tick()
         shift[-2:] += scale[-2:] / 2  # Positions are those of the pixels' centres.
         scale[-2:] *= 2
-        steps = [
-            {"type": "scale", "scale": scale.tolist()},
-            {"type": "translation", "translation": shift.tolist()},
-        ]
-        datasets.append({"path": name, "coordinateTransformations": steps})
+        datasets.append(level(len(datasets), scale, shift))
         finer = coarser
     group.attrs["ome"] = ome
 

@@ -1,4 +1,8 @@
-"""OME-Zarr. ngff-zarr writes its metadata, but reads only axes that have the usual names."""
+"""OME-Zarr, with zarr alone.
+
+ngff-zarr reads only axes that have the usual names, and cannot be imported without a writable
+home folder. The tests use it to check what is written here.
+"""
 
 import math
 from collections.abc import Iterator
@@ -14,9 +18,12 @@ import numpy as np
 from ..._machine import available_memory
 from ..._types import Array, Shape, Window
 from ..axes import split
+from ..footprint import is_zarr
 from ..image import STAMP, Image, arranged, per_channel, stamp, unstamp
 from ..looks import Look
 from ..raw import MOST_COMPRESSION, check_planes, lazy_array
+from ..strays import entries
+from .pyramid import level, level_path
 
 CHUNK_SIDE = 1024
 MANY_CHUNKS, JOINED_BYTES = 10**5, 2**26
@@ -33,7 +40,7 @@ def read_zarr(path: Path) -> list[Image]:
         replace(
             image, well=next((w for w in wells if group.path.startswith(f"{w}/")), image.well)
         )
-        for group in _image_groups(root)
+        for group in _image_groups(path, root)
         for image in _images(path, group)
     ]
     if not images:
@@ -41,14 +48,15 @@ def read_zarr(path: Path) -> list[Image]:
     return images
 
 
-def _image_groups(node: Any) -> Iterator[Any]:
+def _image_groups(path: Path, node: Any) -> Iterator[Any]:
     """The image itself, or those of a plate or of a converted multi-series file."""
     if "multiscales" in _attributes(node):
         yield node
     elif hasattr(node, "groups"):
-        for name in sorted(node.group_keys(), key=lambda name: (len(name), name)):
+        names = [entry.name for entry in entries(path / node.path) if is_zarr(entry)]
+        for name in sorted(names, key=lambda name: (len(name), name)):
             if name != "labels":
-                yield from _image_groups(node[name])
+                yield from _image_groups(path, node[name])
 
 
 def _attributes(node: Any) -> Any:
@@ -172,38 +180,42 @@ def _read(array: Any, window: Window) -> Array:
 def create_zarr(path: Path, image: Image, dtype: np.dtype[Any]) -> tuple[Image, Any]:
     """The first level of OME-Zarr 0.5. It is rechunked, so that no chunk has two writers."""
     import dask.array as da
-    import ngff_zarr
     import zarr
 
     image = arranged(image, "TCZYX")
-    dims, shape = list(image.axes.lower()), image.data.shape
-    chunks = tuple(
-        min(n, CHUNK_SIDE) if d in "yx" else 1 for d, n in zip(dims, shape, strict=True)
-    )
-    length = {"um": "micrometer", "mm": "millimeter", None: None}[image.unit]
-    known = [d for d in dims if d.upper() in image.spacing]
-    units: Any = {d: u for d in known if (u := "second" if d == "t" else length)}
-    origin = _origin(image)
-    described = ngff_zarr.NgffImage(
-        da.empty(shape, dtype=dtype, chunks=chunks),
-        dims,
-        scale={d: image.spacing.get(d.upper(), 1.0) for d in dims if d != "c"},
-        translation={d: float(o) for d, o in zip("xyz", origin, strict=True) if d in dims},
-        axes_units=units,
-    )
-    pyramid = ngff_zarr.to_multiscales(described, scale_factors=[], chunks=chunks, cache=False)
-    ngff_zarr.to_ngff_zarr(path, pyramid, "0.5", metadata_only=True, consolidate_metadata=False)
-
-    group = zarr.open_group(path, mode="r+")
-    ome: Any = group.attrs["ome"]
-    if channels := _omero_channels(image):
-        ome = {**ome, "omero": {"channels": channels}}
+    axes, shape = image.axes, image.data.shape
+    origin = dict(zip("XYZ", _origin(image).tolist(), strict=True))
+    scale, shift = [image.spacing.get(a, 1.0) for a in axes], [origin.get(a, 0.0) for a in axes]
     well = "" if (image.well or "") in image.name else image.well
-    if name := f"{image.name} {well}".strip():
-        ome["multiscales"][0]["name"] = name
-    group.attrs.update({"ome": ome, STAMP: stamp(image)})
-    array: Any = group[ome["multiscales"][0]["datasets"][0]["path"]]
+    multiscale = {
+        "name": f"{image.name} {well}".strip() or "image",
+        "type": "mean",
+        "axes": [_axis(letter, image) for letter in axes],
+        "datasets": [level(0, scale, shift)],
+    }
+    ome: dict[str, Any] = {"version": "0.5", "multiscales": [multiscale]}
+    if channels := _omero_channels(image):
+        ome["omero"] = {"channels": channels}
+    group = zarr.create_group(path, attributes={"ome": ome, STAMP: stamp(image)}, zarr_format=3)
+    chunks = tuple(
+        min(n, CHUNK_SIDE) if a in "YX" else 1 for a, n in zip(axes, shape, strict=True)
+    )
+    array = group.create_array(
+        level_path(0),
+        shape=shape,
+        dtype=dtype,
+        chunks=chunks,
+        dimension_names=list(axes.lower()),
+    )
     return replace(image, data=da.asarray(image.data).rechunk(array.chunks)), array
+
+
+def _axis(letter: str, image: Image) -> dict[str, str]:
+    axis = {"name": letter.lower(), "type": {"T": "time", "C": "channel"}.get(letter, "space")}
+    length = {"um": "micrometer", "mm": "millimeter", None: None}[image.unit]
+    if letter in image.spacing and (unit := "second" if letter == "T" else length):
+        axis["unit"] = unit
+    return axis
 
 
 def _omero_channels(image: Image) -> list[dict[str, Any]]:

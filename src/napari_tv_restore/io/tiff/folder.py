@@ -15,6 +15,7 @@ from ..axes import split
 from ..image import Image, arranged, squeezed
 from ..raw import lazy_frames
 from ..results import is_result
+from ..strays import entries
 from .read import members, read_tiff
 
 #: What stands before the number of each axis in a file's name. P is a stage position.
@@ -35,10 +36,8 @@ def natural(path: Path) -> list[int | str]:
 
 def tiffs_in(folder: Path) -> list[Path]:
     """In natural order. Results that a batch has put among their inputs do not count."""
-    files = [
-        f for f in folder.iterdir() if f.suffix.lower() in (".tif", ".tiff") and f.is_file()
-    ]
-    files = sorted((file for file in files if not file.name.startswith(".")), key=natural)
+    named = (file for file in entries(folder) if file.suffix.lower() in (".tif", ".tiff"))
+    files = sorted(filter(Path.is_file, named), key=natural)
     return [file for file in files if not is_result(file, read_tiff)] or files
 
 

@@ -1,11 +1,11 @@
 """Read TIFF in its plain, ImageJ, OME, Micro-Manager, LSM and ScanImage forms."""
 
-import logging
 import math
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
-from functools import lru_cache, partial
+from contextvars import ContextVar
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -15,8 +15,8 @@ import tifffile
 from ..._machine import available_memory
 from ..._types import Array, ArrayLike, Shape, Window
 from ..axes import split
+from ..handles import opened
 from ..image import Image
-from ..in_use import opened
 from ..ome.xml_read import companion, file_names, ome_images, with_ome
 from ..raw import RawArray, check_claim, lazy_array, lazy_frames, plane_chunks
 from . import scanimage
@@ -24,23 +24,18 @@ from .damage import check_counts, check_header, is_partial
 from .metadata import lsm_fields, with_summary, with_tags
 
 PHOTOMETRIC = tifffile.PHOTOMETRIC
-_OPENING = threading.RLock()
+_quiet = ContextVar("quiet", default=False)
+tifffile.logger().addFilter(lambda _: not _quiet.get())
 
 
 @contextmanager
 def _quietly() -> Iterator[None]:
     """We find and name what tifffile would log."""
-    thread, logger = threading.get_ident(), tifffile.logger()
-
-    def others(record: logging.LogRecord) -> bool:
-        return record.thread != thread
-
-    with _OPENING:
-        logger.addFilter(others)
-        try:
-            yield
-        finally:
-            logger.removeFilter(others)
+    token = _quiet.set(True)
+    try:
+        yield
+    finally:
+        _quiet.reset(token)
 
 
 def members(path: Path) -> list[Path]:
@@ -147,28 +142,44 @@ def _pixels(path: Path, index: int, series: Any) -> ArrayLike:
         if len(ends) < math.prod(page.chunked) or max(ends) > plane.parent.filehandle.size:
             raise ValueError("it is truncated: its last planes are cut off.")
         files.add(Path(plane.parent.filehandle.path))
-    read = partial(_decode, path, max(file.stat().st_mtime_ns for file in files), index)
+    read = partial(_decode, path, index)
     return lazy_array(
         path, series.shape, series.dtype, plane_chunks(axes, series.shape), read, [*files]
     )
 
 
-def _decode(path: Path, modified: int, index: int, window: Window) -> Array:
-    with _OPENING:
-        array = _open(path, modified, index)
-    return np.asarray(array[window])
+def _decode(path: Path, index: int, window: Window) -> Array:
+    with opened(_Decoder, path, shared=True) as decoder:
+        return np.asarray(decoder.series(index)[window])
 
 
-@lru_cache(maxsize=4)
-def _open(path: Path, modified: int, index: int) -> Any:
-    """Each process parses a file once, however many of its chunks it reads."""
-    import zarr
+class _Decoder:
+    """The series of one file as Zarr arrays, from which several threads can decode at once."""
 
-    with _quietly(), tifffile.TiffFile(path, **_options(path)) as file:
-        series = file.series[index]
-        # Decoding a page at once is quicker, unless it is larger than a chunk.
-        mode = "page" if series.keyframe.nbytes < 2**26 else "strile"
-        return zarr.open(series.aszarr(level=0, chunkmode=mode), mode="r")
+    def __init__(self, path: Path) -> None:
+        with _quietly():
+            self._file = tifffile.TiffFile(path, **_options(path))
+        self._lock, self._arrays = threading.Lock(), dict[int, Any]()
+        # One lock for all series, since they share the file's position.
+        self._reading = threading.RLock()
+
+    def series(self, index: int) -> Any:
+        import zarr
+
+        with self._lock, _quietly():
+            if index not in self._arrays:
+                with self._reading:
+                    series = self._file.series[index]
+                    # Decoding a page at once is quicker, unless it is larger than a chunk.
+                    mode = "page" if series.keyframe.nbytes < 2**26 else "strile"
+                    store = series.aszarr(level=0, chunkmode=mode, lock=self._reading)
+                self._arrays[index] = zarr.open(store, mode="r")
+            return self._arrays[index]
+
+    def close(self) -> None:
+        for array in self._arrays.values():
+            array.store.close()
+        self._file.close()
 
 
 def _with_colour(

@@ -1,0 +1,6 @@
+"""What the machine allows this process: its cores, its memory, and the threads of BLAS."""
+
+from .blas import one_blas_thread
+from .resources import available_memory, machine_memory, usable_cores
+
+__all__ = ["available_memory", "machine_memory", "one_blas_thread", "usable_cores"]

@@ -1,0 +1,36 @@
+"""The cores and the memory that this process may use. Limits can change, so none is kept."""
+
+import math
+import os
+
+import psutil
+
+from .cgroups import Memory, cpu_quotas, memory_limits
+
+
+def usable_cores() -> int:
+    if hasattr(os, "sched_getaffinity"):
+        cores = len(os.sched_getaffinity(0))
+    else:
+        cores = os.cpu_count() or 1
+    return max(min([cores, *map(math.ceil, cpu_quotas())]), 1)
+
+
+def machine_memory() -> int:
+    """The bytes that are installed, or that the tightest limit allows."""
+    return min(each.limit for each in _memories())
+
+
+def available_memory() -> int:
+    """The bytes that are free now, within every limit."""
+    return min(min(each) for each in _memories())
+
+
+def _memories() -> list[Memory]:
+    installed = psutil.virtual_memory()
+    found = [Memory(int(installed.total), int(installed.available)), *memory_limits()]
+    if hasattr(psutil, "RLIMIT_AS"):  # `ulimit -v`, by which Grid Engine limits a job.
+        process = psutil.Process()
+        if (limit := process.rlimit(psutil.RLIMIT_AS)[0]) > 0:
+            found.append(Memory(limit, max(limit - process.memory_info().vms, 0)))
+    return found
