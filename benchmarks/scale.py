@@ -22,6 +22,14 @@ from napari_tv_restore.simulate.specimens import cells
 from .common import arguments, table
 
 SIDE, PLANES = 1024, 1000
+COMMAND = "from napari_tv_restore.cli import main; main()"
+#: What the process takes is no longer free, as on a real machine.
+SMALLER_MACHINE = """
+import psutil, types
+psutil.virtual_memory = lambda: types.SimpleNamespace(
+    total={installed}, available={free} - psutil.Process().memory_info().rss
+)
+"""
 
 
 def per_voxel() -> Iterator[list[object]]:
@@ -55,9 +63,11 @@ def per_voxel() -> Iterator[list[object]]:
         yield row
 
 
-def watched(source: Path, target: Path, *options: str) -> tuple[float, int]:
+def watched(
+    source: Path, target: Path, *options: str, program: str = COMMAND
+) -> tuple[float, int]:
     """The seconds of `tv-restore run`, and its peak resident memory."""
-    command = [Path(sys.executable).with_name("tv-restore"), "run", source, "-o", target]
+    command = [sys.executable, "-c", program, "run", source, "-o", target]
     start, peak = time.perf_counter(), 0
     process = psutil.Popen([*map(str, command), *options], stdout=subprocess.DEVNULL)
     while process.poll() is None:
@@ -90,25 +100,41 @@ def large_stack(*options: str) -> Iterator[list[object]]:
             ]
 
 
-def camera_stack() -> Iterator[list[object]]:
-    """Widefield stacks from file to file, with nothing given but the optics."""
-    spacing, optics = (0.25, 0.1, 0.1), psf.Optics("widefield", 1.2, 0.52, 1.333)
+SPACING, OPTICS = (0.25, 0.1, 0.1), psf.Optics("widefield", 1.2, 0.52, 1.333)
+
+
+def deconvolved(depth: int, side: int, program: str = COMMAND) -> tuple[float, int]:
+    """The costs of a widefield stack from file to file, with nothing given but the optics."""
     flags = ["--psf=widefield", "--na=1.2", "--wavelength=520", "--refractive-index=1.333"]
-    restore(np.random.default_rng(0).poisson(9, (8, 99, 99)), psf=optics, spacing=spacing)
+    restore(np.random.default_rng(0).poisson(9, (8, 99, 99)), psf=OPTICS, spacing=SPACING)
+    scene = simulate.blur(cells((depth, 256, 256)).sum(axis=0), OPTICS.kernel(SPACING))
+    margins = [(0, side - 256)] * 2
+    planes = (np.pad(300 * plane / scene.max() + 5, margins, "symmetric") for plane in scene)
+    raw = np.stack([simulate.poisson(p, seed=z).astype("u2") for z, p in enumerate(planes)])
+    with tempfile.TemporaryDirectory() as folder:
+        source, target = Path(folder, "in.ome.tif"), Path(folder, "out.ome.tif")
+        image = io.Image(raw, "ZYX", dict(zip("ZYX", SPACING, strict=True)), "um")
+        io.write(image, source, dtype="u2")
+        costs = watched(source, target, *flags, program=program)
+        assert tifffile.imread(target, key=depth // 2).max() > raw.max()
+    return costs
+
+
+def camera_stack() -> Iterator[list[object]]:
     for depth, side in ((32, 256), (32, 1024), (60, 2048)):
-        scene = simulate.blur(cells((depth, 256, 256)).sum(axis=0), optics.kernel(spacing))
-        margins = [(0, side - 256)] * 2
-        planes = (
-            np.pad(300 * plane / scene.max() + 5, margins, "symmetric") for plane in scene
-        )
-        raw = np.stack([simulate.poisson(p, seed=z).astype("u2") for z, p in enumerate(planes)])
-        with tempfile.TemporaryDirectory() as folder:
-            source, target = Path(folder, "in.ome.tif"), Path(folder, "out.ome.tif")
-            image = io.Image(raw, "ZYX", dict(zip("ZYX", spacing, strict=True)), "um")
-            io.write(image, source, dtype="u2")
-            seconds, peak = watched(source, target, *flags)
-            assert tifffile.imread(target, key=depth // 2).max() > raw.max()
-        yield [f"{depth} x {side} x {side}", seconds, 1e9 * seconds / raw.size, peak / 1e9]
+        seconds, peak = deconvolved(depth, side)
+        each = 1e9 * seconds / (depth * side**2)
+        yield [f"{depth} x {side} x {side}", seconds, each, peak / 1e9]
+
+
+def laptop() -> Iterator[list[object]]:
+    """A stack of 60 x 1024 x 1024, with the command told of less and less memory."""
+    first = None
+    for installed, free in ((24, 22), (8, 6), (8, 4)):
+        program = SMALLER_MACHINE.format(installed=1e9 * installed, free=1e9 * free) + COMMAND
+        seconds, peak = deconvolved(60, 1024, program)
+        first = first or seconds
+        yield [installed, free, seconds, seconds / first, peak / 1e9]
 
 
 COSTS = ["input, GB", "seconds", "ns a voxel", "peak memory, GB"]
@@ -120,6 +146,7 @@ PARTS = {
     "large-stack": (large_stack, COSTS),
     "long-movie": (partial(large_stack, "--couple"), COSTS),
     "camera-stack": (camera_stack, ["stack", *COSTS[1:]]),
+    "laptop": (laptop, ["GB installed", "GB free", "seconds", "ratio", "peak memory, GB"]),
 }
 
 if __name__ == "__main__":

@@ -4,6 +4,7 @@ A process belongs to a control group, which is a folder, and obeys the limits of
 and of all above it. Version 2 has one tree of them, and version 1 a tree for each resource.
 """
 
+import re
 from collections.abc import Iterator
 from pathlib import Path, PurePosixPath
 from typing import NamedTuple
@@ -43,10 +44,9 @@ def cpu_quotas() -> Iterator[float]:
 def _groups(resource: str) -> set[Path]:
     """A container may show its own group as the root, so the roots always count."""
     groups = {ROOT, ROOT / resource}
-    for line in _text(MEMBERSHIPS).splitlines():
-        _, resources, name = line.split(":", 2)
+    for resources, name in re.findall(r"^\d+:([^:]*):/(.*)", _text(MEMBERSHIPS), re.MULTILINE):
         if not resources or resource in resources.split(","):
-            own = PurePosixPath(name.lstrip("/"))
+            own = PurePosixPath(name)
             groups |= {ROOT / resources / each for each in (own, *own.parents)}
     return groups
 

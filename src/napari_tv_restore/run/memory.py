@@ -10,10 +10,10 @@ from .._stack import Stack, is_lazy
 from .._stopping import POLL, check
 from ..plan import DEFAULT_MEMORY
 
-#: The share of the free memory that blocks may fill.
-FILLED = 0.7
-#: The share of a machine that one block fills by default.
-USUAL = 1 / 3
+#: The share of a machine that blocks may fill, and that one of them does by default.
+FILLED, USUAL = 0.7, 1 / 3
+#: The share of the free memory that they may fill. The rest is for the chunks around them.
+OF_FREE = 0.8
 #: Larger blocks than this save next to no overlap.
 MOST_USEFUL = 8e9
 
@@ -36,12 +36,13 @@ class _Room:
 
     def size(self, reserved: int = 0) -> float:
         """The bytes that blocks may fill, if `reserved` are about to be taken for a result."""
-        return FILLED * (min(available_memory() + self._used, machine_memory()) - reserved)
+        free = available_memory() + self._used - reserved
+        return min(OF_FREE * free, FILLED * machine_memory())
 
     def _admits(self, size: int) -> bool:
         """A block that has just begun has not yet taken its memory, so what is free now says
         too much; what was free before any began misses what other programs took since."""
-        free = FILLED * available_memory()
+        free = min(OF_FREE * available_memory(), FILLED * machine_memory())
         self._capacity = max(self._capacity, free) if self._used else free
         return not self._used or size <= min(free, self._capacity - self._used)
 

@@ -26,7 +26,7 @@ WINDOW, PLANES = 64, 512
 #: The share of them over which it fades into the next block.
 FADE = 1 / 8
 #: A budget falls in steps, so that a slight change in the free memory seldom changes the cut.
-STEP_DOWN = 0.8
+STEP_DOWN = 0.9
 
 
 @dataclass(frozen=True)
