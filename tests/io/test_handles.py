@@ -20,7 +20,7 @@ def path(request, tmp_path, values):
     if path.suffix == ".tif":
         tifffile.imwrite(path, values(12, 32, 32), compression="zlib")
     elif path.suffix == ".lif":
-        write_lif(path, values(2, 6, 32, 32), "ZYX")
+        write_lif(path, values(12, 32, 32, dtype=np.uint8), "ZYX")
     else:
         write_nd2(path, values(3, 1, 4, 2, 32, 32))
     return path
