@@ -22,6 +22,8 @@ from typing import Any
 UNFINISHED = ".tv-restore-unfinished"
 #: Seconds to wait for a virus scanner or a thumbnail to let go of a file.
 BRIEFLY = 2.0
+#: Seconds to wait for another run, which may have been cancelled and be about to end.
+PATIENCE = 8.0
 
 
 @dataclass(frozen=True)
@@ -75,7 +77,7 @@ _held: ContextVar[tuple[Workspace, ...]] = ContextVar("held", default=())
 
 
 @contextmanager
-def claimed(output: Path, patience: float = 0) -> Iterator[Workspace]:
+def claimed(output: Path, patience: float | None = None) -> Iterator[Workspace]:
     """Keep other runs from writing `output`. Inside, claiming it again costs nothing.
 
     It waits `patience` seconds for another run to end, and then raises.
@@ -87,7 +89,7 @@ def claimed(output: Path, patience: float = 0) -> Iterator[Workspace]:
         yield own
         return
     hidden = hidden_folder(output)
-    with _locked(output, patience):
+    with _locked(output, PATIENCE if patience is None else patience):
         for left in hidden.iterdir():
             if left.is_dir():
                 Workspace(output, left).clear()

@@ -67,7 +67,8 @@ def test_a_folder_that_belongs_to_someone_else_is_passed_over(cli, stack, monkey
     assert results() == ["a"]
 
 
-def test_a_batch_goes_past_what_another_is_writing(cli, stack):
+def test_a_batch_goes_past_what_another_is_writing(cli, stack, monkeypatch):
+    monkeypatch.setattr(_atomic, "PATIENCE", 0)
     stack("in/a.tif"), stack("in/b.tif")
     Path("out").mkdir()
     claim = _atomic.claimed(Path("out/a_restored.ome.tif"))

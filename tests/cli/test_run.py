@@ -1,3 +1,4 @@
+from contextlib import suppress
 from pathlib import Path
 
 import nibabel
@@ -10,7 +11,9 @@ from napari_tv_restore import Noise, io, models, psf, restore
 
 
 def listing(folder="."):
-    return sorted(str(p.relative_to(folder)) for p in Path(folder).rglob("*") if p.is_file())
+    return sorted(
+        p.relative_to(folder).as_posix() for p in Path(folder).rglob("*") if p.is_file()
+    )
 
 
 def test_options_reach_restore(cli, stack):
@@ -108,8 +111,10 @@ def test_each_series_is_restored(cli):
 def test_nothing_is_overwritten(cli, stack):
     stack()
     before = Path("in.tif").read_bytes()
-    Path("link.tif").symlink_to("in.tif")
-    for target in ("in.tif", "link.tif", "./x/../in.tif"):
+    with suppress(OSError):  # Windows keeps symbolic links for administrators.
+        Path("link.tif").symlink_to("in.tif")
+    Path("twin.tif").hardlink_to("in.tif")
+    for target in ("in.tif", "twin.tif", "./x/../in.tif", *Path().glob("link.tif")):
         assert "never overwritten" in cli("run", "in.tif", "-o", target, "--overwrite", code=1)
     Path("old.tif").write_text("precious")
     assert "--overwrite" in cli("run", "in.tif", "-o", "old.tif", code=1)

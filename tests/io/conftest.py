@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from napari_tv_restore import io
+from napari_tv_restore.io import handles
 
 
 @pytest.fixture
@@ -27,6 +28,7 @@ def check():
         for index in (np.s_[-1], np.s_[::-2, 1:], np.s_[..., [1, 0]], np.s_[None, 1:1]):
             np.testing.assert_array_equal(lazy[index].compute(), expected[index])
         np.testing.assert_array_equal(lazy.rechunk(7)[1:].compute(), expected[1:])
+        handles.close()  # An unpickled array, as on a cluster, leaves its file open.
         return image
 
     return check

@@ -48,13 +48,20 @@ def half_written():
 
 
 @pytest.mark.parametrize("name", NAMES)
-def test_a_second_run_is_turned_away(name, half_written, tmp_path):
+def test_a_second_run_is_turned_away(name, half_written, tmp_path, monkeypatch):
+    monkeypatch.setattr(_atomic, "PATIENCE", 0)
     finish = half_written(tmp_path / name)
     with pytest.raises(FileExistsError, match="Another run is writing"):
         io.write(flat(2), tmp_path / name, overwrite=True)
     finish()
     assert (io.read(tmp_path / name).data == 1).all()
     assert listing(tmp_path) == [name]
+
+
+def test_a_run_that_is_about_to_end_is_waited_for(half_written, tmp_path):
+    threading.Timer(0.3, half_written(tmp_path / "a.tif")).start()
+    io.write(flat(2), tmp_path / "a.tif", overwrite=True)
+    assert (io.read(tmp_path / "a.tif").data == 2).all()
 
 
 @pytest.mark.parametrize("name", NAMES)
