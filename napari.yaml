@@ -77,10 +77,15 @@ contributions:
     - command: napari-tv-restore.get_reader
       accepts_directories: true
       filename_patterns:
-        ["*.tif", "*.tiff", "*.tf8", "*.btf", "*.lsm", "*.stk", "*.png", "*.nii", "*.nii.gz", "*.dcm", "*.ima", "*.zarr",
-         "*.nd2", "*.czi", "*.lif", "*.dv", "*.r3d", "*.mrc", "*.mrcs", "*.map", "*.rec", "*.st", "*.ali",
-         "*.mrc.gz", "*.mrcs.gz", "*.map.gz", "*.rec.gz", "*.st.gz", "*.ali.gz", "*.nii.bz2",
-         "*.mrc.bz2", "*.mrcs.bz2", "*.map.bz2", "*.rec.bz2", "*.st.bz2", "*.ali.bz2"]
+        ["*.zarr", "*.dcm", "*.ima", "*.tif", "*.tiff", "*.tf8", "*.btf", "*.lsm", "*.stk", "*.png",
+         "*.h5", "*.hdf5", "*.hdf", "*.ims", "*.nii", "*.nii.gz", "*.nii.bz2", "*.hdr", "*.hdr.gz",
+         "*.hdr.bz2", "*.img", "*.img.gz", "*.img.bz2", "*.mgz", "*.mgz.gz", "*.mgz.bz2", "*.mgh",
+         "*.mgh.gz", "*.mgh.bz2", "*.mnc", "*.mnc.gz", "*.mnc.bz2", "*.par", "*.nrrd", "*.nhdr",
+         "*.oib", "*.oif", "*.nd2", "*.czi", "*.lif", "*.dv", "*.r3d", "*.mrc", "*.mrc.gz",
+         "*.mrc.bz2", "*.mrcs", "*.mrcs.gz", "*.mrcs.bz2", "*.map", "*.map.gz", "*.map.bz2",
+         "*.rec", "*.rec.gz", "*.rec.bz2", "*.st", "*.st.gz", "*.st.bz2", "*.ali", "*.ali.gz",
+         "*.ali.bz2", "*.oir", "*.vsi", "*.zvi", "*.lof", "*.xlef", "*.sldy", "*.nd", "*.ics",
+         "*.dm3", "*.dm4"]
 
   writers:
     - command: napari-tv-restore.write_layer

@@ -1,11 +1,17 @@
 """Small files in the microscope makers' formats, laid out byte by byte."""
 
+import json
+import re
 import struct
 import zlib
+from pathlib import Path
 
+import h5py
 import imagecodecs
 import mrcfile
+import nibabel
 import numpy as np
+import tifffile
 
 CZI_XML = """<ImageDocument><Metadata><Information><Image><Dimensions><Channels>
 <Channel Id="Channel:0" Name="DAPI"><Color>#FF0000FF</Color>
@@ -20,7 +26,7 @@ CZI_XML = """<ImageDocument><Metadata><Information><Image><Dimensions><Channels>
 </Channels></DisplaySetting></Metadata></ImageDocument>"""
 
 
-def write_czi(path, blocks, zstd=False):
+def write_czi(path, blocks, zstd=False, xml=CZI_XML, rows_apart=1):
     """`blocks` are (16-bit plane, grey or BGR, {axis: start})."""
 
     def segment(name, body):
@@ -34,9 +40,8 @@ def write_czi(path, blocks, zstd=False):
         kind = 4 if plane.ndim == 3 else 1
         entry = struct.pack("<2siqiiB5xi", b"DV", kind, len(out), 0, 6 * zstd, 0, len(axes))
         for axis, start in axes.items():
-            entry += struct.pack(
-                "<4siifi", axis.encode(), start, size := sizes.get(axis, 1), 0, size
-            )
+            size, apart = sizes.get(axis, 1), rows_apart if axis == "Y" else 1
+            entry += struct.pack("<4siifi", axis.encode(), start * apart, size * apart, 0, size)
         data = plane.astype("<u2").tobytes()
         if zstd:
             data = b"\3\1\1" + imagecodecs.zstd_encode(data[::2] + data[1::2])
@@ -48,9 +53,7 @@ def write_czi(path, blocks, zstd=False):
     directory = len(out)
     out += segment(b"ZISRAWDIRECTORY", struct.pack("<i124x", len(entries)) + b"".join(entries))
     head = struct.pack("<iiii32xiqqiq", 1, 0, 0, 0, 0, directory, len(out), 0, 0)
-    out += segment(
-        b"ZISRAWMETADATA", struct.pack("<ii248x", len(CZI_XML), 0) + CZI_XML.encode()
-    )
+    out += segment(b"ZISRAWMETADATA", struct.pack("<ii248x", len(xml), 0) + xml.encode())
     out[:544] = segment(b"ZISRAWFILE", head.ljust(512, b"\0"))
     path.write_bytes(out)
 
@@ -65,22 +68,27 @@ LIF_AXES = {
 }
 
 
-def write_lif(path, data, axes="λZYX", claimed=None):
+def write_lif(path, data, axes="λZYX", claimed=None, samples=1):
     """`data` is 8-bit. Its frames are a second apart, and its tiles a millimetre."""
+    channels = "".join(
+        f'<ChannelDescription DataType="0" ChannelTag="{(samples > 1) * (3 - n)}"'
+        ' NameOfMeasuredQuantity="" Min="0" Max="255" Unit="" LUTName="Red" IsLUTInverted="0"'
+        f' Resolution="8" BytesInc="{n}" BitInc="0"/>'
+        for n in range(samples)
+    )
+    strides = *data.strides[:-1], samples
     dimensions = "".join(
         f'<DimensionDescription DimID="{i}" NumberOfElements="{n}" Origin="5e-7" '
         f'Length="{step * (n - 1)}" Unit="m" BitInc="0" BytesInc="{stride}"/>'
         for (i, step), n, stride in zip(
-            map(LIF_AXES.get, axes), claimed or data.shape, data.strides, strict=True
+            map(LIF_AXES.get, axes), claimed or data.shape, strides, strict=True
         )
     )
     stamps = (f"{13 * 10**16 + 10**7 * n:x}" for n in range(np.prod(data.shape[:-2])))
     count = data.shape[axes.index("M")] if "M" in axes else 0
     tiles = "".join(f'<Tile PosX="{n / 1000}" PosY="0"/>' for n in range(count))
     xml = f"""<LMSDataContainerHeader Version="2"><Element Name="day"><Children>
-    <Element Name="scan"><Data><Image><ImageDescription><Channels>
-    <ChannelDescription DataType="0" ChannelTag="0" Resolution="8" NameOfMeasuredQuantity=""
-    Min="0" Max="255" Unit="" LUTName="Red" IsLUTInverted="0" BytesInc="0" BitInc="0"/>
+    <Element Name="scan"><Data><Image><ImageDescription><Channels>{channels}
     </Channels><Dimensions>{dimensions}</Dimensions></ImageDescription>
     <Attachment Name="TileScanInfo">{tiles}</Attachment>
     <Attachment Name="ViewerScaling"><ChannelScalingInfo BlackValue="0" WhiteValue="0.4"/>
@@ -137,14 +145,18 @@ def _nd2_loops(times, positions, slices):
     return {"eType": 1, "uLoopPars": outer, "ppNextLevelEx": {"p": middle}}
 
 
-def _nd2_picture(channels):
+def _nd2_picture(channels, colour):
+    channels = 1 if colour else channels
+
     def plane(number):
+        unset = {"pPoint": {"a": {"dWavelength": 405.0}}}
         peak = {"pPoint": {"a": {"dWavelength": 520.0 + 80 * number}}}
         return {
             "sDescription": f"dye {number}",
             "uiColor": 0xFF00,
+            "uiCompCount": 3 if colour else 1,
             "uiModalityMask": 0x201,  # Fluorescence, laser scanning.
-            "pFluorescentProbe": {"m_EmissionSpectrum": peak},
+            "pFluorescentProbe": {"m_EmissionSpectrum": peak, "m_ExcitationSpectrum": unset},
         }
 
     planes = {f"a{n}": plane(n) for n in range(channels)}
@@ -159,7 +171,9 @@ def _nd2_picture(channels):
     }
 
 
-def write_nd2(path, data, stopped_after=None, compressed=False, claimed=None):
+def write_nd2(
+    path, data, stopped_after=None, compressed=False, claimed=None, colour=False, text=""
+):
     """`data` is 16-bit, by time, position, Z, channel, Y and X. Frames are a second apart."""
     channels, height, width = data.shape[3:]
     frames = np.moveaxis(data, 3, -1).reshape(-1, height, width, channels)[:stopped_after]
@@ -177,7 +191,10 @@ def write_nd2(path, data, stopped_after=None, compressed=False, claimed=None):
     chunks = {
         "ImageAttributesLV!": _nd2_record({"SLxImageAttributes": attributes}),
         "ImageMetadataLV!": _nd2_record({"SLxExperiment": loops}),
-        "ImageMetadataSeqLV|0!": _nd2_record({"SLxPictureMetadata": _nd2_picture(channels)}),
+        "ImageMetadataSeqLV|0!": _nd2_record(
+            {"SLxPictureMetadata": _nd2_picture(channels, colour)}
+        ),
+        "ImageTextInfoLV!": _nd2_record({"SLxImageTextInfo": {"TextInfoItem_5": text}}),
         "CustomData|AcqTimesCache!": (1000.0 * np.arange(len(frames))).tobytes(),
     }
     for number, frame in enumerate(frames):
@@ -195,3 +212,95 @@ def write_nd2(path, data, stopped_after=None, compressed=False, claimed=None):
         out += chunk(name.encode(), body, 4072 if "DataSeq" in name else 32)
     index += b"ND2 CHUNK MAP SIGNATURE 0000001!" + struct.pack("<Q", len(out))
     path.write_bytes(out + chunk(b"ND2 FILEMAP SIGNATURE NAME 0001!", index))
+
+
+def write_ndtiff(folder, planes, per_file=1000):
+    """`planes` are (16-bit plane, {axis: value}, {tag: value}). Pages hold only a first tag."""
+    folder.mkdir(exist_ok=True)
+    index, tiffs = b"", {}
+    for number, (plane, axes, tags) in enumerate(planes):
+        name = f"a_NDTiffStack{f'_{number // per_file}' * (number >= per_file)}.tif"
+        tiff = tiffs.setdefault(name, bytearray(b"II*\0\x08\0\0\0"))
+        tiff += bytes(len(tiff) % 2) + struct.pack("<HH", 1, 256)
+        pixels, text = plane.astype("<u2").tobytes(), json.dumps(tags).encode()
+        for part in (json.dumps(axes).encode(), name.encode()):
+            index += struct.pack("<I", len(part)) + part
+        sizes = len(tiff), *plane.shape[::-1], 1, 0, len(tiff) + len(pixels), len(text), 0
+        index += struct.pack("<IiiiiIii", *sizes)
+        tiff += pixels + text
+    for name, content in {**tiffs, "NDTiff.index": index}.items():
+        (folder / name).write_bytes(content)
+
+
+def write_imaris(path, data, claimed=None):
+    """`data` is TCZYX. Voxels are 0.5 x 0.1 x 0.1 um, and time points 2 s apart."""
+
+    def describe(name, **attributes):
+        group = file.require_group(f"DataSetInfo/{name}")
+        for key, value in attributes.items():
+            group.attrs[key] = np.frombuffer(str(value).encode(), "S1")
+
+    depth, height, width = claimed or data.shape[2:]
+    with h5py.File(path, "w") as file:
+        for t, c in np.ndindex(data.shape[:2]):
+            name = f"DataSet/ResolutionLevel 0/TimePoint {t}/Channel {c}/Data"
+            padded = np.pad(data[t, c], [(0, -n % 4) for n in data.shape[2:]])
+            file.create_dataset(name, data=padded, chunks=(4, 4, 4), compression="gzip")
+            describe("TimeInfo", **{f"TimePoint{t + 1}": f"2024-05-01 10:00:{2 * t:02}.000"})
+            settings = {"Color": "0.000 1.000 0.000", "LSMEmissionWavelength": "500-550"}
+            describe(f"Channel {c}", Name=f"dye {c}", ColorRange="5 200", **settings)
+        ends = {"ExtMax0": 1 + width / 10, "ExtMax1": height / 10, "ExtMax2": depth / 2}
+        describe("Image", X=width, Y=height, Z=depth, Unit="um", NumericalAperture=1.2, **ends)
+        describe(
+            "Image", ExtMin0=1, ExtMin1=0, ExtMin2=0, MicroscopeMode="SpinningDiskConfocal"
+        )
+
+
+def write_oif(path, data):
+    """`data` is CZYX. Voxels are 0.5 x 0.2 x 0.2 um."""
+    sections = {
+        "Axis Parameter Common": {"AxisOrder": '"XYCZ"'},
+        "Axis 3 Parameters Common": {
+            "AxisCode": '"Z"',
+            "Interval": 500,
+            "MaxSize": data.shape[1],
+            "PixUnit": '"nm"',
+        },
+        "Reference Image Parameter": {
+            **{f"{side}ConvertValue": 0.2 for side in ("Width", "Height")},
+            **{f"{side}Unit": '"um"' for side in ("Width", "Height")},
+        },
+    }
+    (folder := path.with_name(f"{path.name}.files")).mkdir(exist_ok=True)
+    for c, z in np.ndindex(data.shape[:2]):
+        tifffile.imwrite(folder / f"s_C{c + 1:03}Z{z + 1:03}.tif", data[c, z])
+        channel = {"DyeName": f'"dye {c}"', "EmissionWavelength": 520, "Confocal": '"ON"'}
+        sections[f"Channel {c + 1} Parameters"] = channel
+    lines = (
+        line
+        for name, own in sections.items()
+        for line in (f"[{name}]", *(f"{key}={value}" for key, value in own.items()))
+    )
+    path.write_bytes("\r\n".join(lines).encode("utf-16"))
+
+
+def write_parrec(path, data, echoes=1):
+    """`data` is 16-bit TZYX; its volumes run through the echoes first. Values are doubled."""
+    source = (
+        Path(nibabel.__file__).parent / "tests/data/phantom_EPI_asc_CLEAR_2_1.PAR"
+    ).read_text()
+    header = [line for line in source.splitlines() if line[:1] in ("#", ".")]
+    row = next(line for line in source.splitlines() if line[:1] == " ").split()
+    counts = {
+        "slices/locations": data.shape[1],
+        "dynamics": len(data) // echoes,
+        "echoes": echoes,
+    }
+    for name, count in counts.items():
+        header = [re.sub(rf"(Max. number of {name}\s*:).*", rf"\1 {count}", x) for x in header]
+    for number, (t, z) in enumerate(np.ndindex(data.shape[:2])):
+        row[:3], row[6] = (z + 1, t % echoes + 1, t // echoes + 1), number
+        row[9:13] = *data.shape[:1:-1], 0, 2
+        header.append(" ".join(map(str, row)))
+    path.write_text("\n".join(header))
+    path.with_suffix(".REC").write_bytes(data.astype("<u2").tobytes())

@@ -1,5 +1,6 @@
 """Check an image and its axes, and view it in one fixed order."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,6 +10,15 @@ from ._types import Array, ArrayLike, Shape
 #: S is colour: the samples of an RGB or RGBA pixel.
 ORDER = "TCSZYX"
 _DEFAULTS = {2: "YX", 3: "ZYX", 4: "TZYX", 5: "TCZYX"}
+#: What arrays, files and layers call each axis.
+LABELS = {
+    **dict.fromkeys(("t", "time", "times", "frame", "frames", "timepoint"), "T"),
+    **dict.fromkeys(("c", "ch", "channel", "channels", "band", "wavelength", "lambda"), "C"),
+    **dict.fromkeys(("z", "depth", "slice", "slices", "plane", "planes"), "Z"),
+    **dict.fromkeys(("y", "row", "rows", "height"), "Y"),
+    **dict.fromkeys(("x", "col", "column", "columns", "width"), "X"),
+    **dict.fromkeys(("s", "rgb", "rgba", "samples"), "S"),
+}
 
 
 def is_lazy(image: ArrayLike) -> bool:
@@ -21,6 +31,55 @@ def default_axes(shape: Shape, colour: bool | None = None) -> str:
     if len(shape) - colour not in _DEFAULTS:
         raise ValueError(f"The image must have 2 to 5 dimensions; its shape is {shape}.")
     return _DEFAULTS[len(shape) - colour] + "S" * colour
+
+
+def named_axes(labels: Sequence[object]) -> tuple[str, bool] | None:
+    """Letters for some names, and whether any was guessed. None if they name nothing.
+
+    The last of the unknown names are taken for the plane. Any others become time and then
+    channels, but never depth, along which a deconvolution would mix them.
+    """
+    letters = [LABELS.get(str(label).lower(), "") for label in labels]
+    if not any(letters):
+        return None
+    unknown = [at for at, letter in enumerate(letters) if not letter or letter in letters[:at]]
+    in_plane = [letter for letter in "YX" if letter not in letters]
+    spare = [letter for letter in "TC" if letter not in letters]
+    guesses = [*spare[: max(len(unknown) - len(in_plane), 0)], *in_plane]
+    if len(guesses) != len(unknown):
+        raise ValueError(
+            f"The axes are named {', '.join(map(str, labels))}, which does not say how to "
+            "restore them; give them as letters of TCZYX."
+        )
+    for at, letter in zip(unknown, guesses, strict=True):
+        letters[at] = letter
+    return "".join(letters), bool(unknown)
+
+
+def labels_of(image: ArrayLike) -> list[str]:
+    """The names that an array of xarray, Zarr or h5py gives its axes."""
+    in_zarr = getattr(getattr(image, "metadata", None), "dimension_names", None)
+    names = getattr(image, "dims", None) or in_zarr or ()
+    labels = [str(getattr(name, "label", name)) for name in names]
+    return labels if len(labels) == getattr(image, "ndim", None) else []
+
+
+def _plain(image: ArrayLike) -> ArrayLike:
+    """A NumPy or dask array, with NaN for what was masked."""
+    if hasattr(image, "dims") and is_lazy(getattr(image, "data", None)):
+        image = image.data
+    if is_lazy(image):
+        if np.ma.isMaskedArray(meta := getattr(image, "_meta", None)):
+            return image.map_blocks(_plain, meta=_plain(meta))
+        return image
+    data = np.asarray(image)
+    mask: ArrayLike = getattr(image, "mask", None)
+    carries_mask = np.ma.isMaskedArray(image) or (
+        isinstance(mask, np.ndarray) and (mask.shape, mask.dtype) == (data.shape, bool)
+    )
+    if carries_mask and data.dtype.kind in "buif":
+        return np.where(mask, np.nan, data.astype(np.result_type(data, np.float32)))
+    return data
 
 
 def check_axes(axes: object) -> str:
@@ -38,14 +97,12 @@ class Stack:
 
     data: ArrayLike
     axes: str
-    #: Whether the axes were taken from the shape alone.
+    #: Whether the axes were guessed, from the shape or from unknown names.
     guessed: bool = False
 
     @classmethod
     def of(cls, image: ArrayLike, axes: str | None = None) -> "Stack":
-        if np.ma.isMaskedArray(image) and image.dtype.kind in "buif":
-            image = np.ma.filled(image.astype(np.result_type(image, np.float32)), np.nan)
-        data = image if is_lazy(image) else np.asarray(image)
+        data = _plain(image)
         if data.dtype.kind not in "buif":
             kind = "complex; take its magnitude" if data.dtype.kind == "c" else "not numeric"
             raise ValueError(f"The image must hold real numbers, but {data.dtype} is {kind}.")
@@ -55,8 +112,10 @@ class Stack:
             )
         if data.size == 0:
             raise ValueError(f"The image is empty: its shape is {data.shape}.")
-        guessed = axes is None
-        axes = default_axes(data.shape) if axes is None else check_axes(axes)
+        if axes is None:
+            axes, guessed = named_axes(labels_of(image)) or (default_axes(data.shape), True)
+        else:
+            axes, guessed = check_axes(axes), False
         if len(axes) != data.ndim:
             raise ValueError(
                 f"axes {axes!r} names {len(axes)} axes, but the image's shape is {data.shape}."

@@ -1,7 +1,9 @@
 """Inputs that break other tools."""
 
+import dask.array as da
 import numpy as np
 import pytest
+import xarray
 from scenes import blobs, counts, noisy, rms
 
 from napari_tv_restore import Noise, models, restore, simulate
@@ -153,9 +155,38 @@ def test_colour_is_guessed_and_alpha_is_kept(noise):
         (None, {"workers": 0}, "workers"),
         (None, {"noise": 3}, "noise"),
         (None, {"model": models.TV}, "model must be"),
-        (np.broadcast_to(np.uint8(1), (10**5, 10**4, 10**4)), {}, r"80,000.0 GB"),
+        (np.broadcast_to(np.uint8(1), (10**5, 10**4, 10**4)), {}, r"80,000.00 GB"),
     ],
 )
 def test_bad_input_is_named(image, options, cause):
     with pytest.raises(ValueError, match=cause):
         restore(np.ones((8, 8)) if image is None else image, **options)
+
+
+@pytest.mark.parametrize(
+    ("dims", "axes"),
+    [
+        (("Z", "C", "Y", "X"), "ZCYX"),
+        (("channel", "time", "y", "x"), "CTYX"),
+        (("echo", "z", "y", "x"), "TZYX"),
+        (("t", "polarisation", "y", "x"), "TCYX"),
+        (("dim_0", "dim_1", "dim_2", "dim_3"), "TZYX"),
+    ],
+)
+def test_an_array_that_names_its_axes_is_believed(dims, axes):
+    lazy = da.from_array(noisy((2, 2, 32, 32), size=2))
+    result = restore(xarray.DataArray(lazy, dims=dims))
+    assert result.recipe.axes == axes and isinstance(result.image, da.Array)
+
+
+def test_names_outrank_a_recipes_axes():
+    image = noisy((2, 32, 32), size=2)
+    named = xarray.DataArray(image, dims=("c", "y", "x"))
+    assert restore(image).recipe.apply(named).recipe.axes == "CYX"
+
+
+def test_a_lazy_mask_marks_missing_pixels():
+    image = noisy((48, 48)).astype("f4")
+    image[10:14, 10:14] = 1e4
+    lazy = restore(da.ma.masked_greater(da.from_array(image, 24), 5000)).image.compute()
+    np.testing.assert_array_equal(np.isnan(lazy), image > 5000)

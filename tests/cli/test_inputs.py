@@ -1,10 +1,16 @@
 """What a batch takes for one image, what it protects, and what it says that it left."""
 
+from pathlib import Path
+
+import h5py
+import nibabel
+import nrrd
 import numpy as np
 import pytest
 import tifffile
 import zarr
-from scenes import noisy
+from makers import write_ndtiff, write_oif, write_parrec
+from scenes import blobs, counts, noisy
 
 from napari_tv_restore import io, psf, restore
 
@@ -72,10 +78,10 @@ def test_planes_are_a_stack_on_request_and_other_files_are_named(cli, tmp_path):
     (tmp_path / "in").mkdir()
     for z in range(3):
         tifffile.imwrite(f"in/z{z}.tif", noisy((32, 32), seed=z).astype("u2"))
-    for name in ("scan.oib", "notes.txt"):
+    for name in ("scan.xyz", "notes.txt"):
         (tmp_path / "in" / name).write_text("?")
     said = cli("run", "in", "-o", "apart")
-    assert "3 restored" in said and "scan.oib" in said and "notes" not in said
+    assert "3 restored" in said and "scan.xyz" in said and "notes" not in said
     cli("run", "in", "-o", "one", "--stack")
     assert io.read("one/in_restored.ome.tif").data.shape == (3, 32, 32)
     assert "never overwritten" in cli(
@@ -106,3 +112,61 @@ def test_a_stack_resumes_with_its_result_among_its_planes(cli, tmp_path):
         tifffile.imwrite(f"in/z{z}.tif", noisy((32, 32), seed=z).astype("u2"))
     assert "1 restored" in cli("run", "in", "-o", "in", "--stack")
     assert "0 restored, 1 done already" in cli("run", "in", "-o", "in", "--stack")
+
+
+def test_each_image_of_several_files_is_restored_once_and_protected(cli, stack):
+    data = stack("unused.tif")
+    Path("in").mkdir()
+    nibabel.Nifti1Pair(data.T, np.eye(4)).to_filename("in/pair.hdr")
+    nrrd.write("in/detached.nhdr", data.T)
+    write_parrec(Path("in/philips.PAR"), data[None])
+    write_oif(Path("in/olympus.oif"), data[None])
+    write_ndtiff(Path("in/nd"), [(plane, {"z": z}, {}) for z, plane in enumerate(data)], 2)
+    np.save("in/settings.npy", {"key": 1})
+    said = cli("run", "in", "-o", "out")
+    assert "5 restored, 0 done already, 0 failed" in said
+    assert f"cannot be read: {Path('in/settings.npy')}\n" in said
+    plane = "in/olympus.oif.files/s_C001Z001.tif"
+    assert "never overwritten" in cli(
+        "run", "in/olympus.oif", "-o", plane, "--overwrite", code=1
+    )
+    Path("in/pair.img").touch()
+    assert "another input" in cli("run", "in/pair.hdr", "-o", "out", code=1)
+
+
+def test_each_site_of_a_plate_is_a_job(cli, stack):
+    for well, channel in np.ndindex(2, 2):
+        stack(f"plate/day_B0{well + 1}_s1_w{channel + 1}.TIF", (48, 48), "YX", seed=channel)
+    assert "2 restored" in cli("run", "plate", "-o", "out")
+    result = io.read("out/plate_B02_site_1_restored.ome.tif")
+    assert (result.axes, result.well) == ("CYX", "B/2")
+    assert "2 done already" in cli("run", "plate", "-o", "out")
+    cli("run", "plate", "-o", "all.ome.tif")
+    np.testing.assert_array_equal(io.read("all.ome.tif", series=1).data, result.data)
+
+
+def test_a_data_set_is_named_after_its_file(cli, stack):
+    with h5py.File("a.h5", "w") as file:
+        file["raw"] = file["other"] = stack()
+    cli("run", "a.h5/raw", "-o", "out")
+    assert io.read("out/a_raw_restored.ome.tif").axes == "ZYX"
+
+
+@pytest.mark.parametrize("lazy", [False, True])
+@pytest.mark.parametrize(("photons", "warned"), [(0.3, True), (300, False)])
+def test_the_light_is_that_of_what_was_written(photons, warned, lazy, cli, monkeypatch):
+    monkeypatch.setattr("napari_tv_restore.io.reading.EAGER_BYTES", 0 if lazy else 2**27)
+    raw = counts(blobs((96, 96), peak=photons, floor=photons)).astype("u2")
+    tifffile.imwrite("in.tif", raw)
+    said = cli("run", "in.tif", "-o", "out.tif", "--keep-type")
+    result = io.read("out.tif")
+    assert ("Rounding" in said) == ("Rounding" in str(result.report)) == warned
+    change = None if lazy else pytest.approx(result.data.sum() / raw.sum() - 1, abs=1e-5)
+    assert result.report.channels[0].intensity_change == change
+
+
+def test_write_warns_of_rounding_too(tmp_path):
+    result = restore(counts(blobs((96, 96), peak=0.3, floor=0.3)))
+    image = io.Image(result.image, "YX", recipe=result.recipe, report=result.report)
+    with pytest.warns(UserWarning, match="Rounding and clipping"):
+        io.write(image, tmp_path / "a.tif", dtype="u2")

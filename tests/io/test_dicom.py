@@ -93,8 +93,7 @@ def test_a_private_object_does_not_block_its_own_series(tmp_path, values, check)
     private.SOPClassUID = "1.3.46.670589.11.0.0.12.1"
     del private.PixelData
     private.save_as(tmp_path / "private", enforce_file_format=True)
-    with pytest.warns(UserWarning, match="private holds no pixels"):
-        check(tmp_path, data, "ZYX")
+    assert not check(tmp_path, data, "ZYX").skipped
 
 
 def test_volumes_whose_slices_are_numbered_afresh(tmp_path, values, check):

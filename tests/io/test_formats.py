@@ -10,14 +10,15 @@ import tifffile
 
 from napari_tv_restore import io, restore
 from napari_tv_restore.io import format as records
-from napari_tv_restore.io.formats import FORMATS, WRITERS
+from napari_tv_restore.io.formats import BIOIO, FORMATS, WRITERS
 
 MANIFEST = npe2.PluginManifest.from_file(Path(__file__).parents[2] / "napari.yaml")
 
 
 def test_the_manifest_has_the_endings_of_the_records():
     (reader,) = MANIFEST.contributions.readers
-    assert {*reader.filename_patterns} == {f"*{e}" for own in FORMATS for e in own.all_endings}
+    offered = [own for own in (*FORMATS, BIOIO) if not own.left_to_napari]
+    assert {*reader.filename_patterns} == {f"*{e}" for own in offered for e in own.all_endings}
     for writer in MANIFEST.contributions.writers:
         assert {*writer.filename_extensions} == {e for own in WRITERS for e in own.endings}
 
@@ -31,7 +32,8 @@ def test_the_refusal_of_an_unknown_file_names_every_format(tmp_path):
     (tmp_path / "a.xyz").write_text("not an image")
     with pytest.raises(ValueError) as refusal:
         io.read(tmp_path / "a.xyz")
-    assert all(own.name in str(refusal.value) for own in FORMATS if own.marks)
+    assert all(own.name in str(refusal.value) for own in FORMATS if own.endings)
+    assert "pip install bioio" in str(refusal.value)
 
 
 def test_in_a_folder_of_planes_a_result_is_known_by_its_recipe_and_not_its_name(tmp_path, rng):

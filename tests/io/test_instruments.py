@@ -9,7 +9,7 @@ import tracemalloc
 import mrcfile
 import numpy as np
 import pytest
-from makers import write_czi, write_dv, write_lif, write_mrc, write_nd2
+from makers import write_czi, write_dv, write_imaris, write_lif, write_mrc, write_nd2, write_oif
 
 from napari_tv_restore import io, psf
 
@@ -122,7 +122,7 @@ def test_nd2_positions(compressed, tmp_path, values, check):
     assert image.planes["PositionX"].ravel().tolist() == [100] * 3
     assert image.planes["DeltaT"][1].tolist() == [[12, 13, 14, 15]]
     # The Airy disk is 1.2 um wide, and 24 um at the pinhole, which is 36.
-    assert image.optics[1] == psf.Optics("confocal", 0.61, 0.6, 1.0, pinhole=1.5)
+    assert image.optics[1] == psf.Optics("confocal", 0.61, 0.6, 1.0, 0.405, pinhole=1.5)
 
 
 @pytest.mark.parametrize(
@@ -201,3 +201,60 @@ def test_a_missing_library_names_the_extra(tmp_path, monkeypatch):
     monkeypatch.setitem(sys.modules, "mrcfile", None)
     with pytest.raises(ValueError, match=r"mrcfile.*\[instruments\]"):
         io.read(tmp_path / "a.mrc")
+
+
+def test_czi_channels_that_are_named_only_for_display(tmp_path, values):
+    shown = '<Channel Id="a" Name="DAPI"/>'
+    shown += '<Channel Id="b" Name="GFP"><Color>#FF00FF00</Color></Channel>'
+    xml = f"<Metadata><DisplaySetting><Channels>{shown}</Channels></DisplaySetting></Metadata>"
+    write_czi(tmp_path / "a.czi", [(values(5, 6), {"C": c}) for c in range(2)], xml=xml)
+    image = io.read(tmp_path / "a.czi")
+    assert (image.channel_names, image.looks[1].color) == (("DAPI", "GFP"), "#00ff00")
+
+
+def test_a_czi_that_stores_fewer_rows_than_it_covers(tmp_path, values, check):
+    data = values(8, 6)
+    write_czi(tmp_path / "a.czi", [(data[y : y + 4], {"Y": y}) for y in (0, 4)], rows_apart=4)
+    assert check(tmp_path / "a.czi", data, "YX").voxel_size == pytest.approx((0.4, 0.1))
+
+
+@pytest.mark.parametrize(("width", "samples"), [(19, 3), (18, 3), (18, 1)])
+def test_lif_rows_that_are_padded(width, samples, tmp_path, values, check):
+    data = values(2, 5, width, samples, dtype=np.uint8)
+    rows = np.pad(
+        data[..., ::-1].reshape(2, 5, -1), [(0, 0), (0, 0), (0, -width * samples % 4)]
+    )
+    write_lif(path := tmp_path / "a.lif", rows, "ZYX", claimed=data.shape[:3], samples=samples)
+    check(path, data.squeeze(), "ZYXS"[: data.squeeze().ndim])
+
+
+def test_a_colour_camera_stores_blue_first_in_nd2(tmp_path, values, check):
+    write_nd2(tmp_path / "a.nd2", data := values(2, 1, 1, 3, 5, 6), colour=True)
+    check(tmp_path / "a.nd2", np.moveaxis(data[:, 0, 0, ::-1], 1, -1), "TYXS")
+
+
+@pytest.mark.parametrize(
+    ("lasers", "excitation"),
+    [((488,), 0.488), ((405, 561), 0.405), ((405, 488), None), ((), 0.405)],
+)
+def test_an_nd2s_excitation_is_a_laser_that_was_on(lasers, excitation, tmp_path, values):
+    lines = "".join(f"Line:1; ExW:{nm}; Power:9.0; On\r\n" for nm in lasers)
+    text = f"Plane #1:\r\n{lines}Line:4; ExW:445; Power:9.0; Off\r\n"
+    text += "Plane #2:\r\nLine:3; ExW:514; Power:9.0; On"
+    write_nd2(tmp_path / "a.nd2", values(2, 1, 1, 2, 5, 6), text=text)
+    assert io.read(tmp_path / "a.nd2").optics[0].excitation == excitation
+
+
+def test_imaris(tmp_path, values, check):
+    write_imaris(tmp_path / "a.ims", data := values(2, 2, 3, 5, 6))
+    image = check(tmp_path / "a.ims", data, "TCZYX")
+    assert image.spacing == pytest.approx({"T": 2, "Z": 0.5, "Y": 0.1, "X": 0.1})
+    assert (image.channel_names, image.looks[1].limits) == (("dye 0", "dye 1"), (5, 200))
+    assert (image.optics[1].modality, image.optics[1].wavelength) == ("confocal", 0.525)
+
+
+def test_oif(tmp_path, values, check):
+    write_oif(path := tmp_path / "cell[1].oif", data := values(2, 3, 5, 6))
+    image = check(path, data, "CZYX")
+    assert (image.voxel_size, image.channel_names) == ((0.5, 0.2, 0.2), ("dye 0", "dye 1"))
+    assert (image.optics[1].modality, image.optics[1].wavelength) == ("confocal", 0.52)

@@ -82,3 +82,32 @@ def test_channels_stay_apart_wherever_the_file_is_cut(tmp_path, values):
     for length in range(start, start + 700, 23):
         (cut := tmp_path / f"{length}.tif").write_bytes(content[:length])
         np.testing.assert_array_equal(io.read(cut).data, data[:2])
+
+
+@pytest.mark.parametrize(
+    ("settings", "repeats"),
+    [
+        (
+            "state.acq.numberOfChannelsSave=2\rstate.acq.numberOfZSlices=3\r"
+            "state.acq.numberOfFrames=4\rstate.acq.numAvgFramesSave=2\r",
+            2,
+        ),
+        (
+            "state.acq.numberOfChannelsSave=2\rstate.acq.numberOfZSlices=3\r"
+            "state.acq.numberOfFrames=4\rstate.acq.averaging=1\r",
+            1,
+        ),
+        (
+            "scanimage.SI4.channelsSave = [1;3]\nscanimage.SI4.stackNumSlices = 3\n"
+            "scanimage.SI4.acqNumFrames = 2\n",
+            2,
+        ),
+    ],
+)
+def test_versions_3_and_4(settings, repeats, tmp_path, values, check):
+    data = values(3, repeats, 2, 5, 6)
+    with tifffile.TiffWriter(tmp_path / "a.tif") as file:
+        for plane in data.reshape(-1, 5, 6):
+            file.write(plane, description=settings, metadata=None)
+    expected = data.swapaxes(0, 1).squeeze()
+    check(tmp_path / "a.tif", expected, "TZCYX"[-expected.ndim :])

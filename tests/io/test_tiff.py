@@ -268,3 +268,24 @@ def test_a_replaced_file_is_read_anew(path, values, check):
     for _ in range(3):
         tifffile.imwrite(path, data := values(5, 8, 9), compression="zlib")
         check(path, data, "ZYX")
+
+
+@pytest.mark.parametrize("dtype", ["u1", "u2"])
+def test_a_palette_that_only_tints_leaves_the_counts(dtype, tmp_path, values, check):
+    ramp = np.linspace(0, 65535, 256 ** np.dtype(dtype).itemsize)
+    table, data = np.outer((0, 1, 0), ramp).astype("u2"), values(5, 6, dtype=dtype)
+    tifffile.imwrite(tmp_path / "a.tif", data, photometric="palette", colormap=table)
+    check(tmp_path / "a.tif", data, "YX")
+
+
+def test_each_tile_of_a_modulo_axis_has_its_own_place_and_times(tmp_path, values):
+    planes = {
+        "PositionX": [100.0 * (n % 3) for n in range(6)],
+        "DeltaT": [*map(float, range(6))],
+    }
+    metadata = {"axes": "TRYX", "Plane": planes}
+    tifffile.imwrite(
+        tmp_path / "a.ome.tif", values(2, 3, 5, 6), metadata=metadata, photometric="minisblack"
+    )
+    last = io.read(tmp_path / "a.ome.tif", series=2).planes
+    assert [last[name].ravel().tolist() for name in planes] == [[200, 200], [2, 5]]

@@ -23,13 +23,42 @@ def test_names_that_spell_out_the_axes(name, shape, axes, tmp_path, values, chec
 
 
 @pytest.mark.parametrize(
-    "names", [("t1_z1", "t1_z2", "t2_z1"), ("a1_b1", "a1_b2", "a2_b1", "a2_b2"), ("c1", "dt2")]
+    ("name", "first", "axes", "guessed"),
+    [
+        ("img_000000000_{}_{:03}", ("DAPI", "Texas Red"), "CZYX", False),
+        ("Image_Z{1:03}_CH{0}", (1, 2), "ZCYX", False),
+        ("A - 01(fld 1 wv {0} - {0} z {1})", ("Cy5", "DAPI"), "ZCYX", True),
+        ("cell_{}nm_z{}", (488, 561), "ZCYX", True),
+        ("cell_{}_{}", ("DAPI", "Texas Red"), "CTYX", True),
+        ("cell_ch{0}_stack{1}_{1}500msec", (0, 1), "CTYX", True),
+        ("a{}_b{}", (1, 2), "TCYX", True),
+    ],
 )
-def test_other_names_give_slices(names, tmp_path, values, check):
+def test_only_what_is_named_so_is_depth(name, first, axes, guessed, tmp_path, values, check):
+    data = values(2, 3, 5, 6)
+    for one, other in np.ndindex(2, 3):
+        tifffile.imwrite(tmp_path / f"{name.format(first[one], other)}.tif", data[one, other])
+    image = check(tmp_path, data.swapaxes(0, 1) if axes[0] == "Z" else data, axes)
+    assert image.axes_guessed == guessed == ("give the axes" in image.notes[0])
+    assert image.channel_names == (first if isinstance(first[0], str) else ())
+
+
+@pytest.mark.parametrize(
+    ("names", "axes"),
+    [(("a1", "a2", "a3"), "ZYX"), (("DAPI", "GFP"), "CYX"), (("a_405", "a_488"), "CYX")],
+)
+def test_a_plain_run_of_numbers_alone_is_taken_for_slices(names, axes, tmp_path, values, check):
     data = values(len(names), 5, 6)
     for name, plane in zip(names, data, strict=True):
         tifffile.imwrite(tmp_path / f"{name}.tif", plane)
-    assert check(tmp_path, data, "ZYX").axes_guessed
+    assert check(tmp_path, data, axes).axes_guessed
+
+
+def test_an_unfinished_time_point_is_left_out(tmp_path, values, check):
+    data = values(3, 2, 5, 6)
+    for t, z in [*np.ndindex(3, 2)][:-1]:
+        tifffile.imwrite(tmp_path / f"t{t}_z{z}.tif", data[t, z])
+    assert "not complete" in check(tmp_path, data[:2], "TZYX").notes[-1]
 
 
 def test_a_folder_of_planes_in_natural_order(tmp_path, values, check):

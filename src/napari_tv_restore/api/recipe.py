@@ -47,10 +47,10 @@ class Recipe(Plan):
     ) -> "Result":
         """Restore another image with the same values; nothing is estimated again.
 
-        Without `axes`, the recipe's own are used if the image has as many.
+        Without `axes`, the recipe's own are used if the image has as many, and names none.
         """
         stack = Stack.of(image, axes)
-        if axes is None and len(self.axes) == stack.data.ndim:
+        if stack.guessed and len(self.axes) == stack.data.ndim:
             stack = Stack(stack.data, self.axes, guessed=self.axes == stack.axes)
         return run_recipe(
             fit_recipe(self, stack), stack, Monitor(workers, progress), reused=True

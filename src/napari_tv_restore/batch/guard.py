@@ -7,7 +7,7 @@ from .. import io
 from ..io.dicom.read import slices_in
 from ..io.footprint import Footprint, is_zarr
 from ..io.strays import entries
-from ..io.tiff.folder import tiffs_in
+from ..io.tiff.folder import planes_in
 
 
 def fingerprint(*parts: object, files: list[Path]) -> str:
@@ -25,7 +25,7 @@ def _contents(path: Path) -> list[tuple[str, Path]]:
     """A store's chunks lie deep in it; the subfolders of any other folder are no part of it."""
     if not path.is_dir():
         return [(path.name, path)]
-    inside = _all_in(path) if is_zarr(path) else [*slices_in(path)] or tiffs_in(path)
+    inside = _all_in(path) if is_zarr(path) else [*slices_in(path)] or planes_in(path)
     return [(file.relative_to(path).as_posix(), file) for file in sorted(inside)]
 
 
@@ -45,7 +45,7 @@ class Guard:
     ) -> None:
         self.overwrite, self.resume, self._remedy = overwrite, resume, remedy
         folders = [path for path in inputs if path.is_dir() and not is_zarr(path)]
-        self._inputs = Footprint([*inputs, *(f for x in folders for f in tiffs_in(x))])
+        self._inputs = Footprint([*inputs, *(f for x in folders for f in planes_in(x))])
 
     def finished(self, outputs: list[Path], mark: str) -> bool:
         """Whether a run with this mark has written them all. Raises if it may not write."""

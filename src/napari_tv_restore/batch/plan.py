@@ -1,27 +1,16 @@
-"""Find the inputs of a batch, and give each its output."""
+"""Give each input of a batch its output."""
 
-import re
 import zlib
 from collections import Counter
-from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import partial
 from pathlib import Path
 
-from ..io import strays
-from ..io.dicom.read import is_dicom
-from ..io.footprint import is_zarr
-from ..io.formats import OME_TIFF, OME_ZARR, format_to_read
-from ..io.reading import SUFFIX, read_all, stem
-from ..io.results import DIFFERENCE, RESTORED, is_result
-from ..io.tiff.folder import is_stack, tiffs_in
-from ..io.tiff.read import members
+from ..io.formats import OME_TIFF, OME_ZARR, format_to_read, header_of
+from ..io.reading import files_of, stem
+from ..io.results import DIFFERENCE, RESTORED
+from ..io.tiff.folder import sites_in
 from ..io.writing import extension, writer_for
-
-#: Files that lie beside images, and need no mention.
-NO_IMAGES = re.compile(
-    r"\.(txt|md|log|json|xml|ome|ya?ml|csv|xlsx|pdf|docx|py|ini|db)$|^DICOMDIR$", re.IGNORECASE
-)
+from .search import images_under
 
 
 @dataclass(frozen=True)
@@ -64,14 +53,20 @@ def plan(
 ) -> list[Job]:
     """One job for each image. Subfolders are mirrored in an output folder.
 
+    Each site of a plate is a job of its own, unless the output is one file.
+
     With `stacks`, a folder of single-plane TIFFs is one image. Files that may be images, but
     in no format of ours, are added to `passed_over`.
     """
     found, files, taken = {}, {}, set[Path]()
-    for source, place in (x for i in inputs for x in _images(i, output, passed_over, stacks)):
-        if source.resolve() not in taken:
-            found[source.resolve()], files[source] = (source, place), files_of(source)
-            taken |= {source.resolve(), *(file.resolve() for file in files[source])}
+    for source, place in (
+        x for i in inputs for x in images_under(i, output, passed_over, stacks)
+    ):
+        for own, read in _parts(source, whole=names_a_file(output)).items():
+            if own.resolve() not in taken:
+                found[own.resolve()], files[own] = (own, place), read
+                taken |= {own.resolve(), *(file.resolve() for file in read)}
+    passed_over[:] = [path for path in passed_over if path.resolve() not in taken]
     # A shell's wildcard also matches what an earlier run wrote beside its inputs.
     results = {stem(s) + tag for s in found for tag in (RESTORED, DIFFERENCE)}
     for source in [s for s in found if s.parent == output.resolve() and stem(s) in results]:
@@ -108,67 +103,20 @@ def plan(
     )
 
 
+def _parts(source: Path, whole: bool) -> dict[Path, tuple[Path, ...]]:
+    """The source itself, or each site of a plate; with the files that each reads."""
+    sites = sites_in(source) if source.is_dir() and not whole else {}
+    parts = {source / name: (*files,) for name, files in sites.items()}
+    return parts or {source: files_of(source)}
+
+
 def listed(paths: list[Path]) -> str:
     return ", ".join(map(str, paths))
 
 
-def files_of(source: Path) -> tuple[Path, ...]:
-    """All that reading it reads."""
-    if source.is_dir() or not source.name.lower().endswith((".tif", ".tiff", ".tf8", ".btf")):
-        return (source,)
-    return tuple(members(source))
-
-
-def _images(
-    path: Path, output: Path, passed_over: list[Path], stacks: bool, place: Path = Path()
-) -> Iterator[tuple[Path, Path]]:
-    """Each image under a path, and its folder relative to that path."""
-    if not path.is_dir() or is_zarr(path):
-        yield path, place  # One that does not exist fails in its turn, and is named then.
-        return
-    entries = strays.entries(path)
-    slices = {entry for entry in entries if entry.is_file() and _is_slice(entry)}
-    if stacks and not slices and is_stack(planes := tiffs_in(path)):
-        slices = {*planes}
-    if slices:
-        yield path, place.parent
-    for entry in entries:
-        inside = entry.resolve().is_relative_to(output.resolve())
-        if entry in slices or (inside and is_result(entry, partial(read_all, lazy=True))):
-            continue  # Results of an earlier run are no inputs.
-        if entry.is_dir() and not _may_list(entry):
-            passed_over.append(entry)
-        elif entry.is_dir() and not is_zarr(entry):
-            if entry.resolve() != output.resolve() and not entry.is_symlink():
-                yield from _images(entry, output, passed_over, stacks, place / entry.name)
-            elif entry.is_symlink():
-                passed_over.append(entry)
-        elif entry.is_dir() or SUFFIX.search(entry.name):
-            yield entry, place
-        elif not NO_IMAGES.search(entry.name):
-            passed_over.append(entry)
-
-
-def _may_list(folder: Path) -> bool:
-    """On a shared drive, some folders belong to others."""
-    try:
-        is_zarr(folder)
-        next(folder.iterdir(), None)
-    except PermissionError:
-        return False
-    return True
-
-
-def _is_slice(path: Path) -> bool:
-    try:
-        return is_dicom(path)
-    except OSError:
-        return False
-
-
 def _usual_ending(source: Path) -> str:
     try:
-        return format_to_read(source).result_ending
+        return format_to_read(header_of(source)).result_ending
     except (
         ValueError,
         OSError,

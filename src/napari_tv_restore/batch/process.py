@@ -15,7 +15,7 @@ from .._types import Progress
 from ..api import Monitor, Recipe, describe
 from ..io.image import rescaled
 from ..io.reading import loaded
-from ..io.writing import Contents, write_files, writer_for
+from ..io.writing import Contents, for_type, write_files, writer_for
 from ..models import Model
 from ..psf import Optics
 from ..request import Request, Source
@@ -120,17 +120,24 @@ def _produce(
             log.say(note)
         part = _part(progress, index, len(images), before_writing)
         result = request.run(Monitor(settings.workers, part))
-        report = result.report
+        stored = image.data.dtype if settings.keep_type else floats
+        image = _with_spacing(image, settings, request)
+        image = replace(
+            image,
+            data=result.image,
+            recipe=result.recipe,
+            report=result.report,
+            optics=request.optics,
+        )
+        kept = for_type(image, stored)
+        report = kept.report or result.report
         log.say("\n".join([report.verdict, *report.unchecked, describe(report)]))
         for warning in report.warnings:
             log.warn(f"{image.name}: " * several + warning)
-        image = _with_spacing(image, settings, request)
-        image = replace(image, recipe=result.recipe, report=report, optics=request.optics)
-        stored = image.data.dtype if settings.keep_type else floats
         unranged = tuple(replace(look, limits=None) for look in image.looks)
         sharpened = any(channel.psf is not None for channel in result.recipe.channels)
         looks = unranged if sharpened else image.looks
-        restored.append((replace(image, data=result.image, looks=looks), stored))
+        restored.append((replace(kept, looks=looks), stored))
         differences.append((replace(image, data=result.difference, looks=unranged), floats))
 
     files = dict(zip(outputs, (restored, differences), strict=False))

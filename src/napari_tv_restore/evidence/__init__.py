@@ -5,6 +5,7 @@ from .assemble import report_on
 from .comparison import Cell
 from .outcome import Outcome
 from .report import Report, channel_names, describe, joined, merged, remarks
+from .rounding import as_stored
 from .stored import is_about, report_from_dict, report_to_dict, with_optics
 from .words import MEANINGS, describe_noise
 
@@ -15,6 +16,7 @@ __all__ = [
     "Outcome",
     "Place",
     "Report",
+    "as_stored",
     "channel_names",
     "describe",
     "describe_noise",

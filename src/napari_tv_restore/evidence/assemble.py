@@ -13,6 +13,9 @@ from .checks.detail import residual_over_noise
 from .outcome import Outcome
 from .report import ChannelReport
 
+#: About so many values of a lazy result are kept with its report.
+SAMPLED = 2**16
+
 
 def report_on(outcome: Outcome) -> ChannelReport:
     observer, channel, answers = outcome.observer, outcome.channel, run_checks(outcome)
@@ -50,6 +53,8 @@ def report_on(outcome: Outcome) -> ChannelReport:
             structure = residual_over_noise(outcome)
         if all(answer.passed for answer in answers):
             sentences.append("The difference looks like noise.")
+    values = np.concatenate([cell.restored.ravel() for cell in outcome.cells])
+    values = values[np.isfinite(values)]
     return ChannelReport(
         channel.noise,
         fidelity,
@@ -58,15 +63,10 @@ def report_on(outcome: Outcome) -> ChannelReport:
         (*sentences,),
         answers,
         padding,
-        _extremes(outcome),
+        (float(values.min()), float(values.max())) if values.size else None,
         words.figures(observer, change, float(share)),
+        values[:: values.size // SAMPLED | 1].copy() if is_lazy(outcome.image) else None,
     )
-
-
-def _extremes(outcome: Outcome) -> tuple[float, float] | None:
-    values = np.concatenate([cell.restored.ravel() for cell in outcome.cells])
-    values = values[np.isfinite(values)]
-    return (float(values.min()), float(values.max())) if values.size else None
 
 
 def _totals(outcome: Outcome) -> tuple[float | None, int]:

@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
 
+from .._types import Array
 from .._version import __version__
 from ..noise import Noise
 from ..plan import Plan
@@ -30,6 +31,8 @@ class ChannelReport:
     extremes: tuple[float, float] | None = None
     #: The main figures as text, by their labels.
     figures: dict[str, str] = field(default_factory=dict, compare=False)
+    #: Some values of the result, by which a lazy one is judged before it is written.
+    sample: Array | None = field(default=None, repr=False, compare=False)
 
     @property
     def warnings(self) -> tuple[str, ...]:

@@ -53,7 +53,7 @@ def figures(observer: Observer, change: float | None, padding: float) -> dict[st
     ):
         found["Gain"] = number(noise.gain)
     if change is not None:
-        found["Light"] = f"{round(change, 4) + 0:+.{1 + (abs(change) < 0.1)}%}"
+        found["Light"] = percent(change)
     if padding:
         found["Padding"] = f"{padding:.1%}"
     return found
@@ -84,6 +84,10 @@ def about_values(observer: Observer, source: str) -> Iterator[str]:
     yield f"Strength: {plan.strength:.3g} x the smoothing {chosen}."
     yield from ["The Rician bias was removed."] * channel.rician
     yield from channel.notes
+
+
+def percent(change: float) -> str:
+    return f"{round(change, 4) + 0:+.{1 + (abs(change) < 0.1)}%}"
 
 
 def about_light(change: float) -> Iterator[str]:

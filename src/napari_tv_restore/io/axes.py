@@ -7,7 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from .._types import ArrayLike
+from .._stack import default_axes
+from .._types import ArrayLike, Shape
 from .image import Image, calibration
 from .raw import MOST_COMPRESSION, check_planes
 
@@ -15,6 +16,22 @@ from .raw import MOST_COMPRESSION, check_planes
 SPECTRAL = ("E", "λ", "Λ", "C", "C0", "C1")
 UNNAMED = ("I", "Q")
 Steps = dict[str, tuple[Any, str | None]]
+
+
+class NoImage(ValueError):
+    """A sound file that holds something else, which a batch passes over."""
+
+
+def is_image(shape: Shape, dtype: np.dtype[Any]) -> bool:
+    has_plane = sum(size > 1 for size in shape) >= 2
+    return dtype.kind in "buif" and has_plane and len(shape) <= 5 and min(shape) > 0
+
+
+def unnamed(data: ArrayLike) -> Image:
+    """An array whose file does not name its axes."""
+    axes, guessed = default_axes(data.shape), data.ndim > 2
+    note = f"It does not name its axes; they are taken as {axes}. Give them if that is wrong."
+    return Image(data, axes, notes=(note,) * guessed, axes_guessed=guessed)
 
 
 @dataclass(frozen=True)

@@ -1,5 +1,6 @@
 """The records that describe a file format."""
 
+import re
 from collections.abc import Callable
 from dataclasses import dataclass
 from importlib import import_module
@@ -10,6 +11,9 @@ from .image import Image
 
 #: How many of a file's first bytes hold the marks of every format.
 START = 544
+PACKINGS = "", ".gz", ".bz2"
+#: Those that are not installed by the name under which they are imported.
+_PACKAGES = {"nrrd": "pynrrd"}
 
 
 def _load(name: str) -> Any:
@@ -48,13 +52,23 @@ class Format:
     may_be_packed: bool = False
     #: Whether a folder is an image of this format.
     is_folder: Callable[[Path], object] = lambda _: False
+    #: The endings of a header and of the file beside it that holds its pixels.
+    pair: tuple[str, str] | None = None
+    #: As "module:function", if an image may be several files; function(path) lists them.
+    lister: str | None = None
+    #: Whether the reader takes the name of one series as well, and looks no further than it.
+    reads_by_name: bool = False
+    #: Whether its files often hold something other than an image.
+    may_be_no_image: bool = False
+    #: Whether napari's own reader does as well, so that offering ours would only add a prompt.
+    left_to_napari: bool = False
     #: How a batch's result for such a file ends, unless the user says.
     result_ending: str = ".ome.tif"
     writers: tuple[Writer, ...] = ()
 
     @property
     def all_endings(self) -> tuple[str, ...]:
-        packings = ("", ".gz", ".bz2") if self.may_be_packed else ("",)
+        packings = PACKINGS if self.may_be_packed else ("",)
         return tuple(ending + packing for ending in self.endings for packing in packings)
 
     def has_mark(self, start: bytes) -> bool:
@@ -63,14 +77,30 @@ class Format:
             for mark in self.marks
         )
 
-    def read(self, path: Path) -> list[Image]:
+    def read(self, path: Path, name: str = "") -> list[Image]:
         try:
-            reader = _load(self.reader)
+            return list(_load(self.reader)(path, *[name] * self.reads_by_name))
         except ImportError as error:
-            package = str(error.name).partition(".")[0]
+            module = str(error.name).partition(".")[0]
+            package = _PACKAGES.get(module, module)
             raise ValueError(
                 f"it needs the {package} package. In napari, install that by name under "
                 f"Plugins > Install/Uninstall Plugins; or run: pip install {package}. In the "
                 'checkout, pip install ".[instruments]" gets the readers of all makers.'
             ) from error
-        return list(reader(path))
+
+    def files(self, path: Path) -> list[Path]:
+        """All that reading it reads."""
+        if self.pair:
+            return [path, *filter(None, [beside(path, *self.pair)])]
+        return list(_load(self.lister)(path)) if self.lister else [path]
+
+
+def beside(path: Path, ending: str, other: str) -> Path | None:
+    """The file with the `other` ending instead, in either case, and packed or not."""
+    name = re.sub(r"\.(gz|bz2)$", "", path.name, flags=re.IGNORECASE)
+    if not name.lower().endswith(ending):
+        return None
+    others = (other.upper(), other) if name[-1].isupper() else (other, other.upper())
+    names = (name[: -len(ending)] + own + packing for own in others for packing in PACKINGS)
+    return next(filter(Path.is_file, map(path.with_name, names)), None)

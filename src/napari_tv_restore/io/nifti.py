@@ -25,25 +25,32 @@ def read_nifti(path: Path) -> list[Image]:
         kind: Any = nibabel.Nifti2Header if b"n+2" in file.read(7) else nibabel.Nifti1Header
         file.seek(0)
         header = kind.from_fileobj(file)
-    shape, stored = header.get_data_shape()[::-1], header.get_data_dtype()
+    offset = max(header.get_data_offset(), header.single_vox_offset)
+    return [described(stored_image(path, offset, header, header.get_slope_inter()), header)]
+
+
+def stored_image(path: Path, offset: int, header: Any, scaling: tuple[Any, Any]) -> Image:
+    """The array that one of nibabel's headers describes, with its slope and intercept."""
+    shape, stored = tuple(map(int, header.get_data_shape()[::-1])), header.get_data_dtype()
     colour = stored.names in (tuple("RGB"), tuple("RGBA"))
     if not 2 <= len(shape) <= 5 or min(shape) < 1 or not (colour or stored.kind in "iuf"):
         raise ValueError(f"it is no image of real numbers: {shape[::-1]} of {stored}.")
-    offset = max(header.get_data_offset(), header.single_vox_offset)
     axes, raw = ORDER[-len(shape) :], stored_array(path, offset, shape, stored)
     chunks = raw.chunks(axes)
 
-    scaling = header.get_slope_inter()
     scaling = (1, 0) if colour or scaling[0] is None else scaling
     dtype = stored if scaling == (1, 0) else np.result_type(stored, np.float32)
     if colour:
         samples, dtype = stored.itemsize, np.uint8
         axes, shape, chunks = axes + "S", (*shape, samples), (*chunks, samples)
-    data = lazy_array(path, shape, dtype, chunks, partial(_read, raw, scaling))
-    image = Image(data, axes, **_geometry(header), nifti_header=header)
+    return Image(lazy_array(path, shape, dtype, chunks, partial(_read, raw, scaling)), axes)
+
+
+def described(image: Image, header: Any) -> Image:
+    image = replace(image, **_geometry(header), nifti_header=header)
     for extension in header.extensions:
         image = unstamp(image, extension.content.decode("ascii", "replace"))
-    return [image]
+    return image
 
 
 def _geometry(header: Any) -> dict[str, Any]:
@@ -83,6 +90,7 @@ def create_nifti(path: Path, image: Image, dtype: np.dtype[Any]) -> tuple[Image,
             kept = same and np.allclose(ratios, 1)
             image = replace(image, affine=source["affine"] * [*ratios[:3], 1])
     header = header.copy() if kept else _new_header(image)
+    header["magic"] = header.single_magic  # Its source may have been a pair of files.
     header.set_data_dtype(dtype)
     header.set_slope_inter(1, 0)
     others = [e for e in header.extensions if STAMP.encode() not in e.content[:32]]

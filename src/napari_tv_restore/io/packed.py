@@ -3,13 +3,15 @@
 import bz2
 import gzip
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, nullcontext
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from .._types import Array, Shape, Window
+from .._types import Array, Shape
 from .raw import RawArray, check_claim
 
 SLAB_BYTES = 2**28
@@ -25,16 +27,27 @@ def is_packed(path: Path) -> bool:
     return _mark(path) in _OPENERS
 
 
-def unpacked(path: Path) -> Any:
+@contextmanager
+def unpacked(path: Path, start: int = 0) -> Iterator[Any]:
     """The open file's content, whether it is compressed or not."""
-    return _OPENERS.get(_mark(path), open)(path, "rb")
+    with path.open("rb") as file:
+        file.seek(start)
+        opener = _OPENERS.get(file.peek(3)[:3], nullcontext)
+        with opener(file) as content:
+            yield content
 
 
 def stored_array(path: Path, offset: int, shape: Shape, dtype: np.dtype[Any]) -> RawArray:
-    return (_PackedArray if is_packed(path) else RawArray)(path, offset, shape, dtype)
+    return (PackedArray if is_packed(path) else RawArray)(path, offset, shape, dtype)
 
 
-class _PackedArray(RawArray):
+@dataclass(frozen=True)
+class PackedArray(RawArray):
+    """Its offset counts unpacked bytes."""
+
+    #: Where in the file the compressed stream begins.
+    start: int = 0
+
     def chunks(self, axes: Sequence[str]) -> Shape:
         """Every read decompresses from the start, so they are few, large and unbroken."""
         check_claim(self.path, self.shape, self.dtype, compressed=True, offset=self.offset)
@@ -44,11 +57,11 @@ class _PackedArray(RawArray):
             room //= size
         return tuple(sizes[::-1])
 
-    def read(self, window: Window) -> Array:
+    def read(self, window: Any) -> Array:
         first = int(np.ravel_multi_index([part.start for part in window], self.shape))
         shape = [part.stop - part.start for part in window]
         length = math.prod(shape) * self.dtype.itemsize
-        with unpacked(self.path) as file:
+        with unpacked(self.path, self.start) as file:
             file.seek(self.offset + first * self.dtype.itemsize)
             content = bytearray(file.read(length))
             if file.tell() == self.end:

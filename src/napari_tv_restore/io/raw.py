@@ -152,7 +152,7 @@ class RawArray:
     def lazy(self, axes: Sequence[str]) -> ArrayLike:
         return lazy_array(self.path, self.shape, self.dtype, self.chunks(axes), self.read)
 
-    def read(self, window: Window) -> Array:
+    def read(self, window: Window | Shape) -> Array:
         # Mapped anew each time, so that what was read does not stay in this process.
         return np.array(np.memmap(self.path, self.dtype, "r", self.offset, self.shape)[window])
 

@@ -4,7 +4,9 @@ import errno
 import gzip
 import os
 import shutil
+import warnings
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -14,9 +16,10 @@ import numpy as np
 from numpy.typing import DTypeLike
 
 from .._atomic import Workspace, claimed, together
-from .._stack import is_lazy
+from .._stack import Stack, is_lazy
 from .._stopping import check
 from .._types import Array, Progress
+from ..api import as_stored
 from .footprint import is_zarr
 from .format import Writer
 from .formats import OME_ZARR, WRITERS
@@ -69,11 +72,25 @@ def write(
     if others := [each for each in images if not isinstance(each, Image)]:
         got = type(others[0]).__name__
         raise ValueError(f"write needs an io.Image, such as io.Image(array, 'ZYX'); got {got}.")
-    path, contents = Path(path), [(each, np.dtype(dtype)) for each in images]
+    path, dtype = Path(path), np.dtype(dtype)
+    contents = [(for_type(each, dtype), dtype) for each in images]
+    for before, (after, _) in zip(images, contents, strict=True):
+        for text in after.report.warnings if after.report else ():
+            if text not in before.report.warnings:
+                warnings.warn(f"{path}: {text}", stacklevel=2)
     with claimed(path):  # Or another run could finish between the look and the writing.
         if path.exists() and not overwrite:
             raise FileExistsError(f"{path} exists already; pass overwrite=True to replace it.")
         return write_files({path: contents}, progress=progress)[path]
+
+
+def for_type(image: Image, dtype: np.dtype[Any]) -> Image:
+    """The image with a report that tells of the values as they will be stored."""
+    if image.report is None or dtype.kind not in "ui":
+        return image
+    stack = Stack(image.data, image.axes)
+    report = as_stored(image.report, stack, lambda values: convert(values, dtype)[0])
+    return replace(image, report=report)
 
 
 def write_files(

@@ -13,7 +13,9 @@ from ...io.dicom.read import holds_dicom
 from ...io.footprint import is_zarr
 from ...io.image import arranged, per_channel
 from ...io.reading import loaded
-from ...io.tiff.folder import is_stack, natural, read_planes, tiffs_in
+from ...io.tiff.folder import is_stack, planes_in, read_planes
+from ...io.tiff.names import natural
+from ...io.tiff.ndtiff import index_of
 from ...plan.file_format import to_dict
 from ..layers.channels import MOST_CHANNELS
 from ..layers.described import without_pixels
@@ -31,7 +33,10 @@ def get_reader(path: str | list[str]) -> Callable[[Any], list[LayerData]] | None
     if not folder.exists():
         return None  # An address, which other readers do.
     if folder.is_dir() and not (
-        is_zarr(folder) or holds_dicom(folder) or is_stack(tiffs_in(folder))
+        is_zarr(folder)
+        or holds_dicom(folder)
+        or index_of(folder)
+        or is_stack(planes_in(folder))
     ):
         return None
     return read_layers

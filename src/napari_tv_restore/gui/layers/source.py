@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ..._errors import SettingError, blaming
-from ..._stack import Stack, default_axes, is_lazy
+from ..._stack import LABELS, Stack, default_axes, is_lazy, labels_of
 from ..._types import ArrayLike
 from ...api import Recipe
 from ...models import Model
@@ -20,14 +20,6 @@ from .voxel import Sizes, has_lengths, micrometres, shown_sizes
 
 if TYPE_CHECKING:
     from napari.layers import Image
-
-_LABELS = {
-    **dict.fromkeys(("t", "time", "frame"), "T"),
-    **dict.fromkeys(("c", "ch", "channel"), "C"),
-    **dict.fromkeys(("z", "depth", "slice", "plane"), "Z"),
-    **dict.fromkeys(("y", "row"), "Y"),
-    **dict.fromkeys(("x", "column"), "X"),
-}
 
 
 def is_image(layer: object) -> bool:
@@ -49,9 +41,12 @@ def layer_data(layer: "Image") -> ArrayLike:
 
 
 def _labelled_axes(layer: "Image") -> str | None:
-    letters = "".join(_LABELS.get(str(label).lower(), "?") for label in layer.axis_labels)
-    if "?" not in letters and len(set(letters)) == len(letters) and {*"YX"} <= {*letters}:
-        return letters + "S" * layer.rgb
+    """By the layer's own labels, or else by those of its array."""
+    for labels in (layer.axis_labels, labels_of(layer.data)[: layer.ndim]):
+        letters = "".join(LABELS.get(str(label).lower(), "?") for label in labels)
+        letters += "S" * layer.rgb
+        if "?" not in letters and len({*letters}) == len(letters) and {*"YX"} <= {*letters}:
+            return letters
     return None
 
 

@@ -19,6 +19,12 @@ _CODECS = {
 }
 
 
+def pixel_keyword(header: Any) -> str | None:
+    """The element that holds the pixels: as integers, or as the floats of a parametric map."""
+    keywords = "PixelData", "FloatPixelData", "DoubleFloatPixelData"
+    return next((keyword for keyword in keywords if keyword in header), None)
+
+
 def has_palette(header: Any) -> bool:
     return bool(header.get("PhotometricInterpretation") == "PALETTE COLOR")
 
@@ -63,13 +69,13 @@ def _stored(parsed: _Parsed, index: int) -> Array:
         header.file_meta.TransferSyntaxUID = uid.ImplicitVRLittleEndian
     if syntax in _CODECS and "YBR" not in header.PhotometricInterpretation:
         return _with_imagecodecs(_encoded(parsed, index), header, _CODECS[syntax])
-    options: Any = pixels.as_pixel_options(header) | {"pixel_keyword": "PixelData"}
+    options: Any = pixels.as_pixel_options(header) | {"pixel_keyword": pixel_keyword(header)}
     if syntax and syntax.is_encapsulated:
         options |= {"number_of_frames": 1, "extended_offsets": None}
         alone = encaps.encapsulate([_encoded(parsed, index)])
         return pixels.get_decoder(syntax).as_array(alone, **options)[0]
     # From an open file pydicom reads just the one frame, but only if the file is regular.
-    element = header.get_item("PixelData", keep_deferred=True)
+    element = header.get_item(pixel_keyword(header), keep_deferred=True)
     regular = (
         syntax is not None
         and header.preamble is not None

@@ -4,7 +4,7 @@ import warnings
 from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import cache, partial
 from pathlib import Path
 from typing import Any
 
@@ -16,10 +16,11 @@ from ..._errors import one_line
 from ..._types import Array, Window
 from ..image import Image, calibration, with_skipped
 from ..raw import check_claim, lazy_array
-from ..settings import by_frame
+from ..settings import by_frame, number
 from ..strays import entries
-from .pixels import decode, has_palette
-from .time import Lookup, timing
+from . import mosaic
+from .pixels import decode, has_palette, pixel_keyword
+from .time import Lookup, echo_time, timing
 
 #: Steps that differ by less than this share count as even.
 EVEN = 0.01
@@ -50,6 +51,8 @@ class _Frame:
     #: What it shows, such as magnitude or phase.
     kind: tuple[str, ...]
     value: Lookup
+    #: The part of the stored plane that it is, in a mosaic.
+    tile: Window = ()
 
 
 def slices_in(folder: Path) -> Iterator[Path]:
@@ -87,17 +90,29 @@ def read_dicom(path: Path) -> list[Image]:
                 text = one_line(error)
                 broken[series or file] = text if file.name in text else f"{file.name}: {text}"
     images = []
-    for key, frames in groups.items():
+    for key, frames, echo in ((k, *own) for k in groups for own in _by_echo(groups[k])):
         if key[0] not in broken:
             # Only the words that tell it from the other kinds of its series.
             kinds = [{*other[1]} for other in groups if other[0] == key[0]]
             words = [word for word in key[1] if word not in set.intersection(*kinds)]
-            name = " ".join([str(headers[key].get("SeriesDescription") or ""), *words]).strip()
+            described = str(headers[key].get("SeriesDescription") or "")
+            name = " ".join([described, *words, echo]).strip()
             try:
                 images.append(replace(_volume(path, frames, headers[key]), name=name))
             except Exception as error:
                 broken[key] = f"the series of {frames[0].path.name}: {one_line(error)}"
     return with_skipped(images, list(broken.values()))
+
+
+def _by_echo(frames: list[_Frame]) -> list[tuple[list[_Frame], str]]:
+    """One train of echoes makes one series. If each echo has volumes in time, each is one."""
+    echoes = defaultdict(list)
+    for frame in frames:
+        echoes[number(echo_time(frame.value)) or 0].append(frame)
+    places = [(*f.position,) for f in next(iter(echoes.values())) if f.position is not None]
+    if len(echoes) > 1 and (frames[0].tile or len({*places}) < len(places)):
+        return [(echoes[time], f"echo {time:g} ms") for time in sorted(echoes)]
+    return [(frames, "")]
 
 
 def _class(header: Any) -> Any:
@@ -106,7 +121,7 @@ def _class(header: Any) -> Any:
 
 def _is_slice(header: Any) -> bool:
     """Whether a series is incomplete without it. A maker's own object only lies beside one."""
-    return "PixelData" in header or not getattr(_class(header), "is_private", False)
+    return bool(pixel_keyword(header)) or not getattr(_class(header), "is_private", False)
 
 
 def _alike(orientation: tuple[float, ...], seen: list[tuple[float, ...]]) -> tuple[float, ...]:
@@ -119,11 +134,9 @@ def _alike(orientation: tuple[float, ...], seen: list[tuple[float, ...]]) -> tup
 
 
 def _frames(file: Path, header: Any) -> list[_Frame]:
-    if not any(
-        tag in header for tag in ("PixelData", "FloatPixelData", "DoubleFloatPixelData")
-    ):
+    if not pixel_keyword(header):
         kind = _class(header)
-        private = kind is not None and kind.is_private and "Rows" not in header
+        private = kind is not None and kind.is_private
         if kind is None or "Image Storage" in kind.name or (kind.name == kind and not private):
             raise ValueError(f"{file.name} holds no pixels; it is truncated or is not DICOM.")
         return []  # A report, a plan, or a maker's own object.
@@ -132,7 +145,10 @@ def _frames(file: Path, header: Any) -> list[_Frame]:
     packed = syntax and (syntax.is_compressed or syntax.is_deflated)
     check_claim(file, (pixels.utils.get_expected_length(header),), np.uint8, bool(packed))
     check_claim(file, (count,), np.uint64)  # However well it is packed, a frame has a header.
-    return [_frame(file, header, index, count) for index in range(count)]
+    frames = [_frame(file, header, index, count) for index in range(count)]
+    if tiles := mosaic.tiles(header):
+        return [replace(f, position=at, tile=window) for f in frames for window, at in tiles]
+    return [replace(f, position=None) for f in frames] if mosaic.is_mosaic(header) else frames
 
 
 def _frame(file: Path, header: Any, index: int, count: int) -> _Frame:
@@ -174,7 +190,7 @@ def _frame(file: Path, header: Any, index: int, count: int) -> _Frame:
         abs(float(value("PixelMeasuresSequence", "SpacingBetweenSlices", thickness))),
         float(value("PixelValueTransformationSequence", "RescaleSlope", slope)),
         float(value("PixelValueTransformationSequence", "RescaleIntercept", 0)),
-        pixels.utils.pixel_dtype(header),
+        pixels.utils.pixel_dtype(header, as_float=pixel_keyword(header) != "PixelData"),
         int(header.get("BitsStored") or 32),
         (int(moment or 0), *_sequence(header), file.name, index),
         _kind(header, value),
@@ -213,6 +229,12 @@ def _volume(path: Path, frames: list[_Frame], header: Any) -> Image:
     grid, geometry, step = [frames], dict[str, Any](), first.thickness
     if first.position is not None:
         grid, geometry, step = _place(frames)
+    elif mosaic.is_mosaic(header):
+        grid = [[frame] for frame in frames]
+        geometry["notes"] = (
+            "It is a mosaic, but the maker's tags that count its slices are gone; they stay "
+            "side by side in one plane. Use the scanner's own files if you can.",
+        )
     elif any(tag in header for tag in ("FrameTime", "FrameTimeVector", "CineRate")):
         grid = [[frame] for frame in frames]
 
@@ -220,7 +242,7 @@ def _volume(path: Path, frames: list[_Frame], header: Any) -> Image:
         note = "It is shown inverted; the stored values are used."
         geometry["notes"] = (*geometry.get("notes", ()), note)
 
-    plane = decode(*_place_of(first))
+    plane = decode(*_place_of(first)[0])[first.tile]
     dtype = plane.dtype if has_palette(header) else _value_type(frames, header)
     shape = (len(grid), len(grid[0]), *plane.shape)
     places = [[_place_of(frame) for frame in volume] for volume in grid]
@@ -228,7 +250,7 @@ def _volume(path: Path, frames: list[_Frame], header: Any) -> Image:
         path,
         shape,
         dtype,
-        (1, 1, *plane.shape),
+        (1, shape[1] if first.tile else 1, *plane.shape),
         partial(_read, places),
         [*{f.path for f in frames}],
     )
@@ -293,6 +315,8 @@ def _place(frames: list[_Frame]) -> tuple[list[list[_Frame]], dict[str, Any], fl
 def _value_type(frames: list[_Frame], header: Any) -> np.dtype[Any]:
     """The stored type if rescaling leaves whole numbers that it can hold; else float32."""
     stored = np.result_type(*{frame.stored for frame in frames})
+    if stored == np.float64:
+        return stored
     rescaled = any(f.slope != 1 or f.intercept % 1 for f in frames)
     if rescaled or "ModalityLUTSequence" in header:
         return np.dtype(np.float32)
@@ -305,11 +329,16 @@ def _value_type(frames: list[_Frame], header: Any) -> np.dtype[Any]:
     return np.dtype(np.int16 if reach < 2**15 else np.int32 if reach < 2**31 else np.float64)
 
 
-def _place_of(frame: _Frame) -> tuple[Path, int, float, float]:
-    """The arguments of `decode`, which unlike a frame are small enough to send to a worker."""
-    return frame.path, frame.index, frame.slope, frame.intercept
+_Place = tuple[tuple[Path, int, float, float], Window]
 
 
-def _read(grid: list[list[tuple[Path, int, float, float]]], window: Window) -> Array:
-    planes = [[decode(*place) for place in volume[window[1]]] for volume in grid[window[0]]]
+def _place_of(frame: _Frame) -> _Place:
+    """The arguments of `decode`, and the tile. Unlike a frame, they can be sent to a worker."""
+    return (frame.path, frame.index, frame.slope, frame.intercept), frame.tile
+
+
+def _read(grid: list[list[_Place]], window: Window) -> Array:
+    decoded = cache(decode)  # The slices of a mosaic share a plane.
+    volumes = (volume[window[1]] for volume in grid[window[0]])
+    planes = [[decoded(*stored)[tile] for stored, tile in volume] for volume in volumes]
     return np.array(planes)[(slice(None), slice(None), *window[2:])]

@@ -58,11 +58,14 @@ def _stamps(
     return []
 
 
+def echo_time(value: Lookup) -> Any:
+    return value("MREchoSequence", "EffectiveEchoTime") or value("", "EchoTime")
+
+
 def timing(frames: Sequence[Lookup]) -> tuple[float | None, list[float]]:
     """The step in seconds and the stamps, from one slice's frames in their order."""
     first = frames[0]
-    echoes = (v("MREchoSequence", "EffectiveEchoTime") or v("", "EchoTime") for v in frames)
-    if len({*map(str, echoes)}) > 1:
+    if len({str(echo_time(value)) for value in frames}) > 1:
         return None, []
     stamps = next(filter(None, (_stamps(frames, *tag) for tag in _STAMPS)), [])
     vector = first("", "FrameTimeVector")

@@ -1,6 +1,7 @@
 """Leica's LIF, which holds a whole day's images."""
 
 import math
+from collections.abc import Callable
 from functools import partial
 from itertools import product
 from pathlib import Path
@@ -14,7 +15,7 @@ from ..axes import SPECTRAL, finished, split
 from ..handles import opened
 from ..image import Image, with_skipped
 from ..looks import COLOURS, Look
-from ..raw import lazy_frames
+from ..raw import RawArray, lazy_frames
 from ..settings import by_frame, known, number, optics_of
 
 #: Letters that mean something else to us.
@@ -35,17 +36,26 @@ def read(path: Path) -> list[Image]:
 def _images(path: Path, index: int, entry: Any) -> list[Image]:
     if entry.is_flim:
         raise ValueError("it holds photon arrival times, not an image.")
+    padded = _without_padding(entry)
     inner = dict(entry.frames.frame_sizes)
     planned = {axis: n for axis, n in entry.sizes.items() if axis not in inner}
     block = entry.memory_block
     if block.offset + block.size > path.stat().st_size:
         raise ValueError("it is truncated.")
     frame_bytes = math.prod(inner.values()) * entry.dtype.itemsize
-    outer, notes = finished(planned, block.size // frame_bytes)
-    shape = (*outer.values(), *inner.values())
-    data = lazy_frames(
-        path, shape, entry.dtype, len(inner), partial(_frame, path, index, tuple(outer))
+    outer, notes = finished(
+        planned, block.size // (inner["Y"] * padded if padded else frame_bytes)
     )
+    shape = (*outer.values(), *inner.values())
+    read: Callable[[Shape], Array] = partial(_frame, path, index, tuple(outer))
+    if padded:
+        rows = RawArray(
+            path, block.offset, (*outer.values(), inner["Y"], padded), np.dtype("u1")
+        )
+        read = partial(
+            _padded_frame, rows, (*inner.values(),), entry.dtype, _colour_order(entry)
+        )
+    data = lazy_frames(path, shape, entry.dtype, len(inner), read)
 
     units = {"X": (1e6, "um"), "Y": (1e6, "um"), "Z": (1e6, "um"), "T": (1, "s")}
     steps: dict[str, Any] = {
@@ -67,6 +77,42 @@ def _images(path: Path, index: int, entry: Any) -> list[Image]:
         )
         for part in split(data, [_RENAMED.get(a, a) for a in (*outer, *inner)], squeeze=True)
     ]
+
+
+def _without_padding(entry: Any) -> int:
+    """The bytes from row to row if rows are padded, or else 0.
+
+    liffile would shear or refuse such an image, so it is shown the strides of one without.
+    """
+    described = entry.xml_element.find("Data/Image/ImageDescription")
+    x, y = (described.find(f"Dimensions/*[@DimID='{n}']") for n in (1, 2))
+    if x is None or y is None:
+        return 0
+    row, stride = (
+        int(x.get("NumberOfElements")) * int(x.get("BytesInc")),
+        int(y.get("BytesInc")),
+    )
+    if not row < stride < 2 * row:
+        return 0
+    for element in described.iterfind("*/*[@BytesInc]"):
+        if (own := int(element.get("BytesInc"))) >= stride:
+            element.set("BytesInc", str(own // stride * row))
+    return stride
+
+
+def _colour_order(entry: Any) -> list[int]:
+    """Where red, green and blue lie within a pixel; nothing for grey."""
+    samples = entry.xml_element.findall(".//ChannelDescription")[: entry.sizes.get("S", 0)]
+    samples.sort(key=lambda sample: int(sample.get("ChannelTag")))
+    return [int(sample.get("BytesInc")) // entry.dtype.itemsize for sample in samples]
+
+
+def _padded_frame(
+    rows: RawArray, shape: Shape, dtype: np.dtype[Any], colours: list[int], index: Shape
+) -> Array:
+    stored = rows.read(index)[:, : math.prod(shape[1:]) * dtype.itemsize]
+    frame = np.ascontiguousarray(stored).view(dtype).reshape(shape)
+    return frame[..., colours] if colours else frame
 
 
 def _stage(root: Any, setting: Any, place: dict[str, int]) -> dict[str, Array]:

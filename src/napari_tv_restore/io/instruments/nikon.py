@@ -1,6 +1,7 @@
 """Nikon's ND2."""
 
 import math
+import re
 from contextlib import suppress
 from functools import partial
 from pathlib import Path
@@ -15,11 +16,13 @@ from ..handles import opened
 from ..image import Image
 from ..looks import Look
 from ..raw import check_claim, lazy_frames
-from ..settings import known, optics_of, time_step
+from ..settings import known, number, optics_of, time_step
 
 _IN_A_FRAME = "CYXS"
 #: The library is slow to describe a frame, so beyond this it is asked for first slices only.
 MOST_ASKED = 2000
+#: A dye's peak lies within so many nanometres of the laser that excites it.
+NEAR_LASER = 30
 
 
 def read(path: Path) -> list[Image]:
@@ -43,7 +46,7 @@ def read(path: Path) -> list[Image]:
             fields = {
                 "channel_names": tuple(c.channel.name for c in channels),
                 "looks": tuple(Look.of_rgb(*c.channel.color[:3]) for c in channels),
-                "optics": known(list(map(_optics, channels))),
+                "optics": known([_optics(c, _lasers(file, c.channel.index)) for c in channels]),
             }
         names = [
             p.name
@@ -64,7 +67,23 @@ def read(path: Path) -> list[Image]:
         return images
 
 
-def _optics(channel: Any) -> Any:
+def _lasers(file: Any, channel: int) -> set[float]:
+    """Those that were on for a channel, which only the file's description in words tells."""
+    text = (file.text_info or {}).get("description", "")
+    own = dict(enumerate(re.split(r"Plane #\d+:", text)[1:] or [text])).get(channel, "")
+    return {float(nm) for nm in re.findall(r"ExW:\s*([\d.]+);.*; (?:On|Active)\b", own)}
+
+
+def _excitation(dye: Any, lasers: set[float]) -> float | None:
+    """The stated one is a dye's or a filter's, and is 405 nm for a filter that is not set."""
+    if not lasers:
+        return number(dye.excitationLambdaNm)
+    shorter = sorted(nm for nm in lasers if nm < (dye.emissionLambdaNm or math.inf))
+    agrees = shorter and abs(shorter[-1] - (dye.excitationLambdaNm or 0)) < NEAR_LASER
+    return shorter[-1] if agrees or len(shorter) == 1 else None
+
+
+def _optics(channel: Any, lasers: set[float]) -> Any:
     scope, dye = channel.microscope, channel.channel
     mode = " ".join(scope.modalityFlags)
     # A plain camera is flagged only by having no other flag.
@@ -75,7 +94,7 @@ def _optics(channel: Any) -> Any:
         scope.immersionRefractiveIndex,
         scope.objectiveName,
         dye.emissionLambdaNm,
-        dye.excitationLambdaNm,
+        _excitation(dye, lasers),
         _airy_units(scope, dye.emissionLambdaNm) if "Confocal" in mode else None,
     )
 
@@ -111,4 +130,6 @@ def _number(loops: Shape, index: Shape) -> int:
 
 def _frame(path: Path, loops: Shape, index: Shape) -> Array:
     with opened(nd2.ND2File, path) as file:
-        return np.array(file.read_frame(_number(loops, index)))  # A copy, since it is mapped.
+        frame = np.array(file.read_frame(_number(loops, index)))  # A copy, since it is mapped.
+        blue_first = file.sizes.get("S") == 3 and not file.is_legacy
+        return frame[..., ::-1] if blue_first else frame

@@ -51,9 +51,15 @@ def read(path: Path) -> list[Image]:
                 planes["DeltaT"] = by_frame(times)
             absent = math.prod(scene.shape[:-3]) - len(scene.by_plane)
             notes = (f"{absent:,} of its planes were not recorded, and are 0.",) * bool(absent)
+            if scene.stretch != (1, 1):
+                notes += (
+                    "It was scanned more coarsely than it is shown, and is read as scanned.",
+                )
+            stretched = zip("YX", scene.stretch, strict=True)
+            lateral = {a: (steps[a][0] * factor, "um") for a, factor in stretched if a in steps}
             images += [
                 part.image(
-                    steps | {"T": (time_step(times), "s")},
+                    steps | lateral | {"T": (time_step(times), "s")},
                     notes,
                     name=names.get(str(scene.number), ""),
                     planes=planes,
@@ -65,13 +71,24 @@ def read(path: Path) -> list[Image]:
 
 
 def _channels(root: Any, own: slice, dtype: np.dtype[Any]) -> dict[str, Any]:
-    channels = root.findall(".//Information/Image/Dimensions/Channels/Channel")[own]
-    shown = {c.get("Id"): c for c in root.iterfind(".//DisplaySetting/Channels/Channel")}
-    names = (c.get("Name") or f"channel {i}" for i, c in enumerate(channels, own.start + 1))
+    channels = root.findall(".//Information/Image/Dimensions/Channels/Channel")
+    displayed = root.findall(".//DisplaySetting/Channels/Channel")
+    by_id = {channel.get("Id"): channel for channel in displayed}
+    # Where their identifiers do not match, their order tells.
+    channels = channels or [_EMPTY] * len(displayed)
+    in_order = displayed if len(displayed) == len(channels) else [_EMPTY] * len(channels)
+    pairs = [
+        (channel, by_id.get(channel.get("Id"), shown))
+        for channel, shown in zip(channels, in_order, strict=True)
+    ][own]
+    names = (
+        channel.get("Name") or shown.get("Name") or f"channel {number}"
+        for number, (channel, shown) in enumerate(pairs, own.start + 1)
+    )
     return {
         "channel_names": tuple(names),
-        "looks": tuple(_look(c, shown.get(c.get("Id"), _EMPTY), dtype) for c in channels),
-        "optics": known([_optics(channel, root) for channel in channels]),
+        "looks": tuple(_look(channel, shown, dtype) for channel, shown in pairs),
+        "optics": known([_optics(channel, root) for channel, _ in pairs]),
     }
 
 

@@ -15,6 +15,8 @@ from ..raw import MOST_COMPRESSION, check_claim
 
 #: Letters that mean something else to us, as illumination does.
 _RENAMED = {"I": "illumination", "S": "scene"}
+#: No scan skips so many lines.
+MOST_STRETCH = 16
 ZSTD, ZSTD_WITH_HEADER = 5, 6
 
 
@@ -27,7 +29,11 @@ class _Block(NamedTuple):
 class Scene:
     """Blocks whose last axes are Y, X and colour, from the corner of them all."""
 
-    def __init__(self, number: int, axes: list[str], blocks: list[_Block]) -> None:
+    def __init__(
+        self, number: int, axes: list[str], blocks: list[_Block], stretch: tuple[float, ...]
+    ) -> None:
+        #: How many of the file's pixels along Y and X a stored one covers.
+        self.stretch = stretch
         low = np.min([block.start for block in blocks], axis=0)
         self.number, self.axes = number, axes
         self.dtype = np.result_type(*{np.dtype(b.entry.dtype).base for b in blocks})
@@ -60,14 +66,19 @@ class BlockFile:
 
     def _scenes(self, path: Path) -> list[Scene]:
         """A scene's grey channels and its colour ones make two, as they fit no one array."""
-        entries = filter(_is_full_size, self.czi.subblock_directory)
+        entries = self.czi.subblock_directory
         found, axes = defaultdict(list), list[str]()
         for entry in sorted(entries, key=lambda e: e.mosaic_index or 0):
             own = getattr(entry, "dims", None) or entry.axes
             letters = [*(_RENAMED.get(a, a) for a in own[:-1]), "S"]
-            start, shape = (
-                dict(zip(letters, x, strict=True)) for x in (entry.start, entry.shape)
+            start, covered, shape = (
+                dict(zip(letters, x, strict=True))
+                for x in (entry.start, entry.shape, entry.stored_shape)
             )
+            stretch = tuple(covered.get(a, 1) / max(shape.get(a, 1), 1) for a in "YX")
+            if _is_pyramid(entry, stretch):
+                continue
+            start |= {a: round(start.get(a, 0) / n) for a, n in zip("YX", stretch, strict=True)}
             axes = axes or [*(a for a in letters if a not in {"scene", *"YXS"}), *"YXS"]
             block = _Block(
                 entry,
@@ -76,8 +87,8 @@ class BlockFile:
             )
             check_claim(path, block.shape, np.dtype(entry.dtype).base, bool(entry.compression))
             scene: Any = getattr(entry, "scene_index", start.get("scene", 0))
-            found[max(int(scene), 0), block.shape[-1]].append(block)
-        return [Scene(key[0], axes, found[key]) for key in sorted(found)]
+            found[max(int(scene), 0), block.shape[-1], stretch].append(block)
+        return [Scene(key[0], axes, found[key], key[2]) for key in sorted(found)]
 
     def segment(self, entry: Any) -> Any:
         return (
@@ -90,17 +101,19 @@ class BlockFile:
         entry, segment = block.entry, self.segment(block.entry)
         if hasattr(entry, "data_segment") and entry.compression in (ZSTD, ZSTD_WITH_HEADER):
             return _unzstd(bytes(segment.data(raw=True)), entry).reshape(block.shape)[..., ::-1]
-        return np.reshape(segment.data(), block.shape)
+        as_stored = {"resize": False} if hasattr(entry, "data_segment") else {}
+        return np.reshape(segment.data(**as_stored), block.shape)
 
 
-def _is_full_size(entry: Any) -> bool:
-    """A pyramid's blocks cover more than they store, along both X and Y."""
-    stretched = np.count_nonzero(np.greater(entry.shape, entry.stored_shape))
-    if stretched == 1 and not entry.pyramid_type:
+def _is_pyramid(entry: Any, stretch: tuple[float, ...]) -> bool:
+    """Its blocks cover more than they store along both X and Y; fast Airyscan's, along one."""
+    if min(stretch) > 1 or (entry.pyramid_type and max(stretch) > 1):
+        return True
+    if not all(1 / MOST_STRETCH <= factor <= MOST_STRETCH for factor in stretch):
         raise ValueError(
             f"its header claims a block of {entry.shape}, but it has {entry.stored_shape}."
         )
-    return tuple(entry.shape) == tuple(entry.stored_shape)
+    return False
 
 
 def _unzstd(packed: bytes, entry: Any) -> Array:

@@ -59,6 +59,19 @@ def ome_images(xml: str | None) -> list[dict[str, Any]]:
     return images
 
 
+def of_part(ome: dict[str, Any], numbers: Array) -> dict[str, Any]:
+    """For one tile or angle. `numbers` are its planes' places in the file, by T, C and Z."""
+    order = [axis for axis in ome["DimensionOrder"][::-1] if axis in "TCZ"]
+    sizes = [int(ome[f"Size{axis}"]) for axis in order]
+    by_place = {tuple(int(p.get(f"The{a}", 0)) for a in order): p for p in ome["planes"]}
+    planes = []
+    for index, own in np.ndenumerate(numbers):
+        with suppress(KeyError, ValueError):
+            plane = by_place[tuple(map(int, np.unravel_index(own, sizes)))]
+            planes.append(plane | {f"The{a}": n for a, n in zip("TCZ", index, strict=True)})
+    return ome | {"planes": planes}
+
+
 def with_ome(image: Image, ome: dict[str, Any]) -> Image:
     steps = {
         a: (ome.get(f"PhysicalSize{a}"), ome.get(f"PhysicalSize{a}Unit", "µm")) for a in "ZYX"

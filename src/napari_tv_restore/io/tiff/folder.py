@@ -1,6 +1,5 @@
-"""A folder with one TIFF for each plane, as one stack."""
+"""A folder with one TIFF for each plane, as a stack or as the sites of a plate."""
 
-import math
 import re
 from collections.abc import Sequence
 from dataclasses import replace
@@ -11,27 +10,15 @@ import numpy as np
 import tifffile
 
 from ..._types import Array, Shape
-from ..axes import split
-from ..image import Image, arranged, squeezed
+from ..grid import Grid, Place, grids
+from ..image import Image, arranged, per_channel, squeezed, with_skipped
 from ..raw import lazy_frames
 from ..results import is_result
+from ..settings import time_step
 from ..strays import entries
+from .names import layout_of, natural
+from .plates import YokogawaRecords, plate_planes, subfolders
 from .read import members, read_tiff
-
-#: What stands before the number of each axis in a file's name. P is a stage position.
-_WORDS = {
-    "T": ("t", "time"),
-    "Z": ("z", "slice"),
-    "C": ("c", "ch", "chan", "channel", "w"),
-    "P": ("pos", "position", "xy"),
-}
-
-
-def natural(path: Path) -> list[int | str]:
-    """A key that puts z2 before z10."""
-    return [
-        int(x) if i % 2 else x for i, x in enumerate(re.split(r"(\d+)", path.name.casefold()))
-    ]
 
 
 def tiffs_in(folder: Path) -> list[Path]:
@@ -39,6 +26,26 @@ def tiffs_in(folder: Path) -> list[Path]:
     named = (file for file in entries(folder) if file.suffix.lower() in (".tif", ".tiff"))
     files = sorted(filter(Path.is_file, named), key=natural)
     return [file for file in files if not is_result(file, read_tiff)] or files
+
+
+def plate_in(folder: Path) -> dict[Path, Place]:
+    """The planes of a plate reader's folder, with their places; nothing for any other."""
+    files = [file for own in (folder, *subfolders(folder)) for file in tiffs_in(own)]
+    planes = plate_planes(folder, files)
+    return planes if is_stack([*planes]) else {}
+
+
+def sites_in(folder: Path) -> dict[str, list[Path]]:
+    """The files of each image of a plate, by the image's name."""
+    planes = plate_in(folder)
+    files, (found, skipped) = [*planes], grids([*planes.values()])
+    whole = {grid.name: [files[index] for index in grid.planes.flat] for grid in found}
+    return whole | dict.fromkeys(skipped, files)  # Reading those will say what is missing.
+
+
+def planes_in(folder: Path) -> list[Path]:
+    """The TIFFs that reading a folder reads."""
+    return [*plate_in(folder)] or tiffs_in(folder)
 
 
 def _plane(path: Path) -> tuple[Shape, np.dtype[np.generic] | None] | None:
@@ -68,45 +75,86 @@ def _is_one_set(files: Sequence[Path]) -> bool:
     return {*files} <= {*members(files[0])}
 
 
-def read_file_or_folder(path: Path) -> list[Image]:
-    return read_planes(path, tiffs_in(path)) if path.is_dir() else read_tiff(path)
+def read_file_or_folder(path: Path, name: str = "") -> list[Image]:
+    """A `name` spares the work of describing a plate's other images."""
+    if not path.is_dir():
+        return read_tiff(path)
+    if not (planes := plate_in(path)):
+        return read_planes(path, tiffs_in(path))
+    files, (found, skipped) = [*planes], grids([*planes.values()])
+    records, images = YokogawaRecords(path), []
+    if name in {*skipped, *(grid.name for grid in found)}:
+        found = [grid for grid in found if grid.name == name]
+        skipped = {name: skipped[name]} if name in skipped else {}
+    for grid in found:
+        try:
+            images.append(records.described(_stack(path, files, grid), grid, files))
+        except ValueError as error:
+            skipped[grid.name] = f"{grid.name}: {error}"
+    return with_skipped(images, [*skipped.values()])
 
 
 def read_planes(folder: Path, files: Sequence[Path]) -> list[Image]:
     if len(files) == 1 or _is_one_set(files):
         return read_tiff(files[0])
     _check_alike(files)
-    first = _read_one(files[0])
-    varying = _numbers(files)
-    sizes, plane = _named_axes(files, varying, first.axes), first.data.shape
-    how = f"{' x '.join(sizes)}, as their names say" if sizes else "slices"
-    notes = [
-        f"Its {len(files)} TIFFs are taken as {how}, from {files[0].name} to {files[-1].name}."
-    ]
-    if any(len({*np.diff(numbers)}) > 1 for numbers in varying.values()):
-        notes.append("The numbers in their names have gaps, so some may be missing.")
-    # What the first file says of its channel holds for the others only if there is just one.
-    shared = Image(first.data, first.axes, unit=first.unit) if "C" in sizes else first
-    shared = replace(
-        shared, axes_guessed=len(sizes) < 2, notes=(*first.notes, *notes), recipe=None
+    places, guessed = layout_of(files)
+    if "C" in _read_one(files[0]).axes:  # Each file has channels of its own already.
+        places = [{"set" if k == "C" else k: v for k, v in own.items()} for own in places]
+    found, skipped = grids(places)
+    images = []
+    for grid in found:
+        first, last = (files[index].name for index in grid.planes.flat[[0, -1]])
+        note = f"Its TIFFs, from {first} to {last}, are taken as {' x '.join(grid.labels)}"
+        note += ". Their names leave that open: give the axes if it is wrong." * guessed or (
+            ", as their names say."
+        )
+        image = _stack(folder, files, grid)
+        notes = (*[note] * bool(grid.labels), *image.notes)
+        images.append(replace(image, notes=notes, axes_guessed=guessed))
+    return with_skipped(images, [*skipped.values()])
+
+
+def _stack(folder: Path, files: Sequence[Path], grid: Grid) -> Image:
+    own = tuple(files[index] for index in grid.planes.flat)
+    if "well" in grid.series:
+        _check_alike(own)
+    first = _read_one(own[0])
+    shape, axes = (*grid.planes.shape, *first.data.shape), "".join(grid.labels) + first.axes
+    read = partial(_read, own, grid.planes.shape)
+    data = lazy_frames(folder, shape, first.data.dtype, first.data.ndim, read, own)
+    planes = _recorded(files, grid) if first.planes else {}
+    spacing = _steps_between(planes) if first.unit == "um" else {}
+    well = re.fullmatch(r"([A-Z]+)0*(\d+)", str(grid.series.get("well")))
+    image = replace(
+        first,
+        data=data,
+        axes=axes,
+        name=grid.name,
+        spacing={a: step for a, step in (spacing | first.spacing).items() if a in axes},
+        planes=planes,
+        well=f"{well[1]}/{well[2]}" if well else first.well,
+        notes=(*first.notes, *grid.notes),
+        axes_guessed=False,
+        recipe=None,
+    )
+    if "C" not in grid.labels:
+        return image
+    return _with_channels(
+        image, [_read_one(files[i]) for i in grid.along("C")], grid.labels["C"]
     )
 
-    sizes = sizes or {"Z": len(files)}
-    counts = tuple(sizes.values())
-    read = partial(_read, tuple(files), counts)
-    data = lazy_frames(folder, (*counts, *plane), first.data.dtype, len(plane), read, files)
-    numbers = np.arange(len(files)).reshape(*counts, 1, 1)
-    parts = zip(
-        split(data, [*sizes, *first.axes]), split(numbers, [*sizes, *"YX"]), strict=True
+
+def _with_channels(image: Image, each: list[Image], labels: list[object]) -> Image:
+    """What the files say of their channels, if all do; or else the words in their names."""
+    names, looks, optics = (
+        tuple(value for plane in each for value in getattr(plane, field)[:1])
+        for field in ("channel_names", "looks", "optics")
     )
-    images = []
-    for part, own in parts:
-        planes = _recorded(files, own.image()) if first.planes else {}
-        spacing = {a: step for a, step in first.spacing.items() if a in part.axes}
-        images.append(
-            replace(shared, data=part.data, axes=part.axes, spacing=spacing, planes=planes)
-        )
-    return images
+    if len({*names}) < len(each):
+        names = tuple(label for label in labels if isinstance(label, str))
+    image = replace(image, channel_names=per_channel(image, names))
+    return replace(image, looks=per_channel(image, looks), optics=per_channel(image, optics))
 
 
 def _check_alike(files: Sequence[Path]) -> None:
@@ -126,8 +174,9 @@ def _check_alike(files: Sequence[Path]) -> None:
         )
 
 
-def _recorded(files: Sequence[Path], numbers: Image) -> dict[str, Array]:
-    """The times and places that all of some files give. `numbers` says which lies where."""
+def _recorded(files: Sequence[Path], grid: Grid) -> dict[str, Array]:
+    """The times and places that all of an image's files give."""
+    numbers = Image(grid.planes[..., None, None], "".join(grid.labels) + "YX")
     index = arranged(numbers, "TCZYX", fill="TCZ").data[..., 0, 0]
     each = [_read_one(files[number]).planes for number in index.ravel()]
     return {
@@ -137,27 +186,15 @@ def _recorded(files: Sequence[Path], numbers: Image) -> dict[str, Array]:
     }
 
 
-def _numbers(files: Sequence[Path]) -> dict[int, list[int]]:
-    """By their place in the names, the numbers that vary, if nothing else does."""
-    keys = [natural(file) for file in files]
-    if len({tuple(key[::2]) for key in keys}) > 1:
-        return {}
-    each = {at: sorted({int(key[at]) for key in keys}) for at in range(1, len(keys[0]), 2)}
-    return {at: numbers for at, numbers in each.items() if len(numbers) > 1}
-
-
-def _named_axes(
-    files: Sequence[Path], varying: dict[int, list[int]], taken: str
-) -> dict[str, int]:
-    """The axes that names like t01_z03_ch2 spell out, if every combination is there."""
-    sizes: dict[str, int] = {}
-    for at, numbers in varying.items():
-        word = ["", *re.findall("[a-z]+", str(natural(files[0])[at - 1]))][-1]
-        axis = next((axis for axis, words in _WORDS.items() if word in words), None)
-        if axis is None or axis in (*sizes, *taken):
-            return {}
-        sizes[axis] = len(numbers)
-    return sizes if math.prod(sizes.values()) == len(files) else {}
+def _steps_between(planes: dict[str, Array]) -> dict[str, float]:
+    """The steps in depth and time that the planes' own records show, if they are regular."""
+    nothing = np.zeros((1, 1, 1))
+    depths, times = (
+        planes.get("PositionZ", nothing)[0, 0],
+        planes.get("DeltaT", nothing)[:, 0, 0],
+    )
+    steps = {"Z": time_step(depths) or time_step(-depths), "T": time_step(times)}
+    return {axis: step for axis, step in steps.items() if step}
 
 
 def _read_one(file: Path) -> Image:
@@ -166,5 +203,5 @@ def _read_one(file: Path) -> Image:
 
 
 def _read(files: tuple[Path, ...], counts: Shape, index: Shape) -> Array:
-    file = files[np.ravel_multi_index(index, counts)]
+    file = files[np.ravel_multi_index(index, counts) if counts else 0]
     return np.asarray(_read_one(file).data.compute(scheduler="synchronous"))

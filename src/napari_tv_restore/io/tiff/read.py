@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from contextvars import ContextVar
 from functools import partial
+from itertools import islice
 from pathlib import Path
 from typing import Any
 
@@ -16,14 +17,17 @@ from ..._machine import available_memory
 from ..._types import Array, ArrayLike, Shape, Window
 from ..axes import split
 from ..handles import opened
-from ..image import Image
-from ..ome.xml_read import companion, file_names, ome_images, with_ome
+from ..image import Image, arranged
+from ..looks import Look
+from ..ome.xml_read import companion, file_names, of_part, ome_images, with_ome
 from ..raw import RawArray, check_claim, lazy_array, lazy_frames, plane_chunks
-from . import scanimage
+from . import metamorph, scanimage
 from .damage import check_counts, check_header, is_partial
 from .metadata import lsm_fields, with_summary, with_tags
 
 PHOTOMETRIC = tifffile.PHOTOMETRIC
+#: The kinds of TIFF, as tifffile names them, that hold measurements whatever their palette.
+_MEASURING = {"imagej", "ome", "lsm", "stk", "metaseries", "fluoview", "micromanager", "sis"}
 _quiet = ContextVar("quiet", default=False)
 tifffile.logger().addFilter(lambda _: not _quiet.get())
 
@@ -72,7 +76,8 @@ def _options(path: Path) -> dict[str, Any]:
 def read_tiff(path: Path) -> list[Image]:
     with _quietly(), tifffile.TiffFile(path, **_options(path)) as file:
         if file.is_scanimage:
-            return [scanimage.arrange(file, _pages(path, file))]
+            with scanimage.open_pages(path) as every:
+                return [scanimage.arrange(every, _pages(path, every))]
         described, images = ome_images(file.ome_metadata), list[Image]()
         check_header(file)
         check_counts(file, described)
@@ -84,17 +89,16 @@ def read_tiff(path: Path) -> list[Image]:
                 notes += (f"Its metadata is in {name}, which is absent.",)
             if series.kind == "mmstack" and is_partial(file):
                 notes += ("It is only a part of the acquisition that its header describes.",)
-            for part in split(data, axes, squeeze=file.is_lsm):
+            for nth, part in enumerate(parts := [*split(data, axes, squeeze=file.is_lsm)]):
                 if lsm := file.lsm_metadata:
                     images.append(part.image(notes=notes, **lsm_fields(lsm)))
                 elif described:
                     # tifffile joins Micro-Manager's positions into one series.
                     number = len(images) if series.kind == "mmstack" else index
-                    images.append(
-                        with_ome(
-                            part.image(notes=notes), described[min(number, len(described) - 1)]
-                        )
-                    )
+                    ome = described[min(number, len(described) - 1)]
+                    if len(parts) > 1 and series.kind == "ome":
+                        ome = of_part(ome, _plane_numbers(data.shape, axes, nth))
+                    images.append(with_ome(part.image(notes=notes), ome))
                 else:
                     image = with_tags(
                         part.image(notes=notes), series.keyframe, file.imagej_metadata or {}
@@ -102,8 +106,20 @@ def read_tiff(path: Path) -> list[Image]:
                     if series.kind == "mmstack":
                         settings: Any = file.micromanager_metadata
                         image = with_summary(image, settings["Summary"])
+                    elif file.is_metaseries:
+                        image = metamorph.with_metaseries(image, file)
+                    elif stk := file.stk_metadata:
+                        image = metamorph.with_stk(image, stk)
                     images.append(image)
     return images
+
+
+def _plane_numbers(shape: Shape, axes: str, nth: int) -> Array:
+    """Which of a series' planes lies at each T, C and Z of its nth part."""
+    outer = shape[: axes.index("Y")]
+    numbers = np.arange(math.prod(outer)).reshape(*outer, 1, 1)
+    part = next(islice(split(numbers, axes[: len(outer)] + "YX"), nth, None))
+    return np.asarray(arranged(part.image(), "TCZYX", fill="TCZ").data[..., 0, 0])
 
 
 def _pages(path: Path, file: Any) -> ArrayLike:
@@ -115,7 +131,7 @@ def _pages(path: Path, file: Any) -> ArrayLike:
 
 
 def _page(path: Path, index: Shape) -> Array:
-    with opened(tifffile.TiffFile, path) as file:
+    with opened(scanimage.open_pages, path) as file:
         return np.asarray(file.pages[index[0]].asarray())
 
 
@@ -197,9 +213,10 @@ def _with_colour(
     if page.photometric == PHOTOMETRIC.PALETTE and page.colormap is not None:
         table = page.colormap.T
         grey = np.all(table == table[:, :1])
-        # In ImageJ and OME files a palette only tints measured intensities.
-        if not (file.is_imagej or file.is_ome):
-            table = (table >> 8 if table.max() > 255 else table).astype(np.uint8)
+        table = (table >> 8 if table.max() > 255 else table).astype(np.uint8)
+        # A microscope's palette only tints what it measured, and so does any plain ramp.
+        is_ramp = len(table) == 256 and table.any() and not Look.of_table(table).table
+        if not (file.flags & _MEASURING or is_ramp or len(table) > 256):
             table = table[:, 0] if grey else table
             extra = {} if grey else {"new_axis": data.ndim, "chunks": (*data.chunks, 3)}
             data = data.map_blocks(partial(np.take, table, axis=0), dtype=np.uint8, **extra)

@@ -3,6 +3,7 @@
 import re
 import struct
 from contextlib import suppress
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -12,6 +13,30 @@ from ..._types import ArrayLike
 from ..axes import split
 from ..image import Image
 from ..settings import by_frame, number
+
+#: Today's names for the settings of versions 3 to 5.0.
+_EARLIER = {
+    **dict.fromkeys(("numberOfChannelsSave", "channelsSave"), "hChannels.channelSave"),
+    **dict.fromkeys(("numberOfZSlices", "stackNumSlices"), "hStackManager.numSlices"),
+    **dict.fromkeys(("numberOfFrames", "acqNumFrames"), "hStackManager.framesPerSlice"),
+    **dict.fromkeys(("numAvgFramesSave", "acqNumAveragedFrames"), "hScan2D.logAverageFactor"),
+    **dict.fromkeys(("frameRate", "scanFrameRate"), "hRoiManager.scanFrameRate"),
+    "averaging": "averaging",
+    "fastZEnable": "hFastZ.enable",
+    "fastZDiscardFlybackFrames": "hFastZ.discardFlybackFrames",
+    "fastZNumDiscardFrames": "hFastZ.numDiscardFlybackFrames",
+}
+
+
+def open_pages(path: Path) -> Any:
+    """tifffile computes where the pages of a classic TIFF lie, and can miss the last one.
+
+    That is needed only from 2 GB on, where the file's own links overflow.
+    """
+    with path.open("rb") as file:
+        is_classic = b"*" in file.read(4)
+    linked = is_classic and path.stat().st_size < 2**31
+    return tifffile.TiffFile(path, is_scanimage=False) if linked else tifffile.TiffFile(path)
 
 
 def whole_pages(file: Any) -> int:
@@ -100,15 +125,26 @@ def _settings(file: Any) -> dict[str, Any]:
     """From their block in a BigTIFF, or else from the first page."""
     found = (file.scanimage_metadata or {}).get("FrameData")
     if not found:
-        first = file.pages.first
-        lines = re.findall(
-            r"^(?:scanimage\.)?(SI\..*)$", f"{first.software}\n{first.description}", re.M
-        )
-        found = {}
-        for name, _, value in (line.partition(" = ") for line in lines if ".h" in line):
-            with suppress(Exception):
-                found[name] = tifffile.matlabstr2py(value)
-    return {name.removeprefix("SI."): value for name, value in found.items()}
+        first, found = file.pages.first, {}
+        for line in f"{first.software}\n{first.description}".splitlines():
+            name, _, value = map(str.strip, line.removeprefix("scanimage.").partition("="))
+            if ".h" in name or name.rpartition(".")[2] in _EARLIER:
+                with suppress(Exception):
+                    found[name] = tifffile.matlabstr2py(value)
+    return _from_earlier(found) | {name.removeprefix("SI."): v for name, v in found.items()}
+
+
+def _from_earlier(found: dict[str, Any]) -> dict[str, Any]:
+    """The settings of versions 3 to 5.0, by today's names."""
+    earlier = {n.rpartition(".")[2]: v for n, v in found.items() if not n.startswith("SI.")}
+    settings = {_EARLIER[name]: value for name, value in earlier.items() if name in _EARLIER}
+    if "numberOfChannelsSave" in earlier:
+        settings["hChannels.channelSave"] = range(int(earlier["numberOfChannelsSave"]))
+    if earlier.get("averaging") and "numAvgFramesSave" not in earlier:  # Then it was of all.
+        settings["hStackManager.framesPerSlice"] = 1
+    if earlier.get("fastZEnable"):
+        settings["hStackManager.framesPerSlice"] = 1
+    return settings
 
 
 def _frame_numbers(file: Any, count: int) -> list[int]:

@@ -1,0 +1,1 @@
+"""Files that hold plain arrays, and say little about them."""

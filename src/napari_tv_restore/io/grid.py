@@ -1,0 +1,116 @@
+"""Put planes that each know their place together as images.
+
+A plane's place gives its T, C and Z. Any other key, such as a well, tells series apart.
+"""
+
+from collections import defaultdict
+from collections.abc import Hashable, Iterable, Sequence
+from dataclasses import dataclass
+from itertools import product
+from typing import Any
+
+import numpy as np
+
+from .._types import Array
+
+Place = dict[str, Hashable]
+AXES = ("T", "C", "Z")
+
+
+@dataclass(frozen=True)
+class Grid:
+    """The planes of one image."""
+
+    #: What sets it apart from the other images.
+    series: Place
+    #: The values along each axis that has several, in the order of the places' keys.
+    labels: dict[str, list[Any]]
+    #: An array with those axes, of indices into the list of places.
+    planes: Array
+    notes: tuple[str, ...] = ()
+
+    @property
+    def name(self) -> str:
+        return _name(self.series)
+
+    def along(self, axis: str) -> list[int]:
+        """The planes along one axis, at the start of the others."""
+        line = tuple(slice(None) if own == axis else 0 for own in self.labels)
+        return list(map(int, np.ravel(self.planes[line])))
+
+
+def grids(places: Sequence[Place]) -> tuple[list[Grid], dict[str, str]]:
+    """The images; and by their names, why any others could not be made."""
+    by_series = defaultdict(list)
+    for index, place in enumerate(places):
+        by_series[tuple(item for item in place.items() if item[0] not in AXES)].append(index)
+    found, skipped = [], {}
+    for series, members in by_series.items():
+        try:
+            found += _of_series(places, dict(series), members)
+        except ValueError as error:
+            name = _name(dict(series))
+            skipped[name] = f"{name}: {error}" if name else str(error)
+    return found, skipped
+
+
+def _name(series: Place) -> str:
+    return " ".join(
+        own if isinstance(own, str) else f"{key} {own}" for key, own in series.items()
+    )
+
+
+def _of_series(places: Sequence[Place], series: Place, members: list[int]) -> list[Grid]:
+    """Channels that were taken at other times or depths than the rest become series."""
+    moments = defaultdict(set)
+    for place in map(places.__getitem__, members):
+        moments[place.get("C")].add((place.get("T"), place.get("Z")))
+    coverage = {channel: frozenset(own) for channel, own in moments.items()}
+    alike = defaultdict(list)
+    for index in members:
+        alike[coverage[places[index].get("C")]].append(index)
+    try:
+        return [
+            _grid(places, series | ({"part": number} if len(alike) > 1 else {}), own)
+            for number, own in enumerate(alike.values(), 1)
+        ]
+    except ValueError:
+        *earlier, last = _ordered(places[index].get("T") for index in members)
+        if not earlier:
+            raise
+    kept = [index for index in members if places[index].get("T") != last]
+    note = "Its last time point is not complete, and is left out."
+    return [_grid(places, series, kept, (note,))]
+
+
+def _grid(
+    places: Sequence[Place], series: Place, members: list[int], notes: tuple[str, ...] = ()
+) -> Grid:
+    axes = [key for key in places[members[0]] if key in AXES]
+    labels = {axis: _ordered(places[index].get(axis) for index in members) for axis in axes}
+    labels = {axis: own for axis, own in labels.items() if len(own) > 1}
+    at = {tuple(places[index].get(axis) for axis in labels): index for index in members}
+    if len(at) < len(members):
+        raise ValueError("several of its planes claim the same place.")
+    planes = []
+    for key in product(*labels.values()):
+        if key not in at:
+            where = ", ".join(
+                f"{axis} {value}" for axis, value in zip(labels, key, strict=True)
+            )
+            raise ValueError(f"its plane at {where} is missing.")
+        planes.append(at[key])
+    steps = [np.diff(own) for axis, own in labels.items() if axis != "C" and _numeric(own)]
+    if any(len({*own}) > 1 for own in steps):
+        notes += ("The numbers of its planes have gaps, so some may be missing.",)
+    return Grid(series, labels, np.reshape(planes, [*map(len, labels.values())]), notes)
+
+
+def _numeric(values: Iterable[Any]) -> bool:
+    return all(isinstance(value, int) for value in values)
+
+
+def _ordered(values: Iterable[Any]) -> list[Any]:
+    """Numbers rise, and words stay in the order in which they come."""
+    distinct = list(dict.fromkeys(values))
+    return sorted(distinct) if _numeric(distinct) else distinct

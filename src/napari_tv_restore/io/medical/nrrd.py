@@ -1,0 +1,119 @@
+"""NRRD, as 3D Slicer and ITK write it. Its header lists the fastest axis first."""
+
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import dask.array as da
+import nrrd
+import numpy as np
+
+from ..._stack import ORDER
+from ..._types import ArrayLike
+from ..axes import unnamed
+from ..image import Image, calibration
+from ..packed import PackedArray
+from ..raw import RawArray, check_claim
+
+_KINDS = {"time": "T", "rgb-color": "S", "rgba-color": "S"}
+_IN_SPACE = ("domain", "space")
+#: The signs that turn each anatomical space into right, anterior, superior.
+_TO_RAS = {"ras": (1, 1, 1), "las": (-1, 1, 1), "lps": (-1, -1, 1)}
+
+
+def _header(path: Path) -> tuple[dict[str, Any], Path, int]:
+    """With the file that holds the pixels, and where they begin."""
+    with path.open("rb") as file:
+        header = nrrd.read_header(file)
+        if name := header.get("data file", header.get("datafile")):
+            return header, path.parent / name, 0
+        return header, path, file.tell()
+
+
+def files(path: Path) -> list[Path]:
+    return [path, _header(path)[1]]
+
+
+def read(path: Path) -> list[Image]:
+    header, pixels, start = _header(path)
+    if missing := {"type", "sizes", "encoding"} - {*header}:
+        raise ValueError(f"its header is cut off: it gives no {min(missing)}.")
+    if not pixels.is_file():
+        raise ValueError(
+            f"its pixels are in {pixels.name}, which is absent or is a list of files; "
+            "save it as one .nrrd file."
+        )
+    shape = tuple(map(int, header["sizes"][::-1]))
+    axes = _axes(header)
+    bare = unnamed(np.broadcast_to(0, shape)) if axes is None else None
+    axes = bare.axes if bare else axes or ""
+    data = _pixels(path, header, pixels, start, axes)
+    image = replace(bare, data=data) if bare else Image(data, axes)
+    return [replace(image, **_geometry(header, axes))]
+
+
+def _pixels(
+    path: Path, header: dict[str, Any], pixels: Path, start: int, axes: str
+) -> ArrayLike:
+    shape, encoding = tuple(map(int, header["sizes"][::-1])), header["encoding"]
+    dtype = nrrd.reader._determine_datatype(header)  # noqa: SLF001 - it has no public form.
+    skip = header.get("byte skip", header.get("byteskip", 0))
+    if skip >= 0 and not header.get("line skip", header.get("lineskip")):
+        if encoding == "raw":
+            return RawArray(pixels, start + skip, shape, dtype).lazy(axes)
+        if encoding in ("gzip", "gz", "bzip2", "bz2"):
+            return PackedArray(pixels, skip, shape, dtype, start).lazy(axes)
+    check_claim(pixels, shape, np.uint8, compressed=encoding.startswith(("gz", "bz")))
+    return da.from_array(nrrd.read(str(path), index_order="C")[0], name=False)
+
+
+def _axes(header: dict[str, Any]) -> str | None:
+    """None if the header does not tell space from the rest."""
+    count = len(header["sizes"])
+    kinds = [str(kind).lower() for kind in header.get("kinds", [""] * count)]
+    if "space directions" in header:
+        spatial = [*np.isfinite(_directions(header)).all(axis=1)]
+    elif "kinds" in header or "spacings" in header:
+        sized = np.isfinite(header.get("spacings", np.ones(count)))
+        spatial = [
+            kind in _IN_SPACE if kind else own for kind, own in zip(kinds, sized, strict=True)
+        ]
+    else:
+        return None
+    # A list is a run of volumes, such as a diffusion scan's; a vector's parts are unlike.
+    in_turn = header.get("modality") == "DWMRI"
+    space, letters = iter("XYZT"), ""
+    for kind, in_space in zip(kinds, spatial, strict=True):
+        other = _KINDS.get(kind, "T" if in_turn or kind == "list" else "C")
+        letters = (next(space, "?") if in_space and kind != "time" else other) + letters
+    if len({*letters} & {*ORDER}) < count or not {*"YX"} <= {*letters}:
+        raise ValueError(f"its axes are of the kinds {', '.join(kinds)}, which make no image.")
+    return letters
+
+
+def _directions(header: dict[str, Any]) -> Any:
+    """A row for each axis; NaN for one that is not in space."""
+    rows = header["space directions"]
+    width = max(len(row) for row in rows if row is not None)
+    return np.array([[np.nan] * width if row is None else row for row in rows], float)
+
+
+def _geometry(header: dict[str, Any], axes: str) -> dict[str, Any]:
+    letters, words = axes[::-1], header.get("space", "").lower().split("-")
+    signs = _TO_RAS.get("".join(word[:1] for word in words[:3]) if words[1:] else words[0][:3])
+    if "space directions" not in header:
+        units = header.get("units", [None] * len(axes))
+        sized = zip(letters, header.get("spacings", ()), units, strict=False)
+        return calibration({a: (size, unit) for a, size, unit in sized if a in "TZYX"})
+    directions = dict(zip(letters, _directions(header), strict=True))
+    unit = next(iter(header.get("space units", ())), None) or ("mm" if signs else None)
+    sizes = {a: float(np.linalg.norm(directions[a][:3])) for a in "XYZ" if a in axes}
+    geometry = calibration({axis: (size, unit) for axis, size in sizes.items()})
+    if signs and geometry["unit"]:
+        x, y = directions["X"][:3], directions["Y"][:3]
+        normal = np.cross(x, y) / np.linalg.norm(np.cross(x, y))
+        origin = np.nan_to_num(header.get("space origin", np.zeros(3)))[:3]
+        columns = np.stack([x, y, directions.get("Z", normal)[:3], origin], axis=1)
+        to_unit = geometry["spacing"]["X"] / sizes["X"]
+        geometry["affine"] = np.vstack([np.diag(signs) @ columns * to_unit, [0, 0, 0, 1]])
+    return geometry
