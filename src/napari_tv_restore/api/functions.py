@@ -53,8 +53,8 @@ def restore(
     strength
         Scales the smoothing of any model; larger is smoother.
     axes
-        Letters of TCZYX in any order, and S for RGB(A) colour. By default YX, ZYX, TZYX
-        or TCZYX, and a last axis of 3 or 4 is colour.
+        Letters of TCZYX in any order, and S for RGB(A) colour. By default, those that
+        the array names; or else YX, ZYX, TZYX or TCZYX, and a last axis of 3 or 4 is colour.
     volume
         Restore in true 3D, by the `spacing`, rather than each slice on its own.
     couple
