@@ -25,7 +25,9 @@ def machine_of(monkeypatch):
     def pretend(total, free=None):
         memory = SimpleNamespace(total=total, available=free or total)
         monkeypatch.setattr("psutil.virtual_memory", lambda: memory)
-        monkeypatch.setattr("napari_tv_restore._machine.resources.memory_limits", list)
+        monkeypatch.setattr(
+            "napari_tv_restore._machine.resources.read_groups", lambda _: ([], [])
+        )
 
     return pretend
 

@@ -7,7 +7,7 @@ import sys
 import pytest
 
 from napari_tv_restore import _machine
-from napari_tv_restore._machine import cgroups
+from napari_tv_restore._machine import cgroups, resources
 
 GB = 10**9
 JOB = "slurm/uid_5/job_7"
@@ -21,6 +21,7 @@ def groups(tmp_path, monkeypatch):
             (tmp_path / name).write_text(f"{text}\n")
         monkeypatch.setattr(cgroups, "MEMBERSHIPS", tmp_path / "memberships")
         monkeypatch.setattr(cgroups, "ROOT", tmp_path)
+        monkeypatch.setattr(resources, "read_groups", resources.read_groups.__wrapped__)
         monkeypatch.setattr(os, "sched_getaffinity", lambda _: range(64), raising=False)
         return _machine.machine_memory(), _machine.available_memory(), _machine.usable_cores()
 

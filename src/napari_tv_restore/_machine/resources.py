@@ -1,11 +1,16 @@
-"""The cores and the memory that this process may use. Limits can change, so none is kept."""
+"""The cores and the memory that this process may use."""
 
 import math
 import os
+import time
+from functools import lru_cache
 
 import psutil
 
 from .cgroups import Memory, cpu_quotas, memory_limits
+
+#: Seconds for which a reading holds. Limits and use change, but tasks ask far more often.
+FRESH = 0.05
 
 
 def usable_cores() -> int:
@@ -13,7 +18,7 @@ def usable_cores() -> int:
         cores = len(os.sched_getaffinity(0))
     else:
         cores = os.cpu_count() or 1
-    return max(min([cores, *map(math.ceil, cpu_quotas())]), 1)
+    return max(min([cores, *map(math.ceil, _groups()[0])]), 1)
 
 
 def machine_memory() -> int:
@@ -28,9 +33,18 @@ def available_memory() -> int:
 
 def _memories() -> list[Memory]:
     installed = psutil.virtual_memory()
-    found = [Memory(int(installed.total), int(installed.available)), *memory_limits()]
+    found = [Memory(int(installed.total), int(installed.available)), *_groups()[1]]
     if hasattr(psutil, "RLIMIT_AS"):  # `ulimit -v`, by which Grid Engine limits a job.
         process = psutil.Process()
         if (limit := process.rlimit(psutil.RLIMIT_AS)[0]) > 0:
             found.append(Memory(limit, max(limit - process.memory_info().vms, 0)))
     return found
+
+
+def _groups() -> tuple[list[float], list[Memory]]:
+    return read_groups(time.monotonic() // FRESH)
+
+
+@lru_cache(maxsize=1)
+def read_groups(_moment: float) -> tuple[list[float], list[Memory]]:
+    return list(cpu_quotas()), list(memory_limits())

@@ -77,9 +77,10 @@ class Monitor:
             self.report(min(total / len(tasks), 0.999))
 
         at_once = min(self.workers, len(tasks), most or self.workers)
+        spare = spare_threads(self.workers, max(at_once, 1))
 
         def call(task: Task, tick: Tick) -> Value:
-            with threads(spare_threads(self.workers, at_once)):
+            with threads(spare):
                 return function(task, tick)
 
         if at_once == 1:
