@@ -304,3 +304,24 @@ def write_parrec(path, data, echoes=1):
         header.append(" ".join(map(str, row)))
     path.write_text("\n".join(header))
     path.with_suffix(".REC").write_bytes(data.astype("<u2").tobytes())
+
+
+def write_stk(path, data, wavelengths):
+    """`data` is 16-bit ZYX, with voxels of 0.5 x 0.2 x 0.2 um. One page stands for them all."""
+    count, height, width = data.shape
+    out = bytearray(8) + data.astype("<u2").tobytes()
+
+    def put(form, *values):
+        out.extend(packed := struct.pack(f"<{form}", *values))
+        return len(out) - len(packed)
+
+    pixel, unit = put("2I", 1, 5), put("I4s", 3, b"um")
+    settings = put("8I", 3, 1, 4, pixel, 5, pixel, 6, unit)
+    planes = put("6I" * count, *(1, 2, 2460000, 0, 2460000, 0) * count)
+    lights = put("2I" * count, *(n for nm in wavelengths for n in (nm, 1)))
+    plain = {256: width, 257: height, 258: 16, 262: 1, 273: 8, 278: height, 279: data[0].nbytes}
+    tags = [(tag, 4, 1, value) for tag, value in plain.items()]
+    tags += [(33628, 4, 4, settings), (33629, 5, count, planes), (33630, 5, count, lights)]
+    page = put(f"H{'HHII' * len(tags)}I", len(tags), *(n for tag in tags for n in tag), 0)
+    out[:8] = struct.pack("<4sI", b"II*\0", page)
+    path.write_bytes(out)

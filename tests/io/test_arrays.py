@@ -86,3 +86,12 @@ def test_no_library_is_imported_before_its_format_is_met():
         "bioio",
         "nibabel",
     }
+
+
+def test_bigdataviewers_volume_beside_a_data_set_that_was_never_written(tmp_path, values):
+    data = values(5, 16, 17) + 40000
+    with h5py.File(tmp_path / "a.h5", "w") as file:
+        file["t00000/s00/0/cells"] = file["t00000/s00/1/cells"] = data.view("i2")
+        file.create_dataset("prediction", (500, 100, 100), "f4")
+    (image,) = io.read_all(tmp_path / "a.h5")
+    assert (image.data == data).all() and "prediction" in image.skipped[0]

@@ -10,6 +10,7 @@ import dask.array as da
 import imagecodecs
 import nibabel
 import numpy as np
+import PIL.Image
 import pydicom
 import pytest
 import tifffile
@@ -241,7 +242,7 @@ def test_impossible_spacing(step):
 def test_a_tiff_cut_anywhere_is_refused_in_words(kept, first_page_last, tmp_path):
     path = tmp_path / "a.tif"
     if first_page_last:  # As libtiff lays a file out.
-        path.write_bytes(imagecodecs.tiff_encode(DATA[0]))
+        PIL.Image.fromarray(DATA[0]).save(path, compression="tiff_lzw")
     else:
         tifffile.imwrite(path, DATA, photometric="minisblack")
     whole = path.read_bytes()

@@ -148,3 +148,32 @@ def test_a_dicom_of_floats(keyword, dtype, tmp_path, rng, check):
     file.update({"BitsAllocated": 8 * data.itemsize, f"{keyword}PixelData": data.tobytes()})
     file.save_as(tmp_path / "a.dcm", enforce_file_format=True)
     check(tmp_path / "a.dcm", data, "YX")
+
+
+@pytest.mark.parametrize(
+    ("fields", "size", "guessed"),
+    [
+        (
+            'space dimension: 3\nspace units: "µm" "µm" "µm"\n'
+            "space directions: (0.5,0,0) (0,0.5,0) (0,0,2)",
+            (2, 0.5, 0.5),
+            False,
+        ),
+        ("kinds: ??? ??? ???\nspacings: nan nan nan", (1, 1, 1), True),
+    ],
+)
+def test_nrrd_headers_of_other_programs(fields, size, guessed, tmp_path, values, check):
+    data = values(4, 5, 6, dtype="u1")
+    header = f"NRRD0004\ntype: uchar\ndimension: 3\nsizes: 6 5 4\nencoding: raw\n{fields}\n\n"
+    (tmp_path / "a.nrrd").write_bytes(header.encode() + data.tobytes())
+    image = check(tmp_path / "a.nrrd", data, "ZYX")
+    assert (image.voxel_size, image.axes_guessed) == (size, guessed)
+
+
+def test_a_volume_that_is_empty_or_absent_is_named(tmp_path, values):
+    for t in range(8):
+        tags = {"InstanceNumber": t, "AcquisitionTime": f"1010{2 * t:02}"}
+        save_mosaic(tmp_path / f"MR.1.{t}", values(4, 6, 8), "Siemens", **tags)
+    (tmp_path / "MR.1.3").write_bytes(b"")
+    (image,) = io.read_all(tmp_path)
+    assert "MR.1.3 is empty" in image.skipped[0] and "gaps" in image.notes[-1]

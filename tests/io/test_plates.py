@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 import tifffile
-from makers import write_ndtiff
+from makers import write_ndtiff, write_stk
 
 from napari_tv_restore import io
 
@@ -11,6 +11,7 @@ GUID = "0A1B2C3D-0000-1111-2222-333344445555"
 PLATES = {
     "Opera": "r02c0{w}f0{s}p0{z}-ch{c}sk{t}fk1fl1.tiff",
     "Yokogawa": "day 1_B0{w}_T000{t}F00{s}L01A0{c}Z0{z}C0{c}.tif",
+    "EVOS": "scan_R_p0{t}_z0{z}_0_B0{w}f0{s}d{c}.TIF",
     "ImageXpress": "TimePoint_{t}/ZStep_{z}/day_B0{w}_s{s}_w{c}" + GUID + ".TIF",
 }
 
@@ -121,3 +122,26 @@ def test_ndtiff_in_several_files_that_was_stopped_early(tmp_path, values, check)
     image = check(tmp_path, data[:2, 1], "TCZYX", series=1)
     assert image.spacing == {"T": 0.5, "Z": 0.5, "Y": 0.2, "X": 0.2}
     assert image.channel_names == ("GFP", "DAPI") and "last time point" in image.notes[0]
+
+
+def test_metamorphs_channels_take_turns_while_its_focus_drifts(tmp_path, values, check):
+    data = values(4, 2, 5, 6)
+    with tifffile.TiffWriter(tmp_path / "a.tif") as file:
+        for t, c in np.ndindex(4, 2):
+            file.write(data[t, c], **metaseries(("DAPI", "FITC")[c], t / 100, 5 * t + c))
+    image = check(tmp_path / "a.tif", data.swapaxes(0, 1), "CTYX")
+    assert (image.channel_names, image.spacing["T"]) == (("DAPI", "FITC"), 5)
+
+
+@pytest.mark.parametrize(("lights", "axes"), [((520,) * 3, "ZYX"), ((460, 520, 600), "CYX")])
+def test_stk(lights, axes, tmp_path, values, check):
+    write_stk(tmp_path / "a.stk", data := values(3, 5, 6), lights)
+    image = check(tmp_path / "a.stk", data, axes)
+    assert image.voxel_size == (0.5, 0.2, 0.2)[-len(image.voxel_size) :] and image.unit == "um"
+    assert image.optics[-1].wavelength == lights[-1] / 1000
+
+
+def test_an_empty_first_file_costs_only_its_own_site(tmp_path, values):
+    lay_out(tmp_path, PLATES["Opera"], values(2, 1, 1, 2, 1, 5, 6))
+    min(tmp_path.iterdir()).write_bytes(b"")
+    assert [image.well for image in io.read_all(tmp_path)] == ["B/2"]

@@ -103,3 +103,39 @@ def test_what_each_plane_states_is_kept_and_a_gap_is_named(tmp_path, values):
     image = io.read(tmp_path)
     assert image.spacing == {"Z": 0.5, "X": 0.1} and "gaps" in image.notes[-1]
     assert image.planes["DeltaT"].tolist() == [[[0, 1, 2], [0.5, 1.5, 2.5]]]
+
+
+@pytest.mark.parametrize(
+    ("names", "axes"),
+    [
+        (["a_2024-01-30", "a_2024-01-31", "a_2024-02-01", "a_2024-02-02"], "ZYX"),
+        ([f"a_10-{m}-{s:02}" for m in (40, 41) for s in (0, 20, 40)], "TYX"),
+        (["a_0131_2300", "a_0201_0100", "a_0201_0300"], "TYX"),
+        ([f"psf_z{z / 2}um" for z in range(-2, 4)], "ZYX"),
+        (["a_z-1", "a_z-2", "a_z-3"], "ZYX"),
+        (["z0_t100", "z1_t130", "z2_t161"], "ZYX"),
+        (["embryoc1", "embryoc2"], "CYX"),
+    ],
+)
+def test_stamps_decimals_and_signs_keep_their_order(names, axes, tmp_path, values, check):
+    data = values(len(names), 5, 6)
+    for name, plane in zip(names, data, strict=True):
+        tifffile.imwrite(tmp_path / f"{name}.tif", plane)
+    tifffile.imwrite(tmp_path / "a_w1_thumb.tif", values(2, 2))
+    check(tmp_path, data, axes)
+
+
+@pytest.mark.parametrize(
+    "names", [("Series001", "Series002"), ("cell1", "cell2"), ("B03", "C03")]
+)
+def test_stacks_of_unlike_depth_are_series(names, tmp_path, values):
+    for name, depth in zip(names, (3, 5), strict=True):
+        for z in range(depth):
+            tifffile.imwrite(tmp_path / f"day_{name}_z{z}_ch00.tif", values(5, 6))
+    assert [(i.axes, len(i.data)) for i in io.read_all(tmp_path)] == [("ZYX", 3), ("ZYX", 5)]
+
+
+def test_a_plane_that_one_channel_lacks_is_named(tmp_path, values):
+    for z, c in [*np.ndindex(3, 2)][:-1]:
+        tifffile.imwrite(tmp_path / f"z{z}_c{c}.tif", values(5, 6))
+    assert all("Z 2, C 1 is missing" in image.notes[-1] for image in io.read_all(tmp_path))

@@ -5,6 +5,7 @@ A plane's place gives its T, C and Z. Any other key, such as a well, tells serie
 
 from collections import defaultdict
 from collections.abc import Hashable, Iterable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from itertools import product
 from typing import Any
@@ -61,7 +62,26 @@ def _name(series: Place) -> str:
 
 
 def _of_series(places: Sequence[Place], series: Place, members: list[int]) -> list[Grid]:
-    """Channels that were taken at other times or depths than the rest become series."""
+    """One image if its planes make one, be it without an unfinished last time point."""
+    try:
+        return [_grid(places, series, members)]
+    except ValueError as error:
+        *earlier, last = _ordered(places[index].get("T") for index in members)
+        parts = _by_coverage(places, members)
+        # Of two time points, the second may well lack a channel on purpose.
+        if len(earlier) > (len(parts) > 1):
+            with suppress(ValueError):
+                kept = [index for index in members if places[index].get("T") != last]
+                note = "Its last time point is not complete, and is left out."
+                return [_grid(places, series, kept, (note,))]
+        if len(parts) == 1:
+            raise
+        note = f"Its channels are series apart, since they differ in their planes: {error}"
+    return [_grid(places, series | {"part": n}, own, (note,)) for n, own in enumerate(parts, 1)]
+
+
+def _by_coverage(places: Sequence[Place], members: list[int]) -> list[list[int]]:
+    """The planes in groups, each of channels that were taken at the same times and depths."""
     moments = defaultdict(set)
     for place in map(places.__getitem__, members):
         moments[place.get("C")].add((place.get("T"), place.get("Z")))
@@ -69,18 +89,7 @@ def _of_series(places: Sequence[Place], series: Place, members: list[int]) -> li
     alike = defaultdict(list)
     for index in members:
         alike[coverage[places[index].get("C")]].append(index)
-    try:
-        return [
-            _grid(places, series | ({"part": number} if len(alike) > 1 else {}), own)
-            for number, own in enumerate(alike.values(), 1)
-        ]
-    except ValueError:
-        *earlier, last = _ordered(places[index].get("T") for index in members)
-        if not earlier:
-            raise
-    kept = [index for index in members if places[index].get("T") != last]
-    note = "Its last time point is not complete, and is left out."
-    return [_grid(places, series, kept, (note,))]
+    return [*alike.values()]
 
 
 def _grid(
@@ -101,13 +110,13 @@ def _grid(
             raise ValueError(f"its plane at {where} is missing.")
         planes.append(at[key])
     steps = [np.diff(own) for axis, own in labels.items() if axis != "C" and _numeric(own)]
-    if any(len({*own}) > 1 for own in steps):
+    if any(np.ptp(own) > own.min() / 2 for own in steps):
         notes += ("The numbers of its planes have gaps, so some may be missing.",)
     return Grid(series, labels, np.reshape(planes, [*map(len, labels.values())]), notes)
 
 
 def _numeric(values: Iterable[Any]) -> bool:
-    return all(isinstance(value, int) for value in values)
+    return all(isinstance(value, int | float) for value in values)
 
 
 def _ordered(values: Iterable[Any]) -> list[Any]:

@@ -2,6 +2,7 @@
 
 import json
 import math
+import re
 from contextlib import suppress
 from dataclasses import replace
 from functools import partial
@@ -15,13 +16,16 @@ from ..._stack import named_axes
 from ..._types import Array, Shape, Window
 from ..axes import NoImage, is_image, unnamed
 from ..handles import opened
-from ..image import Image, calibration
+from ..image import Image, calibration, with_skipped
 from ..raw import check_claim, lazy_array, plane_chunks
 
 #: An array with a side this short is a table, if the file holds something larger too.
 NARROW = 8
 #: Formats that are built on HDF5, by a group that marks them. Their arrays alone mislead.
 _OTHERS = {"DataSetInfo/Image": ".ims", "minc-2.0": ".mnc"}
+#: BigDataViewer's volumes, whose 16 bits are marked as signed but are not; and its pyramid.
+_CELLS = re.compile(r"/t\d{5}/s\d+/\d+/cells")
+_COARSER = re.compile(r"/t\d{5}/s\d+/[1-9]\d*/cells")
 #: The most bytes that are read at once for the sake of the file's own chunks.
 LARGEST_READ = 2**27
 
@@ -44,8 +48,15 @@ def read(path: Path, name: str = "") -> list[Image]:
             return [replace(_image(path, named), name=name)]
         if not arrays:
             raise NoImage("none of its data sets is an image: 2 to 5 axes of real numbers.")
+        arrays = [array for array in arrays if not _COARSER.fullmatch(array.name)]
         large = [array for array in arrays if sorted(array.shape)[-2] > NARROW]
-        return [_image(path, array) for array in large or arrays]
+        images, skipped = [], []
+        for array in large or arrays:
+            try:
+                images.append(_image(path, array))
+            except ValueError as error:
+                skipped.append(f"{array.name}: {error}")
+        return with_skipped(images, skipped)
 
 
 def _is_image(node: Any) -> bool:
@@ -65,11 +76,12 @@ def _image(path: Path, array: Any) -> Image:
     }
     names = [text(name) for name in np.ravel(array.attrs.get("channel_names", ()))]
     channels = dict(zip(image.axes, array.shape, strict=True)).get("C", 1)
+    dtype = "u2" if array.dtype == "i2" and _CELLS.fullmatch(array.name) else array.dtype
     chunks = whole_chunks(plane_chunks(image.axes, array.shape), array)
     return replace(
         image,
         data=lazy_array(
-            path, array.shape, array.dtype, chunks, partial(read_window, path, array.name)
+            path, array.shape, dtype, chunks, partial(read_window, path, array.name)
         ),
         name=array.name.lstrip("/"),
         channel_names=(*names,) if len(names) == channels else (),

@@ -24,6 +24,8 @@ from .time import Lookup, echo_time, timing
 
 #: Steps that differ by less than this share count as even.
 EVEN = 0.01
+#: The bytes before the mark of a DICOM file.
+PREAMBLE = 128
 #: Where GE says whether an image is magnitude or phase.
 GE_IMAGE_KIND = 0x0043102F
 
@@ -89,6 +91,8 @@ def read_dicom(path: Path) -> list[Image]:
                 series = header and _is_slice(header) and header.get("SeriesInstanceUID")
                 text = one_line(error)
                 broken[series or file] = text if file.name in text else f"{file.name}: {text}"
+    for file in filter(_is_stub, entries(path) if path.is_dir() else ()):
+        broken[file] = f"{file.name} is empty or cut short, so a slice may be missing."
     images = []
     for key, frames, echo in ((k, *own) for k in groups for own in _by_echo(groups[k])):
         if key[0] not in broken:
@@ -102,6 +106,12 @@ def read_dicom(path: Path) -> list[Image]:
             except Exception as error:
                 broken[key] = f"the series of {frames[0].path.name}: {one_line(error)}"
     return with_skipped(images, list(broken.values()))
+
+
+def _is_stub(path: Path) -> bool:
+    """Whether it ends within the blank bytes that come before DICOM's mark."""
+    is_short = path.is_file() and path.stat().st_size < PREAMBLE + 4
+    return is_short and not path.suffix[1:].isalpha() and not any(path.read_bytes()[:PREAMBLE])
 
 
 def _by_echo(frames: list[_Frame]) -> list[tuple[list[_Frame], str]]:
@@ -262,6 +272,9 @@ def _volume(path: Path, frames: list[_Frame], header: Any) -> Image:
     steps: dict[str, Any] = {axis: (size, "mm") for axis, size in sizes.items()}
     if len(grid) > 1:
         interval, stamps = timing([volume[0].value for volume in grid])
+        if interval and max(np.diff(stamps), default=0) > 1.5 * interval:
+            note = "Its times have gaps, so some volumes may be missing."
+            geometry["notes"] = (*geometry.get("notes", ()), note)
         steps["T"], geometry["planes"] = (
             (interval, "s"),
             {"DeltaT": by_frame(stamps)} if stamps else {},

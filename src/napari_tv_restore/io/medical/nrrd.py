@@ -1,6 +1,8 @@
 """NRRD, as 3D Slicer and ITK write it. Its header lists the fastest axis first."""
 
+import re
 from dataclasses import replace
+from itertools import takewhile
 from pathlib import Path
 from typing import Any
 
@@ -16,6 +18,7 @@ from ..packed import PackedArray
 from ..raw import RawArray, check_claim
 
 _KINDS = {"time": "T", "rgb-color": "S", "rgba-color": "S"}
+_MICRO = re.compile(b"\xc2?\xb5|\xce\xbc")
 _IN_SPACE = ("domain", "space")
 #: The signs that turn each anatomical space into right, anterior, superior.
 _TO_RAS = {"ras": (1, 1, 1), "las": (-1, 1, 1), "lps": (-1, -1, 1)}
@@ -24,7 +27,9 @@ _TO_RAS = {"ras": (1, 1, 1), "las": (-1, 1, 1), "lps": (-1, -1, 1)}
 def _header(path: Path) -> tuple[dict[str, Any], Path, int]:
     """With the file that holds the pixels, and where they begin."""
     with path.open("rb") as file:
-        header = nrrd.read_header(file)
+        # pynrrd would drop the first letter of "µm", and leave metres.
+        lines = (_MICRO.sub(b"u", line) for line in takewhile(bytes.strip, file))
+        header = nrrd.read_header(lines)
         if name := header.get("data file", header.get("datafile")):
             return header, path.parent / name, 0
         return header, path, file.tell()
@@ -71,13 +76,14 @@ def _axes(header: dict[str, Any]) -> str | None:
     """None if the header does not tell space from the rest."""
     count = len(header["sizes"])
     kinds = [str(kind).lower() for kind in header.get("kinds", [""] * count)]
+    kinds = ["" if kind in ("???", "none") else kind for kind in kinds]
+    sized = np.isfinite(header.get("spacings", np.full(count, np.nan)))
     if "space directions" in header:
         spatial = [*np.isfinite(_directions(header)).all(axis=1)]
-    elif "kinds" in header or "spacings" in header:
-        sized = np.isfinite(header.get("spacings", np.ones(count)))
-        spatial = [
-            kind in _IN_SPACE if kind else own for kind, own in zip(kinds, sized, strict=True)
-        ]
+    elif all(kinds):
+        spatial = [kind in _IN_SPACE for kind in kinds]
+    elif sized.sum() >= min(count, 3):
+        spatial = [*sized]
     else:
         return None
     # A list is a run of volumes, such as a diffusion scan's; a vector's parts are unlike.

@@ -54,9 +54,12 @@ def read_minc(path: Path) -> list[Image]:
     with opened(_Minc, path) as file:
         shape, affine = file.volume.shape, file.volume.affine[:, [2, 1, 0, 3]]
         check_claim(path, shape, file.volume.get_data_dtype(), compressed=True)
-        if len(shape) > 4:
-            raise ValueError(f"it has {len(shape)} axes, and only time and space can be read.")
-    axes = "TZYX"[-len(shape) :]
+        names = file.volume.dataobj.minc_file._dim_names  # noqa: SLF001 - nothing else has them.
+    space = iter("ZYX")
+    axes = "".join(
+        next(space) if name.endswith("space") else "T" if name == "time" else "C"
+        for name in names
+    )
     data = lazy_array(path, shape, np.float32, plane_chunks(axes, shape), partial(_minc, path))
     return [_placed(Image(data, axes), affine)]
 

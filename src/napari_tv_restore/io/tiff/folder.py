@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -17,14 +18,15 @@ from ..results import is_result
 from ..settings import time_step
 from ..strays import entries
 from .names import layout_of, natural
-from .plates import YokogawaRecords, plate_planes, subfolders
+from .plates import THUMBNAIL, YokogawaRecords, plate_planes, subfolders
 from .read import members, read_tiff
 
 
 def tiffs_in(folder: Path) -> list[Path]:
-    """In natural order. Results that a batch has put among their inputs do not count."""
+    """In natural order. Thumbnails do not count, nor do results among their inputs."""
     named = (file for file in entries(folder) if file.suffix.lower() in (".tif", ".tiff"))
-    files = sorted(filter(Path.is_file, named), key=natural)
+    whole = (file for file in named if file.is_file() and not THUMBNAIL.search(file.name))
+    files = sorted(whole, key=natural)
     return [file for file in files if not is_result(file, read_tiff)] or files
 
 
@@ -32,7 +34,10 @@ def plate_in(folder: Path) -> dict[Path, Place]:
     """The planes of a plate reader's folder, with their places; nothing for any other."""
     files = [file for own in (folder, *subfolders(folder)) for file in tiffs_in(own)]
     planes = plate_planes(folder, files)
-    return planes if is_stack([*planes]) else {}
+    for file in planes:
+        with suppress(ValueError):  # A damaged file costs only its own site.
+            return planes if _plane(file) and not members(file)[1:] else {}
+    return {}
 
 
 def sites_in(folder: Path) -> dict[str, list[Path]]:

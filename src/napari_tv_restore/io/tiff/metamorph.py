@@ -6,34 +6,37 @@ from typing import Any
 import numpy as np
 import tifffile
 
-from ..image import Image, calibration
+from ..image import Image, calibration, squeezed
 from ..settings import by_frame, known, number, optics_of, time_step
 
-#: Of a longer stack, only so many planes are asked where and when they were taken.
-MOST_ASKED = 16
+#: Of a longer stack, only so many planes are asked how, where and when they were taken.
+MOST_ASKED = 5000
+#: Micrometres. A focus that moves less than this from plane to plane only drifts.
+LEAST_STEP = 0.04
+Planes = list[dict[str, Any]]
 
 
 def with_metaseries(image: Image, file: Any) -> Image:
     """Each page describes itself, which also tells what changes from page to page."""
-    pages = file.pages[: MOST_ASKED if image.axes_guessed else 1]
-    texts = (page.aspage().description for page in pages)
+    is_stack = image.axes_guessed and image.axes.startswith("ZY")
+    texts = (page.aspage().description for page in file.pages[: MOST_ASKED if is_stack else 1])
     planes = [
         tifffile.tifffile.metaseries_description_metadata(text).get("PlaneInfo", {})
         for text in texts
         if text.startswith("<MetaData>")
     ]
-    first = planes[0]
+    first, channels = planes[0], [planes[:1]]
     unit = first.get("spatial-calibration-state") and first.get("spatial-calibration-units")
     steps = {a: (unit and first.get(f"spatial-calibration-{a.lower()}"), unit) for a in "YX"}
-    channels = [first]
-    if image.axes_guessed and image.axes.startswith("ZY"):
-        depths = np.array([number(plane.get("z-position")) for plane in planes], float)
-        if len({plane.get("_IllumSetting_") for plane in planes}) == image.data.shape[0]:
-            image, channels = _along(image, "C"), planes
-        elif depth := time_step(depths) or time_step(-depths):
-            image, steps["Z"] = _along(image, "Z"), (unit and depth, "um")
-        elif np.ptp(depths) == 0 and (interval := time_step(_seconds(planes))):
-            image, steps["T"] = _along(image, "T"), (interval, "s")
+    if is_stack:
+        image, channels = _by_light(image, planes, "_IllumSetting_")
+    if image.axes_guessed and len(run := channels[0]) > 1:
+        depths = np.array([number(plane.get("z-position")) for plane in run], float)
+        if (depth := time_step(depths) or time_step(-depths) or 0) >= LEAST_STEP:
+            image, steps["Z"] = replace(image, axes_guessed=False), (unit and depth, "um")
+        elif np.median(np.abs(np.diff(depths))) < LEAST_STEP:
+            image = replace(image, axes=image.axes.replace("Z", "T"), axes_guessed=False)
+            steps["T"] = time_step(_seconds(run)), "s"
     stage = {"X": "stage-position-x", "Y": "stage-position-y", "Z": "z-position"}
     at = {f"Position{axis}": number(first.get(name)) for axis, name in stage.items()}
     return replace(
@@ -51,20 +54,43 @@ def with_stk(image: Image, stk: dict[str, Any]) -> Image:
     if "T" in image.axes:
         steps["T"] = time_step(stk["TimeCreated"]), "ms"
     settings = {own["name"]: own["value"] for own in stk.get("PlaneProperty", ())}
-    settings["wavelength"] = np.ravel(stk.get("Wavelengths", 0))[0]
-    return replace(_with_settings(image, [settings]), **calibration(steps))
+    planes = [settings | {"wavelength": nm} for nm in np.ravel(stk.get("Wavelengths", 0))]
+    channels = [planes]
+    if image.axes[0] in "TZ":
+        image, channels = _by_light(image, planes, "wavelength")
+    steps = {axis: step for axis, step in steps.items() if axis in image.axes}
+    if len(channels) > 1:
+        steps.pop("T", None)  # It is that from one channel to the next.
+    return replace(_with_settings(image, channels), **calibration(steps))
 
 
-def _along(image: Image, axis: str) -> Image:
-    return replace(image, axes=axis + image.axes[1:], axes_guessed=False)
+def _by_light(image: Image, planes: Planes, key: str) -> tuple[Image, list[Planes]]:
+    """Planes that were lit differently become channels. Also gives each channel's planes."""
+    lit: dict[Any, list[int]] = {}
+    for index, plane in enumerate(planes):
+        lit.setdefault(plane.get(key), []).append(index)
+    if len(lit) < 2:
+        return image, [planes]
+    if len({*map(len, lit.values())}) > 1 or len(planes) != len(image.data):
+        note = (
+            "Its planes were lit in several ways, but make no channels; they are taken as time."
+        )
+        return replace(image, axes="T" + image.axes[1:], notes=(*image.notes, note)), [
+            planes[:1]
+        ]
+    data = np.stack([image.data[own] for own in lit.values()])
+    image = squeezed(replace(image, data=data, axes="C" + image.axes), keep="YX")
+    image = replace(image, axes_guessed=image.axes_guessed and "Z" in image.axes)
+    return image, [[planes[index] for index in own] for own in lit.values()]
 
 
-def _seconds(planes: list[dict[str, Any]]) -> Any:
+def _seconds(planes: Planes) -> Any:
     moments = np.array([plane.get("acquisition-time-local") for plane in planes], "M8[ms]")
     return (moments - moments[0]) / np.timedelta64(1, "s")
 
 
-def _with_settings(image: Image, channels: list[dict[str, Any]]) -> Image:
+def _with_settings(image: Image, planes: list[Planes]) -> Image:
+    channels = [own[0] for own in planes]
     optics = [
         optics_of(
             "confocal" * str(own.get("IXConfocal Module Disk")).startswith("IN"),
@@ -76,4 +102,8 @@ def _with_settings(image: Image, channels: list[dict[str, Any]]) -> Image:
         for own in channels
     ]
     names = tuple(own.get("_IllumSetting_") or "" for own in channels)
-    return replace(image, optics=known(optics), channel_names=names if all(names) else ())
+    return replace(
+        image,
+        optics=known(optics),
+        channel_names=names if all(names) and len({*names}) == len(names) else (),
+    )

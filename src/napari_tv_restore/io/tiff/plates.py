@@ -26,13 +26,17 @@ _YOKOGAWA = re.compile(
 _OPERA = re.compile(
     r"r(?P<row>\d+)c(?P<column>\d+)f(?P<site>\d+)p(?P<Z>\d+)-ch(?P<C>\d+)sk(?P<T>\d+)fk\d+fl\d+"
 )
+#: Also that of EVOS, which may add a time point and a slice.
+_CELLOMICS = re.compile(
+    rf"(?P<plate>.*?)(_p(?P<T>\d+))?(_z(?P<Z>\d+))?(_\d)?_{_WELL}f(?P<site>\d+)d(?P<C>\d)"
+)
 #: A time point and a slice are folders, and a name may end in a unique identifier.
 _IMAGEXPRESS = re.compile(
     r"(TimePoint_(?P<T>\d+)/)?(ZStep_(?P<Z>\d+)/)?"
     rf"(?P<plate>[^/]*)_{_WELL}(?=_[sw]\d)(_s(?P<site>\d+?))?(_w(?P<C>\d))?([0-9A-F-]{{36}})?"
 )
 _SUBFOLDER = re.compile(r"(TimePoint|ZStep)_\d+")
-THUMBNAIL = re.compile(r"_[sw]\d+_thumb", re.IGNORECASE)
+THUMBNAIL = re.compile(r"_[sw]\d[^_]*_thumb", re.IGNORECASE)
 #: The name of one of a plate's images, such as "B02 site 1".
 SITE = re.compile(r"(.* )?[A-Z]{1,2}\d\d( site \d+)?( projection| single plane)?( part \d+)?")
 
@@ -46,20 +50,28 @@ def subfolders(folder: Path) -> list[Path]:
 def plate_planes(folder: Path, files: Sequence[Path]) -> dict[Path, Place]:
     """The place of each plane; nothing, unless most of the TIFFs have a plate reader's names.
 
-    The others are thumbnails and shading corrections.
+    The others may be shading corrections.
     """
-    files = [file for file in files if not THUMBNAIL.search(file.name)]
-    for pattern in (_YOKOGAWA, _OPERA, _IMAGEXPRESS):
+    for pattern in (_YOKOGAWA, _OPERA, _CELLOMICS, _IMAGEXPRESS):
         names = {f: f.relative_to(folder).with_suffix("").as_posix() for f in files}
         names = {file: name for file, name in names.items() if pattern.fullmatch(name)}
         if len(names) > max(len(files) / 2, 1):
             places = matched(pattern, [*names.values()]) or []
+            if pattern is _IMAGEXPRESS:
+                places = _with_projections_apart(places)
             return dict(zip(names, _tidied(places), strict=True))
     return {}
 
 
+def _with_projections_apart(places: list[Place]) -> list[Place]:
+    """ImageXpress keeps a projection as slice 0, or beside the folders of the slices."""
+    if not any(place.get("Z") for place in places):
+        return places
+    kinds: dict[Any, Place] = {0: {"kind": "projection"}, None: {"kind": "single plane"}}
+    return [place | kinds.get(place.get("Z"), {}) for place in places]
+
+
 def _tidied(places: list[Place]) -> list[Place]:
-    in_depth = any(place.get("Z") for place in places)
     varies = {key: len({p.get(key) for p in places}) > 1 for key in ("plate", "timeline")}
     tidy = []
     for place in places:
@@ -68,9 +80,7 @@ def _tidied(places: list[Place]) -> list[Place]:
         }
         row: Any = place.get("row")
         own["well"] = place.get("well") or f"{ROWS[row - 1]}{place['column']:02}"
-        own |= {"site": place["site"]} if "site" in place else {}
-        if in_depth and not place.get("Z"):  # ImageXpress keeps these beside the slices.
-            own["kind"] = "projection" if "Z" in place else "single plane"
+        own |= {key: place[key] for key in ("site", "kind") if key in place}
         # Yokogawa's actions may take one channel in several ways.
         channel = (place["C"], place["action"]) if "action" in place else place.get("C", 1)
         tidy.append(own | {"T": place.get("T", 1), "C": channel, "Z": place.get("Z", 1)})
