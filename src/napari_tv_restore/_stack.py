@@ -40,6 +40,7 @@ def named_axes(labels: Sequence[object]) -> tuple[str, bool] | None:
     channels, but never depth, along which a deconvolution would mix them.
     """
     letters = [LABELS.get(str(label).lower(), "") for label in labels]
+    letters[:-1] = [letter.strip("S") for letter in letters[:-1]]  # Elsewhere it is a scene.
     if not any(letters):
         return None
     unknown = [at for at, letter in enumerate(letters) if not letter or letter in letters[:at]]

@@ -170,6 +170,7 @@ def test_bad_input_is_named(image, options, cause):
         (("channel", "time", "y", "x"), "CTYX"),
         (("echo", "z", "y", "x"), "TZYX"),
         (("t", "polarisation", "y", "x"), "TCYX"),
+        (("S", "Z", "Y", "X"), "TZYX"),
         (("dim_0", "dim_1", "dim_2", "dim_3"), "TZYX"),
     ],
 )

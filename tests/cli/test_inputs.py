@@ -3,6 +3,7 @@
 from pathlib import Path
 
 import h5py
+import mrcfile
 import nibabel
 import nrrd
 import numpy as np
@@ -170,3 +171,11 @@ def test_write_warns_of_rounding_too(tmp_path):
     image = io.Image(result.image, "YX", recipe=result.recipe, report=result.report)
     with pytest.warns(UserWarning, match="Rounding and clipping"):
         io.write(image, tmp_path / "a.tif", dtype="u2")
+
+
+def test_other_programs_files_with_the_same_endings_fail_no_batch(cli, stack):
+    mrcfile.write("tomogram.rec", stack())
+    for name in ("tomogram.par", "cube.hdr", "disk.img"):
+        Path(name).write_text("something else\n" * 50)
+    said = cli("run", ".", "-o", "out")
+    assert "2 restored" in said and "cube.hdr, disk.img, tomogram.par" in said

@@ -1,6 +1,5 @@
 """Give each input of a batch its output."""
 
-import zlib
 from collections import Counter
 from dataclasses import dataclass
 from pathlib import Path
@@ -117,10 +116,5 @@ def listed(paths: list[Path]) -> str:
 def _usual_ending(source: Path) -> str:
     try:
         return format_to_read(header_of(source)).result_ending
-    except (
-        ValueError,
-        OSError,
-        EOFError,
-        zlib.error,
-    ):  # It fails in its turn, and is named then.
+    except Exception:  # It fails in its turn, and is named then.
         return OME_TIFF.endings[0]

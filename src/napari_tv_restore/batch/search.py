@@ -19,7 +19,8 @@ from ..io.tiff.plates import THUMBNAIL, subfolders
 
 #: Files that lie beside images, and need no mention.
 NO_IMAGES = re.compile(
-    r"\.(txt|md|log|json|xml|ome|ya?ml|csv|xlsx|pdf|docx|py|ini|db|htd|mlf|mrf|mes|wpi|wpp)$|^DICOMDIR$",
+    r"\.(txt|md|log|json|xml|ome|ya?ml|csv|xlsx|pdf|docx|py|ini|db)$|^DICOMDIR$"
+    r"|\.(htd|mlf|mrf|mes|wpi|wpp)$",  # A plate reader's records.
     re.IGNORECASE,
 )
 
@@ -66,7 +67,7 @@ def _is_image(path: Path) -> bool:
         if format_to_read(header_of(path)).may_be_no_image:
             read_all(path, lazy=True)
     except Exception as error:
-        return not isinstance(error.__cause__, NoImage)
+        return not isinstance(error.__cause__ or error, NoImage)
     return True
 
 

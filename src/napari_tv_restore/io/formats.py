@@ -6,6 +6,7 @@ follow from these records. napari.yaml repeats their endings, and a test holds i
 
 from pathlib import Path
 
+from .axes import NoImage
 from .dicom.read import holds_dicom
 from .footprint import is_zarr
 from .format import START, Format, Writer, beside
@@ -113,6 +114,7 @@ FORMATS = (
         may_lack_mark=True,
         may_be_packed=True,
         pair=(".hdr", ".img"),
+        may_be_no_image=True,
         result_ending=".nii.gz",
     ),
     Format(
@@ -136,8 +138,8 @@ FORMATS = (
         endings=(".par",),
         reader="medical.volumes:read_parrec",
         marks=({0: b"# === DATA DESCRIPTION FILE"},),
-        may_lack_mark=True,
         pair=(".par", ".rec"),
+        may_be_no_image=True,
         result_ending=".nii.gz",
     ),
     Format(
@@ -200,8 +202,17 @@ WRITERS = sorted((w for own in FORMATS for w in own.writers), key=lambda w: w is
 
 def header_of(path: Path) -> Path:
     """The file to read from, when either of a pair is named."""
-    headers = (beside(path, *own.pair[::-1]) for own in FORMATS if own.pair)
-    return next(filter(None, headers), path)
+    for own in FORMATS:
+        header = own.pair and beside(path, *own.pair[::-1])
+        # In electron microscopy, a .rec is an MRC file, and a .par lists particles.
+        if header and (own.may_lack_mark or own.has_mark(_start(header))):
+            return header
+    return path
+
+
+def _start(path: Path) -> bytes:
+    with unpacked(path) as file:
+        return bytes(file.read(START))
 
 
 def format_to_read(path: Path) -> Format:
@@ -214,9 +225,7 @@ def format_to_read(path: Path) -> Format:
         raise ValueError("it holds no image: it is no Zarr store, and has no DICOM or TIFF.")
     if index_of(path):
         return NDTIFF
-    with unpacked(path) as file:
-        start = file.read(START)
-    if not start:
+    if not (start := _start(path)):
         raise ValueError("the file is empty.")
     named = [own for own in FORMATS if path.name.lower().endswith(own.all_endings)]
     marked = [own for own in (*named, *FORMATS) if own.has_mark(start)]
@@ -225,7 +234,7 @@ def format_to_read(path: Path) -> Format:
     if not (found := next(iter(marked + [own for own in named if own.may_lack_mark]), None)):
         if has_plugin_for(path):
             return BIOIO
-        raise ValueError(
+        raise (NoImage if any(own.may_be_no_image for own in named) else ValueError)(
             f"it is not {_either([own for own in FORMATS if own.endings])}, or its header is "
             "cut off. Other formats are read if bioio and a plugin for them are installed, as "
             "by pip install bioio bioio-bioformats; or export it as OME-TIFF."

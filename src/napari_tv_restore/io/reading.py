@@ -34,18 +34,17 @@ def located(path: Path) -> tuple[Path, str]:
     """A file or folder, and the name of a series in it if the path goes on, as in a.h5/raw."""
     if not path.exists():
         holder = next((parent for parent in path.parents if parent.exists()), None)
-        if holder and (
-            holder.is_file() or (holder == path.parent and SITE.fullmatch(path.name))
-        ):
+        names_a_site = holder == path.parent and SITE.fullmatch(path.name)
+        if holder and (holder.is_file() or names_a_site):
             return holder, path.relative_to(holder).as_posix()
     return path, ""
 
 
 def files_of(source: Path) -> tuple[Path, ...]:
     """All that reading it reads; for most folders, the folder itself."""
-    path = header_of(located(source)[0])
+    path = located(source)[0]
     try:
-        own = format_to_read(path)
+        own = format_to_read(path := header_of(path))
         whole = path.is_dir() and own is not NDTIFF
         return (path,) if whole else tuple(own.files(path))
     except Exception:  # Whatever is wrong with it is said when it is read.

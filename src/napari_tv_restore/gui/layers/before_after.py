@@ -86,9 +86,7 @@ class BeforeAfter(QObject):
     def _give_back(self) -> None:
         self._loans.give_back()
         for _, after in self._on_loan:
-            if (
-                after not in self._viewer.layers
-            ):  # It was deleted while the raw image was shown.
+            if after not in self._viewer.layers:  # Deleted while the raw image was shown.
                 uncover(self._viewer.layers, after)
 
     def _show_raw(self, pairs: list[Pair], beside: bool) -> None:

@@ -44,7 +44,7 @@ def _labelled_axes(layer: "Image") -> str | None:
     """By the layer's own labels, or else by those of its array."""
     for labels in (layer.axis_labels, labels_of(layer.data)[: layer.ndim]):
         letters = "".join(LABELS.get(str(label).lower(), "?") for label in labels)
-        letters += "S" * layer.rgb
+        letters = letters.replace("S", "?") + "S" * layer.rgb
         if "?" not in letters and len({*letters}) == len(letters) and {*"YX"} <= {*letters}:
             return letters
     return None

@@ -57,9 +57,7 @@ class FileSection:
     def _save(self) -> None:
         panel, layers = self._panel, self._target.results
         if not {*layers} & {*panel.viewer.layers.selection}:
-            select(
-                panel.viewer, layers
-            )  # So that what is saved is never another than is selected.
+            select(panel.viewer, layers)  # So that what is saved is what is selected.
         images = as_images([layer.as_layer_data_tuple()[:2] for layer in layers])
         names = ", ".join(layer.name for layer in layers)
         first = self._origin().with_name(

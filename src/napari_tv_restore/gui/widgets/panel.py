@@ -241,9 +241,7 @@ class Panel(Scriptable):
     def _show_error(self, error: Exception) -> None:
         self.say(self.explain(error), ERROR)
         for control in self._blamed(error)[:1]:
-            if self._above.isAncestorOf(
-                control.native
-            ):  # Below, the message would scroll away.
+            if self._above.isAncestorOf(control.native):  # Below, it would hide the message.
                 self.reveal(control.native)
 
     def _show_busy(self, busy: bool) -> None:

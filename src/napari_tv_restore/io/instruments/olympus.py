@@ -10,7 +10,7 @@ import numpy as np
 import oiffile
 import tifffile
 
-from ..._types import Array, Shape
+from ..._types import Array, ArrayLike, Shape
 from ..axes import split
 from ..grid import Grid, Place, grids
 from ..handles import opened
@@ -72,40 +72,36 @@ def _place(text: str) -> Place:
 
 
 def _image(path: Path, file: Any, names: list[str], grid: Grid) -> Image:
-    own, main = [names[index] for index in grid.planes.flat], file.mainfile
-    with file.open_file(own[0]) as stream, tifffile.TiffFile(stream) as tiff:
-        plane, dtype = tiff.pages.first.shape, tiff.pages.first.dtype
-    check_claim(
-        path if len(files(path)) == 1 else max(files(path), key=_size), plane, dtype, True
-    )
-    counts = grid.planes.shape
-    data = lazy_frames(
-        path, (*counts, *plane), dtype, 2, partial(_read, path, own, counts), files(path)
-    )
+    main = file.mainfile
     sections = [main.get(f"Axis {n} Parameters Common", {}) for n in range(9)]
     axes = {section.get("AxisCode"): section for section in sections}
-    image = main["Reference Image Parameter"]
+    plane = main["Reference Image Parameter"]
     steps: dict[str, Any] = {
-        axis: (image.get(f"{side}ConvertValue"), image.get(f"{side}Unit"))
-        for axis, side in (("X", "Width"), ("Y", "Height"))
+        "X": (plane.get("WidthConvertValue"), plane.get("WidthUnit")),
+        "Y": (plane.get("HeightConvertValue"), plane.get("HeightUnit")),
+        **{axis: _step(axes.get(axis, {})) for axis in "ZT"},
     }
-    steps |= {axis: _step(axes.get(axis, {})) for axis in "ZT"}
-    notes = [*grid.notes]
-    for axis in "CZT":
-        planned = int(axes.get(axis, {}).get("MaxSize") or 0)
-        rows = axis == main["Axis Parameter Common"]["AxisOrder"][1]
-        if not rows and not grid.series and planned > (count := len(grid.along(axis))):
-            notes.append(f"It holds {count:,} of the {planned:,} planned steps along {axis}.")
     # The rows of a line scan are depth or time.
-    rows = main["Axis Parameter Common"]["AxisOrder"][1]
-    letters = [*grid.labels, rows if rows in "ZT" and rows not in grid.labels else "Y", "X"]
-    (part,) = split(data, letters)
+    second = main["Axis Parameter Common"]["AxisOrder"][1]
+    rows = second if second in "ZT" and second not in grid.labels else "Y"
+    notes = [*grid.notes]
+    for axis in "CZT".replace(rows, "") if not grid.series else ():
+        planned, count = int(axes.get(axis, {}).get("MaxSize") or 0), len(grid.along(axis))
+        if planned > count:
+            notes.append(f"It holds {count:,} of the {planned:,} planned steps along {axis}.")
+    (part,) = split(_pixels(path, file, names, grid), [*grid.labels, rows, "X"])
     fields = _channels(file, [names[index] for index in grid.along("C")])
     return part.image(steps, (*notes,), name=grid.name, **fields)
 
 
-def _size(path: Path) -> int:
-    return path.stat().st_size
+def _pixels(path: Path, file: Any, names: list[str], grid: Grid) -> ArrayLike:
+    own, counts, stored = [names[i] for i in grid.planes.flat], grid.planes.shape, files(path)
+    with file.open_file(own[0]) as stream, tifffile.TiffFile(stream) as tiff:
+        shape, dtype = tiff.pages.first.shape, tiff.pages.first.dtype
+    largest = max(stored, key=lambda each: each.stat().st_size)
+    check_claim(largest, shape, dtype, compressed=True)
+    read = partial(_read, path, own, counts)
+    return lazy_frames(path, (*counts, *shape), dtype, len(shape), read, stored)
 
 
 def _step(axis: dict[str, Any]) -> tuple[float | None, str | None]:

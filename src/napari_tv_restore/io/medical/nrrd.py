@@ -48,13 +48,10 @@ def read(path: Path) -> list[Image]:
             f"its pixels are in {pixels.name}, which is absent or is a list of files; "
             "save it as one .nrrd file."
         )
-    shape = tuple(map(int, header["sizes"][::-1]))
-    axes = _axes(header)
-    bare = unnamed(np.broadcast_to(0, shape)) if axes is None else None
-    axes = bare.axes if bare else axes or ""
-    data = _pixels(path, header, pixels, start, axes)
-    image = replace(bare, data=data) if bare else Image(data, axes)
-    return [replace(image, **_geometry(header, axes))]
+    blank, axes = np.broadcast_to(0, header["sizes"][::-1]), _axes(header)
+    image = Image(blank, axes) if axes else unnamed(blank)
+    data = _pixels(path, header, pixels, start, image.axes)
+    return [replace(image, data=data, **_geometry(header, image.axes))]
 
 
 def _pixels(

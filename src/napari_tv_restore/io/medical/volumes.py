@@ -8,9 +8,11 @@ from typing import Any
 
 import nibabel
 import numpy as np
+from nibabel.filebasedimages import ImageFileError
 from nibabel.parrec import PARRECImage
 
 from ..._types import Array, Shape, Window
+from ..axes import NoImage
 from ..handles import opened
 from ..image import Image, calibration, squeezed
 from ..nifti import described, stored_image
@@ -19,7 +21,10 @@ from ..raw import RawArray, check_claim, lazy_array, lazy_frames, plane_chunks
 
 def read_pair_or_mgz(path: Path) -> list[Image]:
     """Each is a header and an array that lies in a file, perhaps compressed as a whole."""
-    volume: Any = nibabel.load(path)
+    try:
+        volume: Any = nibabel.load(path)
+    except ImageFileError:
+        raise NoImage("its header is absent, cut off, or not NIfTI, Analyze or MGH.") from None
     proxy, pixels = volume.dataobj, Path(volume.file_map["image"].filename)
     if not pixels.is_file():
         raise ValueError(f"its pixels are in {pixels.name}, which is absent.")

@@ -4,7 +4,7 @@ import math
 import os
 import re
 from collections import Counter
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Iterable, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -65,11 +65,8 @@ def layout_of(files: Sequence[Path]) -> Layout:
     if known := matched(_MICRO_MANAGER, stems):
         return Layout(known)
     named, unnamed = _fields(stems)
-    apart = [own for key, own in named.items() if key != "T"]
-    if len({*zip(*apart, strict=True)}) == len(
-        files
-    ):  # Then a time is only each plane's stamp.
-        named.pop("T", None)
+    if _combinations(own for key, own in named.items() if key != "T") == len(files):
+        named.pop("T", None)  # It is only each plane's time stamp.
     unnamed = _joined(_without_repeats(unnamed, [*named.values()]))
     sure = {*named}
     for field in unnamed:
@@ -77,7 +74,7 @@ def layout_of(files: Sequence[Path]) -> Layout:
     if not _is_grid([own for key, own in named.items() if key in AXES]):
         # Then the guess was wrong, and that part of the names tells unlike images apart.
         named = {k if k in sure or k not in AXES else f"set {k}": v for k, v in named.items()}
-    if len({*zip(*named.values(), strict=True)}) < len(files):  # Only their order is left.
+    if _combinations(named.values()) < len(files):  # Only their order is left.
         return Layout([{"T": index} for index in range(len(files))], guessed=True)
     places: list[Place] = [{k: own[i] for k, own in named.items()} for i in range(len(files))]
     return Layout(places, guessed=bool({*named} - sure - {"well"}))
@@ -112,7 +109,7 @@ def _numbers(texts: Sequence[str]) -> Field:
 def _without_repeats(unnamed: list[Field], named: list[Field]) -> list[Field]:
     """A last counter or time stamp adds nothing if the other fields tell the files apart."""
     while unnamed and (others := [*named, *unnamed[:-1]]):
-        if len({*zip(*others, strict=True)}) < len(unnamed[-1]):
+        if _combinations(others) < len(unnamed[-1]):
             break
         unnamed = unnamed[:-1]
     # Nor does a word that is there twice, or a wavelength beside its channel's number.
@@ -124,7 +121,7 @@ def _without_repeats(unnamed: list[Field], named: list[Field]) -> list[Field]:
 
 
 def _follows_from(field: Field, other: Field) -> bool:
-    return len({*zip(field, other, strict=True)}) == len({*other})
+    return _combinations([field, other]) == _combinations([other])
 
 
 def _joined(fields: list[Field]) -> list[Field]:
@@ -139,9 +136,12 @@ def _joined(fields: list[Field]) -> list[Field]:
 
 def _is_grid(fields: Sequence[Field]) -> bool:
     """Whether every combination of their values is there."""
-    return not fields or len({*zip(*fields, strict=True)}) == math.prod(
-        len({*f}) for f in fields
-    )
+    return not fields or _combinations(fields) == math.prod(len({*own}) for own in fields)
+
+
+def _combinations(fields: Iterable[Field]) -> int:
+    """How many files these fields can tell apart."""
+    return len({*zip(*fields, strict=True)})
 
 
 def _columns(texts: Sequence[str]) -> list[list[Hashable]]:
