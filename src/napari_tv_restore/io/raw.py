@@ -114,6 +114,11 @@ def lazy_frames(
     )
 
 
+def frame_number(counts: Shape, index: Shape) -> int:
+    """Its place among frames in C order. A single frame has no axes to count along."""
+    return int(np.ravel_multi_index(index, counts)) if counts else 0
+
+
 def _read_frame(
     read: Callable[[Shape], Array], chunks: Shape, inner: int, window: Window
 ) -> Array:

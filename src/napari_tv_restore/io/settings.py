@@ -79,3 +79,14 @@ def time_step(stamps: Sequence[float] | Array) -> float | None:
         return None
     typical = float(np.median(steps))
     return typical if np.mean(np.abs(steps - typical) <= REGULAR * typical) > 0.75 else None
+
+
+def depth_step(depths: Array) -> float | None:
+    """The typical step of a focus that moves one way, up or down."""
+    return time_step(depths) or time_step(-depths)
+
+
+def seconds_from_first(moments: Sequence[Any]) -> Array:
+    """For dates with a time of day, be they text or `datetime`."""
+    stamps = np.array(moments, "M8[ms]")
+    return np.asarray((stamps - stamps[0]) / np.timedelta64(1, "s"))

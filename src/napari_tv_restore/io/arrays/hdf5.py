@@ -16,7 +16,7 @@ from ..._stack import named_axes
 from ..._types import Array, Shape, Window
 from ..axes import NoImage, is_image, unnamed
 from ..handles import opened
-from ..image import Image, calibration, with_skipped
+from ..image import Image, calibration, per_channel, with_skipped
 from ..raw import check_claim, lazy_array, plane_chunks
 
 #: An array with a side this short is a table, if the file holds something larger too.
@@ -75,7 +75,6 @@ def _image(path: Path, array: Any) -> Image:
         a: (size, "um") for a, size in zip("XYZ", sizes[::-1], strict=False) if a in image.axes
     }
     names = [text(name) for name in np.ravel(array.attrs.get("channel_names", ()))]
-    channels = dict(zip(image.axes, array.shape, strict=True)).get("C", 1)
     dtype = "u2" if array.dtype == "i2" and _CELLS.fullmatch(array.name) else array.dtype
     chunks = whole_chunks(plane_chunks(image.axes, array.shape), array)
     return replace(
@@ -84,7 +83,7 @@ def _image(path: Path, array: Any) -> Image:
             path, array.shape, dtype, chunks, partial(read_window, path, array.name)
         ),
         name=array.name.lstrip("/"),
-        channel_names=(*names,) if len(names) == channels else (),
+        channel_names=per_channel(image, (*names,)),
         **calibration(steps),
     )
 

@@ -15,7 +15,7 @@ from ..handles import opened
 from ..image import Image
 from ..looks import Look
 from ..raw import lazy_array, plane_chunks
-from ..settings import by_frame, known, number, optics_of, time_step
+from ..settings import by_frame, known, number, optics_of, seconds_from_first, time_step
 
 
 def read(path: Path) -> list[Image]:
@@ -67,8 +67,7 @@ def _attributes(group: Any) -> dict[str, str]:
 
 def _times(info: dict[str, str], count: int) -> Any:
     with suppress(KeyError, ValueError):
-        moments = np.array([info[f"TimePoint{n + 1}"] for n in range(count)], "M8[ms]")
-        return (moments - moments[0]) / np.timedelta64(1, "s")
+        return seconds_from_first([info[f"TimePoint{n + 1}"] for n in range(count)])
     return ()
 
 

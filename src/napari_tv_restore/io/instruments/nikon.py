@@ -15,7 +15,7 @@ from ..axes import finished, split
 from ..handles import opened
 from ..image import Image
 from ..looks import Look
-from ..raw import check_claim, lazy_frames
+from ..raw import check_claim, frame_number, lazy_frames
 from ..settings import known, number, optics_of, time_step
 
 _IN_A_FRAME = "CYXS"
@@ -114,7 +114,7 @@ def _planes(file: Any, loops: dict[str, int], place: dict[str, int]) -> dict[str
     with suppress(AttributeError, LookupError, TypeError):
         for time, z in np.ndindex(values.shape[1], slices):
             at = tuple({**place, "T": time, "Z": z}.get(axis, 0) for axis in loops)
-            own = file.frame_metadata(_number(tuple(loops.values()), at)).channels[0]
+            own = file.frame_metadata(frame_number(tuple(loops.values()), at)).channels[0]
             values[:, time, 0, z] = (
                 own.time.relativeTimeMs / 1000,
                 *own.position.stagePositionUm,
@@ -124,12 +124,9 @@ def _planes(file: Any, loops: dict[str, int], place: dict[str, int]) -> dict[str
     return {}
 
 
-def _number(loops: Shape, index: Shape) -> int:
-    return int(np.ravel_multi_index(index, loops)) if loops else 0
-
-
 def _frame(path: Path, loops: Shape, index: Shape) -> Array:
     with opened(nd2.ND2File, path) as file:
-        frame = np.array(file.read_frame(_number(loops, index)))  # A copy, since it is mapped.
+        # A copy, since it is mapped.
+        frame = np.array(file.read_frame(frame_number(loops, index)))
         blue_first = file.sizes.get("S") == 3 and not file.is_legacy
         return frame[..., ::-1] if blue_first else frame

@@ -15,7 +15,7 @@ from ..axes import split
 from ..grid import Grid, Place, grids
 from ..handles import opened
 from ..image import Image, with_skipped
-from ..raw import check_claim, lazy_frames
+from ..raw import check_claim, frame_number, lazy_frames
 from ..settings import known, number, optics_of
 from ..strays import entries
 
@@ -142,6 +142,6 @@ def _channels(file: Any, planes: list[str]) -> dict[str, Any]:
 
 
 def _read(path: Path, names: list[str], counts: Shape, index: Shape) -> Array:
-    name = names[np.ravel_multi_index(index, counts) if counts else 0]
+    name = names[frame_number(counts, index)]
     with opened(_open, path) as file, file.open_file(name) as stream:
         return np.asarray(tifffile.imread(stream))

@@ -94,13 +94,13 @@ def read_parrec(path: Path) -> list[Image]:
     slices = header.get_data_shape()[2]
     order = header.get_sorted_slice_indices().reshape(-1, slices)
     slopes, intercepts = (x.T.reshape(-1, slices) for x in header.get_data_scaling("dv"))
-    images = []
-    for name, volumes in _parrec_series(header.get_volume_labels(), len(order)).items():
+    labels, images = header.get_volume_labels(), []
+    for name, volumes in _parrec_series(labels, len(order)).items():
         read = partial(_rec_plane, stored, order[volumes], slopes[volumes], intercepts[volumes])
         shape = (len(volumes), slices, *stored.shape[1:])
         data = lazy_frames(pixels, shape, np.float32, 2, read, [path, pixels])
         image = squeezed(Image(data, "TZYX", name=name), "ZYX")
-        in_time = "dynamic scan number" in header.get_volume_labels()
+        in_time = "dynamic scan number" in labels
         seconds = in_time and np.ravel(header.general_info["repetition_time"])[0] / 1000
         images.append(_placed(image, header.get_affine(), seconds))
     return images

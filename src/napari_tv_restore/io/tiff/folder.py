@@ -13,9 +13,9 @@ import tifffile
 from ..._types import Array, Shape
 from ..grid import Grid, Place, grids
 from ..image import Image, arranged, per_channel, squeezed, with_skipped
-from ..raw import lazy_frames
+from ..raw import frame_number, lazy_frames
 from ..results import is_result
-from ..settings import time_step
+from ..settings import depth_step, time_step
 from ..strays import entries
 from .names import layout_of, natural
 from .plates import THUMBNAIL, YokogawaRecords, plate_planes, subfolders
@@ -198,7 +198,7 @@ def _steps_between(planes: dict[str, Array]) -> dict[str, float]:
         planes.get("PositionZ", nothing)[0, 0],
         planes.get("DeltaT", nothing)[:, 0, 0],
     )
-    steps = {"Z": time_step(depths) or time_step(-depths), "T": time_step(times)}
+    steps = {"Z": depth_step(depths), "T": time_step(times)}
     return {axis: step for axis, step in steps.items() if step}
 
 
@@ -208,5 +208,5 @@ def _read_one(file: Path) -> Image:
 
 
 def _read(files: tuple[Path, ...], counts: Shape, index: Shape) -> Array:
-    file = files[np.ravel_multi_index(index, counts) if counts else 0]
+    file = files[frame_number(counts, index)]
     return np.asarray(_read_one(file).data.compute(scheduler="synchronous"))

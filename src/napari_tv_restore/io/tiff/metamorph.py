@@ -7,7 +7,15 @@ import numpy as np
 import tifffile
 
 from ..image import Image, calibration, squeezed
-from ..settings import by_frame, known, number, optics_of, time_step
+from ..settings import (
+    by_frame,
+    depth_step,
+    known,
+    number,
+    optics_of,
+    seconds_from_first,
+    time_step,
+)
 
 #: Of a longer stack, only so many planes are asked how, where and when they were taken.
 MOST_ASKED = 5000
@@ -32,11 +40,12 @@ def with_metaseries(image: Image, file: Any) -> Image:
         image, channels = _by_light(image, planes, "_IllumSetting_")
     if image.axes_guessed and len(run := channels[0]) > 1:
         depths = np.array([number(plane.get("z-position")) for plane in run], float)
-        if (depth := time_step(depths) or time_step(-depths) or 0) >= LEAST_STEP:
+        if (depth := depth_step(depths) or 0) >= LEAST_STEP:
             image, steps["Z"] = replace(image, axes_guessed=False), (unit and depth, "um")
         elif np.median(np.abs(np.diff(depths))) < LEAST_STEP:
             image = replace(image, axes=image.axes.replace("Z", "T"), axes_guessed=False)
-            steps["T"] = time_step(_seconds(run)), "s"
+            moments = [plane.get("acquisition-time-local") for plane in run]
+            steps["T"] = time_step(seconds_from_first(moments)), "s"
     stage = {"X": "stage-position-x", "Y": "stage-position-y", "Z": "z-position"}
     at = {f"Position{axis}": number(first.get(name)) for axis, name in stage.items()}
     return replace(
@@ -82,11 +91,6 @@ def _by_light(image: Image, planes: Planes, key: str) -> tuple[Image, list[Plane
     image = squeezed(replace(image, data=data, axes="C" + image.axes), keep="YX")
     image = replace(image, axes_guessed=image.axes_guessed and "Z" in image.axes)
     return image, [[planes[index] for index in own] for own in lit.values()]
-
-
-def _seconds(planes: Planes) -> Any:
-    moments = np.array([plane.get("acquisition-time-local") for plane in planes], "M8[ms]")
-    return (moments - moments[0]) / np.timedelta64(1, "s")
 
 
 def _with_settings(image: Image, planes: list[Planes]) -> Image:

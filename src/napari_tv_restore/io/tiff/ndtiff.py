@@ -12,8 +12,8 @@ import tifffile
 from ..._types import Array, Shape
 from ..grid import Grid, grids
 from ..image import Image, calibration, with_skipped
-from ..raw import RawArray, check_claim, lazy_frames
-from ..settings import number, time_step
+from ..raw import RawArray, check_claim, frame_number, lazy_frames
+from ..settings import depth_step, number, time_step
 from .names import natural
 
 INDEX = "NDTiff.index"
@@ -100,7 +100,7 @@ def _image(index: Path, tiffs: list[Path], planes: Sequence[_Plane], grid: Grid)
     depths, pixel = along("Z", "ZPosition_um_Intended"), along("", "PixelSizeUm")[0]
     steps: dict[str, Any] = {
         **dict.fromkeys("YX", (pixel, "um")),
-        "Z": (pixel > 0 and (time_step(depths) or time_step(-depths)), "um"),
+        "Z": (pixel > 0 and depth_step(depths), "um"),
         "T": (time_step(along("T", "ElapsedTime-ms")), "ms"),
     }
     names = [label for label in grid.labels.get("C", ()) if isinstance(label, str)]
@@ -123,4 +123,4 @@ def _tags(plane: _Plane) -> dict[str, Any]:
 
 
 def _read(planes: list[RawArray], counts: Shape, index: Shape) -> Array:
-    return planes[np.ravel_multi_index(index, counts) if counts else 0].read(())
+    return planes[frame_number(counts, index)].read(())

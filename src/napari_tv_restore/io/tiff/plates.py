@@ -52,9 +52,9 @@ def plate_planes(folder: Path, files: Sequence[Path]) -> dict[Path, Place]:
 
     The others may be shading corrections.
     """
+    every = {file: file.relative_to(folder).with_suffix("").as_posix() for file in files}
     for pattern in (_YOKOGAWA, _OPERA, _CELLOMICS, _IMAGEXPRESS):
-        names = {f: f.relative_to(folder).with_suffix("").as_posix() for f in files}
-        names = {file: name for file, name in names.items() if pattern.fullmatch(name)}
+        names = {file: name for file, name in every.items() if pattern.fullmatch(name)}
         if len(names) > max(len(files) / 2, 1):
             places = matched(pattern, [*names.values()]) or []
             if pattern is _IMAGEXPRESS:
