@@ -4,7 +4,7 @@ from scenes import rms
 from scipy import stats
 
 from napari_tv_restore import RicianNoise, models, restore, simulate
-from napari_tv_restore.noise.rician import remove_bias
+from napari_tv_restore.noise.magnitude import magnitude_of
 from napari_tv_restore.simulate.specimens import head
 
 TRUTH = 1000 * head((6, 160, 160))
@@ -15,7 +15,9 @@ MAGNITUDE = simulate.rician(TRUTH, 80)
 def test_moments_match_scipy(signal):
     rice = stats.rice(signal, scale=3)
     assert RicianNoise(3).variance(rice.mean()) == pytest.approx(rice.var(), rel=1e-3)
-    assert remove_bias(np.array(rice.mean()), 3) == pytest.approx(3 * signal, abs=0.2)
+    assert magnitude_of(1).signal(np.array(rice.mean()), 3) == pytest.approx(
+        3 * signal, abs=0.2
+    )
 
 
 @pytest.mark.parametrize("masked", [False, True])

@@ -5,9 +5,11 @@ from functools import cached_property, partial
 
 import numpy as np
 
-from .._types import Array
+from .._types import Array, Shape
+from ..noise.camera import pixels_as_one
 from ..noise.hot import find_hot_pixels
 from ..noise.padding import find_padding
+from ..noise.redundancy import ratio_map
 from ..plan import Channel, Plan
 from ..solve.smoothing import gaussian_filter
 from .layout import Layout
@@ -37,8 +39,11 @@ class Observer:
         known, saturation = self.channel.constants, self.channel.noise.saturation
         return find_padding(as_planes(floats), known, saturation).reshape(floats.shape)
 
-    def observe(self, floats: Array) -> Observation:
-        """A block in photons, with NaN where it is padding, missing or a hot pixel."""
+    def observe(self, floats: Array, origin: Shape = (0, 0)) -> Observation:
+        """A block in photons, with NaN where it is padding, missing or a hot pixel.
+
+        `origin` ends in the Y and X at which the block starts in its image.
+        """
         channel, photons = self.channel, self.photons.to_photons(floats)
         kept = self.padding(floats) | np.isnan(floats)
         if kept.any():
@@ -51,13 +56,26 @@ class Observer:
         standing_out = None
         if channel.standouts:
             standing_out = channel.standouts.degree(photons * np.float32(self.photons.unit))
-        return Observation(photons, kept, self._by_place(photons), standing_out)
+        return Observation(photons, kept, self._by_place(photons, origin), standing_out)
 
-    def _by_place(self, photons: Array) -> Array | None:
+    def _by_place(self, photons: Array, origin: Shape) -> Array | None:
         """What multiplies each pixel's variance, if the noise is uneven."""
         if self.channel.uneven is None:
             return None
+        if self.channel.noise_of_series and 0 in self.layout.coupled:
+            if (ratios := self.by_redundancy(photons, origin)) is not None:
+                return np.broadcast_to(ratios, photons.shape)
         smooth = partial(gaussian_filter, grid=self.layout.grid(photons.shape))
         brightness = smooth(fill(photons), 2.0)
         expected_variance = partial(self.photons.variance, brightness)
         return self.channel.uneven.ratios(photons, expected_variance, smooth)
+
+    def by_redundancy(self, photons: Array, origin: Shape) -> Array | None:
+        """The same for each place of a series, volumes first; None if no place shows it."""
+        unclipped = np.where(photons < self.photons.ceiling, photons, np.nan)
+        slices = unclipped.reshape(len(photons), -1, *photons.shape[-2:]).swapaxes(0, 1)
+        as_one = pixels_as_one(*self.layout.lags[-2:])
+        maps = [ratio_map(own, self.photons.variance, as_one, origin[-2:]) for own in slices]
+        if np.isnan(maps).all():
+            return None
+        return fill(np.array(maps, np.float32)).reshape(photons.shape[1:])

@@ -9,13 +9,15 @@ from scipy import ndimage
 
 from .._types import Array
 from ..noise import Noise
-from ..noise.rician import remove_bias, variance_share
+from ..noise.magnitude import Magnitude, magnitude_of
 from ..plan import Channel
 from ..solve.data import NO_CEILING
 from .observation import Observation, fill
 
 #: This share of the typical variance is added, so that no pixel counts as free of noise.
 LEAST_VARIANCE = 0.02
+#: A pixel of an MRI lies at an edge if it is so many sigma off its surroundings.
+EDGE = 1.5
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,6 +45,11 @@ class Photons:
     def correlation_area(self) -> float:
         """How many pixels' noise moves as one: the sum of its correlation over all lags."""
         return self.noise.growth(0)
+
+    @property
+    def magnitude(self) -> Magnitude:
+        """The law that a Rician channel follows."""
+        return magnitude_of(self.channel.coils)
 
     @cached_property
     def noise(self) -> Noise:
@@ -76,9 +83,8 @@ class Photons:
         if noise.offset:
             photons += noise.offset
         if self.channel.rician:
-            return remove_bias(
-                photons, noise.read_noise * (1 if uneven is None else uneven**0.5)
-            )
+            sigma = noise.read_noise * (1 if uneven is None else uneven**0.5)
+            return self.magnitude.signal(photons, sigma)
         return photons
 
     @cached_property
@@ -95,7 +101,7 @@ class Photons:
         too, since the Rician variance depends on the signal over the local noise.
         """
         if self.channel.rician:
-            return variance_share(photons, ratio**0.5).astype(np.float32)
+            return self.magnitude.variance_share(photons, ratio**0.5).astype(np.float32)
         return self.camera_variance(photons) + np.float32(LEAST_VARIANCE * self.sigma**2)
 
     def pixel_variance(self, seen: Observation) -> Array:
@@ -110,7 +116,10 @@ class Photons:
             return ratio * (self.noise.gain * seen.photons + self.noise.read_noise**2)
         local_mean = ndimage.uniform_filter(fill(seen.photons), 5, axes=(-2, -1))
         if self.channel.rician:
-            return np.where(seen.present, ratio * self.variance(local_mean, ratio), np.nan)
+            # Air that lies beside bright tissue has the variance of air.
+            at_edge = (seen.photons - local_mean) ** 2 > EDGE**2 * ratio
+            level = np.where(at_edge, seen.photons, local_mean)
+            return np.where(seen.present, ratio * self.variance(level, ratio), np.nan)
         variance = self.camera_variance(local_mean)
         width = np.sqrt(variance) + np.float32(1e-6)
         above, below = (

@@ -11,7 +11,7 @@ from .._types import Array, Shape
 from ..models import Auto
 from ..models.base import Model
 from ..plan import Channel, Plan
-from ..refine import Draft, blend, cost, missing_light, refit_changes
+from ..refine import Draft, Keeping, blend, cost, missing_light, refit_changes
 from ..solve import converge, make_solver, reweighted
 from ..solve.fourier import convolve
 from .energy import Energy
@@ -126,7 +126,7 @@ class BlockRestorer:
         the changes so far.
         """
         values, stages = as_float(values), self.channel.stages
-        seen = self.observer.observe(values) if self.channel.sigma else None
+        seen = self.observer.observe(values, origin or (0, 0)) if self.channel.sigma else None
         if seen is None or seen.kept.all():
             return values.astype(np.float32), History()
         share = 1 / (1 + cost(stages))  # The pilot's share of the time.
@@ -139,8 +139,8 @@ class BlockRestorer:
             image = blend(
                 draft, stages, lambda done: on_step(share + (1 - share) * done, changes)
             )
-        if self.layout.coupled:
-            image = self._keep_planes(seen, image, blurred)
+        if self.layout.coupled or self.channel.keeping:
+            image = self._keep_planes(seen, image, blurred, origin)
         image = self.photons.from_photons(image, seen.uneven)
         np.copyto(image, values, where=seen.kept)
         return image, history
@@ -165,28 +165,31 @@ class BlockRestorer:
                 solver.problem, solver.image(), knee * solver.problem.sigma
             )
         follow(converge(solver, rule.tolerance, rule.most - len(changes), rule.least))
-        needed = self.layout.coupled and self.channel.psf is not None
+        needed = self.channel.psf is not None and (self.layout.coupled or self.channel.keeping)
         return solver.image()[frame], solver.blurred()[frame] if needed else None, changes
 
-    def _keep_planes(self, seen: Observation, image: Array, blurred: Array | None) -> Array:
+    def _keep_planes(
+        self, seen: Observation, image: Array, blurred: Array | None, origin: Shape
+    ) -> Array:
         """The image in photons, with each plane's own changes and total light put back.
 
         Coupling shares those out among neighbouring planes.
         """
-        psf = self.channel.psf
+        psf, widths = self.channel.psf, self.channel.keeping or Keeping()
         blur = None if psf is None else partial(convolve, psf=psf)
         if psf is not None:  # A deconvolved pixel may rightly lie above a saturated one.
             unsaturated = np.where(seen.photons < self.photons.ceiling, seen.photons, np.nan)
             seen = replace(seen, photons=unsaturated)
-        draft = self.draft(seen, image if blurred is None else blurred)
+        draft = self.draft(seen, image if blurred is None else blurred, origin)
         residual = draft.data - draft.pilot
-        if isinstance(self.channel.model, Auto):  # The published models stay as published.
-            change = refit_changes(draft, image, residual, blur)
+        # The published models stay as published.
+        if self.layout.coupled and isinstance(self.channel.model, Auto):
+            change = refit_changes(draft, image, residual, blur, widths)
             image = image + change
             residual -= (change if blur is None else blur(change)) * draft.present
         # An absolute data term is there to disregard outliers, so their light must stay out.
         if not self.energy.typical.data.absolute:
-            image = image + missing_light(draft, residual)
+            image = image + missing_light(draft, image, residual, widths)
         floor = self.energy.floor(seen, [(0, 0)] * image.ndim)
         return image if floor is None else np.maximum(image, floor, dtype=np.float32)
 

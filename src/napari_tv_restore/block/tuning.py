@@ -6,7 +6,7 @@ from typing import Any
 from .._types import Shape
 from ..models import Auto
 from ..plan import Channel, Plan
-from ..refine import any_slow
+from ..refine import any_for_series, any_slow
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -127,6 +127,15 @@ COUPLED_TWICE = COUPLED | {
     "stencil_bytes": 130,
     "fft_bytes": 300,
 }
+# And in a series, whose cells hold all volumes, up to as many as a block does.
+SERIES_VOLUMES = 128
+SERIES = {
+    "cell": (SERIES_VOLUMES, 32, 32),
+    "cells_seen": 24,
+    "sample_voxels": 3 * 2**18,
+    "stencil_bytes": 110,
+}
+SERIES_OF_STACKS = SERIES | {"cell": (SERIES_VOLUMES, 4, 24, 24), "stencil_bytes": 130}
 
 
 def tuning_for(plan: Plan, channel: Channel) -> Tuning:
@@ -152,4 +161,6 @@ def tuning_for(plan: Plan, channel: Channel) -> Tuning:
     changes = COUPLED_TWICE if both else COUPLED
     if not plan.model.stages() and not both:  # Only a second stage draws on distant planes.
         changes = changes | {"cell": (12, 40, 40), "sample_voxels": 2**16}
+    if any_for_series(channel.stages):
+        changes = changes | (SERIES_OF_STACKS if both else SERIES)
     return replace(tuning, **changes)

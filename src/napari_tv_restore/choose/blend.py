@@ -42,14 +42,19 @@ class Blend(NamedTuple):
 
 
 def best_blend(
-    given: Model, model: Model, risk: RiskEstimator, misfit: float, coupled: bool
+    given: Model,
+    model: Model,
+    risk: RiskEstimator,
+    misfit: float,
+    coupled: bool,
+    series: bool = False,
 ) -> tuple[Model, dict[str, float]]:
     """A pilot near the best `model` of those that were `given`, and the weights for it.
 
     A stage can put back what a smoother pilot loses, so one with more smoothing and sharper
     outlines is a candidate too. `misfit` is that of the noise's spectrum.
     """
-    quick = stages_for(slow=False, coupled=coupled)
+    quick = stages_for(slow=False, coupled=coupled, series=series)
     terms, smoothest = {model: risk.quadratic(model, quick)}, model
     streaks = (misfit / STREAKS) ** 4
     weigh = partial(_weigh, risk=risk, streaks=streaks)
@@ -69,7 +74,7 @@ def best_blend(
     if blends[smoothest].error < blends[model].error + (clearly if spotty else -clearly):
         model = smoothest
     if any_slow(given.stages()):
-        stages = stages_for(slow=True, coupled=coupled)
+        stages = stages_for(slow=True, coupled=coupled, series=series)
         return model, weigh(risk.quadratic(model, stages), spotty).weights
     return model, blends[model].weights
 

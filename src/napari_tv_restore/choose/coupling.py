@@ -16,11 +16,10 @@ import numpy as np
 from .._types import Array, ArrayLike, Workers
 from ..block import BlockRestorer, Observer
 from ..models.base import fidelity_of
-from ..noise.persistence import measure_persistence
-from ..refine import STAGES
+from ..noise.persistence import Persistence, measure_persistence
 from .blend import blended_error
 from .risk import RiskEstimator
-from .sample import sample_cells
+from .sample import sample_cells, series_axis
 from .search import best_near
 
 #: The weight that is tried first, and those above and below it in the order of trying.
@@ -60,7 +59,7 @@ def best_coupling(apart: BlockRestorer, data: ArrayLike, workers: Workers) -> Tr
     """
     # Noise that planes share, such as a camera's fixed pattern, does not average out.
     shared_noise = {
-        axis: measure_persistence(sample_stacks(apart.observer, data, axis, 6), axis)
+        axis: shared_along(apart.observer, data, axis)
         for axis in free_axes(apart.observer, data)
     }
 
@@ -79,6 +78,13 @@ def best_coupling(apart: BlockRestorer, data: ArrayLike, workers: Workers) -> Tr
     return worthwhile[0] if worthwhile else None
 
 
+def shared_along(observer: Observer, data: ArrayLike, axis: str) -> Persistence:
+    """The noise that the planes along T or Z have in common. In a series that is anatomy."""
+    if observer.channel.noise_of_series and axis == series_axis(data):
+        return Persistence()
+    return measure_persistence(sample_stacks(observer, data, axis, 6), axis)
+
+
 def sample_stacks(observer: Observer, data: ArrayLike, axis: str, count: int) -> list[Array]:
     """Cells of successive planes along T or Z, in photons; NaN if missing or saturated."""
     planes = data.swapaxes(0, 1) if axis == "T" else data
@@ -95,7 +101,7 @@ def _best_weight(
 ) -> Trial:
     """The trial with the best weight for one axis, while the `others` keep theirs."""
     # A weight of 0, rather than none, gives it the same cells and probes as the trials have.
-    uncoupled = _with_coupling(start, {**others, axis: 0.0})
+    uncoupled = with_coupling(start, {**others, axis: 0.0})
     uncoupled_risk = RiskEstimator(uncoupled, data, workers)
     typical_error = uncoupled_risk.typical_error(uncoupled.channel.model)
 
@@ -110,7 +116,7 @@ def _best_weight(
     search_fidelity = start.plan.model.fidelity is None and not start.refines
 
     def attempt(weight: float, near: BlockRestorer) -> Trial:
-        restorer = _with_coupling(near, {**others, axis: weight})
+        restorer = with_coupling(near, {**others, axis: weight})
         risk = uncoupled_risk.under(restorer)
         if search_fidelity:
             restorer = restorer.using(best_near(restorer, risk))
@@ -132,14 +138,13 @@ def _best_weight(
 
     if start.refines and best.saving < WORTH and not others:
         # Planes that flicker are no use to the pilot, yet are to the stages that span planes.
-        spanning = [name for name, s in STAGES.items() if s.needs_coupling and not s.slow]
-        with_spanning = relative_error(best.restorer, best.risk, *spanning)
+        with_spanning = relative_error(best.restorer, best.risk, "components")
         without = relative_error(uncoupled, uncoupled_risk, "wiener")
         return best._replace(saving=max(without - with_spanning, 0))
     return best
 
 
-def _with_coupling(restorer: BlockRestorer, weights: Mapping[str, float]) -> BlockRestorer:
+def with_coupling(restorer: BlockRestorer, weights: Mapping[str, float]) -> BlockRestorer:
     """The restorer with these weights, and a guess at the fidelity that suits them.
 
     Each further derivative smooths more, so the fidelity goes as sqrt(1 + 2 sum(weight^2)).

@@ -69,6 +69,8 @@ def describe_channel(
         doubt=found.doubt,
         curve=found.curve,
         standouts=standouts,
+        coils=found.coils,
+        noise_of_series=found.of_series,
     )
 
 

@@ -8,54 +8,61 @@ import numpy as np
 from .._errors import SettingError
 from .._types import Array, ArrayLike
 from ..noise import Noise, RicianNoise
-from ..noise.estimate import Calibration, estimate_camera
+from ..noise.estimate import Calibration, calibrate_camera, survey
 from ..noise.padding import Constants, find_padding, judge_constants
-from ..noise.rician import estimate_rician
-from .sample import sample_pairs, sample_planes
+from ..noise.rician import calibrate_rician
+from ..noise.series import with_series
+from .sample import sample_pairs, sample_planes, sample_series
 
 AnyNoise = Noise | RicianNoise | None
 
 
 @dataclass(frozen=True)
 class Sample:
-    """YX cells and pairs of them, with NaN for padding."""
+    """YX cells, pairs of them and whole series of them, with NaN for padding."""
 
     planes: list[Array]
     pairs: list[Array]
+    series: list[Array]
     #: Which constant values were found to be padding, rather than dark or saturated pixels.
     constants: Constants
 
     @classmethod
     def of(
-        cls, channels: Sequence[ArrayLike], padding: bool = True, pairs: bool = True
+        cls, channels: Sequence[ArrayLike], padding: bool = True, across: bool = True
     ) -> "Sample":
         """One sample, pooled over some TZYX channels.
 
-        `padding` says whether to look for any, and `pairs` whether to read those.
+        `padding` says whether to look for any, and `across` whether to read pairs and series.
         """
         planes = np.stack([plane for channel in channels for plane in sample_planes(channel)])
-        twos = [pair for channel in channels if pairs for pair in sample_pairs(channel)]
+        pairs = [pair for channel in channels if across for pair in sample_pairs(channel)]
+        series = [cell for channel in channels if across for cell in sample_series(channel)]
         if not padding:
-            return cls(list(planes), twos, Constants())
+            return cls(list(planes), pairs, series, Constants())
         constants = judge_constants(planes)
 
         def measured(cells: Array) -> Array:
             return np.where(find_padding(cells, constants), np.nan, cells)
 
-        return cls(list(measured(planes)), list(map(measured, twos)), constants)
+        pairs, series = ([measured(cell) for cell in cells] for cells in (pairs, series))
+        return cls(list(measured(planes)), pairs, series, constants)
 
     def noise(self, given: AnyNoise = None) -> Calibration:
         """The noise in the image's units: as `given`, with whatever that lacks measured."""
         if isinstance(given, Noise):
             return Calibration(given)
-        if given is None:
-            return estimate_camera(self.planes, self.pairs)
-        if min(np.fmin.reduce(plane, None, initial=0) for plane in self.planes) < 0:
+        if given and min(np.fmin.reduce(plane, None, initial=0) for plane in self.planes) < 0:
             raise SettingError(
                 "RicianNoise is for magnitude images, but this one has negative values.",
                 "noise",
             )
-        found = estimate_rician(self.planes, self.pairs)
+        seen = survey(self.planes, self.pairs)
+        seen = seen and with_series(seen, self.series, is_mri=bool(given))
+        if given is None:
+            return calibrate_camera(seen, self.planes)
+        found = calibrate_rician(seen, self.planes, given.coils)
         if given.sigma is None:
             return found
-        return Calibration(replace(found.noise, read_noise=given.sigma))
+        noise = replace(found.noise, read_noise=given.sigma)
+        return Calibration(noise, coils=found.coils, of_series=found.of_series)

@@ -184,11 +184,13 @@ def _variance_with_tails(restorer: BlockRestorer, seen: Observation) -> Array:
     Real noise has long tails, as from the noisy pixels of an sCMOS camera. A result follows
     those outliers first, and the probe must show what that costs.
     """
+    variance = restorer.photons.pixel_variance(seen)
+    if restorer.channel.noise_of_series:  # Its anatomy may be as fine as a pixel.
+        return np.asarray(variance, np.float32)
     data = fill(seen.photons).astype(float)
     mean, squares = (
         (9 * ndimage.uniform_filter(own, 3, axes=(-2, -1)) - own) / 8 for own in (data, data**2)
     )
-    variance = restorer.photons.pixel_variance(seen)
     usual = np.maximum(restorer.photons.variance(mean), variance)
     beyond = (data - mean) ** 2 - OUTLIER * np.maximum(usual, squares - mean**2)
     return np.asarray(variance + np.clip(beyond, 0, MOST_TAIL * usual), np.float32)

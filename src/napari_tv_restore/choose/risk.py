@@ -105,6 +105,7 @@ class RiskEstimator:
             for seed, seen in enumerate(self._seen)
         ]
         self._tried: dict[Model, Risk] = {}
+        self._blended: dict[tuple[Model, tuple[str, ...], float], Quadratic] = {}
         #: The noise's mean square.
         self.power = max(self._average([probe.power for probe in self._probes]), 0)
         self.pixels = max(sum(np.count_nonzero(self._counted(seen)) for seen in cells), 1)
@@ -148,15 +149,17 @@ class RiskEstimator:
 
     def quadratic(self, model: Model, stages: Sequence[str], strength: float = 1) -> Quadratic:
         """The error as a function of these stages' weights, from the one probe."""
+        if (asked := (model, tuple(stages), strength)) in self._blended:
+            return self._blended[asked]
         error, followed = self._risk(model)
-        asked = model, stages, strength
         each = self._workers.map(lambda cell, tick: cell.corrections(*asked, tick), self._cells)
         plain = dict(zip(self._cells, each, strict=True))
         rows = self._workers.map(
             lambda probe, tick: probe.stage_terms(*asked, plain[probe.cell], tick), self._probes
         )
         *products, with_residual, by_stage = np.average(rows, axis=0, weights=self._weights).T
-        return Quadratic(stages, error, followed, np.array(products), with_residual, by_stage)
+        terms = Quadratic(stages, error, followed, np.array(products), with_residual, by_stage)
+        return self._blended.setdefault(asked, terms)
 
     def lost_spots(self, model: Model) -> float:
         """How much of a tried model's residual is spots: the mean of `spots.excess` squared."""

@@ -9,6 +9,7 @@ import numpy as np
 
 from .._stack import as_float, is_lazy
 from .._types import Array, ArrayLike, Shape, Window
+from ..noise.redundancy import FEWEST_VOLUMES, SIDE
 
 #: Rounds of draws; further ones follow only if the first land on empty parts.
 ROUNDS = 4
@@ -18,6 +19,8 @@ NOISE_PIXELS, MOST_NOISE_CELLS = 2**21, 64
 NOISE_CELL = 256
 #: How many pairs of planes are read, if they are large and if they are small.
 FEWEST_PAIRS, MOST_PAIRS = 8, 10
+#: The cells that are read of a series: their volumes, rows and columns, and their number.
+SERIES_CELL, SERIES_CELLS = (64, 3 * SIDE, 3 * SIDE), 16
 
 
 def sample_cells(data: ArrayLike, cell: Shape, count: int) -> list[Array]:
@@ -88,10 +91,25 @@ def sample_pairs(data: ArrayLike) -> list[Array]:
     Their difference cancels the specimen, and leaves the noise. They are two apart where they
     can be, since the noise of adjacent planes may be shared.
     """
-    if data.shape[0] > 1:
-        data = data.transpose(1, 0, 2, 3)
-    if data.shape[1] == 1:
+    if (data := as_series(data)).shape[1] == 1:
         return []
     affordable = NOISE_PIXELS // 4 // math.prod(data.shape[2:])
     count = min(max(affordable, FEWEST_PAIRS), MOST_PAIRS)
     return [cell[[0, -1]] for cell in sample_cells(data, (3, NOISE_CELL, NOISE_CELL), count)]
+
+
+def sample_series(data: ArrayLike) -> list[Array]:
+    """VYX cells through the first frames, or else slices; none if those are too few."""
+    if (data := as_series(data)).shape[1] < FEWEST_VOLUMES:
+        return []
+    return sample_cells(data[:, : SERIES_CELL[0]], SERIES_CELL, SERIES_CELLS)
+
+
+def series_axis(data: ArrayLike) -> str:
+    """The axis of a TZYX channel that may be a series. A stack's one axis is often a guess."""
+    return "T" if data.shape[0] > 1 else "Z"
+
+
+def as_series(data: ArrayLike) -> ArrayLike:
+    """A TZYX channel with its `series_axis` second."""
+    return data.swapaxes(0, 1) if series_axis(data) == "T" else data

@@ -10,7 +10,7 @@ from functools import partial
 
 from .._errors import blaming
 from .._types import Array, ArrayLike, Workers
-from ..block import BlockRestorer
+from ..block import BlockRestorer, Observer
 from ..models.base import fidelity_of
 from ..noise import Noise
 from ..noise.standouts import Standouts
@@ -22,7 +22,9 @@ from .coupling import best_coupling
 from .levels import describe_channel, first_model
 from .measure import AnyNoise, Sample
 from .risk import RiskEstimator, all_but_standouts, standouts_quieter
+from .sample import series_axis
 from .search import best_model, best_near
+from .series import keeping_for, try_as_series
 
 #: The knee is the curvature beyond which a second solve smooths less. It lies at this share
 #: of the curvature that is typical for the specimen's structures.
@@ -45,7 +47,7 @@ def settle_channel(
     if data is None:
         return Channel(Noise(gain=0), first_model(plan), sigma=0.0, level=0.0, peak=0.0)
     psf, notes = (None, []) if kernel is None else _prepared(kernel, zoom, plan, data)
-    sample = Sample.of([data], plan.find_padding, pairs=not isinstance(given, Noise))
+    sample = Sample.of([data], plan.find_padding, across=not isinstance(given, Noise))
     found = sample.noise(given)
     channel = replace(describe_channel(sample, found, plan, given, psf), notes=tuple(notes))
 
@@ -90,12 +92,32 @@ def _choose_weights(
             restorer, data, workers, partial(standouts_quieter, restorer.photons)
         )
 
+    if not restorer.refines:
+        coupled = restorer.plan.couple and best_coupling(restorer, data, workers)
+        return coupled.restorer.channel if coupled else restorer.channel
+    series = try_as_series(restorer, data, misfit, workers) if restorer.plan.couple else None
+    if series and series.preferred:
+        channel = series.channel
+    else:
+        channel = _with_stages(restorer, risk, data, misfit, workers)
+        if series and series_axis(data) not in channel.coupling:  # The pilot saw no use in it.
+            channel = series.channel
+    return replace(channel, keeping=keeping_for(Observer(restorer.plan, channel), data))
+
+
+def _with_stages(
+    restorer: BlockRestorer,
+    risk: RiskEstimator,
+    data: ArrayLike,
+    misfit: float,
+    workers: Workers,
+) -> Channel:
+    """The restorer's channel, coupled as far as that helps, and with its second stages."""
+    asked = restorer.plan.model
     if restorer.plan.couple and (coupled := best_coupling(restorer, data, workers)):
         restorer, risk = coupled.restorer, coupled.risk
-        if restorer.refines and not asked.fidelity:  # Then it was only guessed at, so far.
+        if not asked.fidelity:  # Then it was only guessed at, so far.
             restorer = restorer.using(best_near(restorer, risk))
-    if not restorer.refines:
-        return restorer.channel
     is_coupled = bool(restorer.layout.coupled)
     model, weights = best_blend(asked, restorer.channel.model, risk, misfit, is_coupled)
     return replace(restorer.channel, model=model, stages=weights)

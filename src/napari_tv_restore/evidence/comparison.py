@@ -9,7 +9,6 @@ from scipy import fft
 from .._types import Array, Shape, Window
 from ..block import Observation, Observer
 from ..block.observation import as_planes, fill
-from ..noise.rician import mean_magnitude
 from ..solve.fourier import fast_shape, transfer_function
 
 #: The PSF's core holds all but this share of its squared values, on either side.
@@ -73,7 +72,7 @@ def compare(
             predicted = _blurred(as_planes(restored), channel.psf).reshape(restored.shape)
         if channel.rician:
             sigma = 1.0 if observed.uneven is None else observed.uneven**0.5
-            predicted = mean_magnitude(predicted, sigma).astype(np.float32)
+            predicted = photons.magnitude.mean(predicted, sigma).astype(np.float32)
         missing = ~(observed.photons < photons.ceiling)  # NaN, or saturated.
         if (own := observed.standing_out) is not None and own.mean() < LONE:
             missing |= own > 0

@@ -6,10 +6,11 @@ from ..models.base import fidelity_of, in_words, parameters
 from ..plan import Channel, Plan
 from ..psf import Optics
 from ..refine import STAGES
-from .words import number
+from .words import number, of_coils
 
 SURE = "Ramani, Blu and Unser, IEEE Trans. Image Process. 17, 1540, 2008"
 CAMERA = "Foi et al., IEEE Trans. Image Process. 17, 1737, 2008"
+COILS = "Constantinides, Atalar and McVeigh, Magn. Reson. Med. 38, 852, 1997"
 RICIAN = "Gudbjartsson and Patz, Magn. Reson. Med. 34, 910, 1995"
 REWEIGHTING = "Candès, Wakin and Boyd, J. Fourier Anal. Appl. 14, 877, 2008"
 DIFFRACTION = "Richards and Wolf, Proc. R. Soc. A 253, 358, 1959"
@@ -86,7 +87,12 @@ def _noise_model(plan: Plan, channels: list[Channel], reused: bool) -> Iterator[
         kind = f"Poisson-Gaussian ({CAMERA})" if channel.noise.gain else "Gaussian"
         if channel.curve:
             kind = "having a variance that is a smooth function of the brightness"
-        kinds.append(f"Rician ({RICIAN}), whose bias was removed" if channel.rician else kind)
+        if channel.rician:
+            kind = f"Rician ({RICIAN}), whose bias was removed"
+            if channel.coils != 1:
+                kind = f"the noncentral chi noise{of_coils(channel.coils)} ({COILS}), whose "
+                kind += "bias was removed"
+        kinds.append(kind)
     given = {channel.noise_given for channel in channels}
     source = "estimated from the image"
     if True in given:

@@ -68,8 +68,8 @@ def _calm_colour(patches: Patches) -> Array:
     return np.asarray(np.maximum(colour, LEAST / patches.bands.size.sum()))
 
 
-def modelled_noise(patches: Patches, photons: Photons) -> Array:
-    """The noise of a run's model, raised wherever the finest scales show more than that."""
+def modelled_noise(patches: Patches, photons: Photons, raised: bool = True) -> Array:
+    """The noise of a run's model, `raised` wherever the finest scales show more than that."""
     bands, noise, frequency = patches.bands, photons.noise, np.arange(SIDE) / (2 * SIDE)
     along_y, along_x = (
         1
@@ -78,7 +78,7 @@ def modelled_noise(patches: Patches, photons: Photons) -> Array:
     )
     colour = np.outer(along_y, along_x).clip(LEAST).ravel() @ bands.members / bands.size
     shown = bands.total(patches.raw, FINEST) / bands.total(colour, FINEST)
-    level = np.maximum(photons.variance(patches.brightness), shown)
+    level = np.maximum(photons.variance(patches.brightness), shown * raised)
     return MODEL_MARGIN * np.outer(level, colour)
 
 

@@ -85,7 +85,13 @@ class Outcome:
 
     @cached_property
     def noise(self) -> NoiseBounds:
-        return bound_noise(self.patches)
+        """In a series whose volumes showed the noise, finer grain than that is anatomy."""
+        bounds = bound_noise(self.patches)
+        if not self.channel.noise_of_series:
+            return bounds
+        most = self.channel.uneven.high if self.channel.uneven else 1
+        shown = most * modelled_noise(self.patches, self.observer.photons, raised=False)
+        return NoiseBounds(np.minimum(bounds.low, shown), bounds.high)
 
     @cached_property
     def most_noise(self) -> Array:

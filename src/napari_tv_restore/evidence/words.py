@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from .._stack import Stack
 from ..block import Observer
 from ..noise import Noise
+from ..refine import any_for_series
 
 SOURCES = {"image": "measured from the image", "user": "as given", "recipe": "from the recipe"}
 #: What each label stands for.
@@ -72,6 +73,8 @@ def about_values(observer: Observer, source: str) -> Iterator[str]:
     if uneven := channel.uneven:
         spread = (uneven.high / uneven.low) ** 0.5
         yield f"The noise varies {spread:.2g}-fold from place to place."
+    if channel.noise_of_series and source == "image":
+        yield "It was read from the redundancy of the series, so anatomy does not count."
     if channel.curve:
         yield "Its variance is no straight line of the brightness, so a curve was used."
     if standouts := channel.standouts:
@@ -82,8 +85,13 @@ def about_values(observer: Observer, source: str) -> Iterator[str]:
     chosen = "as given" if plan.model.fidelity else "chosen from the image"
     chosen = SOURCES[source] if source == "recipe" else chosen
     yield f"Strength: {plan.strength:.3g} x the smoothing {chosen}."
-    yield from ["The Rician bias was removed."] * channel.rician
+    if channel.rician:
+        yield f"The Rician bias{of_coils(channel.coils)} was removed."
     yield from channel.notes
+
+
+def of_coils(coils: float) -> str:
+    return f" of {coils:g} coils summed in squares" * (coils != 1)
 
 
 def percent(change: float) -> str:
@@ -127,6 +135,8 @@ def about_coupling(stack: Stack, observer: Observer, promising: str) -> Iterator
         else:
             used = "not used (weight 0), since they do not help"
         yield f"Neighbouring {names[axis]}: {used}."
+    if any_for_series(channel.stages):
+        yield "They are a series of one scene, so local principal components were used."
     shared = channel.persistence
     if (fixed := shared.pixels + shared.columns + shared.rows) > 0.03:
         share = fixed / (1 + shared.columns + shared.rows)

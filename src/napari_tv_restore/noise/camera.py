@@ -72,3 +72,11 @@ class Noise:
             for lags in (self.correlation_y, self.correlation_x)
         )
         return math.prod(max(gain, 0.5) for gain in gains)
+
+
+def pixels_as_one(*lags: tuple[float, ...]) -> float:
+    """How many pixels tell as much of a variance as one would of white noise.
+
+    That is the sum of the squared correlation over all lags, given those along each axis.
+    """
+    return math.prod(1 + 2 * sum(r * r for r in along) for along in lags)

@@ -15,7 +15,7 @@ from .levels import Points, measure_levels
 from .line import MAX_CLIPPED, Line, fit_line
 from .sparse import Pulses, count_pulses
 from .spectrum import Spectrum, fit_spectrum
-from .uneven import Unevenness, find_unevenness
+from .uneven import Expected, Unevenness, find_unevenness
 
 #: An estimate is in doubt if its relative standard error is above this,
 MOST_ERROR = 0.28
@@ -48,6 +48,10 @@ class Calibration:
     uneven: Unevenness | None = None
     #: The share of the noise's power that its correlations put at the wrong frequencies.
     misfit: float = 0.0
+    #: For magnitude MRI, how many coils were summed in squares.
+    coils: float = 1
+    #: Whether the redundancy of a series gave it, or bore it out.
+    of_series: bool = False
 
     def variance_at(self, values: Array) -> Array:
         return (self.curve or self.noise.variance)(values)
@@ -67,6 +71,14 @@ class Scale:
     span: float
     saturation: float | None
 
+    @property
+    def top(self) -> float:
+        """The scaled value from which a pixel is saturated."""
+        return np.inf if self.saturation is None else 1 - 1e-6
+
+    def scaled(self, values: Array) -> Array:
+        return ((values - self.low) / self.span).astype(np.float32, copy=False)
+
 
 @dataclass(frozen=True)
 class Survey:
@@ -81,6 +93,10 @@ class Survey:
     pulses: Pulses | None = None
     #: Whether the variance is held to the line.
     straight: bool = False
+    #: As in `Calibration`.
+    of_series: bool = False
+    #: Whether the blocks are the planes' own, rather than what a series leaves over.
+    holds_specimen: bool = True
 
     @cached_property
     def points(self) -> Points:
@@ -98,6 +114,10 @@ class Survey:
     def variance(self) -> Callable[[Array], Array]:
         return self.curve or self.line
 
+    def unevenness(self, expected: Expected) -> tuple[Unevenness, Array] | None:
+        """If the noise strays from this by place: how, and the ratio at each block."""
+        return find_unevenness(self.blocks, self.spectrum, expected, self.holds_specimen)
+
     def evened(self, ratio: Array) -> "Survey":
         """The same, had the variance at each block not been multiplied by its place."""
         ratio = (ratio / ratio.mean()).astype(np.float32)
@@ -114,7 +134,12 @@ def estimate_camera(planes: Sequence[Array], pairs: Sequence[Array] = ()) -> Cal
 
     Each of `pairs` is two planes of one place, from frames or slices that lie close.
     """
-    if (found := survey(planes, pairs)) is None:
+    return calibrate_camera(survey(planes, pairs), planes)
+
+
+def calibrate_camera(found: Survey | None, planes: Sequence[Array]) -> Calibration:
+    """The noise that a survey of these planes has found, and how it depends on place."""
+    if found is None:
         values = np.stack(planes)
         few = 0 < np.count_nonzero(values > np.fmin.reduce(values, None)) < 4 * SIZE**2
         return Calibration(Noise(gain=0), doubt=TOO_LITTLE if few else None)
@@ -132,7 +157,7 @@ def _unevenness(found: Survey, fitted: Survey) -> tuple[Unevenness, Array] | Non
     """How the blocks of one survey stray by place from the variance of another."""
     variance = fitted.variance(found.blocks.mean)
     expected = variance + 0.02 * variance.mean() + 1e-30
-    return find_unevenness(found.blocks, found.spectrum, lambda _: expected)
+    return found.unevenness(lambda _: expected)
 
 
 def survey(planes: Sequence[Array], pairs: Sequence[Array]) -> Survey | None:
@@ -142,12 +167,7 @@ def survey(planes: Sequence[Array], pairs: Sequence[Array]) -> Survey | None:
     if not high > low:
         return None
     scale = Scale(low, high - low, saturation_level(stack))
-    top = np.inf if scale.saturation is None else 1 - 1e-6
-
-    def scaled(values: Array) -> Array:
-        return ((values - low) / scale.span).astype(np.float32, copy=False)
-
-    levels = scaled(stack)
+    levels, top = scale.scaled(stack), scale.top
     some = np.unique(levels.ravel()[:: levels.size // FEW_PIXELS + 1])
     rounding = float(np.fmin.reduce(np.diff(some), initial=1)) ** 2 / 12
 
@@ -167,7 +187,7 @@ def survey(planes: Sequence[Array], pairs: Sequence[Array]) -> Survey | None:
     # A repeated frame shows no noise, though it has some.
     if not (pairs := [p for p in pairs if not np.array_equal(p[0], p[1], equal_nan=True)]):
         return alone
-    first, second = scaled(np.stack(pairs, axis=1))
+    first, second = scale.scaled(np.stack(pairs, axis=1))
     brighter, change = np.maximum(first, second), (first - second) * np.float32(0.5**0.5)
     levels = np.where(brighter >= top, brighter, (first + second) / 2)
     if (
@@ -233,10 +253,9 @@ def calibrate(found: Survey) -> Calibration:
     sure = points[relative_error <= max(0.25, relative_error.min())]
     curve = found.curve and found.curve.rescaled(low, span)
     measured = low + sure.brightness * span, sure.variance * span**2
-    misfit = found.spectrum.misfit
-    return Calibration(noise, *measured, line.error, doubt, curve, misfit=misfit).times(
-        _noise_share(found)
-    )
+    whole = Calibration(noise, *measured, line.error, doubt, curve)
+    whole = replace(whole, misfit=found.spectrum.misfit, of_series=found.of_series)
+    return whole.times(_noise_share(found))
 
 
 def _noise_share(found: Survey) -> float:

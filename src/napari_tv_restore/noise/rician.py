@@ -5,29 +5,39 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy import ndimage, special
+from scipy import ndimage
 
 from .._checks import check_number
 from .._types import Array
+from .blocks import orders
 from .camera import Noise
-from .estimate import Calibration, calibrate, survey
-from .uneven import find_unevenness
+from .estimate import Calibration, Survey, calibrate
+from .magnitude import Magnitude, air_mean, magnitude_of
 
-# The mean and variance of the magnitude for each true signal, in units of sigma.
-_SIGNAL = np.concatenate([np.linspace(0, 8, 401), np.geomspace(8.1, 1e4, 100)])
-_X = _SIGNAL**2 / 4
-_MEAN = np.sqrt(np.pi / 2) * ((1 + 2 * _X) * special.i0e(_X) + 2 * _X * special.i1e(_X))
-_VARIANCE = np.minimum(_SIGNAL**2 + 2 - _MEAN**2, 1)
-# Near 0 the mean hardly grows with the signal, so its exact inverse would turn what noise
-# is left into bright speckle. A straight toe bounds the slope.
-_BIAS = _MEAN - np.minimum(_SIGNAL, np.maximum(_MEAN - _MEAN[0], 0) * 3.2)
+MOST_COILS = 256
+#: The air is sought among the blocks that are at most so much brighter than the darkest, and
+#: must fill this share of them all.
+LIKE_DARKEST, LEAST_AIR = 1.25, 0.05
+#: Uneven noise may leave the air this share of the variance that the tissue would suggest.
+CALMEST_AIR = 0.2
+#: By how much the logarithm of its variance must be nearer to that of dim tissue.
+CLEARLY = 0.25
 
 
 @dataclass(frozen=True)
 class RicianNoise:
     """value = |signal + N(0, sigma ** 2) + i N(0, sigma ** 2)|, as from one coil.
 
-    `restore` removes its upward bias. With `sigma=None` it is estimated from the image.
+    Several coils are summed in squares, which raises the noise floor to about
+    sigma * sqrt(2 * coils). `restore` removes that upward bias.
+
+    Parameters
+    ----------
+    sigma
+        The noise of each coil's real and imaginary part. By default it is measured.
+    coils
+        How many were summed in squares; coils that share their noise count for less than
+        one each. By default it is measured in the air, or else taken to be 1.
 
     Examples
     --------
@@ -36,57 +46,46 @@ class RicianNoise:
     """
 
     sigma: float | None = None
+    coils: float | None = None
 
     def __post_init__(self) -> None:
         if self.sigma is not None:
             object.__setattr__(self, "sigma", check_number("sigma", self.sigma, 0))
+        if self.coils is not None:
+            object.__setattr__(self, "coils", check_coils(self.coils))
 
     def variance(self, values: ArrayLike) -> Array:
         """The variance of pixels whose expected magnitudes are given."""
         if self.sigma is None:
             raise ValueError("The variance needs a sigma; `restore` estimates one.")
-        return self.sigma**2 * variance_share(np.asarray(values, np.float64), self.sigma or 1)
+        law, values = magnitude_of(self.coils or 1), np.asarray(values, np.float64)
+        return self.sigma**2 * law.variance_share(values, self.sigma or 1)
 
 
-def variance_share(magnitude: Array, sigma: Array | float) -> Array:
-    """The variance at these expected magnitudes, over sigma squared."""
-    return np.asarray(np.interp(magnitude / sigma, _MEAN, _VARIANCE))
+def check_coils(coils: object) -> float:
+    """The count as a number, which is whole if it can be."""
+    count = check_number("coils", coils, 1, MOST_COILS)
+    return int(count) if count.is_integer() else count
 
 
-def mean_magnitude(signal: Array, sigma: Array | float) -> Array:
-    return np.asarray(signal + sigma * np.interp(signal / sigma, _SIGNAL, _MEAN - _SIGNAL))
+def calibrate_rician(
+    found: Survey | None, planes: Sequence[Array], coils: float | None
+) -> Calibration:
+    """The Gaussian noise under magnitude images: sigma, its correlation, and the coils.
 
-
-def remove_bias(magnitude: Array, sigma: Array | float) -> Array:
-    """The signal whose mean magnitude this is."""
-    bias = sigma * np.interp(magnitude / sigma, _MEAN, _BIAS)
-    return np.maximum(magnitude - bias, 0).astype(np.float32)
-
-
-def estimate_rician(planes: Sequence[Array], pairs: Sequence[Array] = ()) -> Calibration:
-    """The Gaussian noise under magnitude images: sigma, and its correlation.
-
-    It is read from flat blocks at every brightness, so it needs no background.
+    Sigma is read from flat blocks at every brightness, so it needs no background.
     """
-    if (found := survey(planes, pairs)) is None:
-        return Calibration(Noise(gain=0))
-    camera, span = calibrate(found), found.scale.span
-    # A block that mixes air and tissue has less variance than its mean would suggest, so
-    # the brighter half is asked.
-    points = found.points[found.points.brightness >= np.median(found.points.brightness)]
-    brightness, variance = found.scale.low + span * points.brightness, span**2 * points.variance
-    precision = (points.variance / points.error) ** 2 + 1e-30
-    sigma = 1e-30
-    for _ in range(20):
-        each = variance / variance_share(brightness, sigma)
-        median = float(np.quantile(each, 0.5, weights=precision, method="inverted_cdf"))
-        sigma = median**0.5 + 1e-30
+    if found is None:
+        return Calibration(Noise(gain=0), coils=coils or 1)
+    coils = coils or _count_coils(found)
+    law, span = magnitude_of(coils), found.scale.span
+    camera, sigma = calibrate(found), _from_tissue(found, law)
 
     def expected(ratio: Array | float) -> Array:
         mean = found.scale.low + span * found.blocks.mean
-        return (sigma / span) ** 2 * variance_share(mean, sigma * ratio**0.5)
+        return (sigma / span) ** 2 * law.variance_share(mean, sigma * ratio**0.5)
 
-    if placed := find_unevenness(found.blocks, found.spectrum, expected):
+    if placed := found.unevenness(expected):
         uneven, mean = placed[0], float(placed[1].mean())
         camera = replace(
             calibrate(found.evened(placed[1])),
@@ -94,15 +93,68 @@ def estimate_rician(planes: Sequence[Array], pairs: Sequence[Array] = ()) -> Cal
         )
         sigma *= mean**0.5
     else:
-        sigma = _from_air(np.stack(planes), sigma)
+        sigma = _from_air(np.stack(planes), sigma, float(air_mean(coils)))
     lags = camera.noise.correlation_y, camera.noise.correlation_x
-    return replace(camera, noise=Noise(0, 0, sigma, *lags), curve=None)
+    return replace(camera, noise=Noise(0, 0, sigma, *lags), curve=None, coils=coils)
 
 
-def _from_air(planes: Array, sigma: float) -> float:
-    """The mean of the air gives sigma far more precisely, and its bias depends on that."""
+def _from_tissue(found: Survey, law: Magnitude) -> float:
+    """Sigma, from the brighter half of the levels.
+
+    A block that mixes air and tissue has less variance than its mean would suggest.
+    """
+    points = found.points[found.points.brightness >= np.median(found.points.brightness)]
+    brightness = found.scale.low + found.scale.span * points.brightness
+    variance = found.scale.span**2 * points.variance
+    precision = (points.variance / points.error) ** 2 + 1e-30
+    sigma = 1e-30
+    for _ in range(20):
+        each = variance / law.variance_share(brightness, sigma)
+        median = float(np.quantile(each, 0.5, weights=precision, method="inverted_cdf"))
+        sigma = median**0.5 + 1e-30
+    return sigma
+
+
+def _count_coils(found: Survey) -> int:
+    """From the air, whose squared mean is about 4 times the count in variances; else 1.
+
+    That holds whatever the noise is at that place.
+    """
+    blocks, detail = found.blocks, orders(found.blocks.shape) > 2
+    if not detail.any():
+        return 1
+    mean = found.scale.low / found.scale.span + blocks.mean
+    variance = blocks.energy[:, detail].sum(axis=1) / found.spectrum.shape[detail].sum()
+    darkest = np.quantile(mean, LEAST_AIR / 2)
+    air = (mean <= LIKE_DARKEST * darkest) & blocks.calm & (variance > 0)
+    if air.mean() < LEAST_AIR:
+        return 1
+    counts = np.arange(1, MOST_COILS + 1)
+    by_law = 2 * counts / air_mean(counts) ** 2 - 1
+    shown = np.mean(np.minimum(variance[air] / mean[air] ** 2, 1))
+    count = int(counts[np.argmin(np.abs(np.log(by_law / shown)))])
+
+    def over_expected(coils: int) -> float:
+        """The air's variance over that which the brighter levels imply for so many coils."""
+        law = magnitude_of(coils)
+        sigma = _from_tissue(found, law) / found.scale.span
+        return float(
+            variance[air].mean() / law.variance_share(mean[air], sigma).mean() / sigma**2
+        )
+
+    # It may be dim tissue under one coil instead, which has twice the variance of air.
+    as_air, as_tissue = over_expected(count), over_expected(1)
+    is_tissue = abs(np.log(as_tissue)) + CLEARLY < abs(np.log(as_air))
+    return 1 if is_tissue or as_air < CALMEST_AIR else count
+
+
+def _from_air(planes: Array, sigma: float, floor: float) -> float:
+    """The mean of the air gives sigma far more precisely, and its bias depends on that.
+
+    That mean is `floor` times sigma.
+    """
     means = ndimage.uniform_filter(np.nan_to_num(planes), (1, 9, 9))[:, ::4, ::4]
-    air = means[np.abs(means / (_MEAN[0] * sigma) - 1) < 0.25]
-    if air.size > 0.1 * means.size and abs(np.median(air) / _MEAN[0] / sigma - 1) < 0.15:
-        return float(np.median(air) / _MEAN[0])
+    air = means[np.abs(means / (floor * sigma) - 1) < 0.25]
+    if air.size > 0.1 * means.size and abs(np.median(air) / floor / sigma - 1) < 0.15:
+        return float(np.median(air) / floor)
     return sigma

@@ -16,8 +16,9 @@ from .spectrum import Spectrum
 
 #: The Gaussian width of a map, in pixels.
 WIDTH = 9.0
-#: The noisiest quarter of the flat places must have this many times the calmest's variance.
-CONTRAST = 1.7
+#: The noisiest quarter of the flat places must have this many times the calmest's variance. Less
+#: will do if there is no anatomy that could be taken for noise.
+CONTRAST, CONTRAST_OF_NOISE_ALONE = 1.7, 1.4
 #: No instrument's variance ranges further than this; a clean picture's texture does.
 WIDEST = 50.0
 LEAST_BLOCKS = 40
@@ -64,7 +65,7 @@ class Unevenness:
 
 
 def find_unevenness(
-    blocks: Blocks, spectrum: Spectrum, expected: Expected
+    blocks: Blocks, spectrum: Spectrum, expected: Expected, holds_specimen: bool
 ) -> tuple[Unevenness, Array] | None:
     """If the noise depends on place: how, and the ratio at each block."""
     order, shape = orders(blocks.shape), spectrum.shape
@@ -95,11 +96,13 @@ def find_unevenness(
     if blocks.share * known.sum() < LEAST_BLOCKS:
         return None
     quarters = np.array_split(own[known][np.argsort(beside[known], kind="stable")], 4)
-    if np.median(quarters[-1]) < CONTRAST * np.median(quarters[0]):
+    contrast = CONTRAST if holds_specimen else CONTRAST_OF_NOISE_ALONE
+    if np.median(quarters[-1]) < contrast * np.median(quarters[0]):
         return None
     low, high = np.quantile(ratio[known], [0.01, 0.99]) * (0.8, 1.25)
-    if high > WIDEST * low:
+    if holds_specimen and high > WIDEST * low:
         return None
+    low = max(low, high / WIDEST)
     step = 1 + (max(spectrum.lags_y[:1] + spectrum.lags_x[:1], default=0) > SMOOTH)
     return Unevenness(low, high, _response(shape, step), step), ratio
 

@@ -16,6 +16,7 @@ from ..noise.standouts import Standouts
 from ..noise.uneven import Unevenness
 from ..psf import Optics
 from ..psf.prepare import check_kernel
+from ..refine import Keeping
 from .values import Channel, Plan
 
 FORMAT = "napari-tv-restore recipe"
@@ -23,7 +24,13 @@ VERSION = 3
 #: What each earlier version meant by having no such entries.
 IMPLIED = {1: {"find_padding": False, "data_bounds": False}, 2: {}}
 #: The records that a channel may lack.
-OPTIONAL = {"uneven": Unevenness, "optics": Optics, "curve": Curve, "standouts": Standouts}
+OPTIONAL = {
+    "uneven": Unevenness,
+    "optics": Optics,
+    "curve": Curve,
+    "standouts": Standouts,
+    "keeping": Keeping,
+}
 Kind = TypeVar("Kind", bound=Plan)
 
 

@@ -11,10 +11,11 @@ from ..noise import Noise
 from ..noise.curve import Curve
 from ..noise.padding import Constants
 from ..noise.persistence import Persistence
+from ..noise.rician import check_coils
 from ..noise.standouts import Standouts
 from ..noise.uneven import Unevenness
 from ..psf import Optics
-from ..refine import STAGES
+from ..refine import STAGES, Keeping
 
 BOUNDARIES = ("open", "reflect", "periodic")
 DEFAULT_MEMORY = 2e9
@@ -60,6 +61,13 @@ class Channel:
     curve: Curve | None = None
     #: The small parts that are smoothed by a strength of their own, if there are any.
     standouts: Standouts | None = None
+    #: If `rician`, how many coils were summed in squares.
+    coils: float = 1
+    #: Whether the planes are the volumes of a series, whose redundancy shows the noise.
+    noise_of_series: bool = False
+    #: How closely each plane is held to its own data afterwards. With None, planes apart are
+    #: not, and coupled ones by the defaults.
+    keeping: Keeping | None = None
 
     def __post_init__(self) -> None:
         check_number("A channel's fidelity", self.model.fidelity)
@@ -68,6 +76,7 @@ class Channel:
         check_number("level", self.level)
         check_number("peak", self.peak)
         check_number("floor", self.floor or 0)
+        check_coils(self.coils)
         if self.knee is not None:
             check_number("knee", self.knee, 0, above=True)
             if self.psf is None or not isinstance(self.model, Auto):

@@ -27,15 +27,15 @@ class Pass(NamedTuple):
     #: The factor on N in the Wiener filter S / (S + factor * N). A second one repeats the
     #: filter, with S from the first result.
     noise_shares: tuple[float, ...]
+    #: A penalty on differences between frames, as a share of the noise's variance. Weak
+    #: components then become smooth cosines, rather than follow the noise left in the guide.
+    smooth: float = 0.3
 
 
 #: The first finds detail that the pilot lost, and the second cleans up after it.
 PASSES = (Pass(32, (4, 24, 24), (0.5, 2.0)), Pass(24, (4, 12, 12), (1.1,)))
 FINE = (Pass(16, (4, 8, 8), (1.1,)),)
-#: A penalty on differences between frames, as a share of the noise's variance. Weak components
-#: then become smooth cosines, rather than follow the noise that is left in the pilot.
-SMOOTH = 0.3
-#: One with less than this share of the noise's power would come to nothing, and is left out.
+#: A component with under this share of the noise's power comes to nothing, and is left out.
 WEAK = 0.002
 
 
@@ -86,7 +86,7 @@ def _filter(draft: Draft, clean: Array, how: Pass) -> Array:
         )
         variance = variance @ taper.ravel()  # Of each frame of each window.
         mean_variance = variance.mean(axis=1)
-        basis = _principal_components(guide, mean_variance)
+        basis = _principal_components(guide, how.smooth * mean_variance)
         guide, data = basis @ guide, basis @ data
         used = np.einsum("wkp,wkp->wk", guide, guide) > WEAK * mean_variance[:, None]
         used[:, -1] = True  # The strongest.
@@ -99,14 +99,13 @@ def _filter(draft: Draft, clean: Array, how: Pass) -> Array:
     return np.asarray(draft.background + windows.cropped(total))
 
 
-def _principal_components(guide: Array, variance: Array) -> Array:
+def _principal_components(guide: Array, penalty: Array) -> Array:
     """For each window, an orthonormal basis in time: a row for each component, weakest first.
 
     They are the eigenvectors of the covariance between frames, less a penalty on roughness.
     """
     differences = np.diff(np.eye(guide.shape[1], dtype=np.float32), axis=0)
-    roughness = SMOOTH * differences.T @ differences
-    covariance = guide @ guide.mT - variance[:, None, None] * roughness
+    covariance = guide @ guide.mT - penalty[:, None, None] * (differences.T @ differences)
     return np.asarray(np.linalg.eigh(covariance).eigenvectors.mT.copy())
 
 
@@ -129,6 +128,7 @@ STAGE = Stage(
     run=lambda draft, tick, pilot: components(draft, pilot, tick),
     cost=1.0,
     needs_coupling=True,
+    gives_way=True,
     least_saving=0.06,
 )
 FINE_STAGE = Stage(

@@ -47,6 +47,7 @@ def with_lost_spots(draft: Draft, _: Tick, refitted: Array) -> Array:
 # Its weight is 0 or 1, which `choose.blend` decides by counting such spots.
 STAGE = Stage(
     name="spots",
+    gives_way=True,
     in_words="recovery of faint spots from the residual",
     run=with_lost_spots,
     builds_on=("refit",),

@@ -35,6 +35,10 @@ class Stage:
     slow: bool = False
     #: Whether it is offered only where neighbouring planes are coupled.
     needs_coupling: bool = False
+    #: Whether it needs every volume of a series at once, in the sample and in each block.
+    for_series: bool = False
+    #: Whether, in `Auto`, the stages for a series take its place.
+    gives_way: bool = False
     #: The weight that it keeps where the sample says nothing, and how firmly: a weight that is
     #: 1 away must gain this many times the least difference in risk that the sample can show.
     usual_weight: float = 0.0

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 
-from . import coarse, components, non_local, refit, spots, wiener
+from . import coarse, components, local_pca, non_local, refit, spots, wiener
 
 #: By their names in recipes.
 STAGES = {
@@ -15,21 +15,29 @@ STAGES = {
         coarse.STAGE,
         components.STAGE,
         components.FINE_STAGE,
+        local_pca.STAGE,
+        local_pca.GUIDED_STAGE,
     )
 }
 
 
-def stages_for(*, slow: bool, coupled: bool = False) -> tuple[str, ...]:
+def stages_for(*, slow: bool, coupled: bool = False, series: bool = False) -> tuple[str, ...]:
     """The names of those that are worth weighing: for `NonLocal` if `slow`, else for `Auto`."""
     return tuple(
         name
         for name, stage in STAGES.items()
-        if (slow or not stage.slow) and (coupled or not stage.needs_coupling)
+        if (slow or not stage.slow)
+        and (coupled or not stage.needs_coupling)
+        and ((slow or not stage.gives_way) if series else not stage.for_series)
     )
 
 
 def any_slow(names: Iterable[str]) -> bool:
     return any(STAGES[name].slow for name in names)
+
+
+def any_for_series(names: Iterable[str]) -> bool:
+    return any(STAGES[name].for_series for name in names)
 
 
 def reach(names: Iterable[str]) -> int:

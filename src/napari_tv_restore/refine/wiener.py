@@ -70,5 +70,6 @@ STAGE = Stage(
     # Refitted plane by plane, a coupled pilot would be too noisy a guide.
     coupled_builds_on=(PILOT,),
     cost=0.5,
+    gives_way=True,
     least_saving=0.025,
 )

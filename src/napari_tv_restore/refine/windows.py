@@ -40,17 +40,28 @@ def _overlapping(length: int, origin: int, size: int) -> Cuts:
     return Cuts((before, after), taper, np.arange(0, before + length, hop))
 
 
-class Windows:
-    """Those of one draft. Taking them and adding them up again gives the block back."""
+def _moved_inside(cuts: Cuts, length: int) -> Cuts:
+    """The same windows, with those that stick out of the block pushed back into it."""
+    starts = np.unique(np.clip(cuts.starts - cuts.margins[0], 0, length - len(cuts.taper)))
+    return Cuts((0, 0), cuts.taper, starts)
 
-    def __init__(self, draft: Draft, sizes: Shape) -> None:
+
+class Windows:
+    """Those of one draft. Taking them and adding them up again gives the block back.
+
+    If they are kept `inside` the block, it needs no padding, but the sum is too high near
+    its edges.
+    """
+
+    def __init__(self, draft: Draft, sizes: Shape, inside: bool = False) -> None:
         self._draft, cuts = draft, []
         for axis, size in enumerate(sizes):
             length, in_plane = draft.grid.shape[axis], axis >= len(sizes) - 2
-            if size == 1 or (length <= size and not in_plane):
+            if size == 1 or (length <= size and (inside or not in_plane)):
                 cuts.append(_side_by_side(length, size))
             else:
-                cuts.append(_overlapping(length, draft.origin[axis], size))
+                along = _overlapping(length, draft.origin[axis], size)
+                cuts.append(_moved_inside(along, length) if inside else along)
         self._margins, self._tapers, starts = zip(*cuts, strict=True)
         #: What each window is multiplied by, once on the way out and once on the way back.
         self.taper = reduce(np.multiply.outer, self._tapers)

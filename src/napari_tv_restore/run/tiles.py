@@ -15,6 +15,7 @@ from .. import refine
 from .._machine import machine_memory
 from .._types import Array, Shape
 from ..block import BlockRestorer
+from ..block.tuning import SERIES_VOLUMES
 from ..noise.uneven import WIDTH
 from ..solve.primal_dual import PrimalDual
 from .memory import FILLED, room
@@ -23,6 +24,8 @@ from .memory import FILLED, room
 CHEAP_OVERLAP = 1.3
 #: The most planes of a block along a coupled axis, and in all if it is TZYX.
 WINDOW, PLANES = 64, 512
+#: A series keeps its volumes together instead, with so many slices of them.
+SERIES_SLICES = 18
 #: The share of them over which it fades into the next block.
 FADE = 1 / 8
 #: A budget falls in steps, so that a slight change in the free memory seldom changes the cut.
@@ -110,8 +113,12 @@ def _best_cut(restorer: BlockRestorer, shape: Shape, memory: float) -> Tiling:
 
 def _windows(restorer: BlockRestorer, shape: Shape) -> dict[int, int]:
     """The most planes of a block along each coupled axis."""
+    is_series = refine.any_for_series(restorer.channel.stages)
     if len(shape) == 3:
-        return dict.fromkeys(restorer.layout.coupled, WINDOW)
+        return dict.fromkeys(restorer.layout.coupled, SERIES_VOLUMES if is_series else WINDOW)
+    if is_series:
+        slices = {} if restorer.plan.volume else {1: SERIES_SLICES}
+        return {0: SERIES_VOLUMES, **slices}
     if restorer.plan.volume:
         return {0: min(max(PLANES // shape[1], 20), WINDOW)}
     # A specimen stays the same for longer in time than in depth.

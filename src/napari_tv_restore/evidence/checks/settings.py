@@ -8,7 +8,6 @@ from scipy import ndimage
 from ...block.observation import as_planes, fill
 from ...noise.blocks import measure_blocks, orders
 from ...noise.estimate import estimate_camera
-from ...noise.rician import variance_share
 from ..answers import PASSED, TOO_SMALL, Answer, failed, not_made
 from ..outcome import Outcome
 
@@ -69,8 +68,8 @@ def rician_fits(outcome: Outcome) -> Answer:
         return not_made("the image has no light")
     lost = 1 - restored[measured].sum(dtype=float) / (raw[measured].sum(dtype=float) or 1)
     dark = measured & (local_mean <= np.quantile(local_mean[measured], 0.25))
-    sigma = outcome.channel.noise.read_noise
-    expected = sigma**2 * variance_share(local_mean[dark], sigma).mean()
+    sigma, law = outcome.channel.noise.read_noise, outcome.observer.photons.magnitude
+    expected = sigma**2 * law.variance_share(local_mean[dark], sigma).mean()
     if lost > MUCH_LIGHT and np.var((raw - local_mean)[dark]) < CALM_AIR * expected:
         return failed(
             f"Noise is set to MRI (Rician), which does not fit the dark parts, and {lost:.0%} "
@@ -92,9 +91,9 @@ def air_is_dark(outcome: Outcome) -> Answer:
     if not (is_air and dark > FLOOR * sigma):
         return PASSED
     return failed(
-        f"The even background stays at {dark:.3g}, where the air of a one-coil scan would be "
-        "near 0; if several coils were summed in squares, dim tissue is still too bright, and "
-        "if this is no MRI, have the noise measured from the image."
+        f"The even background stays at {dark:.3g}, where air would be near 0; if more than "
+        f"{outcome.channel.coils:g} coil(s) were summed in squares, give their number, and if "
+        "this is no MRI, have the noise measured from the image."
     )
 
 

@@ -98,7 +98,9 @@ def _blur(options: Options) -> Iterator[str]:
 
 def _noise(noise: Noise | RicianNoise | None) -> str:
     if isinstance(noise, RicianNoise):
-        return "MRI (Rician) noise" + (f" of sigma {noise.sigma:g}" if noise.sigma else "")
+        sigma = f" of sigma {noise.sigma:g}" if noise.sigma else ""
+        coils = f" from {noise.coils:g} coil(s)" if noise.coils else ""
+        return f"MRI (Rician) noise{sigma}{coils}"
     if noise is None:
         return "noise from the image"
     if noise == Noise():

@@ -1,0 +1,103 @@
+"""Treat a stack as a series, if its planes show one scene in changing contrast.
+
+That is diffusion MRI, a train of echoes, or the bins of a fluorescence lifetime. A model is
+fitted to such planes afterwards, so what matters is how they differ.
+"""
+
+from dataclasses import replace
+from functools import reduce
+from operator import and_
+from typing import NamedTuple
+
+import numpy as np
+from scipy import ndimage
+
+from .._types import Array, ArrayLike, Workers
+from ..block import BlockRestorer, Observer
+from ..noise.series import contrast_changes
+from ..plan import Channel
+from ..refine import Keeping, any_for_series, stages_for
+from .blend import best_blend, blended_error
+from .coupling import LIKELIEST, WORTH, free_axes, shared_along, with_coupling
+from .risk import RiskEstimator
+from .sample import sample_series, series_axis
+
+#: The pilot's weight along a series. It is low, so that the volumes keep their differences.
+BETWEEN_VOLUMES = 0.2
+#: How closely each plane is held to its own data. In a movie, for flashes and voltage spikes.
+#: The stages of a series keep whatever change stands out, so it needs neither.
+IN_A_MOVIE = Keeping(flashes=4.5, transients=(6.0, 15.0), light=30.0)
+IN_A_SERIES = Keeping(flashes=None, light=30.0)
+#: The late bins of a decay have so few photons that any smoothing evens them out. Coupled, they
+#: keep their light by the levels of the scene. Apart, they must keep it nearly where it fell.
+DECAY_APART = Keeping(flashes=None, light=2.5)
+#: In a decay, the brightest quarter of the planes has this many times the variance of the
+#: dimmest, and the pictures of the two halves, in Gaussians of so many pixels, correlate so well.
+DECAY, SCENE_WIDTH, SAME_SCENE = 4.0, 2.0, 0.7
+
+
+def keeping_for(observer: Observer, data: ArrayLike) -> Keeping | None:
+    """That of a channel whose coupling and stages are settled."""
+    decays = _is_decay(observer, sample_series(data))
+    if not observer.layout.coupled:
+        return DECAY_APART if decays else None
+    usual = IN_A_SERIES if any_for_series(observer.channel.stages) else IN_A_MOVIE
+    return replace(usual, by_level=decays)
+
+
+def _is_decay(observer: Observer, cells: list[Array]) -> bool:
+    """Whether these VYX cells show one scene, in some planes with far fewer photons."""
+    if not cells:
+        return False
+    photons = np.stack([observer.photons.to_photons(cell) for cell in cells], axis=1)
+    photons = np.nan_to_num(photons)
+    light = photons.mean(axis=(1, 2, 3))
+    dimmest, brightest = observer.photons.variance(np.quantile(light, (0.25, 0.95)))
+    if observer.channel.rician or brightest < DECAY * dimmest:
+        return False
+    is_dim = light < light.mean()
+    dim, bright = (
+        ndimage.gaussian_filter(photons[half].sum(axis=0), SCENE_WIDTH, axes=(1, 2)).ravel()
+        for half in (is_dim, ~is_dim)
+    )
+    return bool(dim.std() and np.corrcoef(dim, bright)[0, 1] > SAME_SCENE)
+
+
+class SeriesTrial(NamedTuple):
+    #: With the stages of a series.
+    channel: Channel
+    #: Whether those are to be preferred to the stages of a movie.
+    preferred: bool
+
+
+def try_as_series(
+    apart: BlockRestorer, data: ArrayLike, misfit: float, workers: Workers
+) -> SeriesTrial | None:
+    """None if the channel is no series, or the stages of one save little.
+
+    `apart` has the best model for planes by themselves, and `misfit` is that of the noise.
+    """
+    observer, axes, cells = apart.observer, free_axes(apart.observer, data), sample_series(data)
+    if not cells or series_axis(data) not in axes:
+        return None
+    if not ((changes := contrast_changes(cells)) or apart.channel.rician):
+        return None
+    # These stages owe next to nothing to the pilot, so its coupling is not searched for.
+    weights = dict.fromkeys(axes, LIKELIEST) | {series_axis(data): BETWEEN_VOLUMES}
+    shared = reduce(and_, (shared_along(observer, data, axis) for axis in axes))
+    start = replace(apart.channel, persistence=shared, stages={"local_pca": 1.0})
+    series = with_coupling(BlockRestorer(apart.plan, start), weights)
+
+    risk, pilot = RiskEstimator(series, data, workers), series.channel.model
+    as_series, as_movie = (
+        blended_error(pilot, stages_for(slow=False, coupled=True, series=own), risk)
+        for own in (True, False)
+    )
+    if blended_error(pilot, ["refit"], risk) - as_series < WORTH * risk.typical_error(pilot):
+        return None
+    model, stages = best_blend(apart.plan.model, pilot, risk, misfit, True, series=True)
+    channel = replace(series.channel, model=model, stages=stages)
+    # A movie's stages smooth from volume to volume, which would bias a fit to an MRI series.
+    is_mri_series = apart.channel.rician and changes and series_axis(data) == "T"
+    preferred = is_mri_series or as_series < as_movie
+    return SeriesTrial(channel, preferred) if any_for_series(stages) else None
