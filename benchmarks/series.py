@@ -3,13 +3,13 @@
 import shutil
 import subprocess
 import tempfile
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
+from functools import partial
 from pathlib import Path
 
 import nibabel
 import numpy as np
 import tifffile
-from scipy import ndimage
 
 from napari_tv_restore import RicianNoise, io, restore
 
@@ -64,7 +64,62 @@ def real(data: Path) -> Iterator[list[object]]:
         raw, series, body, sigma = with_noise(data, name)
         ours = restore(raw, axes="TZYX", couple=True)
         before, theirs, after = (
-            10 * np.log10(np.mean((image - series) ** 2))
+            10 * np.log10(np.mean((image - series)[:, body] ** 2))
             for image in (raw, dwidenoise(raw)[0], ours.image)
         )
-        yield [name, before - theirs, before - after, theirs - after]
+        # The series has noise of its own, which is measured on it as it came.
+        own = restore(series, axes="TZYX").noise_map
+        known = np.sqrt(sigma**2 + np.mean(own[:, body] ** 2))
+        found = np.sqrt(np.mean(ours.noise_map[:, body] ** 2))
+        yield [name, before - theirs, before - after, theirs - after, found / known]
+
+
+def fits(data: Path) -> Iterator[list[object]]:
+    """With Rician noise, at a signal-to-noise ratio of the first volume."""
+    for name, phantom, snr in [
+        ("rough tensors", fitting.tensors(data, 0), 20),
+        ("smooth tensors", fitting.tensors(data, 1), 20),
+        ("smooth tensors", fitting.tensors(data, 1), 10),
+        ("rough echoes", fitting.echoes(data, 0.1), 20),
+    ]:
+        series, body, fit = phantom
+        raw = fitting.magnitude(series, np.median(series[0, body]) / snr)
+        ours = restore(raw, axes="TZYX", noise=RicianNoise(), couple=True).image
+        truth, *found = (fit(a[:, body]) for a in (series, raw, dwidenoise(raw)[0], ours))
+        for key, right in truth.items():
+            errors = [own[key] - right for own in found]
+            cells = (
+                f"{np.mean(e**2) ** 0.5:.3g}, {e.mean() / right.mean():+.1%}" for e in errors
+            )
+            yield [f"{name}, SNR {snr}", key, *cells]
+
+
+def lifetimes(data: Path) -> Iterator[list[object]]:
+    counts = tifffile.imread(data / "series" / "flim.tif")
+    restored = (restore(counts, couple=couple).image for couple in (False, True))
+    raw, *found = fitting.lifetimes(counts, [counts, *restored])
+    for name, own in zip(("apart", "coupled"), found, strict=True):
+        yield [name, *(f"{change:+.1%}" for change in own / raw - 1)]
+
+
+def cost(data: Path) -> Iterator[list[object]]:
+    series, body, _ = fitting.tensors(data, 0, slice(1, 31))
+    sigma, half = np.median(series[0, body]) / 20, series[..., 8:104, 8:104]
+    raw = fitting.magnitude(np.hstack([half, half[:, ::-1]]), sigma).astype(np.float32)
+    run = partial(restore, axes="TZYX", noise=RicianNoise(), couple=True)
+    run(raw[:, 20:24, 24:72, 24:72])  # So that the kernels are compiled.
+    ours, theirs = timed(run, raw)[1], dwidenoise(raw)[1]
+    yield [" x ".join(map(str, raw.shape[::-1])), theirs, ours, ours / theirs]
+
+
+PARTS = {
+    "real": (real, ["dB gained", "dwidenoise", "ours", "lead", "our sigma over the known"]),
+    "fits": (fits, ["RMS error, bias", "of", "raw", "dwidenoise", "ours"]),
+    "lifetimes": (lifetimes, ["lifetime", "dimmest quarter", "second", "third", "brightest"]),
+    "cost": (cost, ["series", "dwidenoise, s", "ours, s", "ratio"]),
+}
+
+if __name__ == "__main__":
+    options = arguments(__doc__, PARTS)
+    for part in options.only:
+        table(part, PARTS[part][1], PARTS[part][0](options.data))

@@ -138,6 +138,12 @@ class Stack:
         array = array.transpose([self.axes.index(a) for a in ORDER if a in self.axes])
         return array[tuple(slice(None) if a in self.axes else None for a in ORDER)]
 
+    def from_channels(self, channels: list[ArrayLike]) -> ArrayLike:
+        """One array in the stack's shape, from a TZYX array for each `channel`."""
+        colours = self.size("S")
+        groups = [channels[i : i + colours] for i in range(0, len(channels), colours)]
+        return self.unordered(np.stack([np.stack(group, 1) for group in groups], 1))
+
     def unordered(self, array: ArrayLike) -> ArrayLike:
         """The inverse of `ordered`."""
         array = array[tuple(slice(None) if a in self.axes else 0 for a in ORDER)]

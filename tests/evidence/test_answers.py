@@ -122,5 +122,6 @@ def test_the_floor_of_several_coils_is_named():
     truth = ndimage.gaussian_filter(60.0 * (np.hypot(y, x) < 40), 1)
     coils = [simulate.rician(truth / 6**0.5, 4, seed=seed) for seed in range(6)]
     summed, one = np.linalg.norm(coils, axis=0), simulate.rician(truth, 4)
-    assert "several coils" in restore(summed, noise=RicianNoise()).report.warnings[0]
+    assert "give their number" in restore(summed, noise=RicianNoise(coils=1)).report.warnings[0]
+    assert not restore(summed, noise=RicianNoise()).report.warnings
     assert not restore(one, noise=RicianNoise()).report.warnings

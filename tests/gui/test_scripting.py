@@ -141,3 +141,15 @@ def test_one_optics_serves_every_channel(viewer, open_widget):
     widget.update(image=two, psf=psf.Optics("widefield", 1.2, 0.52, 1.333), na=1.1)
     values = widget.asdict()
     assert (values["wavelength"], values["wavelength_2"], values["na"]) == (520, 520, 1.1)
+
+
+def test_a_noise_map_is_added_and_replaced_with_its_run(viewer, open_widget):
+    source, widget = viewer.add_image(noisy((48, 48)), name="raw"), open_widget(NAMES[0])
+    *_, layer = widget(image=source, noise_map=True, noise=RicianNoise(2, coils=4))
+    assert layer.name == "raw noise"
+    assert widget.asdict()["coils"] == 4
+    np.testing.assert_allclose(
+        layer.data, restore(source.data, noise=RicianNoise(2, 4)).noise_map
+    )
+    widget(noise_map=False)
+    assert [x.name for x in viewer.layers] == ["raw", "raw restored", "raw difference"]

@@ -12,7 +12,7 @@ from ..block import History
 from ..evidence import Report
 from ..plan import Channel, Plan
 from ..plan.file_format import from_json, to_json
-from ..run import Monitor, execute
+from ..run import Monitor, execute, noise_map
 from .review import Context, review
 
 
@@ -73,6 +73,13 @@ class Result:
     def report(self) -> Report:
         """What was found and done; `print` gives it in plain words."""
         return review(self.image, self.difference, self.recipe, self.history, self._context)
+
+    @cached_property
+    def noise_map(self) -> ArrayLike:
+        """The standard deviation of the input's noise at each pixel, in its shape and units."""
+        raw = self._context.lazy_input
+        raw = self.image + self.difference if raw is None else raw
+        return noise_map(self.recipe, Stack(raw, self.recipe.axes), self.image)
 
 
 def run_recipe(

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from ..io.formats import OME_TIFF, OME_ZARR, format_to_read, header_of
 from ..io.reading import files_of, stem
-from ..io.results import DIFFERENCE, RESTORED
+from ..io.results import RESTORED, TAGS
 from ..io.tiff.folder import sites_in
 from ..io.writing import extension, writer_for
 from .search import images_under
@@ -26,10 +26,11 @@ def tagged(path: Path, tag: str) -> Path:
     return path.with_name(path.name.removesuffix(ending) + tag + ending)
 
 
-def difference_of(path: Path) -> Path:
+def beside(path: Path, tag: str) -> Path:
+    """The output that goes with a result, and has this tag in place of its own."""
     ending = extension(path) or ""
     name = path.name.removesuffix(ending).removesuffix(RESTORED)
-    return path.with_name(name + DIFFERENCE + ending)
+    return path.with_name(name + tag + ending)
 
 
 def names_a_file(output: Path) -> bool:
@@ -67,7 +68,7 @@ def plan(
                 taken |= {own.resolve(), *(file.resolve() for file in read)}
     passed_over[:] = [path for path in passed_over if path.resolve() not in taken]
     # A shell's wildcard also matches what an earlier run wrote beside its inputs.
-    results = {stem(s) + tag for s in found for tag in (RESTORED, DIFFERENCE)}
+    results = {stem(s) + tag for s in found for tag in TAGS}
     for source in [s for s in found if s.parent == output.resolve() and stem(s) in results]:
         del found[source]
     if not found:

@@ -15,12 +15,13 @@ from .._types import Progress
 from ..api import Monitor, Recipe, describe
 from ..io.image import rescaled
 from ..io.reading import loaded
-from ..io.writing import Contents, for_type, write_files, writer_for
+from ..io.results import DIFFERENCE, NOISE
+from ..io.writing import Contents, for_type, side_files, write_files, writer_for
 from ..models import Model
 from ..psf import Optics
 from ..request import Request, Source
 from .guard import Guard, fingerprint
-from .plan import Job, difference_of, tagged
+from .plan import Job, beside, tagged
 
 
 @dataclass(frozen=True)
@@ -48,6 +49,7 @@ class Settings:
     #: Sizes along any of Z, Y and X in micrometres, which replace each file's own.
     voxel: dict[str, float] = field(default_factory=dict)
     difference: bool = False
+    noise_map: bool = False
     keep_type: bool = False
     workers: int | None = None
     on_cluster: bool = False
@@ -55,6 +57,11 @@ class Settings:
     skip_results: bool = False
     #: Stands for all of the above that shapes the result.
     digest: str = ""
+
+    @property
+    def extras(self) -> list[str]:
+        """The tags of the files that are written beside each result."""
+        return [DIFFERENCE] * self.difference + [NOISE] * self.noise_map
 
 
 def process(job: Job, settings: Settings, guard: Guard, progress: Progress, log: Log) -> bool:
@@ -68,7 +75,7 @@ def process(job: Job, settings: Settings, guard: Guard, progress: Progress, log:
         groups = {tagged(job.target, f"_series{n}"): [i] for n, i in enumerate(images, 1)}
     todo = []
     for target, members in groups.items():
-        outputs = [target, *[difference_of(target)] * settings.difference]
+        outputs = [target, *(beside(target, tag) for tag in settings.extras)]
         # A run that was killed just as it ended has left its hidden folder to be cleared.
         if not guard.finished(outputs, mark) or any(hidden_folder(x).exists() for x in outputs):
             todo.append((members, outputs))
@@ -107,13 +114,14 @@ def _produce(
     log: Log,
     several: bool,
 ) -> None:
-    """Write the images' results to the first output, and their differences to any second."""
+    """Write the images' results to the first output, and their `extras` to the others."""
+    side_files(images, outputs[0])  # What is in their way is better known before the work.
     images = [_with_axes(image, settings) for image in loaded(images, settings.on_cluster)]
     images = [_with_voxel(image, settings.voxel) for image in images]
     lazy, floats = is_lazy(images[0].data), np.dtype(np.float32)
     before_writing = 0.03 if lazy else 0.95  # A lazy result is solved as it is written.
     restored: Contents = []
-    differences: Contents = []
+    extras: dict[str, Contents] = {tag: [] for tag in settings.extras}
     for index, image in enumerate(images):
         request = _request(image, settings)
         for note in (*image.notes, *request.notes):
@@ -138,9 +146,11 @@ def _produce(
         sharpened = any(channel.psf is not None for channel in result.recipe.channels)
         looks = unranged if sharpened else image.looks
         restored.append((replace(kept, looks=looks), stored))
-        differences.append((replace(image, data=result.difference, looks=unranged), floats))
+        for tag, contents in extras.items():
+            data = result.difference if tag == DIFFERENCE else result.noise_map
+            contents.append((replace(image, data=data, looks=unranged, side_files={}), floats))
 
-    files = dict(zip(outputs, (restored, differences), strict=False))
+    files = dict(zip(outputs, (restored, *extras.values()), strict=True))
     counts = write_files(
         files, settings.workers, lambda f: progress(before_writing + f * (1 - before_writing))
     )

@@ -20,7 +20,8 @@ from ..io.tiff.plates import THUMBNAIL, subfolders
 #: Files that lie beside images, and need no mention.
 NO_IMAGES = re.compile(
     r"\.(txt|md|log|json|xml|ome|ya?ml|csv|xlsx|pdf|docx|py|ini|db)$|^DICOMDIR$"
-    r"|\.(htd|mlf|mrf|mes|wpi|wpp)$",  # A plate reader's records.
+    r"|\.(htd|mlf|mrf|mes|wpi|wpp)$"  # A plate reader's records.
+    r"|\.(bvals?|bvecs?)$",  # A diffusion scan's gradients.
     re.IGNORECASE,
 )
 

@@ -39,10 +39,13 @@ class Observer:
         known, saturation = self.channel.constants, self.channel.noise.saturation
         return find_padding(as_planes(floats), known, saturation).reshape(floats.shape)
 
-    def observe(self, floats: Array, origin: Shape = (0, 0)) -> Observation:
+    def observe(
+        self, floats: Array, origin: Shape = (0, 0), by_place: bool = True
+    ) -> Observation:
         """A block in photons, with NaN where it is padding, missing or a hot pixel.
 
-        `origin` ends in the Y and X at which the block starts in its image.
+        `origin` ends in the Y and X at which the block starts in its image. Uneven noise is
+        mapped unless `by_place` is false.
         """
         channel, photons = self.channel, self.photons.to_photons(floats)
         kept = self.padding(floats) | np.isnan(floats)
@@ -56,15 +59,16 @@ class Observer:
         standing_out = None
         if channel.standouts:
             standing_out = channel.standouts.degree(photons * np.float32(self.photons.unit))
-        return Observation(photons, kept, self._by_place(photons, origin), standing_out)
+        uneven = self._by_place(photons, origin) if by_place else None
+        return Observation(photons, kept, uneven, standing_out)
 
     def _by_place(self, photons: Array, origin: Shape) -> Array | None:
         """What multiplies each pixel's variance, if the noise is uneven."""
         if self.channel.uneven is None:
             return None
-        if self.channel.noise_of_series and 0 in self.layout.coupled:
-            if (ratios := self.by_redundancy(photons, origin)) is not None:
-                return np.broadcast_to(ratios, photons.shape)
+        is_series = self.channel.noise_of_series and 0 in self.layout.coupled
+        if is_series and (ratios := self.by_redundancy(photons, origin)) is not None:
+            return np.broadcast_to(ratios, photons.shape)
         smooth = partial(gaussian_filter, grid=self.layout.grid(photons.shape))
         brightness = smooth(fill(photons), 2.0)
         expected_variance = partial(self.photons.variance, brightness)

@@ -37,9 +37,12 @@ def _helps(observer: Observer, cells: list[Array], axis: str) -> bool:
     if min(shape[1:]) < LEAST_SIDE:
         return False
     cells = [fill(cell) for cell in cells]
-    power = np.sum(fft.dctn(cells, axes=(1, 2, 3), norm="ortho") ** 2, axis=0)
+    is_series = observer.channel.noise_of_series
+    across = [_across_planes(cell, is_series) for cell in cells]
+    power = np.sum(fft.dctn(across, axes=(2, 3), norm="ortho") ** 2, axis=0)
+    shared = Persistence() if is_series else measure_persistence(cells, axis)
     variance = sum(float(observer.photons.variance(cell.mean(axis=0)).mean()) for cell in cells)
-    noise = variance * _noise_spectrum(observer, measure_persistence(cells, axis), axis, shape)
+    noise = variance * _noise_spectrum(observer, shared, axis, shape)
 
     # One coefficient is too noisy to go by, so they are pooled in rings of spatial frequency.
     rings = _rings(shape[1:])
@@ -53,6 +56,16 @@ def _helps(observer: Observer, cells: list[Array], axis: str) -> bool:
 
     apart, together = wiener_error(over_noise.mean(axis=0)), wiener_error(over_noise)
     return apart > CLEARLY * together
+
+
+def _across_planes(cell: Array, is_series: bool) -> Array:
+    """The cell in cosines along its first axis; a series in its principal components."""
+    if not is_series:
+        return np.asarray(fft.dct(cell, axis=0, norm="ortho"))
+    planes = cell.reshape(len(cell), -1).astype(float)
+    return np.asarray(np.linalg.eigh(planes @ planes.T).eigenvectors.T @ planes).reshape(
+        cell.shape
+    )
 
 
 def _rings(shape: Shape) -> Array:

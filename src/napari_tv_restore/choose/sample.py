@@ -21,6 +21,8 @@ NOISE_CELL = 256
 FEWEST_PAIRS, MOST_PAIRS = 8, 10
 #: The cells that are read of a series: their volumes, rows and columns, and their number.
 SERIES_CELL, SERIES_CELLS = (64, 3 * SIDE, 3 * SIDE), 16
+#: Anything longer is a movie: no scanner has more volumes, and no photon counter more bins.
+LONGEST_SERIES = 4096
 
 
 def sample_cells(data: ArrayLike, cell: Shape, count: int) -> list[Array]:
@@ -99,10 +101,12 @@ def sample_pairs(data: ArrayLike) -> list[Array]:
 
 
 def sample_series(data: ArrayLike) -> list[Array]:
-    """VYX cells through the first frames, or else slices; none if those are too few."""
-    if (data := as_series(data)).shape[1] < FEWEST_VOLUMES:
+    """VYX cells through the frames, or else slices; none if those are too few or too many."""
+    volumes = (data := as_series(data)).shape[1]
+    if not FEWEST_VOLUMES <= volumes <= LONGEST_SERIES:
         return []
-    return sample_cells(data[:, : SERIES_CELL[0]], SERIES_CELL, SERIES_CELLS)
+    step = math.ceil(volumes / SERIES_CELL[0])
+    return sample_cells(data[:, ::step], SERIES_CELL, SERIES_CELLS)
 
 
 def series_axis(data: ArrayLike) -> str:

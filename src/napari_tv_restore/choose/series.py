@@ -20,7 +20,7 @@ from ..refine import Keeping, any_for_series, stages_for
 from .blend import best_blend, blended_error
 from .coupling import LIKELIEST, WORTH, free_axes, shared_along, with_coupling
 from .risk import RiskEstimator
-from .sample import sample_series, series_axis
+from .sample import series_axis
 
 #: The pilot's weight along a series. It is low, so that the volumes keep their differences.
 BETWEEN_VOLUMES = 0.2
@@ -30,15 +30,15 @@ IN_A_MOVIE = Keeping(flashes=4.5, transients=(6.0, 15.0), light=30.0)
 IN_A_SERIES = Keeping(flashes=None, light=30.0)
 #: The late bins of a decay have so few photons that any smoothing evens them out. Coupled, they
 #: keep their light by the levels of the scene. Apart, they must keep it nearly where it fell.
-DECAY_APART = Keeping(flashes=None, light=2.5)
-#: In a decay, the brightest quarter of the planes has this many times the variance of the
-#: dimmest, and the pictures of the two halves, in Gaussians of so many pixels, correlate so well.
+DECAY_APART = Keeping(flashes=None, light=2.0)
+#: In a decay, the brightest planes have this many times the variance of the dimmest
+#: quarter. And the dim and the bright half, smoothed over so many pixels, correlate so well.
 DECAY, SCENE_WIDTH, SAME_SCENE = 4.0, 2.0, 0.7
 
 
-def keeping_for(observer: Observer, data: ArrayLike) -> Keeping | None:
-    """That of a channel whose coupling and stages are settled."""
-    decays = _is_decay(observer, sample_series(data))
+def keeping_for(observer: Observer, cells: list[Array]) -> Keeping | None:
+    """That of a channel whose coupling and stages are settled, from its `sample_series`."""
+    decays = _is_decay(observer, cells)
     if not observer.layout.coupled:
         return DECAY_APART if decays else None
     usual = IN_A_SERIES if any_for_series(observer.channel.stages) else IN_A_MOVIE
@@ -71,13 +71,14 @@ class SeriesTrial(NamedTuple):
 
 
 def try_as_series(
-    apart: BlockRestorer, data: ArrayLike, misfit: float, workers: Workers
+    apart: BlockRestorer, data: ArrayLike, cells: list[Array], misfit: float, workers: Workers
 ) -> SeriesTrial | None:
     """None if the channel is no series, or the stages of one save little.
 
-    `apart` has the best model for planes by themselves, and `misfit` is that of the noise.
+    `apart` has the best model for planes by themselves, `cells` are the channel's
+    `sample_series`, and `misfit` is that of the noise.
     """
-    observer, axes, cells = apart.observer, free_axes(apart.observer, data), sample_series(data)
+    observer, axes = apart.observer, free_axes(apart.observer, data)
     if not cells or series_axis(data) not in axes:
         return None
     if not ((changes := contrast_changes(cells)) or apart.channel.rician):

@@ -22,7 +22,7 @@ from .coupling import best_coupling
 from .levels import describe_channel, first_model
 from .measure import AnyNoise, Sample
 from .risk import RiskEstimator, all_but_standouts, standouts_quieter
-from .sample import series_axis
+from .sample import sample_series, series_axis
 from .search import best_model, best_near
 from .series import keeping_for, try_as_series
 
@@ -56,7 +56,7 @@ def settle_channel(
     all_given = plan.model.fidelity and not (restorer.refines or plan.couple)
     if all_given or not channel.sigma:
         return channel
-    return _choose_weights(restorer, data, found.misfit, workers)
+    return _choose_weights(restorer, data, sample, found.misfit, workers)
 
 
 def _prepared(
@@ -75,7 +75,7 @@ def _prepared(
 
 
 def _choose_weights(
-    restorer: BlockRestorer, data: ArrayLike, misfit: float, workers: Workers
+    restorer: BlockRestorer, data: ArrayLike, sample: Sample, misfit: float, workers: Workers
 ) -> Channel:
     """The restorer's channel, with every weight that the user left open at its least risk."""
     asked = restorer.plan.model
@@ -95,14 +95,15 @@ def _choose_weights(
     if not restorer.refines:
         coupled = restorer.plan.couple and best_coupling(restorer, data, workers)
         return coupled.restorer.channel if coupled else restorer.channel
-    series = try_as_series(restorer, data, misfit, workers) if restorer.plan.couple else None
+    cells = sample.series or sample_series(data)
+    series = restorer.plan.couple and try_as_series(restorer, data, cells, misfit, workers)
     if series and series.preferred:
         channel = series.channel
     else:
         channel = _with_stages(restorer, risk, data, misfit, workers)
         if series and series_axis(data) not in channel.coupling:  # The pilot saw no use in it.
             channel = series.channel
-    return replace(channel, keeping=keeping_for(Observer(restorer.plan, channel), data))
+    return replace(channel, keeping=keeping_for(Observer(restorer.plan, channel), cells))
 
 
 def _with_stages(

@@ -88,6 +88,9 @@ def run(
     rician: Annotated[
         bool, _option("Noise", "Magnitude MRI: remove its bias.", "--rician")
     ] = False,
+    coils: Annotated[
+        float | None, _option("Noise", "MRI coils summed in squares; implies --rician.")
+    ] = None,
     hot_pixels: Annotated[
         bool, _option("Noise", "Fill in hot pixels.", "--hot-pixels")
     ] = False,
@@ -96,6 +99,9 @@ def run(
     ] = False,
     difference: Annotated[
         bool, _option("Output", "Also write input minus result.", "--difference")
+    ] = False,
+    noise_map: Annotated[
+        bool, _option("Output", "Also write the input's noise at each pixel.", "--noise-map")
     ] = False,
     keep_type: Annotated[
         bool, _option("Output", "Store the input's type, not float32.", "--keep-type")
@@ -137,7 +143,7 @@ def run(
                 "boundary": boundary,
                 "tolerance": tolerance,
                 "max_iterations": max_iterations,
-                "noise": _noise(sheet, rician),
+                "noise": _noise(sheet, rician, coils),
                 "hot_pixels": hot_pixels or None,
                 "find_padding": False if no_find_padding else None,
             }
@@ -178,6 +184,7 @@ def run(
             psfs=psfs,
             axes=axes,
             difference=difference,
+            noise_map=noise_map,
             keep_type=keep_type,
             workers=workers,
             on_cluster=bool(scheduler),
@@ -232,12 +239,15 @@ def _numbers(text: str) -> tuple[float, ...]:
         raise ValueError(f"--spacing must be like 0.3,0.1,0.1; got {text!r}.") from None
 
 
-def _noise(sheet: dict[str, Any], rician: bool) -> object:
+def _noise(sheet: dict[str, Any], rician: bool, coils: float | None) -> object:
     from ..noise import Noise, RicianNoise
 
-    if rician and sheet:
-        raise ValueError("--rician does not go with --gain, --offset or --read-noise.")
-    return RicianNoise() if rician else Noise(**sheet) if sheet else None
+    if not rician and coils is None:
+        return Noise(**sheet) if sheet else None
+    if sheet:
+        option = "--rician" if rician else "--coils"
+        raise ValueError(f"{option} does not go with --gain, --offset or --read-noise.")
+    return RicianNoise(coils=coils)
 
 
 def _from_recipe(path: Path, overrides: dict[str, Any]) -> dict[str, Any]:

@@ -87,6 +87,8 @@ class Image:
     placement: Array | None = field(default=None, repr=False)
     #: The report of the run that `recipe` describes.
     report: Report | None = field(default=None, repr=False)
+    #: The .bval, .bvec and .json beside a NIfTI, by their endings. They go with a NIfTI copy.
+    side_files: dict[str, bytes] = field(default_factory=dict, repr=False)
 
     def __post_init__(self) -> None:
         stack = Stack.of(self.data, self.axes)

@@ -15,6 +15,7 @@ from .._types import Array, Window
 from .image import STAMP, Image, arranged, calibration, stamp, unstamp
 from .packed import stored_array, unpacked
 from .raw import RawArray, lazy_array
+from .side_files import read_side_files
 
 ORDER = "CTZYX"
 
@@ -26,7 +27,8 @@ def read_nifti(path: Path) -> list[Image]:
         file.seek(0)
         header = kind.from_fileobj(file)
     offset = max(header.get_data_offset(), header.single_vox_offset)
-    return [described(stored_image(path, offset, header, header.get_slope_inter()), header)]
+    image = described(stored_image(path, offset, header, header.get_slope_inter()), header)
+    return [replace(image, side_files=read_side_files(path))]
 
 
 def stored_image(path: Path, offset: int, header: Any, scaling: tuple[Any, Any]) -> Image:

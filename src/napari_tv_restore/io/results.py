@@ -6,7 +6,7 @@ from pathlib import Path
 from .image import Image
 
 #: What a batch adds to the name of each input.
-RESTORED, DIFFERENCE = "_restored", "_difference"
+RESTORED, DIFFERENCE, NOISE = TAGS = "_restored", "_difference", "_noise"
 
 
 def is_result(path: Path, read: Callable[[Path], list[Image]]) -> bool:
@@ -14,7 +14,7 @@ def is_result(path: Path, read: Callable[[Path], list[Image]]) -> bool:
 
     The name alone does not tell: a raw image may be a phase difference.
     """
-    if RESTORED not in path.name and DIFFERENCE not in path.name:
+    if not any(tag in path.name for tag in TAGS):
         return False
     try:
         return bool(read(path)[0].recipe)

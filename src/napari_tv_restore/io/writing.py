@@ -22,12 +22,13 @@ from .._types import Array, Progress
 from ..api import as_stored
 from .footprint import is_zarr
 from .format import Writer
-from .formats import OME_ZARR, WRITERS
+from .formats import NIFTI, OME_ZARR, WRITERS
 from .image import Image
 from .in_use import retire
 from .ome.pyramid import add_pyramid
 from .raw import RawArray, plane_chunks
 from .scheduling import Store, compute
+from .side_files import side_files_to_write
 
 #: By the end of a file's name; the longer ends come first.
 _WRITERS = dict(
@@ -60,8 +61,9 @@ def write(
     """Write an image with its geometry and recipe; the extension picks the format.
 
     `.ome.tif` is OME-TIFF, `.tif` ImageJ, `.nii` or `.nii.gz` NIfTI, and `.zarr`
-    OME-Zarr. Only OME-TIFF takes several images. Lazy data is computed as it is written,
-    on a dask.distributed client if one is active.
+    OME-Zarr. Only OME-TIFF takes several images. A NIfTI gets the .bval, .bvec and .json of
+    its source. Lazy data is computed as it is written, on a dask.distributed client if one
+    is active.
 
     Returns
     -------
@@ -101,7 +103,13 @@ def write_files(
     for path in files:
         if path.is_dir() and not is_zarr(path):
             raise ValueError(f"Cannot write {path}: a folder of that name is in the way.")
-    with together(list(files)) as workspaces:
+    sides: dict[Path, bytes] = {}
+    for path, contents in files.items():
+        sides |= side_files([image for image, _ in contents], path)
+    with together([*files, *sides]) as claims:
+        workspaces = claims[: len(files)]
+        for own, content in zip(claims[len(files) :], sides.values(), strict=True):
+            own.new.write_bytes(content)
         stores = {
             path: [_store(own, *pair) for pair in _create(path, own.new, contents)]
             for own, (path, contents) in zip(workspaces, files.items(), strict=True)
@@ -113,6 +121,11 @@ def write_files(
         for path in files:
             retire(path)  # It is replaced as this block ends.
     return {path: sum(next(totals) for _ in each) for path, each in stores.items()}
+
+
+def side_files(images: list[Image], path: Path) -> dict[Path, bytes]:
+    """What is to be written beside this file of images. Raises if something is in the way."""
+    return side_files_to_write(images[0], path) if images and writer_for(path) is NIFTI else {}
 
 
 def _create(path: Path, temporary: Path, contents: Contents) -> list[tuple[Image, Any]]:

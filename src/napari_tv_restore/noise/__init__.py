@@ -10,9 +10,9 @@ Start at `estimate.py`, which takes these steps:
 4. `line` fits a camera's line to that, and `curve` any smooth curve if the line will not do.
 5. `uneven` finds out whether the variance also depends on place.
 
-`sparse` adapts that to single photons, and `rician` to MRI, by the law in `magnitude`. `series`
-corrects it by the `redundancy` of many volumes. `padding`, `hot` and `standouts` find the
-pixels that need a treatment of their own.
+`sparse` adapts that to single photons, and `rician` to MRI, with `magnitude` and `coils`.
+`series` corrects it by the `redundancy` of many volumes. `padding`, `hot` and `standouts` find
+the pixels that need a treatment of their own.
 """
 
 from .camera import Noise

@@ -47,7 +47,7 @@ class Redundancy:
         self._by_volume, self._by_pixel = self._deviations()
         self._white = self._windows / (self._by_volume * self._by_pixel)
         eigenvalues, self._basis = np.linalg.eigh(self._white @ self._white.mT)
-        self._rank, self._noise = self._find_band(eigenvalues)
+        self.rank, self._noise = self._find_band(eigenvalues)
 
     def _mean(self, values: Array) -> Array:
         """Over each window's measured pixels."""
@@ -89,7 +89,7 @@ class Redundancy:
     @cached_property
     def shows_noise(self) -> Array:
         """For each window, whether enough of it is left over to read the noise from."""
-        low_rank = self._rank <= MOST_SIGNAL * self._windows.shape[1]
+        low_rank = self.rank <= MOST_SIGNAL * self._windows.shape[1]
         # Rounding errors alone are left where a series has been interpolated, or has no noise.
         above_rounding = self._noise > 1e-9 * np.mean(self._white**2, axis=(1, 2))
         return np.asarray(self.is_measured & low_rank & above_rounding)
@@ -98,7 +98,7 @@ class Redundancy:
     def _projector(self) -> Array:
         """What takes a window's pixels to their signal."""
         strongest_first = np.arange(self._basis.shape[1])[::-1]
-        kept = self._basis * (strongest_first < self._rank[:, None, None])
+        kept = self._basis * (strongest_first < self.rank[:, None, None])
         return np.asarray(kept @ kept.mT)
 
     @cached_property
@@ -111,7 +111,7 @@ class Redundancy:
         It is NaN wherever it says nothing.
         """
         leverage = np.einsum("wvv->wv", self._projector)[..., None]
-        left = (1 - leverage) * (1 - self._rank[:, None] / self._pixels)[..., None]
+        left = (1 - leverage) * (1 - self.rank[:, None] / self._pixels)[..., None]
         residual = (self._windows - self.signal) / np.sqrt(np.maximum(left, 1e-3), dtype="f4")
         telling = self.shows_noise[:, None, None] & (leverage < MOST_LEVERAGE) & self._measured
         return np.where(telling, residual, np.float32(np.nan))
@@ -124,12 +124,12 @@ class Redundancy:
         by_projection = rest.trace(1, axis1=1, axis2=2) / rest.trace(axis1=1, axis2=2)
         return float(np.median(found - by_projection))
 
-    def ratios(self) -> Array:
-        """For each window, its noise's variance over the model's; NaN if it does not show."""
+    def ratios(self, variance: Variance) -> Array:
+        """For each window, its noise's variance over a model's; NaN if it does not show."""
         scales = (self._by_volume * self._by_pixel) ** 2
         ratio = np.ones(len(self._noise))
         for _ in range(4):  # The model may depend on the answer.
-            modelled = self._variance(self.signal[:, ::3], ratio[:, None, None])
+            modelled = variance(self.signal[:, ::3], ratio[:, None, None])
             expected = self._mean(modelled / scales[:, ::3]).mean(axis=1)
             ratio = np.maximum(self._noise / (expected + 1e-30), 1e-6)
         return np.where(self.shows_noise, ratio, np.nan)
@@ -192,4 +192,6 @@ def ratio_map(series: Array, variance: Variance, pixels_as_one: float, origin: S
     if not is_long_enough(series):
         return np.full(series.shape[1:], np.nan)
     lattice = Lattice.of(series.shape[1:], SIDE // 2, origin)
-    return lattice.spread(Redundancy(lattice.take(series), variance, pixels_as_one).ratios())
+    return lattice.spread(
+        Redundancy(lattice.take(series), variance, pixels_as_one).ratios(variance)
+    )

@@ -9,19 +9,10 @@ from scipy import ndimage
 
 from .._checks import check_number
 from .._types import Array
-from .blocks import orders
 from .camera import Noise
+from .coils import MOST_COILS, find_air
 from .estimate import Calibration, Survey, calibrate
 from .magnitude import Magnitude, air_mean, magnitude_of
-
-MOST_COILS = 256
-#: The air is sought among the blocks that are at most so much brighter than the darkest, and
-#: must fill this share of them all.
-LIKE_DARKEST, LEAST_AIR = 1.25, 0.05
-#: Uneven noise may leave the air this share of the variance that the tissue would suggest.
-CALMEST_AIR = 0.2
-#: By how much the logarithm of its variance must be nearer to that of dim tissue.
-CLEARLY = 0.25
 
 
 @dataclass(frozen=True)
@@ -54,6 +45,11 @@ class RicianNoise:
         if self.coils is not None:
             object.__setattr__(self, "coils", check_coils(self.coils))
 
+    def __repr__(self) -> str:
+        # A batch knows its options by this, so it stays as it was before there were coils.
+        coils = f", coils={self.coils}" * (self.coils is not None)
+        return f"RicianNoise(sigma={self.sigma}{coils})"
+
     def variance(self, values: ArrayLike) -> Array:
         """The variance of pixels whose expected magnitudes are given."""
         if self.sigma is None:
@@ -77,9 +73,10 @@ def calibrate_rician(
     """
     if found is None:
         return Calibration(Noise(gain=0), coils=coils or 1)
-    coils = coils or _count_coils(found)
+    air = None if coils else find_air(found, np.stack(planes))
+    coils = coils or (air.coils if air else 1)
     law, span = magnitude_of(coils), found.scale.span
-    camera, sigma = calibrate(found), _from_tissue(found, law)
+    camera, sigma = calibrate(found), air.sigma if air else _from_tissue(found, law)
 
     def expected(ratio: Array | float) -> Array:
         mean = found.scale.low + span * found.blocks.mean
@@ -113,39 +110,6 @@ def _from_tissue(found: Survey, law: Magnitude) -> float:
         median = float(np.quantile(each, 0.5, weights=precision, method="inverted_cdf"))
         sigma = median**0.5 + 1e-30
     return sigma
-
-
-def _count_coils(found: Survey) -> int:
-    """From the air, whose squared mean is about 4 times the count in variances; else 1.
-
-    That holds whatever the noise is at that place.
-    """
-    blocks, detail = found.blocks, orders(found.blocks.shape) > 2
-    if not detail.any():
-        return 1
-    mean = found.scale.low / found.scale.span + blocks.mean
-    variance = blocks.energy[:, detail].sum(axis=1) / found.spectrum.shape[detail].sum()
-    darkest = np.quantile(mean, LEAST_AIR / 2)
-    air = (mean <= LIKE_DARKEST * darkest) & blocks.calm & (variance > 0)
-    if air.mean() < LEAST_AIR:
-        return 1
-    counts = np.arange(1, MOST_COILS + 1)
-    by_law = 2 * counts / air_mean(counts) ** 2 - 1
-    shown = np.mean(np.minimum(variance[air] / mean[air] ** 2, 1))
-    count = int(counts[np.argmin(np.abs(np.log(by_law / shown)))])
-
-    def over_expected(coils: int) -> float:
-        """The air's variance over that which the brighter levels imply for so many coils."""
-        law = magnitude_of(coils)
-        sigma = _from_tissue(found, law) / found.scale.span
-        return float(
-            variance[air].mean() / law.variance_share(mean[air], sigma).mean() / sigma**2
-        )
-
-    # It may be dim tissue under one coil instead, which has twice the variance of air.
-    as_air, as_tissue = over_expected(count), over_expected(1)
-    is_tissue = abs(np.log(as_tissue)) + CLEARLY < abs(np.log(as_air))
-    return 1 if is_tissue or as_air < CALMEST_AIR else count
 
 
 def _from_air(planes: Array, sigma: float, floor: float) -> float:

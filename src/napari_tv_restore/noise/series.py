@@ -39,8 +39,13 @@ def with_series(alone: Survey, cells: Sequence[Array], is_mri: bool) -> Survey:
     windows = np.concatenate([lattice.take(cell) for cell in series.swapaxes(0, 1)])
 
     def split(found: Survey) -> Redundancy:
+        """Under the noise of a survey, or under even noise if that leaves less as signal."""
         as_one = pixels_as_one(found.spectrum.lags_y, found.spectrum.lags_x)
-        return Redundancy(windows, lambda levels, _: found.variance(levels), as_one)
+        tried = (
+            Redundancy(windows, lambda levels, _: found.variance(levels), as_one),
+            Redundancy(windows, lambda levels, _: np.ones_like(levels), as_one),
+        )
+        return min(tried, key=lambda each: each.rank[each.is_measured].sum())
 
     def surveyed(redundancy: Redundancy) -> Survey | None:
         """That of what is left when the signal is taken out."""
@@ -57,10 +62,11 @@ def with_series(alone: Survey, cells: Sequence[Array], is_mri: bool) -> Survey:
     shows = first.shows_noise.sum() > MOST_WINDOWS * first.is_measured.sum()
     if not shows or first.shared() > MOST_SHARED:
         return alone
-    if is_mri or np.nanquantile(first.ratios(), SOME_WINDOWS) < LOWER:
-        # The first split was made under the wrong noise, so there is a second.
-        if found := surveyed(split(surveyed(first) or alone)):
-            return replace(found, of_series=True, holds_specimen=False)
+    ratios = first.ratios(lambda levels, _: alone.variance(levels))
+    is_misread = is_mri or np.nanquantile(ratios, SOME_WINDOWS) < LOWER
+    # The first split was then made under the wrong noise, so there is a second.
+    if is_misread and (found := surveyed(split(surveyed(first) or alone))):
+        return replace(found, of_series=True, holds_specimen=False)
     return replace(alone, of_series=True)
 
 

@@ -16,8 +16,8 @@ from .spectrum import Spectrum
 
 #: The Gaussian width of a map, in pixels.
 WIDTH = 9.0
-#: The noisiest quarter of the flat places must have this many times the calmest's variance. Less
-#: will do if there is no anatomy that could be taken for noise.
+#: The noisiest quarter of the flat places must have this many times the calmest's variance.
+#: Less will do if there is no anatomy that could be taken for noise.
 CONTRAST, CONTRAST_OF_NOISE_ALONE = 1.7, 1.4
 #: No instrument's variance ranges further than this; a clean picture's texture does.
 WIDEST = 50.0

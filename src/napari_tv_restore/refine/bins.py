@@ -19,13 +19,14 @@ class Bins:
 
     def __init__(self, draft: Draft, side: int, image: Array | None = None) -> None:
         self._draft, self.side, self._space = draft, side, draft.data.shape[1:]
-        *slices, y, x = np.indices(self._space, sparse=True)
-        place = (
-            *slices,
-            *((start % side + i) // side for start, i in zip(draft.origin[-2:], (y, x))),
-        )
+        place: list[Array] = list(np.indices(self._space, sparse=True))
+        for axis in (-2, -1):
+            place[axis] = (draft.origin[axis] % side + place[axis]) // side
         self._grid = tuple(int(index.max()) + 1 for index in place)
-        square, squares = np.ravel_multi_index(place, self._grid).ravel(), math.prod(self._grid)
+        square, squares = (
+            np.ravel_multi_index(tuple(place), self._grid).ravel(),
+            math.prod(self._grid),
+        )
         level = np.zeros(square.size) if image is None else _level(image).ravel()
         # A pixel is shared between the two whole levels on either side of its own.
         below, share_above = level.astype(int), level % 1

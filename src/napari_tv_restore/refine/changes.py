@@ -28,10 +28,9 @@ SPECK, THRESHOLD, STEEP = 0.6, 4.0, 6
 OWN_NOISE = 0.7
 #: A transient is fitted again if it is out by more than this share of its height.
 TOLERATED = 0.08
-#: What is smoothed over many pixels is worked out on square bins, which is quicker. A Gaussian's
-#: width is at least so many of them.
-BINS_IN_A_WIDTH = 5
-TRANSIENT_BIN = 3
+#: What is smoothed over many pixels is worked out on square bins, which is quicker. The
+#: light's Gaussian is so many of them wide, and those of transients have this side.
+BINS_IN_A_WIDTH, TRANSIENT_BIN = 5, 3
 Blur = Callable[[Array], Array]
 
 

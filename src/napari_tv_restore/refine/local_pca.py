@@ -28,8 +28,9 @@ def local_pca(draft: Draft, tick: Tick) -> Array:
     taper = windows.taper[0].ravel()
     # Correlated noise has the eigenvalues of fewer pixels.
     pixels_as_one = np.prod([1 + 2 * np.sum(np.square(lags)) for lags in draft.lags[1:]])
-    blocks = draft.data, draft.variance, draft.present.astype(np.float32)
-    blocks = tuple(map(np.ascontiguousarray, blocks))
+    blocks = [
+        np.ascontiguousarray(a, "f4") for a in (draft.data, draft.variance, draft.present)
+    ]
     total, weight = np.zeros_like(blocks[0]), np.zeros_like(blocks[0])
     for done, corners in enumerate(windows.batches):
         tick(done / len(windows.batches))

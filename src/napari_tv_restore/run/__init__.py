@@ -2,6 +2,7 @@
 
 from .execute import RESTORING, execute, restore_region
 from .memory import check_memory, default_memory
+from .noise_map import noise_map
 from .workers import Monitor
 
 __all__ = [
@@ -10,5 +11,6 @@ __all__ = [
     "check_memory",
     "default_memory",
     "execute",
+    "noise_map",
     "restore_region",
 ]

@@ -18,16 +18,12 @@ from .workers import spare_threads
 
 
 def restore_lazily(plan: Plan, stack: Stack, workers: int) -> ArrayLike:
-    import dask.array as da
-
     each = restorers(plan, stack)
     channels = [
         r.layout.unview(_channel(r, r.layout.view(stack.channel(index)), workers, len(each)))
         for index, r in enumerate(each)
     ]
-    colours = stack.size("S")
-    groups = [da.stack(channels[i : i + colours], 1) for i in range(0, len(channels), colours)]
-    return stack.unordered(da.stack(groups, 1))
+    return stack.from_channels(channels)
 
 
 def _channel(

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from ...refine import any_for_series
 from ..answers import PASSED, Answer
 from ..locate import everywhere
 from ..noise_bounds import SHADING, holds_signal
@@ -27,7 +28,15 @@ FLAT = 7.5
 def noise_removed(outcome: Outcome) -> Answer:
     """Whatever the result holds where the raw image has noise alone is noise."""
     patches, noise = outcome.patches, outcome.noise.low
-    kept = patches.bands.total(patches.predicted * ~holds_signal(patches, noise))
+    silent = ~holds_signal(patches, noise)
+    kept = patches.bands.total(patches.predicted * silent)
+    if any_for_series(outcome.channel.stages):
+        # A faint volume rightly gets detail from the others. So only what the difference falls
+        # short of the raw image, in amplitude, is sure to be noise.
+        raw, removed = (
+            patches.bands.total(p * silent) for p in (patches.raw, patches.residual)
+        )
+        kept = np.maximum(np.sqrt(raw) - np.sqrt(removed), 0) ** 2
     if trouble := judge(outcome, kept, noise, KEPT, leniency_for(outcome, smoother=True)):
         problem = "The result is still noisy{where}"
         return failure(outcome, problem, trouble, likely_remedy(outcome, smoother=True))

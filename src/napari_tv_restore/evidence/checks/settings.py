@@ -102,7 +102,10 @@ def planes_share_one_noise(outcome: Outcome) -> bool:
     stack = outcome.stack
     planes = stack.size("T") * stack.size("Z")
     may_be_channels = stack.guessed and planes <= MOST_CHANNELS
-    one_model = not outcome.channel.uneven or may_be_channels
+    # In a series, the volumes differ in their fine anatomy instead.
+    one_model = may_be_channels or not (
+        outcome.channel.uneven or outcome.channel.noise_of_series
+    )
     return planes > 1 and bool(outcome.channel.sigma) and one_model
 
 

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from .keys import CHANNEL, KERNEL, ROLE
-from .origins import DIFFERENCE, RESTORED, derived, is_for_looking, origin_of
+from .origins import OF_A_RUN, derived, is_for_looking, origin_of
 from .source import is_image, layer_data
 from .voxel import Sizes, calibrate
 
@@ -84,7 +84,7 @@ def blendings(viewer: "ViewerModel", sources: Sequence["Image"]) -> list[str]:
 def rescale(viewer: "ViewerModel", layers: Sequence["Image"], axes: str, sizes: Sizes) -> None:
     """Make a voxel size in micrometres the scale of an acquisition, and of its results."""
     channels = [*dict.fromkeys([*layers, *channels_of(viewer, layers[0])])]
-    results = [x for own in channels for x in derived(viewer.layers, own, RESTORED, DIFFERENCE)]
+    results = [x for own in channels for x in derived(viewer.layers, own, *OF_A_RUN)]
     steps, changed = viewer.dims.current_step, False
     for layer in dict.fromkeys([*channels, *results]):
         stacked = len(origin_of(layer).sources) > 1

@@ -21,7 +21,8 @@ if TYPE_CHECKING:
     from napari.layers import Image, Layer
 
 #: What a layer is to its source. The last two are only for looking at.
-RESTORED, DIFFERENCE, PREVIEWED, DISPLAY = "restored", "difference", "preview", "display"
+RESTORED, DIFFERENCE, NOISE = OF_A_RUN = "restored", "difference", "noise"
+PREVIEWED, DISPLAY = "preview", "display"
 Limits = tuple[float, float]
 
 

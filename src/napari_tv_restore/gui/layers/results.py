@@ -10,6 +10,7 @@ from ... import io
 from ..._stack import is_lazy
 from ..._types import ArrayLike
 from ...api import Result
+from ...plan import Channel
 from ...plan.file_format import to_dict
 from ...psf import Optics
 from ...request import Request
@@ -20,6 +21,8 @@ from .keys import CHANNEL, FILE, RECIPE, ROLE
 from .look import borrow_thumbnail, difference_limit, fit_contrast, like, widen_range
 from .origins import (
     DIFFERENCE,
+    NOISE,
+    OF_A_RUN,
     RESTORED,
     Run,
     add_above,
@@ -83,9 +86,11 @@ class NewLayers:
     stacked: bool = False
     #: The voxel size that the user gave, in micrometres, if it is not the sources' own.
     voxel: Sizes | None = None
+    #: Whether the noise maps are added too.
+    noise_map: bool = False
 
     def add(self) -> Iterator["Image"]:
-        """Add the restored layers and then the differences, yielding each."""
+        """Add the restored layers, the differences and any noise maps, yielding each."""
         parts, restored = [_Part(self.sources, None)], []
         if len(self.sources) > 1 and not self.stacked:
             parts = [_Part([source], index) for index, source in enumerate(self.sources)]
@@ -93,9 +98,12 @@ class NewLayers:
         for part in parts:
             restored.append(self._add_restored(part))
             yield restored[-1]
+        # Over all of the channels, so that none adds its colour to a difference.
+        top = max(restored, key=self.viewer.layers.index)
         for part in parts:
-            # Over all of the channels, so that none adds its colour to a difference.
-            yield self._add_difference(part, max(restored, key=self.viewer.layers.index))
+            yield self._add_difference(part, top)
+        for part in parts if self.noise_map else ():
+            yield self._add_noise_map(part, top)
         select(self.viewer, restored)
 
     def _add_restored(self, part: _Part) -> "Image":
@@ -125,6 +133,14 @@ class NewLayers:
         add_above(self.viewer, below, layer, made_from(part.sources, DIFFERENCE, self.run))
         return layer
 
+    def _add_noise_map(self, part: _Part, below: "Image") -> "Image":
+        highest = max(map(_highest_noise, self.result.recipe.channels[part.channels]))
+        keywords = part.keywords(look=False)
+        keywords |= {"colormap": "viridis", "contrast_limits": (0, highest or 1)}
+        layer = self._layer(part, NOISE, self.result.noise_map, keywords)
+        add_above(self.viewer, below, layer, made_from(part.sources, NOISE, self.run))
+        return layer
+
     def _place(self, layer: "Image") -> int:
         return self.viewer.layers.index(layer) if layer in self.viewer.layers else -1
 
@@ -148,7 +164,8 @@ class NewLayers:
         optics = tuple(self.request.optics[part.channels])
         optics = optics if {*optics} - {Optics()} else ()
         report = self.run.report and self.run.report.part(part.channels)
-        metadata[FILE] = replace(about, optics=optics, report=report)
+        side_files = about.side_files if role == RESTORED else {}
+        metadata[FILE] = replace(about, optics=optics, report=report, side_files=side_files)
         if len(part.sources) > 1:
             metadata.pop(CHANNEL, None)
             names = short_names(part.sources)
@@ -156,12 +173,16 @@ class NewLayers:
         return metadata | (noting(source, self.voxel) if self.voxel else {})
 
 
+def _highest_noise(channel: Channel) -> float:
+    """About the top of its noise map, which may be too large to look through."""
+    at_peak = (channel.curve or channel.noise.variance)(np.array(channel.peak))
+    return float(at_peak * (channel.uneven.high if channel.uneven else 1.25)) ** 0.5
+
+
 def remove_last_run(viewer: "ViewerModel", sources: Sequence["Image"], widget: str) -> None:
     """Take back what a widget of this name last made from each source."""
     for source in sources:
-        made = [
-            (x, origin_of(x).run) for x in derived(viewer.layers, source, RESTORED, DIFFERENCE)
-        ]
+        made = [(x, origin_of(x).run) for x in derived(viewer.layers, source, *OF_A_RUN)]
         runs = [run for _, run in made if run and run.widget == widget]
         last = max(runs, key=lambda run: run.number, default=None)
         remove(viewer, [layer for layer, run in made if run is last])

@@ -28,11 +28,14 @@ class NoiseFields:
             Number("read_noise", "Read noise", "With no light, in grey levels.", empty="0"),
         ]
         self._sigma = Number("sigma", "Sigma", "The noise of the MRI signal.", empty="measured")
-        self.controls: list[Any] = [self.kind, *self._sheet, self._sigma]
+        self._coils = Number(
+            "coils", "Coils", "How many were summed in squares.", low=1, empty="measured"
+        )
+        self.controls: list[Any] = [self.kind, *self._sheet, self._sigma, self._coils]
 
     @property
     def shown(self) -> list[Any]:
-        figures = {DATA_SHEET: self._sheet, RICIAN: [self._sigma]}
+        figures = {DATA_SHEET: self._sheet, RICIAN: [self._sigma, self._coils]}
         return [self.kind, *figures.get(self.kind.value, [])]
 
     def argument(self) -> Noise | RicianNoise | None:
@@ -41,7 +44,7 @@ class NoiseFields:
                 gain, offset, read_noise = (box.number or 0.0 for box in self._sheet)
                 return Noise(gain, offset, read_noise)
             if self.kind.value == RICIAN:
-                return RicianNoise(self._sigma.number)
+                return RicianNoise(self._sigma.number, self._coils.number)
         return Noise() if self.kind.value == COUNTS else None
 
 
@@ -51,7 +54,7 @@ def noise_controls(values: dict[str, Any]) -> dict[str, Any]:
         return {"noise": DATA_SHEET} if any(values.get(n) is not None for n in _SHEET) else {}
     noise = values["noise"]
     if isinstance(noise, RicianNoise):
-        return {"noise": RICIAN, "sigma": noise.sigma}
+        return {"noise": RICIAN, "sigma": noise.sigma, "coils": noise.coils}
     if not isinstance(noise, Noise):
         return {"noise": ESTIMATED if noise is None else noise}
     if noise != Noise(noise.gain, noise.offset, noise.read_noise):

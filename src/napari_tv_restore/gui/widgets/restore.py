@@ -93,6 +93,11 @@ class RestoreWidget(Panel):
             text="Use neighbouring frames and slices",
             tooltip="Often far cleaner, and slower. They count only as far as they help.",
         )
+        self.noise_map = CheckBox(
+            name="noise_map",
+            text="Add a noise map",
+            tooltip="Run also adds a layer with the raw image's noise at each pixel.",
+        )
         self.parameters = ModelForm(kinds[0])
         self.settings = Options(self._layer_chooser, self._name)
         self.target = Target(self.viewer, self.image, lambda: self.settings.blur.layers)
@@ -112,7 +117,7 @@ class RestoreWidget(Panel):
         self._form.add(settings.psf, self._figures)
         self._form.show_row(self.model, self._has_choice)
         self._below.add(self.report)
-        self._fold("Noise, 3D and solver", settings.others)
+        self._fold("Noise, 3D and solver", Form(settings.others, self.noise_map))
         self._fold("Model parameters", self.parameters)
         plots = self._fold("Line profile and plots", self.plots.area)
         plots.toggled.connect(self._make_room_for_plots)
@@ -127,6 +132,7 @@ class RestoreWidget(Panel):
             controls += [*self.parameters.boxes.values(), self.couple]
         return [
             *controls,
+            self.noise_map,
             self.replace,
             self.preview,
             self.comparing.split,
@@ -303,7 +309,7 @@ class RestoreWidget(Panel):
         return snapshot.layers, snapshot.request()
 
     def _run(self) -> None:
-        restoring = Restoring(self.viewer, self._snapshot(), self._name)
+        restoring = Restoring(self.viewer, self._snapshot(), self._name, self.noise_map.value)
         figures, replace = self.settings.blur.optics.typed_figures(), self.replace.value
         self.preview.value = self.comparing.raw.value = False
 

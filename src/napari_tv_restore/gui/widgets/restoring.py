@@ -18,8 +18,10 @@ from .snapshot import Snapshot
 class Restoring:
     """All that it needs of the layers is read at once, since they may change while it runs."""
 
-    def __init__(self, viewer: ViewerModel, snapshot: Snapshot, widget: str) -> None:
-        self._viewer, self._widget = viewer, widget
+    def __init__(
+        self, viewer: ViewerModel, snapshot: Snapshot, widget: str, noise_map: bool = False
+    ) -> None:
+        self._viewer, self._widget, self._noise_map = viewer, widget, noise_map
         self.layers, self._request = snapshot.layers, snapshot.request()
         self._channel_to_plot = snapshot.channel_in_view(viewer, self._request)
         self._names, self._voxel = short_names(self.layers), snapshot.voxel_size()
@@ -30,6 +32,9 @@ class Restoring:
             job.enter("Reading")
             request.load()
         result = request.run(Monitor(None, job.progress, job.record, job.enter))
+        if self._noise_map:
+            job.enter("Mapping the noise")
+            _ = result.noise_map  # Here, rather than when the window wants its layer.
         job.enter("Checking the result")
         recipe, measured = result.recipe, measure_noise(request.stack, channel)
         evidence = result.history, measured, recipe.channels[channel]
@@ -49,4 +54,5 @@ class Restoring:
             suffix=layer_suffix(type(run.recipe.model)),
             stacked=len(self.layers) > MOST_CHANNELS,
             voxel=self._voxel,
+            noise_map=self._noise_map,
         ).add()

@@ -13,7 +13,16 @@ from psygnal import Signal
 
 from ..._errors import SettingError
 from ..layers.channels import alike, channels_of, is_specimen
-from ..layers.origins import DIFFERENCE, RESTORED, busy, derived, origin_of, select, sources_of
+from ..layers.origins import (
+    DIFFERENCE,
+    NOISE,
+    RESTORED,
+    busy,
+    derived,
+    origin_of,
+    select,
+    sources_of,
+)
 from .scripting import Compound, choose
 
 
@@ -144,7 +153,7 @@ class Target:
                 if (origin_of(x).run, origin_of(x).role) == (one.run, one.role)
             ]
         if selected:
-            restored = [x for x in selected if origin_of(x).role != DIFFERENCE]
+            restored = [x for x in selected if origin_of(x).role not in (DIFFERENCE, NOISE)]
             return restored or selected
         each = (derived(layers, channel, RESTORED) for channel in self.channels)
         # While none is visible, as when the raw image is shown, the choice stays.

@@ -1,0 +1,99 @@
+"""Count the coils that were summed in squares, from the air around the subject.
+
+The air's squared mean is about 4 times that count in variances, whatever the noise is at that
+place. But dim tissue under one coil can have the same mean and variance. It differs in that
+its values are not skewed, and that brighter tissue is no noisier.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .._types import Array
+from .blocks import SIZE
+from .estimate import Survey
+from .magnitude import air_mean, magnitude_of
+
+MOST_COILS = 256
+#: The air is the blocks that are at most so much brighter than the darkest. They must be this
+#: share of all, and so many.
+LIKE_DARKEST, LEAST_AIR, FEWEST_BLOCKS = 1.25, 0.05, 12
+#: Uneven noise may leave the air this share of the variance that the tissue would suggest.
+CALMEST_AIR = 0.2
+#: No level's variance is trusted to better than this share.
+LEAST_ERROR = 0.15
+#: The logarithm of how many times likelier air must be than dim tissue.
+LIKELIER = 2.0
+#: A block's skewness is typically this share of the law's, and its median over n blocks has a
+#: standard error of that over sqrt(n).
+SKEW_SHOWN, SKEW_ERROR = 0.85, 0.38
+
+
+class Air(NamedTuple):
+    """What the darkest level of a scan implies, in the image's units."""
+
+    coils: int
+    sigma: float
+
+
+def find_air(found: Survey, planes: Array) -> Air | None:
+    """That of several coils, in the PYX planes of this survey; None if it shows no such air."""
+    if (blocks := _darkest_blocks(planes)) is None:
+        return None
+    means, variances = blocks.mean(axis=1), blocks.var(axis=1, ddof=1)
+    counts = np.arange(1, MOST_COILS + 1)
+    by_law = 2 * counts / air_mean(counts) ** 2 - 1
+    coils = int(counts[np.argmin(np.abs(np.log(by_law / np.median(variances / means**2))))])
+    if coils == 1:
+        return None
+    level, variance = float(np.median(means)), float(np.median(variances))
+    air = Air(coils, level / float(air_mean(coils)))
+    # A faint object would skew its block too, so the brighter half is left out of that.
+    evidence = _by_skew(blocks[means <= level], coils) + _by_tissue(found, air, level, variance)
+    return air if evidence > LIKELIER else None
+
+
+def _darkest_blocks(planes: Array) -> Array | None:
+    """A row of pixels for each."""
+    rows, columns = (size // SIZE for size in planes.shape[1:])
+    whole = planes[:, : rows * SIZE, : columns * SIZE].astype(float)
+    blocks = whole.reshape(len(planes), rows, SIZE, columns, SIZE).swapaxes(2, 3)
+    blocks = blocks.reshape(-1, SIZE**2)
+    blocks = blocks[blocks.var(axis=1) > 0]  # Which also leaves out any with a gap.
+    if len(blocks) < FEWEST_BLOCKS:
+        return None
+    means = blocks.mean(axis=1)
+    dark = means <= LIKE_DARKEST * np.quantile(means, LEAST_AIR / 2)
+    return blocks[dark] if dark.sum() >= max(LEAST_AIR * len(blocks), FEWEST_BLOCKS) else None
+
+
+def _by_skew(blocks: Array, coils: int) -> float:
+    """The log-likelihood of air over that of dim tissue, from the blocks' skewness."""
+    deviations = blocks - blocks.mean(axis=1, keepdims=True)
+    shown = np.median(np.mean(deviations**3, axis=1) / blocks.var(axis=1) ** 1.5)
+    # To first order in 1 / coils, for the chi law and for Rice's of that mean and variance.
+    of_air, of_tissue = SKEW_SHOWN * 0.53 / coils**0.5, SKEW_SHOWN * 0.3 / coils**1.5
+    squared_error = SKEW_ERROR**2 / len(blocks)
+    return float(((shown - of_tissue) ** 2 - (shown - of_air) ** 2) / (2 * squared_error))
+
+
+def _by_tissue(found: Survey, air: Air, level: float, variance: float) -> float:
+    """The same from the variance of the brighter levels, which dim tissue would share."""
+    points, scale = found.points, found.scale
+    brightness = scale.low + scale.span * points.brightness
+    if not (bright := (brightness > LIKE_DARKEST * level) & (points.variance > 0)).any():
+        return 0.0
+    shown = scale.span**2 * points.variance[bright]
+    weights = 1 / ((points.error / (points.variance + 1e-30))[bright] ** 2 + LEAST_ERROR**2)
+    under_air = air.sigma**2 * magnitude_of(air.coils).variance_share(
+        brightness[bright], air.sigma
+    )
+    off_air, off_tissue = (
+        np.average(np.log(shown / expected), weights=weights)
+        for expected in (under_air, variance)
+    )
+    if off_air > -np.log(CALMEST_AIR):  # As in an image of photons, which is no MRI at all.
+        return -np.inf
+    # The levels err alike, so however many there are, their mean is known only so well.
+    precision = min(weights.sum(), 2 / LEAST_ERROR**2)
+    return float(precision * (off_tissue**2 - off_air**2) / 2)
