@@ -11,6 +11,7 @@ import numpy as np
 
 from .._types import Array
 from ..plan import Channel, Plan
+from ..refine import any_for_series
 from ..solve import Problem, stride
 from .tuning import tuning_for
 
@@ -21,7 +22,8 @@ LEAST_TOLERANCE = 1e-6
 #: up to this one; beyond it, only the rule for heavy smoothing adds any.
 USUAL_ITERATIONS, MOST_SMOOTHNESS = 56, 12
 #: A pilot needs only this share of the iterations, since the second stage returns to the data.
-PILOT_SHARE = 0.72
+#: In a series they take little more from it than the background.
+PILOT_SHARE, SERIES_PILOT_SHARE = 0.72, 0.35
 #: In a reweighted run, the first solve gives only weights, and the second starts warm. The
 #: second may stop at 2.5 times the usual tolerance, and the first at 4 times the second's.
 ROUGH_FIRST, WARM_SECOND = 4, 2.5
@@ -59,7 +61,8 @@ class StoppingRule:
         if not typical.convex:  # There is no telling how long that takes.
             least = 0
         if channel.stages and heaviness == 1:  # The change falls as 1 / iteration^2.
-            tolerance, least = tolerance / PILOT_SHARE**2, int(PILOT_SHARE * least)
+            share = SERIES_PILOT_SHARE if any_for_series(channel.stages) else PILOT_SHARE
+            tolerance, least = tolerance / share**2, int(share * least)
         if channel.knee:
             tolerance, least = WARM_SECOND * tolerance, least // 2
         tolerance = min(channel.model.tolerance, tolerance)

@@ -121,8 +121,10 @@ def refit_transients(
     for width in widths:
         # The square of a Gaussian is a narrower one, whose sum is that of so many bins.
         bins_as_one = 4 * np.pi * (width / bins.side) ** 2 / draft.averaged(width)[1]
-        deviation = np.sqrt(bins.smooth(variance, width / 2**0.5) / bins_as_one + 1e-20)
         height = np.abs(bins.smooth(change, width))
+        own_noise = np.float32(2 * OWN_NOISE * draft.gain) * height
+        around = bins.smooth(variance, width / 2**0.5) + own_noise
+        deviation = np.sqrt(around / bins_as_one + 1e-20)
         is_out = np.abs(bins.smooth(lost, width)) > TOLERATED * height
         place = np.clip(2 * (height / deviation - THRESHOLD), 0, 1) * is_out
         # It takes in the cell's rim, and the planes that hold the transient's ghost.
