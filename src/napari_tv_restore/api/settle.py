@@ -11,7 +11,7 @@ from .._errors import blaming
 from .._machine import one_blas_thread
 from .._stack import Stack
 from .._types import Array, ArrayLike
-from ..choose import AnyNoise, settle_channel
+from ..choose import AnyNoise, Blur, settle_channel
 from ..models import Auto, Model
 from ..noise import Noise, RicianNoise
 from ..plan.values import check_spacing
@@ -75,10 +75,9 @@ def settle(
             SETTLING * (index + 1) / len(noises), f"Finding the noise and strength{which}"
         )
         data = None if stack.is_alpha(index) else stack.channel(index)
-        channel = settle_channel(recipe, data, given, kernel, zoom, monitor)
-        if isinstance(psfs[index], Optics) and channel.psf is not None:
-            channel = replace(channel, optics=psfs[index])
-        channels.append(channel)
+        optics = psfs[index] if isinstance(psfs[index], Optics) else None
+        blur = None if kernel is None else Blur(kernel, zoom, optics)
+        channels.append(settle_channel(recipe, data, given, blur, monitor))
     return replace(recipe, channels=tuple(channels))
 
 

@@ -4,10 +4,11 @@ from .coupling_hint import axes_worth_coupling
 from .measure import AnyNoise, Sample
 from .risk import RiskEstimator
 from .sample import sample_windows
-from .settle import settle_channel
+from .settle import Blur, settle_channel
 
 __all__ = [
     "AnyNoise",
+    "Blur",
     "RiskEstimator",
     "Sample",
     "axes_worth_coupling",

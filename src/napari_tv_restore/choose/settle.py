@@ -7,6 +7,7 @@ planes, and the weights of the second stages.
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
+from typing import NamedTuple
 
 from .._errors import blaming
 from .._types import Array, ArrayLike, Workers
@@ -15,10 +16,12 @@ from ..models.base import fidelity_of
 from ..noise import Noise
 from ..noise.standouts import Standouts
 from ..plan import Channel, Plan
+from ..psf import Optics
 from ..psf.prepare import prepare
 from ..refine import any_slow
 from .blend import best_blend
 from .coupling import best_coupling
+from .depth import fit_depth
 from .levels import describe_channel, first_model
 from .measure import AnyNoise, Sample
 from .risk import RiskEstimator, all_but_standouts, standouts_quieter
@@ -31,25 +34,31 @@ from .series import keeping_for, try_as_series
 KNEE = 0.5
 
 
+class Blur(NamedTuple):
+    """A channel's PSF, as the user gave it."""
+
+    #: ZYX, and its voxel size over the image's.
+    kernel: Array
+    zoom: Sequence[float] | None
+    #: What it was computed from, if it was.
+    optics: Optics | None
+
+
 def settle_channel(
-    plan: Plan,
-    data: ArrayLike | None,
-    given: AnyNoise,
-    kernel: Array | None,
-    zoom: Sequence[float] | None,
-    workers: Workers,
+    plan: Plan, data: ArrayLike | None, given: AnyNoise, blur: Blur | None, workers: Workers
 ) -> Channel:
     """The values for a TZYX channel; with no `data`, those that leave it as it is.
 
-    `given` is the user's noise, if any. `kernel` is their ZYX PSF, and `zoom` its voxel size
-    over the image's.
+    `given` is the user's noise, if any.
     """
     if data is None:
         return Channel(Noise(gain=0), first_model(plan), sigma=0.0, level=0.0, peak=0.0)
-    psf, notes = (None, []) if kernel is None else _prepared(kernel, zoom, plan, data)
+    psf, notes = (None, []) if blur is None else _prepared(blur.kernel, blur.zoom, plan, data)
     sample = Sample.of([data], plan.find_padding, across=not isinstance(given, Noise))
     found = sample.noise(given)
-    channel = replace(describe_channel(sample, found, plan, given, psf), notes=tuple(notes))
+    channel = describe_channel(sample, found, plan, given, psf)
+    channel = replace(channel, notes=tuple(notes), optics=blur.optics if blur else None)
+    channel = _with_fitted_depth(channel, plan, data)
 
     # The user's strength is applied afterwards, to whatever is best at a strength of 1.
     restorer = BlockRestorer(replace(plan, strength=1.0), channel)
@@ -57,6 +66,19 @@ def settle_channel(
     if all_given or not channel.sigma:
         return channel
     return _choose_weights(restorer, data, sample, found.misfit, workers)
+
+
+def _with_fitted_depth(channel: Channel, plan: Plan, data: ArrayLike) -> Channel:
+    """The channel with the aberration that the stack shows, if the user left that open."""
+    optics = channel.optics
+    if optics is None or optics.depth is not None or not (channel.deep_blur and plan.spacing):
+        return channel
+    if optics.sample_index == optics.refractive_index:  # Then no depth has any.
+        return channel
+    if fitted := fit_depth(data, channel.noise, optics, plan.spacing):
+        psf, notes = _prepared(fitted.kernel(plan.spacing), None, plan, data)
+        channel = replace(channel, psf=psf, notes=tuple(notes), optics=fitted)
+    return replace(channel, depth_fitted=True)
 
 
 def _prepared(

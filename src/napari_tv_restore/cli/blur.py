@@ -19,11 +19,13 @@ def read_blur(given: list[Path], figures: dict[str, Any]) -> tuple[Source | Opti
     if not set(kinds) & set(MODALITIES):
         for name in figures:
             flag = "--" + name.replace("_", "-")
-            raise ValueError(f"{flag} needs --psf widefield or --psf confocal.")
+            raise ValueError(
+                f"{flag} needs --psf widefield or --psf confocal, two-photon or light-sheet."
+            )
         return tuple(map(_read_kernel, given))
     if not set(kinds) <= set(MODALITIES):
-        raise ValueError("--psf must name either files, or widefield and confocal; not both.")
-    if "depth" in figures and "sample_index" not in figures:
+        raise ValueError("--psf must name either files, or kinds of microscope; not both.")
+    if figures.get("depth") and "sample_index" not in figures:
         raise ValueError("--depth matters only with a --sample-index; give that too.")
     columns: dict[str, list[Any]] = {name: [value] for name, value in figures.items()}
     columns |= {name: _wavelengths(name, figures[name]) for name in _LISTS if name in figures}

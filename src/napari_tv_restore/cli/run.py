@@ -43,7 +43,10 @@ def run(
     ] = None,
     psf: Annotated[
         list[Path] | None,
-        _option("Blur", "A file, widefield or confocal; once, or for each channel."),
+        _option(
+            "Blur",
+            "A file, widefield, confocal, two-photon or light-sheet; one, or one a channel.",
+        ),
     ] = None,
     na: Annotated[float | None, _option("Blur", "The objective's numerical aperture.")] = None,
     wavelength: Annotated[
@@ -53,14 +56,19 @@ def run(
         float | None, _option("Blur", "Of the immersion: air 1, water 1.333, oil 1.515.")
     ] = None,
     excitation: Annotated[
-        list[str] | None, _option("Blur", "Confocal: the lasers in nm.", metavar="NM")
+        list[str] | None,
+        _option("Blur", "Confocal, two-photon: the lasers in nm.", metavar="NM"),
     ] = None,
     pinhole: Annotated[float | None, _option("Blur", "Confocal: in Airy units.")] = None,
+    sheet: Annotated[
+        float | None, _option("Blur", "Light-sheet: its width at half height, in um.")
+    ] = None,
     sample_index: Annotated[
         float | None, _option("Blur", "The sample's refractive index, if it differs.")
     ] = None,
     depth: Annotated[
-        float | None, _option("Blur", "Micrometres from the coverslip to the specimen.")
+        float | None,
+        _option("Blur", "Micrometres beyond the coverslip; default: fitted; 0: none."),
     ] = None,
     volume: Annotated[
         bool, _option("Restoring", "True 3D, by the voxel size.", "--volume")
@@ -134,7 +142,7 @@ def run(
 
     try:
         fields = _given(fields)
-        sheet = _given({"gain": gain, "offset": offset, "read_noise": read_noise})
+        camera = _given({"gain": gain, "offset": offset, "read_noise": read_noise})
         options = _given(
             {
                 "volume": volume or None,
@@ -143,7 +151,7 @@ def run(
                 "boundary": boundary,
                 "tolerance": tolerance,
                 "max_iterations": max_iterations,
-                "noise": _noise(sheet, rician, coils),
+                "noise": _noise(camera, rician, coils),
                 "hot_pixels": hot_pixels or None,
                 "find_padding": False if no_find_padding else None,
             }
@@ -157,6 +165,7 @@ def run(
                 "pinhole": pinhole,
                 "sample_index": sample_index,
                 "depth": depth,
+                "sheet": sheet,
             }
         )
         if recipe and (
@@ -239,12 +248,12 @@ def _numbers(text: str) -> tuple[float, ...]:
         raise ValueError(f"--spacing must be like 0.3,0.1,0.1; got {text!r}.") from None
 
 
-def _noise(sheet: dict[str, Any], rician: bool, coils: float | None) -> object:
+def _noise(camera: dict[str, Any], rician: bool, coils: float | None) -> object:
     from ..noise import Noise, RicianNoise
 
     if not rician and coils is None:
-        return Noise(**sheet) if sheet else None
-    if sheet:
+        return Noise(**camera) if camera else None
+    if camera:
         option = "--rician" if rician else "--coils"
         raise ValueError(f"{option} does not go with --gain, --offset or --read-noise.")
     return RicianNoise(coils=coils)

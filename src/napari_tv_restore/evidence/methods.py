@@ -151,19 +151,28 @@ def _blur(plan: Plan, channel: Channel) -> Iterator[str]:
         f"for a {channel.optics.modality} microscope with {_listed(_optics(channel.optics))}, "
         f"on voxels of {_size(spacing)} µm ({axes})."
     )
+    if channel.depth_fitted and channel.optics.depth:
+        yield (
+            "That depth, which sets the spherical aberration, was fitted from the stack, by "
+            "maximising its skewness after phase correction."
+        )
+    elif channel.depth_fitted:
+        yield "A fit to the stack found no clear spherical aberration, so none was modelled."
 
 
 def _optics(optics: Optics) -> list[str]:
-    assert optics.wavelength is not None
+    light = "excitation" if optics.modality == "two-photon" else "emission"
     figures = [
         f"NA {optics.na:g}",
         f"an immersion of refractive index {optics.refractive_index:g}",
-        f"emission at {1000 * optics.wavelength:.4g} nm",
+        f"{light} at {1000 * optics.focused_wavelength:.4g} nm",
     ]
+    if optics.modality == "light-sheet":
+        figures.append(f"a Gaussian sheet of {optics.sheet:g} µm (full width at half maximum)")
     if optics.modality == "confocal":
         pinhole = 1 if optics.pinhole is None else optics.pinhole
         figures.append(
-            f"excitation at {1000 * (optics.excitation or optics.wavelength):.4g} nm"
+            f"excitation at {1000 * (optics.excitation or optics.focused_wavelength):.4g} nm"
         )
         figures.append(f"a pinhole of {pinhole:g} Airy unit{'s' * (pinhole != 1)}")
     if optics.sample_index is not None:

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from .._stack import Stack
 from ..block import Observer
 from ..noise import Noise
+from ..psf import Optics
 from ..refine import any_for_series
 
 SOURCES = {"image": "measured from the image", "user": "as given", "recipe": "from the recipe"}
@@ -87,7 +88,21 @@ def about_values(observer: Observer, source: str) -> Iterator[str]:
     yield f"Strength: {plan.strength:.3g} x the smoothing {chosen}."
     if channel.rician:
         yield f"The Rician bias{of_coils(channel.coils)} was removed."
+    if channel.optics and channel.depth_fitted:
+        yield about_aberration(channel.optics)
     yield from channel.notes
+
+
+def about_aberration(optics: Optics) -> str:
+    """What the fit of the depth found."""
+    if not optics.depth:
+        return "The stack shows no clear spherical aberration, so the ideal PSF was kept."
+    way = "away from" if optics.depth > 0 else "toward"
+    return (
+        f"Spherical aberration was fitted from the stack: as at {abs(optics.depth):g} µm into "
+        f"a sample of refractive index {optics.sample_index:g}, with Z running {way} the "
+        "coverslip."
+    )
 
 
 def of_coils(coils: float) -> str:

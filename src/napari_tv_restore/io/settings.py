@@ -9,6 +9,7 @@ import numpy as np
 
 from .._types import Array
 from ..psf import Optics
+from ..psf.description import INFRARED
 
 OIL = 1.515
 _MEDIA = {
@@ -17,6 +18,13 @@ _MEDIA = {
     "sil": 1.406,
     "water|\\bw\\b|\\bwi\\b": 1.333,
     "\\bair\\b|dry": 1.0,
+}
+#: The first that an acquisition mode names counts.
+_MODES = {
+    "(multi|two|2)[ -]?photon": "two-photon",
+    "light[ -]?sheet|spim": "light-sheet",
+    "confocal": "confocal",
+    "widefield": "widefield",
 }
 #: Next to no objective has this aperture in anything but oil.
 OIL_NA = 1.35
@@ -50,9 +58,6 @@ def optics_of(
 ) -> Optics:
     """Wavelengths are in nanometres. `objective` is its name, and `immersion` a word."""
     mode, objective = (mode or "").lower(), (objective or "").lower()
-    modality = (
-        "confocal" if "confocal" in mode else "widefield" if "widefield" in mode else None
-    )
     named = re.search(r"x\s*/\s*(\d\.\d+)", objective)
     na = number(na, 0.01, 2) or number(named and named[1], 0.01, 2)
     medium = _medium(immersion or "") or _medium(objective)
@@ -60,6 +65,10 @@ def optics_of(
     index = next(usable, OIL if OIL_NA <= (na or 0) < OIL else None)
     waves = (number(wave, 100, 3000) for wave in (emission, excitation))
     emission, excitation = (wave and round(wave / 1000, 6) for wave in waves)
+    modality = next((kind for words, kind in _MODES.items() if re.search(words, mode)), None)
+    # A scanner's file may name only its scan head. But no single photon gains energy.
+    if modality == "confocal" and excitation and excitation > max(emission or 3, INFRARED):
+        modality = "two-photon"
     return Optics(modality, na, emission, index, excitation, number(pinhole, 0.01, 10))
 
 

@@ -68,6 +68,8 @@ class Channel:
     #: How closely each plane is held to its own data afterwards. With None, planes apart are
     #: not, and coupled ones by the defaults.
     keeping: Keeping | None = None
+    #: Whether the stack was asked for the depth of `optics`. If it gave none, they have none.
+    depth_fitted: bool = False
 
     def __post_init__(self) -> None:
         check_number("A channel's fidelity", self.model.fidelity)

@@ -1,19 +1,28 @@
 """What a user knows of a microscope, in place of its PSF."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import asdict, dataclass, replace
 from typing import Any
 
 from .._checks import check_number
 from .._types import Array
-from .optics import check_wavelength, confocal, widefield
+from .optics import check_wavelength, confocal, light_sheet, two_photon, widefield
 
-MODALITIES = ("widefield", "confocal")
+#: For each kind of microscope, its PSF and the fields that it uses besides the objective's.
+_KINDS: dict[str, tuple[Callable[..., Array], tuple[str, ...]]] = {
+    "widefield": (widefield, ("wavelength",)),
+    "confocal": (confocal, ("wavelength", "excitation", "pinhole")),
+    "two-photon": (two_photon, ("excitation",)),
+    "light-sheet": (light_sheet, ("wavelength", "sheet")),
+}
+MODALITIES = tuple(_KINDS)
+#: In micrometres. No two-photon laser is shorter, and next to no dye's emission is longer.
+INFRARED = 0.68
 _NEEDED = {
-    "modality": "the kind of microscope",
     "na": "the NA",
     "wavelength": "the emission wavelength",
     "refractive_index": "the immersion's refractive index",
+    "sheet": "the light sheet's thickness as sheet",
 }
 
 
@@ -23,6 +32,10 @@ class Optics:
 
     The fields are the arguments of `widefield` and `confocal`, in micrometres, and None where
     they are not known. The image's `spacing` must be in micrometres too.
+
+    The modality is "widefield", "confocal", "two-photon", which needs the `excitation`, or
+    "light-sheet", which needs the `sheet`'s full width at half height. With no `depth`, a
+    stack's spherical aberration is fitted; `depth=0` keeps the ideal PSF.
 
     Examples
     --------
@@ -39,6 +52,7 @@ class Optics:
     pinhole: float | None = None
     sample_index: float | None = None
     depth: float | None = None
+    sheet: float | None = None
 
     def __post_init__(self) -> None:
         if self.modality not in (*MODALITIES, None):
@@ -59,16 +73,35 @@ class Optics:
         """With the other's values wherever these are not known."""
         return replace(other, **self._known())
 
+    @property
+    def focused_wavelength(self) -> float:
+        """That of the light whose focus shapes the PSF: the emission, or a two-photon laser."""
+        values = self._used()
+        return float(values.get("wavelength") or values["excitation"])
+
+    def _used(self) -> dict[str, Any]:
+        """The known fields that its kind of microscope takes."""
+        values = self._known()
+        if self.modality == "two-photon" and (self.wavelength or 0) >= INFRARED:
+            values.setdefault("excitation", self.wavelength)  # It can only be the laser's.
+        return {name: values[name] for name in fields_of(self.modality) if name in values}
+
     def check_complete(self) -> None:
         """Raise unless all is known that a PSF needs."""
-        if missing := [words for name, words in _NEEDED.items() if name not in self._known()]:
+        needed = {name: _NEEDED[name] for name in fields_of(self.modality) if name in _NEEDED}
+        if self.modality == "two-photon":
+            needed["excitation"] = "the laser's wavelength as the excitation"
+        missing = ["the kind of microscope"] * (self.modality is None)
+        if missing := missing + [w for name, w in needed.items() if name not in self._used()]:
             raise ValueError(f"To compute the PSF, give {' and '.join(missing)}.")
 
-    def kernel(self, spacing: Sequence[float]) -> Array:
-        """The PSF on voxels of this (Z,) Y, X size."""
+    def kernel(self, spacing: Sequence[float], shape: Sequence[int] | None = None) -> Array:
+        """The PSF on voxels of this (Z,) Y, X size; see `widefield` for the `shape`."""
         self.check_complete()
-        values = self._known()
-        if values.pop("modality") == "confocal":
-            return confocal(spacing=spacing, **values)
-        shared = {k: v for k, v in values.items() if k not in ("excitation", "pinhole")}
-        return widefield(spacing=spacing, **shared)
+        return _KINDS[str(self.modality)][0](spacing=spacing, shape=shape, **self._used())
+
+
+def fields_of(modality: str | None) -> tuple[str, ...]:
+    """Those fields of `Optics` that shape the PSF of a kind of microscope."""
+    own = _KINDS[modality or "widefield"][1]
+    return "na", *own, "refractive_index", "sample_index", "depth"

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -89,6 +90,35 @@ def confocal(
     detected = signal.fftconvolve(optics.intensity(wavelength), hole[None], "same", (1, 2))
     lit = optics.intensity(wavelength if excitation is None else excitation)
     return optics.binned(np.maximum(detected, 0) * lit)
+
+
+def two_photon(
+    *,
+    na: float,
+    excitation: float,
+    refractive_index: float,
+    spacing: Sequence[float],
+    shape: Sequence[int] | None = None,
+    sample_index: float | None = None,
+    depth: float = 0.0,
+) -> Array:
+    """The square of the laser's focus. All emission is collected, so it plays no part."""
+    optics = _Sampling(na, excitation, refractive_index, sample_index, depth, spacing, shape, 3)
+    light = optics.intensity(excitation)
+    return optics.binned(np.square(light / light.max()))
+
+
+def light_sheet(*, sheet: float, spacing: Sequence[float], **detection: Any) -> Array:
+    """The `widefield` PSF of the detection, times a Gaussian sheet in its focal plane.
+
+    `sheet` is the full width at half height, in micrometres.
+    """
+    width = check_number("sheet in micrometres", sheet, 0.05, 1000) / math.sqrt(8 * math.log(2))
+    kernel = widefield(spacing=spacing, **detection)
+    if kernel.ndim == 2:
+        return kernel
+    z = (np.arange(len(kernel)) - len(kernel) // 2) * spacing[0]
+    return normalised(kernel * np.exp(-0.5 * (z / width) ** 2)[:, None, None])
 
 
 def check_wavelength(wavelength: float) -> float:

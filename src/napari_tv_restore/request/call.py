@@ -113,7 +113,8 @@ def impossible_excitation(optics: Optics) -> str | None:
     if optics.modality == "confocal" and excitation and emission and excitation > emission:
         return (
             f"The excitation, {1000 * excitation:.4g} nm, is longer than the emission, "
-            f"{1000 * emission:.4g} nm, which it cannot be in a confocal; correct one of them."
+            f"{1000 * emission:.4g} nm, which it cannot be in a confocal; correct one of them, "
+            "or choose two-photon."
         )
     return None
 

@@ -72,7 +72,7 @@ def blur_controls(psf: Any) -> dict[str, Any]:
     if each and all(isinstance(one, Optics) for one in each):
         values = as_controls(each)
         if (modality := values.pop("modality")) is None:
-            raise SettingError("Blur needs Optics that name widefield or confocal.", "psf")
+            raise SettingError("Blur needs Optics that name a kind of microscope.", "psf")
         return {"psf": modality, **values}
     if not each or (each[0] is not None and any(one is None for one in each)):
         raise SettingError("Blur needs a PSF for each channel after one that has it.", "psf")

@@ -119,6 +119,11 @@ class Figure(Number):
         self.value = typed
         self._show_origin()
 
+    def allow_empty(self, meaning: str | None) -> None:
+        """Change what it means if it is left empty; with None, it may not be."""
+        self._empty = meaning
+        self._show_origin()
+
     @property
     def _own(self) -> float | None:
         """The image's figure, if its channels agree."""

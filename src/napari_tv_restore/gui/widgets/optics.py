@@ -8,6 +8,7 @@ from qtpy.QtCore import QSettings
 
 from ..._errors import SettingError
 from ...psf import Optics
+from ...psf.description import fields_of
 from ...request import impossible_excitation
 from ..layers.channels import MOST_CHANNELS
 from .fields import Figure
@@ -33,6 +34,11 @@ _FIELDS: dict[str, tuple[str, str, dict[str, Any]]] = {
         "Its diameter in Airy units.",
         {"high": 10, "empty": "taken as 1"},
     ),
+    "sheet": (
+        "Sheet, µm",
+        "The light sheet's full width at half height.",
+        {"low": 0.05, "high": 1000},
+    ),
     "sample_index": (
         "Sample index",
         "The refractive index of the sample, if it differs from the immersion's.",
@@ -40,8 +46,9 @@ _FIELDS: dict[str, tuple[str, str, dict[str, Any]]] = {
     ),
     "depth": (
         "Depth, µm",
-        "How far the specimen lies beyond the coverslip; negative if Z runs toward it.",
-        {"low": -2000, "high": 2000},
+        "How far the specimen lies beyond the coverslip; negative if Z runs toward it. "
+        "If empty, a stack's aberration is fitted; 0 keeps the ideal PSF.",
+        {"low": -2000, "high": 2000, "empty": "fitted"},
     ),
 }
 #: Each channel has its own, and they are in nanometres here but micrometres in `Optics`.
@@ -98,7 +105,7 @@ class OpticsFields:
         )
         self.reuse.clicked.connect(self._fill_in)
         self._modality: str | None = None
-        self._deep = False
+        self._deep = self._fits = False
         self._in_file: Sequence[Optics] = ()
 
     def _in_order(self, dyes: list[dict[str, Figure]], sizes: list[Figure]) -> list[Figure]:
@@ -127,14 +134,18 @@ class OpticsFields:
                 )
                 box.offer([_in_box(field, getattr(optics, field)) for optics in own])
 
-    def use_for(self, modality: str | None, deep: bool) -> None:
-        self._modality, self._deep = modality, deep
+    def use_for(self, modality: str | None, deep: bool, has_stack: bool = True) -> None:
+        """`has_stack` says whether a 3D PSF will have one to fit its depth to."""
+        self._modality, self._deep, self._fits = modality, deep, deep and has_stack
+        self.shared["depth"].allow_empty("fitted" if self._fits else None)
+        for dye in self._dyes:
+            dye["excitation"].allow_empty("as the emission" if modality == "confocal" else None)
 
     @property
     def in_use(self) -> list[Figure]:
         """The boxes that count; none without a modality."""
-        unused = ("excitation", "pinhole") * (self._modality != "confocal")
-        unused += ("depth",) * (not self.shared["sample_index"].known)
+        unused = tuple({*_FIELDS} - {*fields_of(self._modality)})
+        unused += ("depth",) * (not (self._fits or self.shared["sample_index"].known))
         boxes = (
             self._in_order(self.dyes, self._voxel.shown(self._deep)) if self._modality else []
         )
@@ -173,6 +184,8 @@ class OpticsFields:
         )
 
     def _check_together(self, optics: Optics, excitation: Figure) -> None:
+        if optics.depth and optics.sample_index is None:
+            raise SettingError("A Depth needs the Sample index too.", "sample_index")
         if impossible := impossible_excitation(optics):
             raise SettingError(impossible, excitation.name)
         if optics.na and optics.refractive_index and optics.na >= optics.refractive_index:

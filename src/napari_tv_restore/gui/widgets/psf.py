@@ -27,6 +27,8 @@ from .voxel import VoxelFields
 KINDS = {
     "Widefield": ("dimensions",),
     "Confocal": ("dimensions",),
+    "Two-photon": ("dimensions",),
+    "Light-sheet": ("dimensions",),
     "From beads": (),
     "Gaussian": ("dimensions", "sigma", "sigma_z"),
     "Motion": ("length", "angle"),
@@ -82,7 +84,8 @@ class PsfWidget(Panel):
     def _show_fields(self) -> None:
         kind, deep = self.kind.value, self.fields["dimensions"].value == 3
         own = [self.fields[name] for name in KINDS[kind] if deep or name != "sigma_z"]
-        self._optics.use_for(kind.lower() if kind.lower() in MODALITIES else None, deep)
+        modality = kind.lower() if kind.lower() in MODALITIES else None
+        self._optics.use_for(modality, deep, has_stack=False)
         self._form.show_only([self.kind, self.image, *own, *self._optics.shown])
 
     def _adopt_layer(self) -> None:

@@ -41,11 +41,20 @@ def provenance(recipe: Recipe) -> str:
     how = [f"From {title(type(recipe.model))} at strength {recipe.strength:.4g}"]
     if any(channel.psf is not None for channel in recipe.channels):
         how.append("deconvolved" + " in 3D" * recipe.volume)
+        how += _aberration(recipe)
     elif recipe.volume:
         how.append("in 3D")
     how += ["using neighbouring planes"] * recipe.couple
     how += ["as MRI"] * any(channel.rician for channel in recipe.channels)
     return ", ".join(how) + "."
+
+
+def _aberration(recipe: Recipe) -> list[str]:
+    """What the fit found, if there was one."""
+    depths = [c.optics.depth or 0 for c in recipe.channels if c.depth_fitted and c.optics]
+    if not any(depths):
+        return ["no aberration found"] * bool(depths)
+    return [f"aberration fitted as a depth of {'/'.join(f'{d:g}' for d in depths)} µm"]
 
 
 class ReportView(QWidget):

@@ -11,6 +11,12 @@ from .xml_read import ROWS
 
 _UNKNOWN = re.compile(r' (\w+)="nan" \1Unit="[^"]*"')
 _NOT_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
+#: OME has no mode that is simply confocal.
+_MODES = {
+    "widefield": "WideField",
+    "two-photon": "MultiPhotonMicroscopy",
+    "light-sheet": "SPIM",
+}
 
 
 def image_metadata(image: Image) -> dict[str, Any]:
@@ -35,8 +41,8 @@ def image_metadata(image: Image) -> dict[str, Any]:
     for channel, optics in zip(channels, per_channel(image, image.optics), strict=False):
         waves = {"Emission": optics.wavelength, "Excitation": optics.excitation}
         channel |= {f"{k}Wavelength": round(1000 * w, 3) for k, w in waves.items() if w}
-        if optics.modality == "widefield":  # OME has no mode that is simply confocal.
-            channel["AcquisitionMode"] = "WideField"
+        if optics.modality in _MODES:
+            channel["AcquisitionMode"] = _MODES[optics.modality]
     metadata["Channel"] = channels
     if planes := _planes(image):
         metadata["Plane"] = planes
