@@ -1,7 +1,8 @@
 """Deconvolution beside Richardson-Lucy, and the gains from true 3D and the Rician model."""
 
 import itertools
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from dataclasses import replace
 from pathlib import Path
 
 import nibabel
@@ -18,6 +19,19 @@ from .common import Array, arguments, pairs, table, timed
 PEAK = 200
 KERNELS = {"Gaussian, sigma 2": psf.gaussian(2), "motion, 10 at 45 degrees": psf.motion(10, 45)}
 SPACING = (0.25, 0.1, 0.1)
+OIL = psf.Optics("widefield", na=1.3, wavelength=0.52, refractive_index=1.515)
+Score = Callable[[Array, Array], float]
+
+
+def psnr(truth: Array, image: Array) -> float:
+    return metrics.psnr(truth, image, data_range=truth.max())
+
+
+def fitted_psnr(truth: Array, image: Array) -> float:
+    """After a line fit, and in a stack after the best shift of up to 2 slices."""
+    shifts = range(-2, 3) if image.ndim == 3 else [0]
+    alike = max(np.corrcoef(truth.ravel(), np.roll(image, n, 0).ravel())[0, 1] for n in shifts)
+    return float(10 * np.log10(float(truth.max()) ** 2 / (truth.var() * (1 - alike**2))))
 
 
 def observe(scene: Array, kernel: Array, crop: tuple[int, ...]) -> tuple[Array, Array]:
@@ -50,15 +64,15 @@ def richardson_lucy_steps(image: Array, kernel: Array) -> Iterator[Array]:
 
 
 def best_richardson_lucy(
-    raw: Array, kernel: Array, truth: Array, mode: str = "reflect"
+    raw: Array, kernel: Array, truth: Array, mode: str = "reflect", score: Score = psnr
 ) -> float:
-    """Its PSNR at the best of up to 500 iterations, on a padded image."""
+    """Its score at the best of up to 500 iterations, on a padded image."""
     kernel = np.pad(kernel, [(0, 1 - n % 2) for n in kernel.shape])  # It needs an odd size.
     margins = [2 * n if raw.ndim == 2 else n // 2 + 4 for n in kernel.shape]
     padded = np.pad(raw, [(m, m) for m in margins], mode).astype(np.float32)
     frame, scores = tuple(slice(m, -m) for m in margins), []
     for image in itertools.islice(richardson_lucy_steps(padded, kernel), 500):
-        scores.append(metrics.psnr(truth, image[frame], data_range=truth.max()))
+        scores.append(score(truth, image[frame]))
         if len(scores) > np.argmax(scores) + 10:
             break
     return max(scores)
@@ -132,6 +146,37 @@ def stacks(data: Path) -> Iterator[list[object]]:
         yield [name, *scores, one, one / two]
 
 
+def aberrated(data: Path) -> Iterator[list[object]]:
+    """From the nominal optics. Each time is the best of two."""
+    for path in sorted((data / "aberrated" / "raw").iterdir()):
+        raw, truth = map(tifffile.imread, (path, data / "aberrated" / "gt" / path.name))
+        each = replace(OIL, depth=0), OIL
+        runs = [timed(restore, raw, psf=optics, spacing=SPACING) for optics in each * 2]
+        ideal, fitted = (min(seconds for _, seconds in runs[first::2]) for first in (0, 1))
+        scores = (fitted_psnr(truth, a) for a in (raw, runs[0][0].image, runs[1][0].image))
+        yield [
+            path.stem,
+            runs[1][0].recipe.channels[0].optics.depth or 0,
+            *scores,
+            fitted / ideal,
+        ]
+
+
+def sharp(data: Path) -> Iterator[list[object]]:
+    """The central 256 x 256. Richardson-Lucy has the darkest level taken off first."""
+    pixel = (0.0626, 0.0626)
+    for name in ("actin", "microtubules"):
+        raw, truth = (
+            tifffile.imread(data / "sharp" / f"{name}_{kind}.tif")[123:379, 123:379]
+            for kind in ("widefield", "sim")
+        )
+        theirs = best_richardson_lucy(
+            raw - raw.min(), OIL.kernel(pixel), truth, score=fitted_psnr
+        )
+        ours = restore(raw, psf=OIL, spacing=pixel).image
+        yield [name, fitted_psnr(truth, raw), theirs, fitted_psnr(truth, ours)]
+
+
 def brain(data: Path) -> Iterator[list[object]]:
     head = nibabel.load(data / "medical" / "chris_t1.nii.gz").get_fdata().T
     rician = simulate.rician(head, 0.09 * head.max())[90:130]
@@ -156,6 +201,8 @@ PARTS = {
     "planes": (planes, SCORES),
     "volumes": (volumes, SCORES),
     "stacks": (stacks, ["stack", "raw", "ours", "seconds on one core", "two cores over one"]),
+    "aberrated": (aberrated, ["stack", "depth found", "raw", "ideal PSF", "fitted", "time"]),
+    "sharp": (sharp, ["field", "raw", "Richardson-Lucy, tuned", "ours"]),
     "brain": (brain, ["noise", "raw", "slices", "`volume=True`"]),
 }
 

@@ -76,10 +76,11 @@ class Energy:
         psf, from_end = self.channel.psf, axis - len(self.layout.axes)
         return 0 if psf is None or from_end < -3 else int(psf.shape[from_end] // 2)
 
-    def problem(self, seen: Observation) -> tuple[Callable[[Model], Problem], Window]:
+    def problem(self, seen: Observation) -> tuple[Callable[..., Problem], Window]:
         """The block's problem as a function of the model, and the frame within its unknown.
 
         What does not depend on the model is worked out once, since the search tries many.
+        For a second solve, that function also takes the `first` one's unknown.
         """
         observed, start = seen.photons, fill(seen.photons)
         margins = self.margins(observed.shape)
@@ -146,11 +147,19 @@ class Energy:
         )
 
     def _problem(
-        self, observed: Array, scene: Scene, floor: float | Array | None, model: Model
+        self,
+        observed: Array,
+        scene: Scene,
+        floor: float | Array | None,
+        model: Model,
+        first: Array | None = None,
     ) -> Problem:
         """The model's terms at the user's strength, with the floor and the saturation."""
         channel, fidelity = self.channel, fidelity_of(model) / self.plan.strength
         fidelity /= self._lightest
+        if first is not None and channel.ground is not None:
+            ground, mean = self.photons.to_photons(np.array([channel.ground, channel.level]))
+            scene = replace(scene, image=first, ground_and_mean=(ground, mean))
         terms, data = model.terms(scene, fidelity), model.data(scene, fidelity)
         if floor is not None:
             terms.append(Term(Identity(), Floor(floor)))

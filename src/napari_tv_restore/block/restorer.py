@@ -164,6 +164,9 @@ class BlockRestorer:
             solver.problem = reweighted(
                 solver.problem, solver.image(), knee * solver.problem.sigma
             )
+        elif self.channel.ground is not None and rule.most > 1:
+            follow(converge(solver, *rule.for_weights))
+            solver.problem = problem(self.channel.model, solver.image().copy())
         follow(converge(solver, rule.tolerance, rule.most - len(changes), rule.least))
         needed = self.channel.psf is not None and (self.layout.coupled or self.channel.keeping)
         return solver.image()[frame], solver.blurred()[frame] if needed else None, changes

@@ -27,6 +27,8 @@ PILOT_SHARE, SERIES_PILOT_SHARE = 0.72, 0.35
 #: In a reweighted run, the first solve gives only weights, and the second starts warm. The
 #: second may stop at 2.5 times the usual tolerance, and the first at 4 times the second's.
 ROUGH_FIRST, WARM_SECOND = 4, 2.5
+#: Where the second solve is weighted by brightness, each takes this share of the iterations.
+GROUND_SHARE = 0.6
 
 
 @dataclass(frozen=True)
@@ -63,6 +65,8 @@ class StoppingRule:
         if channel.stages and heaviness == 1:  # The change falls as 1 / iteration^2.
             share = SERIES_PILOT_SHARE if any_for_series(channel.stages) else PILOT_SHARE
             tolerance, least = tolerance / share**2, int(share * least)
+        if channel.ground is not None:
+            least = int(GROUND_SHARE * least)
         if channel.knee:
             tolerance, least = WARM_SECOND * tolerance, least // 2
         tolerance = min(channel.model.tolerance, tolerance)

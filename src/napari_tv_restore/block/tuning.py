@@ -111,6 +111,9 @@ DEBLUR_DEPTH = replace(
     fade=20,
 )
 AUTO_DEPTH = replace(DEBLUR_DEPTH, fft_bytes=120)
+#: A computed PSF is never exact. In a bright frame its error outweighs the noise, which the
+#: risk estimate cannot see, so the fidelity may rise less.
+BY_THEORY: dict[str, Any] = {"first_smoothness": 0.115, "most_rise": 6}
 # What changes when one axis is coupled, and when a block is TZYX.
 COUPLED: dict[str, Any] = {
     "cell": (24, 48, 48),
@@ -145,6 +148,8 @@ def tuning_for(plan: Plan, channel: Channel) -> Tuning:
         tuning = DEBLUR_VOLUME if plan.volume else DEBLUR_PLANES
         if channel.deep_blur:
             tuning = AUTO_DEPTH if isinstance(channel.model, Auto) else DEBLUR_DEPTH
+        elif channel.optics:
+            tuning = replace(tuning, **BY_THEORY)
     elif any_slow(stages := plan.model.stages()):
         tuning = NON_LOCAL_VOLUME if deep else NON_LOCAL_PLANES
     elif stages:

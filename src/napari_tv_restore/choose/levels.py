@@ -6,6 +6,7 @@ import numpy as np
 from scipy import ndimage
 
 from .._types import Array
+from ..block.observation import fill
 from ..models import Model
 from ..noise import Noise, RicianNoise
 from ..noise.estimate import Calibration
@@ -24,6 +25,9 @@ LARGE_PLANE = 2**14
 #: The darkest level is a floor if this share of the image lies in the middle of a square of so
 #: many pixels that is all at that level. Anything smaller is a dark feature of the specimen.
 LEAST_BACKGROUND, WIDE = 0.005, 9
+#: Detail is what lies between means over squares of these sides, in so many rows and columns.
+#: It is bright on dark if it has this skewness.
+DETAIL_BETWEEN, MOST_JUDGED, BRIGHT_DETAIL = (3, 13), 512, 0.25
 
 
 def describe_channel(
@@ -72,6 +76,21 @@ def describe_channel(
         coils=found.coils,
         noise_of_series=found.of_series,
     )
+
+
+def with_ground(channel: Channel, sample: Sample) -> Channel:
+    """The channel with the level of its ground, if its detail is bright on a darker one.
+
+    Fluorescence is never under that ground, so a microscope's own PSF has it as its floor.
+    """
+    planes = np.stack(sample.planes)
+    filled = fill(planes[:, :MOST_JUDGED, :MOST_JUDGED])
+    fine, coarse = (ndimage.uniform_filter(filled, (1, side, side)) for side in DETAIL_BETWEEN)
+    detail = (fine - coarse).astype(float)
+    ground = max(float(np.nanmin(planes)), -np.inf if channel.floor is None else channel.floor)
+    if np.mean(detail**3) <= BRIGHT_DETAIL * detail.var() ** 1.5 or ground >= channel.level:
+        return channel
+    return replace(channel, ground=ground, floor=ground if channel.optics else channel.floor)
 
 
 def first_model(plan: Plan) -> Model:

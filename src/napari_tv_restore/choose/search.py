@@ -52,6 +52,9 @@ def best_model(restorer: BlockRestorer, risk: RiskEstimator) -> Model:
         if (start := cost(kind, position)) < lowest - risk.resolution:
             walk = partial(cost, kind), {position: start}, math.log(tuning.step)
             best, (position, lowest) = kind, _descend(*walk, limits, risk.resolution)
+        at_limit = position < limits[0] + math.log(tuning.step) / 4
+        if at_limit and restorer.channel.ground is not None:
+            break  # At the limit, another kind would win merely by smoothing less.
     return model(best, position)
 
 

@@ -22,7 +22,7 @@ from ..refine import any_slow
 from .blend import best_blend
 from .coupling import best_coupling
 from .depth import fit_depth
-from .levels import describe_channel, first_model
+from .levels import describe_channel, first_model, with_ground
 from .measure import AnyNoise, Sample
 from .risk import RiskEstimator, all_but_standouts, standouts_quieter
 from .sample import sample_series, series_axis
@@ -65,6 +65,8 @@ def settle_channel(
     all_given = plan.model.fidelity and not (restorer.refines or plan.couple)
     if all_given or not channel.sigma:
         return channel
+    if psf is not None and not channel.deep_blur and plan.model.stages():
+        restorer = BlockRestorer(restorer.plan, with_ground(channel, sample))
     return _choose_weights(restorer, data, sample, found.misfit, workers)
 
 

@@ -6,6 +6,7 @@ from functools import partial
 
 import numpy as np
 
+from .._types import Array
 from ..refine import stages_for
 from ..solve import DataTerm, SteeredNorm, Term
 from .base import ROF_PAPER, Model
@@ -17,6 +18,9 @@ from .steering import across_structures
 SHARES = (0.35, 0.7)
 #: The Gaussian width, in pixels, that shows the specimen through the noise.
 DETAIL = 2.2
+#: In a second solve, a pixel's height above the ground is counted from and up to these
+#: multiples of the mean's.
+LOWEST, HIGHEST = 0.3, 6.0
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -64,10 +68,26 @@ class NonLocal(Auto):
 
 
 def _steered_norm(scene: Scene) -> partial[SteeredNorm]:
-    smoothed = scene.smooth(scene.image, DETAIL)
-    # The constant keeps a background with no noise of its own from going unsmoothed.
-    relative = scene.variance(smoothed) / np.float32(scene.sigma**2) + np.float32(0.02)
-    local = np.sqrt(np.sqrt(relative))
+    if scene.ground_and_mean is None:
+        smoothed = scene.smooth(scene.image, DETAIL)
+        # The constant keeps a background with no noise of its own from going unsmoothed.
+        relative = scene.variance(smoothed) / np.float32(scene.sigma**2) + np.float32(0.02)
+        local = np.sqrt(np.sqrt(relative))
+    else:  # A first result needs little smoothing to show the specimen.
+        smoothed = scene.smooth(scene.image, 1.0)
+        local = _by_height(smoothed, *scene.ground_and_mean, scene.sigma)
     if scene.by_place is not None:
         local *= scene.by_place
     return partial(SteeredNorm, local=local, across=across_structures(scene, smoothed))
+
+
+def _by_height(first: Array, ground: float, mean: float, sigma: float) -> Array:
+    """Weights that keep the ground flat and dark, and leave what stands on it sharp.
+
+    They fall as a power of the height, as the steps of Richardson-Lucy rise with it. In a noisy
+    image the heights are less sure, so the power is lower. The figures are found by trial.
+    """
+    height = np.clip((first - ground) / (mean - ground), 0, HIGHEST)
+    power = float(np.clip(0.3 + 0.15 * math.log((mean - ground) / sigma), 0.3, 0.9))
+    at_the_mean = 1.2 + 0.6 * power
+    return np.asarray(at_the_mean * ((1 + LOWEST) / (height + LOWEST)) ** power, np.float32)

@@ -27,6 +27,9 @@ class Scene:
     read_variance: float | None
     #: What multiplies the smoothing at each pixel, where that is not the same everywhere.
     by_place: Array | None = None
+    #: For a second solve, whose `image` is the first one's result: the specimen's ground, and
+    #: the channel's mean.
+    ground_and_mean: tuple[float, float] | None = None
     _memo: dict[object, object] = field(default_factory=dict, init=False, repr=False)
 
     def remember(self, measure: Callable[["Scene"], Value]) -> Value:

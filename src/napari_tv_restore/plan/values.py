@@ -70,6 +70,9 @@ class Channel:
     keeping: Keeping | None = None
     #: Whether the stack was asked for the depth of `optics`. If it gave none, they have none.
     depth_fitted: bool = False
+    #: If set, the specimen is bright on a ground of this level, and a second solve smooths
+    #: less the higher the first one stands above that.
+    ground: float | None = None
 
     def __post_init__(self) -> None:
         check_number("A channel's fidelity", self.model.fidelity)
@@ -83,6 +86,15 @@ class Channel:
             check_number("knee", self.knee, 0, above=True)
             if self.psf is None or not isinstance(self.model, Auto):
                 raise ValueError("A knee needs Auto and a PSF.")
+        if self.ground is not None:
+            if self.psf is None or not isinstance(self.model, Auto):
+                raise ValueError("A ground needs Auto and a PSF.")
+            check_number(
+                "The level above the ground",
+                self.level - check_number("ground", self.ground),
+                0,
+                above=True,
+            )
         if self.optics is not None:
             if self.psf is None:
                 raise ValueError("A channel's optics need the PSF that was computed from them.")
