@@ -1,5 +1,7 @@
 """PSFs that break other tools, and what happens at the frame's edge."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from scenes import blobs, counts, rms
@@ -158,3 +160,15 @@ def test_one_valley_of_a_small_image_is_no_background(rng):
     raw = counts(simulate.blur(truth, psf.gaussian(1.5)))
     floor = restore(raw, psf=psf.gaussian(1.5)).recipe.channels[0].floor
     assert floor is None or floor < truth.min()
+
+
+def test_the_ground_between_bright_spots_stays_dark(rng):
+    points = 3000 * rng.uniform(0.2, 1, (128, 128)) * (rng.random((128, 128)) < 0.003)
+    truth, kernel = 10 + ndimage.gaussian_filter(points, 1), psf.gaussian(2)
+    result = restore(raw := simulate.poisson(simulate.blur(truth, kernel)), psf=kernel)
+    (channel,) = result.recipe.channels
+    one_solve = replace(result.recipe, channels=(replace(channel, ground=None),)).apply(raw)
+    assert rms(result.image, truth) < 0.93 * rms(one_solve.image, truth)
+    # Dark spots on a bright field have no such ground.
+    dark = simulate.poisson(simulate.blur(truth.max() - truth, kernel))
+    assert restore(dark, psf=kernel).recipe.channels[0].ground is None

@@ -153,3 +153,21 @@ def test_a_noise_map_is_added_and_replaced_with_its_run(viewer, open_widget):
     )
     widget(noise_map=False)
     assert [x.name for x in viewer.layers] == ["raw", "raw restored", "raw difference"]
+
+
+@pytest.mark.parametrize(
+    "optics",
+    [
+        psf.Optics("two-photon", 1.0, None, 1.333, excitation=0.92),
+        psf.Optics("light-sheet", 1.0, 0.52, 1.333, sheet=2.0),
+    ],
+    ids=lambda optics: optics.modality,
+)
+def test_each_microscope_says_what_its_fit_found(optics, viewer, open_widget):
+    source, widget = viewer.add_image(noisy((10, 40, 40))), open_widget(NAMES[0])
+    options = {"image": source, "spacing": (0.5, 0.2, 0.2), "max_iterations": 3}
+    restored, _ = widget(psf=optics, **options)
+    assert psf.Optics(**restored.metadata["tv_restore"]["channels"][0]["optics"]) == optics
+    assert "no aberration found" in widget.message.value
+    widget(depth=0)
+    assert "aberration" not in widget.message.value

@@ -98,3 +98,52 @@ def test_optics_stand_for_their_kernels(rng):
 def test_what_is_missing_is_named(optics, options, cause):
     with pytest.raises(ValueError, match=cause):
         restore(np.ones((9, 9)), psf=psf.Optics("widefield", **optics), **options)
+
+
+def half_width(profile, step):
+    """The full width at half height of a peak in the middle."""
+    falling = profile[len(profile) // 2 :] / profile.max()
+    end = np.argmax(falling < 0.5) + 1
+    return 2 * step * np.interp(0.5, falling[:end][::-1], np.arange(end)[::-1])
+
+
+@pytest.mark.parametrize("na", [0.5, 0.8, 1.0])
+def test_two_photon_widths_are_those_of_zipfel_williams_and_webb(na):
+    optics = psf.Optics("two-photon", na, 0.52, 1.333, excitation=0.92)
+    kernel = optics.kernel((0.05, 0.02, 0.02), (161, 61, 61))
+    to_width = 2 * np.log(2) ** 0.5 * 0.92 / 2**0.5  # From their radii at 1/e (2003).
+    lateral = 0.32 / na if na <= 0.7 else 0.325 / na**0.91
+    axial = 0.532 / (1.333 - (1.333**2 - na**2) ** 0.5)
+    assert half_width(kernel[80, 30], 0.02) == pytest.approx(to_width * lateral, rel=0.05)
+    assert half_width(kernel[:, 30, 30], 0.05) == pytest.approx(to_width * axial, rel=0.03)
+
+
+def test_two_photon_is_the_square_of_the_plane_waves():
+    kernel = psf.Optics("two-photon", 1.0, 0.92, 1.333).kernel((0.4, 0.02, 0.02), (5, 41, 41))
+    focus = Focus(1.0, 0.92, 1.333, 1.333, 0)
+    light = np.array([[plane_waves(focus, z, x) for x in (0, 0.2, 0.4)] for z in (0, 0.4, 0.8)])
+    found = kernel[2:, 20, 20::10] / kernel.max()
+    np.testing.assert_allclose(found, (light / light[0, 0]) ** 2, atol=5e-3)
+
+
+@pytest.mark.parametrize("sheet", [1.5, 4.0])
+def test_a_light_sheet_cuts_off_the_haze(sheet):
+    optics = psf.Optics("light-sheet", 0.8, 0.52, 1.333, sheet=sheet)
+    kernel = optics.kernel((0.1, 0.15, 0.15), (81, 101, 101))
+    # Each plane of a widefield PSF holds the same light, so what is left is the sheet.
+    assert half_width(kernel.sum(axis=(1, 2)), 0.1) == pytest.approx(sheet, rel=0.02)
+    # The usual rule adds the inverse squares of the sheet's and the detection's widths.
+    detection = 0.88 * 0.52 / (1.333 - (1.333**2 - 0.8**2) ** 0.5)
+    expected = (sheet**-2 + detection**-2) ** -0.5
+    assert half_width(kernel[:, 50, 50], 0.1) == pytest.approx(expected, rel=0.05)
+    focus = Focus(0.8, 0.52, 1.333, 1.333, 0)
+    off_focus = plane_waves(focus, 1, 0) / plane_waves(focus, 0, 0) * 0.5 ** (2 / sheet) ** 2
+    assert kernel[50, 50, 50] / kernel.max() == pytest.approx(off_focus, rel=0.05)
+
+
+@pytest.mark.parametrize(
+    ("kind", "needed"), [("two-photon", "excitation"), ("light-sheet", "sheet")]
+)
+def test_what_a_microscope_needs_is_named(kind, needed):
+    with pytest.raises(ValueError, match=needed):
+        psf.Optics(kind, **OIL).kernel((0.1, 0.1))

@@ -83,10 +83,14 @@ def with_ground(channel: Channel, sample: Sample) -> Channel:
 
     Fluorescence is never under that ground, so a microscope's own PSF has it as its floor.
     """
+    if channel.standouts:  # The detail and the mean would be theirs, and not the specimen's.
+        return channel
     planes = np.stack(sample.planes)
     filled = fill(planes[:, :MOST_JUDGED, :MOST_JUDGED])
     fine, coarse = (ndimage.uniform_filter(filled, (1, side, side)) for side in DETAIL_BETWEEN)
-    detail = (fine - coarse).astype(float)
+    edge = DETAIL_BETWEEN[1] // 2  # Where any slope would look like detail.
+    if not (detail := (fine - coarse)[:, edge:-edge, edge:-edge].astype(float)).size:
+        return channel
     ground = max(float(np.nanmin(planes)), -np.inf if channel.floor is None else channel.floor)
     if np.mean(detail**3) <= BRIGHT_DETAIL * detail.var() ** 1.5 or ground >= channel.level:
         return channel

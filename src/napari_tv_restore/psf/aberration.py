@@ -32,8 +32,10 @@ WEAK, HAZE = 0.03, 0.06
 BLOBS = 0.15
 #: Evidence is gathered in squares of so many pixels, whose agreement gives its standard error.
 SQUARE = 16
-#: The winner needs this skewness, and this share more of it than no aberration gives.
-LEAST_SKEW, LEAST_GAIN = 0.1, 0.05
+#: The winner needs this much more skewness than no aberration gives, and this share more.
+LEAST_GAIN, LEAST_SHARE = 0.03, 0.05
+#: Only points are more skewed than this. One of them is evidence enough.
+POINTS = 8.0
 #: By how many standard errors it must win, and by how many the blobs may speak against it.
 SURE, AGAINST = 2.4, 1.2
 
@@ -152,9 +154,8 @@ class _Trials:
         with_it, without = self.skew(depth), self.skew(0.0)
         gain = with_it - without
         return bool(
-            with_it.sum() > LEAST_SKEW
-            and gain.sum() > LEAST_GAIN * with_it.sum()
-            and _standard_errors(gain) > SURE
+            gain.sum() > max(LEAST_GAIN, LEAST_SHARE * with_it.sum())
+            and (with_it.sum() > POINTS or _standard_errors(gain) > SURE)
             and _standard_errors(self._blobs(depth) - self._blobs(0.0)) > -AGAINST
         )
 
