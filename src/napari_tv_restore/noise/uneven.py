@@ -102,7 +102,7 @@ def find_unevenness(
     low, high = np.quantile(ratio[known], [0.01, 0.99]) * (0.8, 1.25)
     if holds_specimen and high > WIDEST * low:
         return None
-    low = max(low, high / WIDEST)
+    low = max(low, high / WIDEST**2)  # A scanner may all but blank the air.
     step = 1 + (max(spectrum.lags_y[:1] + spectrum.lags_x[:1], default=0) > SMOOTH)
     return Unevenness(low, high, _response(shape, step), step), ratio
 

@@ -27,7 +27,10 @@ SPECK, THRESHOLD, STEEP = 0.6, 4.0, 6
 #: Few photons have a long tail, which counting this share of a speck's own noise allows for.
 OWN_NOISE = 0.7
 #: A transient is fitted again if it is out by more than this share of its height.
-TOLERATED = 0.08
+TOLERATED = 0.15
+#: It must stand out by STANDS_OUT + NARROW / width standard deviations. At a narrow width there
+#: are more places for chance, and more of what changes is mere motion.
+STANDS_OUT, NARROW = 3.0, 12.0
 #: What is smoothed over many pixels is worked out on square bins, which is quicker. The
 #: light's Gaussian is so many of them wide, and those of transients have this side.
 BINS_IN_A_WIDTH, TRANSIENT_BIN = 5, 3
@@ -126,7 +129,7 @@ def refit_transients(
         around = bins.smooth(variance, width / 2**0.5) + own_noise
         deviation = np.sqrt(around / bins_as_one + 1e-20)
         is_out = np.abs(bins.smooth(lost, width)) > TOLERATED * height
-        place = np.clip(2 * (height / deviation - THRESHOLD), 0, 1) * is_out
+        place = np.clip(2 * (height / deviation - STANDS_OUT - NARROW / width), 0, 1) * is_out
         # It takes in the cell's rim, and the planes that hold the transient's ghost.
         place = bins.smooth(place, width / 2)
         place = np.minimum(3 * np.maximum(place, across(place, 1.0)), 1)

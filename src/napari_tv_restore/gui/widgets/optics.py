@@ -138,6 +138,9 @@ class OpticsFields:
         """`has_stack` says whether a 3D PSF will have one to fit its depth to."""
         self._modality, self._deep, self._fits = modality, deep, deep and has_stack
         self.shared["depth"].allow_empty("fitted" if self._fits else None)
+        self.shared["sample_index"].allow_empty(
+            "a cell's" if self._fits else "as the immersion"
+        )
         for dye in self._dyes:
             dye["excitation"].allow_empty("as the emission" if modality == "confocal" else None)
 
