@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import fft
+from scipy import fft, ndimage
 
 from .._types import Array, Shape, Window
 from ..block import Observation, Observer
@@ -73,6 +73,9 @@ def compare(
         if channel.rician:
             sigma = 1.0 if observed.uneven is None else observed.uneven**0.5
             predicted = photons.magnitude.mean(predicted, sigma).astype(np.float32)
+            # A result of 0 says only that the raw image was no higher than the floor.
+            around = ndimage.uniform_filter(fill(observed.photons), 5, axes=(-2, -1))
+            predicted = np.where(restored > 0, predicted, np.minimum(predicted, around))
         missing = ~(observed.photons < photons.ceiling)  # NaN, or saturated.
         if (own := observed.standing_out) is not None and own.mean() < LONE:
             missing |= own > 0
