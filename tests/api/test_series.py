@@ -61,6 +61,12 @@ def test_a_series_beats_the_best_truncated_svd(shape, model):
     assert not result.report.warnings
 
 
+def test_a_given_noise_does_as_well():
+    raw = noisy(truth := echoes())
+    blind, told = (restore(raw, couple=True, noise=n).image for n in (None, Noise(0, 0, 10)))
+    assert rms(told, truth) < 1.03 * rms(blind, truth)
+
+
 def test_shrinkage_is_as_good_as_that_fitted_to_the_truth(rng):
     truth = rng.normal(size=(40, 30, 3)) * (0.25, 0.4, 2) @ rng.normal(size=(40, 3, 144))
     data = (truth + rng.normal(size=truth.shape)).astype(np.float32)

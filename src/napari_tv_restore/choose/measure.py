@@ -11,7 +11,7 @@ from ..noise import Noise, RicianNoise
 from ..noise.estimate import Calibration, calibrate_camera, survey
 from ..noise.padding import Constants, find_padding, judge_constants
 from ..noise.rician import calibrate_rician
-from ..noise.series import with_series
+from ..noise.series import contrast_changes, with_series
 from .sample import sample_pairs, sample_planes, sample_series
 
 AnyNoise = Noise | RicianNoise | None
@@ -51,7 +51,9 @@ class Sample:
     def noise(self, given: AnyNoise = None) -> Calibration:
         """The noise in the image's units: as `given`, with whatever that lacks measured."""
         if isinstance(given, Noise):
-            return Calibration(given)
+            # Whether it is a series matters all the same: its anatomy is no fixed pattern.
+            may_be_series = self.series and contrast_changes(self.series)
+            return Calibration(given, of_series=bool(may_be_series and self.noise().of_series))
         if given and min(np.fmin.reduce(plane, None, initial=0) for plane in self.planes) < 0:
             raise SettingError(
                 "RicianNoise is for magnitude images, but this one has negative values.",

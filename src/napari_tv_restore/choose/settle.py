@@ -54,7 +54,8 @@ def settle_channel(
     if data is None:
         return Channel(Noise(gain=0), first_model(plan), sigma=0.0, level=0.0, peak=0.0)
     psf, notes = (None, []) if blur is None else _prepared(blur.kernel, blur.zoom, plan, data)
-    sample = Sample.of([data], plan.find_padding, across=not isinstance(given, Noise))
+    across = plan.couple or not isinstance(given, Noise)
+    sample = Sample.of([data], plan.find_padding, across)
     found = sample.noise(given)
     channel = describe_channel(sample, found, plan, given, psf)
     channel = replace(channel, notes=tuple(notes), optics=blur.optics if blur else None)
