@@ -63,8 +63,9 @@ def test_a_series_beats_the_best_truncated_svd(shape, model):
 
 def test_a_given_noise_does_as_well():
     raw = noisy(truth := echoes())
-    blind, told = (restore(raw, couple=True, noise=n).image for n in (None, Noise(0, 0, 10)))
-    assert rms(told, truth) < 1.03 * rms(blind, truth)
+    blind, told = (restore(raw, couple=True, noise=n) for n in (None, Noise(0, 0, 10)))
+    assert rms(told.image, truth) < 1.03 * rms(blind.image, truth)
+    assert not told.report.warnings
 
 
 def test_shrinkage_is_as_good_as_that_fitted_to_the_truth(rng):

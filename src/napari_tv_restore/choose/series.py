@@ -26,7 +26,7 @@ from .sample import series_axis
 BETWEEN_VOLUMES = 0.2
 #: How closely each plane is held to its own data. In a movie, for flashes and voltage spikes.
 #: The stages of a series keep whatever change stands out, so it needs neither.
-IN_A_MOVIE = Keeping(flashes=4.5, transients=(6.0, 20.0), light=30.0)
+IN_A_MOVIE = Keeping(flashes=4.5, transients=(6.0, 15.0), light=30.0)
 IN_A_SERIES = Keeping(flashes=None, light=30.0)
 #: The late bins of a decay have so few photons that any smoothing evens them out. Coupled, they
 #: keep their light by the levels of the scene. Apart, they must keep it nearly where it fell.

@@ -27,10 +27,10 @@ SPECK, THRESHOLD, STEEP = 0.6, 4.0, 6
 #: Few photons have a long tail, which counting this share of a speck's own noise allows for.
 OWN_NOISE = 0.7
 #: A transient is fitted again if it is out by more than this share of its height.
-TOLERATED = 0.15
+TOLERATED = 0.08
 #: It must stand out by STANDS_OUT + NARROW / width standard deviations. At a narrow width there
 #: are more places for chance, and more of what changes is mere motion.
-STANDS_OUT, NARROW = 3.0, 12.0
+STANDS_OUT, NARROW = 3.4, 9.0
 #: What is smoothed over many pixels is worked out on square bins, which is quicker. The
 #: light's Gaussian is so many of them wide, and those of transients have this side.
 BINS_IN_A_WIDTH, TRANSIENT_BIN = 5, 3

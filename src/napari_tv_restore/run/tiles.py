@@ -28,6 +28,8 @@ WINDOW, PLANES = 64, 512
 SERIES_SLICES = 18
 #: The share of them over which it fades into the next block.
 FADE = 1 / 8
+#: The light that a plane gets back comes from within so many widths of its Gaussian.
+LIGHT_REACH = 1.5
 #: A budget falls in steps, so that a slight change in the free memory seldom changes the cut.
 STEP_DOWN = 0.9
 
@@ -70,6 +72,8 @@ def halo(restorer: BlockRestorer, tight: bool = False) -> Shape:
     if not tight:
         reach += refine.reach(list(restorer.channel.stages))
         reach += 2 * WIDTH * bool(restorer.channel.uneven)
+        if keeping := restorer.channel.keeping:
+            reach = max(reach, LIGHT_REACH * keeping.light)
     blur = [min(4 * (n // 2), n // 2 + 32) for n in lengths]
     if restorer.channel.deep_blur:  # A block's margin stands in for distant haze.
         blur = [min(n // 4, 12) for n in lengths]

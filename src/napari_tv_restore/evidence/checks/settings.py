@@ -46,6 +46,8 @@ def noise_fits(outcome: Outcome) -> Answer:
     ratio = float(max(used, 1e-12) / max(shown, 1e-12))
     if abs(math.log(ratio)) <= math.log(MISFIT) + 2 * found.error:
         return PASSED
+    if ratio < 1 and channel.noise_of_series:
+        return not_made("in single planes of a series, fine anatomy looks like noise")
     what, remedy = "The noise that was given", "check its figures, or leave it out"
     if outcome.source == "recipe":
         what, remedy = "The recipe", "restore this image without it"
