@@ -56,6 +56,12 @@ def test_a_damaged_cache_is_mended(kind, damage, start, tmp_path):
     assert (start(), start()) == (0, 2)
 
 
+def test_a_kernel_is_compiled_again_when_its_helpers_change(start, monkeypatch):
+    assert (start(), start()) == (0, 2)
+    monkeypatch.setattr("napari_tv_restore.solve.kernel_cache._helpers", lambda: 1)
+    assert (start(), start()) == (0, 2)
+
+
 def test_a_full_disk_only_costs_time(start, monkeypatch):
     def full(*_):
         raise OSError(errno.EDQUOT, "Disk quota exceeded")

@@ -72,12 +72,11 @@ def test_reweighted_step_uses_the_penalty_slope():
     ],
 )
 def test_data_term(term, point, observed):
-    y, v, f = (np.float32([value]) for value in (0, point, observed))
-    ascend_data(
-        y, v, f, term.kind, term.coefficients(1 / RHO), *np.float32([RHO, 1, term.ceiling])
-    )
+    y, v, f = (np.full(16, value, "f4") for value in (0, point, observed))
+    ascend_data(y, v, f, term.proximal(1 / RHO), *np.float32([RHO, 1, term.ceiling]))
     low = -term.shift if term.poisson and not np.isnan(observed) else -50
     found = optimize.minimize_scalar(
-        lambda u: term.value(np.array([u]), f) + RHO / 2 * (u - point) ** 2, bounds=(low, 50)
+        lambda u: term.value(np.array([u]), f[:1]) + RHO / 2 * (u - point) ** 2,
+        bounds=(low, 50),
     )
-    assert point - y.item() / RHO == pytest.approx(found.x, abs=1e-3)
+    assert point - y[0] / RHO == pytest.approx(found.x, abs=1e-3)

@@ -3,7 +3,18 @@
 import numpy as np
 
 from .._types import Array
-from ..solve.jit import kernel
+from ..solve.jit import vector_kernel
+from ..solve.vectors import (
+    LANES,
+    Memory,
+    Value,
+    load_unpadded,
+    loop,
+    maximum,
+    sqrt,
+    store_unpadded,
+    where,
+)
 from .scene import Scene
 
 f32 = np.float32
@@ -23,34 +34,44 @@ def across_structures(scene: Scene, pilot: Array) -> Array:
     planes = pilot.reshape(-1, *pilot.shape[-2:])
     padded = np.pad(planes, [(0, 0), (1, 1), (1, 1)], "wrap" if periodic else "edge")
     products = np.empty((3, *planes.shape), f32)
-    _tensor(padded, f32(sy / scene.sigma), f32(sx / scene.sigma), products)
-    cosine, sine, trace = (
+    _tensor(padded, f32(sy / scene.sigma), f32(sx / scene.sigma), tuple(products))
+    tensor = tuple(
         scene.smooth(product.reshape(pilot.shape), NEIGHBOURHOOD).ravel()
         for product in products
     )
     across = np.empty((2, *pilot.shape), f32)
-    _direction(cosine, sine, trace, across.reshape(2, -1))
+    _direction(tensor, *across.reshape(2, -1))
     if not periodic:
         across[..., [0, -1], :] = across[..., [0, -1]] = 0
     return across
 
 
-@kernel
-def _tensor(padded: Array, sy: f32, sx: f32, out: Array) -> None:
+@vector_kernel
+def _tensor(padded: Memory, sy: Value, sx: Value, products: tuple[Memory, ...]) -> None:
     """The squared gradient: times the cosine and sine of its doubled angle, and alone."""
-    for z, y in np.ndindex(out.shape[1:3]):
-        for x in range(out.shape[3]):
-            dx = sx * (padded[z, y + 1, x + 2] - padded[z, y + 1, x])
-            dy = sy * (padded[z, y + 2, x + 1] - padded[z, y, x + 1])
-            out[0, z, y, x], out[1, z, y, x] = dx * dx - dy * dy, f32(2) * dx * dy
-            out[2, z, y, x] = dx * dx + dy * dy
+    depth, height, width = products[0].shape
+    # What a vector writes past its row's end is overwritten by the next row.
+    for z in loop(depth):
+        for y in loop(height):
+            for x in loop(0, width, LANES):
+                at = (z * (height + 2) + y + 1) * (width + 2) + x + 1
+                dx, dy = (
+                    scale
+                    * (load_unpadded(padded, at + step) - load_unpadded(padded, at - step))
+                    for scale, step in ((sx, 1), (sy, width + 2))
+                )
+                values = dx * dx - dy * dy, 2 * dx * dy, dx * dx + dy * dy
+                for product, value in zip(products, values, strict=True):
+                    store_unpadded(product, (z * height + y) * width + x, value)
 
 
-@kernel
-def _direction(cosine: Array, sine: Array, trace: Array, out: Array) -> None:
+@vector_kernel
+def _direction(tensor: tuple[Memory, ...], along_x: Memory, along_y: Memory) -> None:
     """The half-angle formulas turn the doubled angle back into a direction."""
-    for i in range(len(trace)):
-        gap = np.sqrt(cosine[i] * cosine[i] + sine[i] * sine[i])
-        scale = f32(MAX_RELIEF) / (trace[i] + gap + f32(1e-4))
-        out[0, i] = np.sqrt(max(gap + cosine[i], f32(0)) * scale)
-        out[1, i] = np.copysign(np.sqrt(max(gap - cosine[i], f32(0)) * scale), sine[i])
+    for i in loop(0, along_x.size, LANES):
+        cosine, sine, trace = (load_unpadded(own, i) for own in tensor)
+        gap = sqrt(cosine * cosine + sine * sine)
+        scale = MAX_RELIEF / (trace + gap + 1e-4)
+        x, y = (sqrt(maximum(own, 0) * scale) for own in (gap + cosine, gap - cosine))
+        store_unpadded(along_x, i, x)
+        store_unpadded(along_y, i, where(sine < 0, -y, y))

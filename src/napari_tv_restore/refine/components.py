@@ -14,7 +14,6 @@ from scipy import fft
 from .._types import Array, Tick
 from .draft import Draft
 from .stage import Stage
-from .wiener import power
 from .windows import Windows
 
 
@@ -58,7 +57,7 @@ def _filter(draft: Draft, clean: Array, how: Pass) -> Array:
     correlation = draft.correlation(0, frames)
     # For each part of the noise, its spectrum in space, and whether all frames share it.
     noise_parts = [
-        (share * reduce(np.multiply.outer, windows.spectra(fixed)[1:]), fixed[0])
+        (share * reduce(np.multiply.outer, windows.spectra(fixed, real=True)[1:]), fixed[0])
         for share, fixed in draft.noise_parts
     ]
 
@@ -92,7 +91,7 @@ def _filter(draft: Draft, clean: Array, how: Pass) -> Array:
         used[:, -1] = True  # The strongest.
 
         noise, noisy = noise_power(basis, variance, used), spectrum(data[used])
-        noisy *= _wiener_factor(power(spectrum(guide[used])), noisy, noise, how.noise_shares)
+        noisy *= _wiener_factor(_power(spectrum(guide[used])), noisy, noise, how.noise_shares)
         result = np.zeros_like(guide)
         result[used] = fft.irfftn(noisy, taper.shape, overwrite_x=True).reshape(-1, taper.size)
         windows.add(basis.mT @ result, corners, total)
@@ -109,13 +108,20 @@ def _principal_components(guide: Array, penalty: Array) -> Array:
     return np.asarray(np.linalg.eigh(covariance).eigenvectors.mT.copy())
 
 
+def _power(spectrum: Array) -> Array:
+    """|spectrum|^2, without the square root that `abs` would take."""
+    squares = np.square(spectrum.real)
+    squares += np.square(spectrum.imag)
+    return np.asarray(squares)
+
+
 def _wiener_factor(
     signal: Array, noisy: Array, noise: Array, noise_shares: tuple[float, ...]
 ) -> Array:
     """S / (S + share * N). After the first share, S is the power of the last one's result."""
     factor = signal / (signal + noise_shares[0] * noise)
     for share in noise_shares[1:]:
-        signal = factor * factor * power(noisy)
+        signal = factor * factor * _power(noisy)
         factor = signal / (signal + share * noise)
     return np.asarray(factor)
 

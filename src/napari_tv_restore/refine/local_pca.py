@@ -32,8 +32,9 @@ def local_pca(draft: Draft, tick: Tick) -> Array:
         np.ascontiguousarray(a, "f4") for a in (draft.data, draft.variance, draft.present)
     ]
     total, weight = np.zeros_like(blocks[0]), np.zeros_like(blocks[0])
-    for done, corners in enumerate(windows.batches):
-        tick(done / len(windows.batches))
+    batches = windows.batches
+    for done, corners in enumerate(batches):
+        tick(done / len(batches))
         # Each has the axes window, volume and pixel.
         data, variance, present = (
             windows.take(block, corners).reshape(len(corners), volumes, -1) / taper

@@ -3,11 +3,12 @@
 from functools import reduce
 
 import numpy as np
-from scipy import fft
 
 from .._types import Array
+from ..solve.vectors import LANES
 from .draft import Draft
 from .stage import PILOT, Stage
+from .wiener_kernel import filter_windows
 from .windows import Windows
 
 #: A window's shape, by the number of axes that it spans.
@@ -25,26 +26,14 @@ def wiener(draft: Draft, clean: Array) -> Array:
     S is the power of a `clean` guide there, and N is NOISE_SHARE times the noise's. The
     background is taken off first and put back after, so that it is not shrunk.
     """
-    windows = Windows(draft, WINDOWS[draft.dimensions])
-    taper, axes = windows.taper, tuple(range(-draft.dimensions, 0))
+    windows = Windows(draft, WINDOWS[draft.dimensions], spare=LANES)
     noise_spectrum = NOISE_SHARE * sum(
         share * reduce(np.multiply.outer, windows.spectra(fixed))
         for share, fixed in draft.noise_parts
     )
-    data, guide, variance = map(
-        windows.padded,
-        (draft.data - draft.background, clean - draft.background, draft.variance),
-    )
-    total = np.zeros_like(data)
-    for corners in windows.batches:
-        # sum(taper^2 * variance) is the power of white noise at each frequency of a window.
-        noise = np.tensordot(windows.take(variance, corners), taper, taper.ndim)
-        passed = power(fft.rfftn(windows.take(guide, corners), axes=axes))
-        passed /= passed + np.multiply.outer(noise, noise_spectrum)
-        spectrum = fft.rfftn(windows.take(data, corners), axes=axes)
-        spectrum *= passed
-        filtered = fft.irfftn(spectrum, taper.shape[-len(axes) :], overwrite_x=True)
-        windows.add(filtered, corners, total)
+    blocks = draft.data - draft.background, clean - draft.background, draft.variance
+    data, guide, variance = map(windows.padded, blocks)
+    total = filter_windows(windows, data, guide, variance, np.asarray(noise_spectrum))
     filtered = draft.background + windows.cropped(total)
     if not draft.has_standouts:
         return np.asarray(filtered)
@@ -53,13 +42,6 @@ def wiener(draft: Draft, clean: Array) -> Array:
     return np.asarray(
         clean + np.minimum(BEARABLE * draft.variance / spread, 1) * (filtered - clean)
     )
-
-
-def power(spectrum: Array) -> Array:
-    """|spectrum|^2, without the square root that `abs` would take."""
-    squares = np.square(spectrum.real)
-    squares += np.square(spectrum.imag)
-    return np.asarray(squares)
 
 
 STAGE = Stage(

@@ -50,10 +50,12 @@ class Windows:
     """Those of one draft. Taking them and adding them up again gives the block back.
 
     If they are kept `inside` the block, it needs no padding, but the sum is too high near
-    its edges.
+    its edges. Each padded row has `spare` more pixels at its end.
     """
 
-    def __init__(self, draft: Draft, sizes: Shape, inside: bool = False) -> None:
+    def __init__(
+        self, draft: Draft, sizes: Shape, inside: bool = False, spare: int = 0
+    ) -> None:
         self._draft, cuts = draft, []
         for axis, size in enumerate(sizes):
             length, in_plane = draft.grid.shape[axis], axis >= len(sizes) - 2
@@ -62,17 +64,22 @@ class Windows:
             else:
                 along = _overlapping(length, draft.origin[axis], size)
                 cuts.append(_moved_inside(along, length) if inside else along)
-        self._margins, self._tapers, starts = zip(*cuts, strict=True)
+        (*margins, (left, right)), self._tapers, starts = zip(*cuts, strict=True)
+        self._margins = *margins, (left, right + spare)
         #: What each window is multiplied by, once on the way out and once on the way back.
         self.taper = reduce(np.multiply.outer, self._tapers)
         padded_shape = tuple(np.add(draft.grid.shape, np.sum(self._margins, axis=1)))
-        corners = flat_indices(padded_shape, *starts)
+        #: The windows' corners as flat indices of the padded block.
+        self.corners = flat_indices(padded_shape, *starts)
+        #: Where each line of a window starts, from its corner.
+        self.lines = flat_indices(padded_shape, *map(np.arange, (*self.taper.shape[:-1], 1)))
+        self._rows = self.taper.reshape(len(self.lines), -1)
+
+    @property
+    def batches(self) -> list[Array]:
+        """The corners, as many at a time as fit the cache."""
         in_a_batch = math.ceil(BATCH / self.taper.size)
-        #: The windows' corners as flat indices of the padded block, a batch at a time.
-        self.batches = np.array_split(corners, math.ceil(len(corners) / in_a_batch))
-        # The kernels copy a window line by line: where each line starts, and its taper.
-        self._lines = flat_indices(padded_shape, *map(np.arange, (*self.taper.shape[:-1], 1)))
-        self._rows = self.taper.reshape(len(self._lines), -1)
+        return np.array_split(self.corners, math.ceil(len(self.corners) / in_a_batch))
 
     def padded(self, block: Array) -> Array:
         """The block, mirrored far enough for every window to lie within it."""
@@ -86,18 +93,19 @@ class Windows:
     def take(self, block: Array, corners: Array) -> Array:
         """These windows of a padded block, tapered."""
         out = np.empty((len(corners), *self._rows.shape), np.float32)
-        _take(block.ravel(), corners, self._lines, self._rows, out)
+        _take(block.ravel(), corners, self.lines, self._rows, out)
         return out.reshape(-1, *self.taper.shape)
 
     def add(self, windows: Array, corners: Array, block: Array) -> None:
         """Add these windows to a padded block in place, tapered once more."""
         windows = windows.reshape(len(corners), *self._rows.shape)
-        _add(windows, corners, self._lines, self._rows, block.reshape(-1))
+        _add(windows, corners, self.lines, self._rows, block.reshape(-1))
 
-    def spectra(self, fixed: tuple[bool, ...]) -> list[Array]:
-        """For each axis of a window's real FFT, the power of a part of the noise of variance 1.
+    def spectra(self, fixed: tuple[bool, ...], real: bool = False) -> list[Array]:
+        """For each axis of a window's FFT, the power of a part of the noise of variance 1.
 
-        Along an axis where that part is `fixed`, its spectrum is that of the taper.
+        Along an axis where that part is `fixed`, its spectrum is that of the taper. A `real`
+        FFT has half of the last axis.
         """
         spectra = [
             np.abs(np.fft.fft(taper)) ** 2 / (taper @ taper)
@@ -105,7 +113,7 @@ class Windows:
             else self._draft.power(axis, len(taper))
             for axis, (taper, constant) in enumerate(zip(self._tapers, fixed, strict=True))
         ]
-        return [*spectra[:-1], spectra[-1][: len(spectra[-1]) // 2 + 1]]
+        return [*spectra[:-1], spectra[-1][: len(spectra[-1]) // 2 + 1]] if real else spectra
 
 
 @kernel

@@ -18,14 +18,15 @@ from .data import ascend_data
 from .fourier import fast_shape, wrapped
 from .fused import FusedTerms, balls, by_order, fusable, shared_wavefront
 from .fused_kernels import ascend_and_add_adjoint
-from .jit import kernel
-from .lanes import LANES, WIDTH, conjugate, load, load_real, store
+from .jit import kernel, vector_kernel
+from .lanes import WIDTH, load_complex, store_complex
 from .operators import Identity, as_tzyx
 from .penalties import Floor
 from .problem import Problem, Term
 from .steps import relative_change, typical_slope
 from .threads import by_ends, share, shares
 from .transform import EVERY, Transform
+from .vectors import LANES, Memory, Value, load, loop
 
 f32 = np.float32
 RELAXATION = 1.8
@@ -108,13 +109,7 @@ class Admm:
 
     def _ascend_data(self, observed: Array, rho: float, relaxation: float) -> None:
         term, y, blurred = self.problem.data, self._data_multiplier, self._blurred
-        step = (
-            term.kind,
-            term.coefficients(1 / rho),
-            f32(rho),
-            f32(relaxation),
-            f32(term.ceiling),
-        )
+        step = term.proximal(1 / rho), f32(rho), f32(relaxation), f32(term.ceiling)
 
         def ascend(part: slice) -> None:
             ascend_data(y[part].ravel(), blurred[part].ravel(), observed[part].ravel(), *step)
@@ -167,15 +162,16 @@ class Admm:
         fused = self._fused = self._fused or FusedTerms(terms, grid)
         count = shares(self._image.size)
         first, strips, last = shared_wavefront(grid.shape, grid.periodic, count)
-        ghosted = np.zeros((math.prod(grid.shape[:-1]), grid.shape[-1] + 2), f32)
-        steps = balls(by_order(terms, rhos), relaxation)
-        arguments = [fused.arguments(terms) + steps for _ in range(count)]
+        ghosted, starts = fused.padded(), self._fft.row_starts(grid.shape)
+        arguments = *fused.arguments(terms), balls(by_order(terms, rhos), relaxation)
 
         def stage(image: Array, _: float, force: Array) -> None:
-            sweep = partial(ascend_and_add_adjoint, as_tzyx(image), ghosted, as_tzyx(force))
-            sweep(first, *arguments[0])
-            share(lambda p: sweep(strips[p.start], *arguments[p.start]), count, image.size)
-            sweep(last, *arguments[0])
+            sweep = partial(
+                ascend_and_add_adjoint, image.ravel(), ghosted, force.ravel(), starts
+            )
+            sweep(first, *arguments)
+            share(lambda p: sweep(strips[p.start], *arguments), count, image.size)
+            sweep(last, *arguments)
 
         return stage
 
@@ -222,38 +218,37 @@ def _planes_with_data(observed: Array) -> slice:
     return slice(int(present[0]), int(present[-1]) + 1) if present.size else slice(0, 1)
 
 
-@kernel
-def _multiply(first: Array, second: Array, out: Array) -> None:
-    for i in range(0, out.size, WIDTH):
-        store(out, i, load(first, i) * load(second, i))
+@vector_kernel
+def _multiply(first: Memory, second: Memory, out: Memory) -> None:
+    for i in loop(out.size // WIDTH):
+        store_complex(out, i, load_complex(first, i) * load_complex(second, i))
 
 
-@kernel
+@vector_kernel
 def _solve(
-    state: Array,
-    force: Array,
-    blurred: Array | None,
-    otf: Array | None,
-    inverse: Array,
-    square: f32,
-    image_move: f32,
-    state_move: f32,
-    start: int,
-    stop: int,
+    state: Memory,
+    force: Memory,
+    blurred: Memory | None,
+    otf: Memory | None,
+    inverse: Memory,
+    square: Value,
+    image_move: Value,
+    state_move: Value,
+    start: Value,
+    stop: Value,
 ) -> None:
     """Divide by the symbol; `force` and `blurred` become the image and its blur."""
-    for value in range(start, stop):
-        i = value * WIDTH
-        old = load(state, i)
-        total = load(force, i) + old * square
-        if otf is not None:
-            total = total + conjugate(load(otf, i)) * load(blurred, i)
-        step = total * load_real(inverse, value * LANES)
+    for i in loop(start, stop):
+        old = load_complex(state, i)
+        total = load_complex(force, i) + old * square
+        if otf is not None and blurred is not None:
+            total += load_complex(otf, i).conjugate() * load_complex(blurred, i)
+        step = total * load(inverse, i * LANES)
         image = old - step * image_move
-        store(state, i, old - step * state_move)
-        store(force, i, image)
-        if otf is not None:
-            store(blurred, i, load(otf, i) * image)
+        store_complex(state, i, old - step * state_move)
+        store_complex(force, i, image)
+        if otf is not None and blurred is not None:
+            store_complex(blurred, i, load_complex(otf, i) * image)
 
 
 @kernel

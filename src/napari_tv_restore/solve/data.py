@@ -1,15 +1,28 @@
 """The data term. NaN in the observation switches it off at that pixel."""
 
 from dataclasses import dataclass
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.special import xlogy
 
 from .._types import Array
-from .jit import helper, kernel
+from .jit import vector_kernel
+from .vectors import (
+    LANES,
+    Memory,
+    Value,
+    is_number,
+    load,
+    loop,
+    maximum,
+    minimum,
+    sqrt,
+    store,
+    where,
+)
 
 f32 = np.float32
-QUADRATIC, POISSON, ABSOLUTE = range(3)
 #: Finite, since the kernels are compiled to assume that numbers are.
 NO_CEILING = 3e38
 
@@ -29,10 +42,6 @@ class DataTerm:
     shift: float = 0.0
     ceiling: float = NO_CEILING
 
-    @property
-    def kind(self) -> int:
-        return ABSOLUTE if self.absolute else POISSON if self.poisson else QUADRATIC
-
     def curvature(self, sigma: float) -> float:
         """The second derivative that is typical where the noise is `sigma`."""
         return self.gaussian + self.poisson / sigma**2 + self.absolute / sigma
@@ -47,44 +56,56 @@ class DataTerm:
             total += self.poisson * (w - xlogy(np.maximum(f + self.shift, 0), w))
         return float(total.sum())
 
-    def coefficients(self, step: float, energy: float = 0.0) -> tuple[f32, ...]:
-        """Constants of `proximal` for this step, with energy v^2 / 2 folded in."""
+    def proximal(self, step: float, energy: float = 0.0) -> "Proximal":
+        """Its proximal step of this length, with energy v^2 / 2 folded in."""
         scale = 1 / (1 + step * (self.gaussian + energy))
-        pull = scale * step * self.gaussian
-        threshold = scale * step * (self.poisson + self.absolute)
-        free = 1 / (1 + step * energy)
-        return tuple(map(f32, (scale, pull, threshold, self.shift, free)))
+        return Proximal(
+            scale=f32(scale),
+            pull=f32(scale * step * self.gaussian),
+            free=f32(1 / (1 + step * energy)),
+            shift=f32(self.shift),
+            poisson=f32(scale * step * self.poisson) if self.poisson else None,
+            absolute=f32(scale * step * self.absolute) if self.absolute else None,
+        )
 
 
-@helper
-def proximal(kind: int, coefficients: tuple[f32, ...], v: f32, f: f32) -> f32:
-    """The data term's proximal step at one pixel."""
-    scale, pull, threshold, shift, free = coefficients
-    u = scale * v + pull * f
-    if kind == POISSON:
-        half = f32(0.5) * (u + shift - threshold)
-        counts = f + shift if f + shift > 0 else f32(0)
-        u = half + np.sqrt(half * half + threshold * counts) - shift
-    elif kind == ABSOLUTE:
-        low, high = u - threshold, u + threshold
-        u = low if f < low else high if f > high else f
-    return u if f == f else free * v
+class Proximal(NamedTuple):
+    """The constants of `proximal`, with None for a part that the data term lacks."""
+
+    scale: Any
+    pull: Any
+    #: The scale where there is no data.
+    free: Any
+    shift: Any
+    poisson: Any
+    absolute: Any
 
 
-@kernel
+def proximal(step: Proximal, v: Value, f: Value) -> Value:
+    """The data term's proximal step, in a kernel."""
+    u = step.scale * v + step.pull * f
+    if step.absolute is not None:
+        u = minimum(maximum(f, u - step.absolute), u + step.absolute)
+    elif step.poisson is not None:
+        half = 0.5 * (u + step.shift - step.poisson)
+        u = half + sqrt(half * half + step.poisson * maximum(f + step.shift, 0)) - step.shift
+    return where(is_number(f), u, step.free * v)
+
+
+@vector_kernel
 def ascend_data(
-    y: Array,
-    blurred: Array,
-    observed: Array,
-    kind: int,
-    coefficients: tuple[f32, ...],
-    rho: f32,
-    relaxation: f32,
-    ceiling: f32,
+    y: Memory,
+    blurred: Memory,
+    observed: Memory,
+    step: Proximal,
+    rho: Value,
+    relaxation: Value,
+    ceiling: Value,
 ) -> None:
-    """Advance the data term's multiplier; the coefficients are for a step of 1 / rho."""
-    for i in range(len(y)):
-        v = blurred[i] + y[i] / rho
-        residual = v - proximal(kind, coefficients, v, observed[i])
-        residual = f32(0) if (observed[i] >= ceiling) & (residual > 0) else residual
-        y[i] += relaxation * (rho * residual - y[i])
+    """Advance the data term's multiplier, by a step of 1 / rho. It holds whole vectors."""
+    for i in loop(0, y.size, LANES):
+        old, f = load(y, i), load(observed, i)
+        v = load(blurred, i) + old / rho
+        residual = v - proximal(step, v, f)
+        residual = where(f >= ceiling, minimum(residual, 0), residual)
+        store(y, i, old + relaxation * (rho * residual - old))

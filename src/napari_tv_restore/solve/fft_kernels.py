@@ -1,174 +1,128 @@
-"""Mixed-radix FFTs of many columns at once. `fourier.Transform` describes the layout."""
-
-import math
-from functools import lru_cache
-from typing import NamedTuple
-
-import numpy as np
+"""The kernels of `transform.Transform`, which describes the layout."""
 
 from .._types import Array
-from .jit import kernel
-from .lanes import LANES, WIDTH, conjugate, load, store, transpose
+from .jit import vector_kernel
+from .lanes import WIDTH, Axis, load_complex, store_complex, told_apart, transform
+from .vectors import (
+    LANES,
+    Memory,
+    Value,
+    aligned_zeros,
+    load,
+    loop,
+    minimum,
+    store,
+    transposed,
+    where,
+)
 
-RADICES = (4, 2, 3, 5)
 #: Columns that are fetched together across planes, so that memory is read in long runs.
 RUN = 8
-SIN3 = math.sin(2 * math.pi / 3)
-COS5, COS25, SIN5, SIN25 = (f(n * math.pi / 5) for f in (math.cos, math.sin) for n in (2, 4))
 
 
-class Axis(NamedTuple):
-    """The tables for one length."""
-
-    radices: Array
-    twiddles: Array
-    #: Where `_butterflies` leaves each frequency, and its negative.
-    places: Array
-    mirrors: Array
+def spare_for(planes: Array, spectra: Array) -> Array:
+    """The working memory of `planes_forward` or `planes_inverse`, for one thread."""
+    (_, height, pitch), groups = planes.shape, spectra.shape[1]
+    return aligned_zeros(((WIDTH + (groups + 1) * pitch) * WIDTH + (height + 1) * pitch,))
 
 
-@lru_cache(64)
-def plan_axis(size: int) -> Axis | None:
-    """None if the length has a prime factor above 5."""
-    radices, left = [], size
-    digits, places = np.arange(size), np.zeros(size, np.int64)
-    for radix in RADICES:
-        while left % radix == 0:
-            radices.append(radix)
-            left //= radix
-            digits, digit = np.divmod(digits, radix)
-            places += digit * left * WIDTH
-    twiddles = np.exp(-2j * np.pi * np.arange(size) / size).astype(np.complex64)
-    axis = Axis(np.array(radices, np.int64), twiddles, places, places[-np.arange(size)])
-    return axis if left == 1 else None
+def _carved(spare: Memory, pitch: Value, groups: Value) -> tuple[Memory, Memory, Memory]:
+    """A square of 32 values; a row of values for each group, and one more; a plane's strips."""
+    rows = spare[WIDTH * WIDTH :]
+    return spare, rows, rows[(groups + 1) * pitch * WIDTH :]
 
 
-@kernel
-def _butterflies(x: Array, axis: Axis) -> None:
-    """Transform a column of values in place, by decimation in frequency."""
-    turn, blocks = axis.twiddles, 1
-    for radix in axis.radices:
-        count = len(turn) // (blocks * radix)
-        s = count * WIDTH
-        for block in range(blocks):
-            for j in range(count):
-                i, k = block * radix * s + j * WIDTH, j * blocks
-                a, b = load(x, i), load(x, i + s)
-                if radix == 2:
-                    store(x, i, a + b)
-                    store(x, i + s, (a - b) * turn[k])
-                elif radix == 3:
-                    c = load(x, i + 2 * s)
-                    even, odd = a - (b + c) * 0.5, (b - c) * (-1j * SIN3)
-                    store(x, i, a + (b + c))
-                    store(x, i + s, (even + odd) * turn[k])
-                    store(x, i + 2 * s, (even - odd) * turn[2 * k])
-                elif radix == 4:
-                    c, d = load(x, i + 2 * s), load(x, i + 3 * s)
-                    even, odd = a - c, (b - d) * -1j
-                    store(x, i, (a + c) + (b + d))
-                    store(x, i + s, (even + odd) * turn[k])
-                    store(x, i + 2 * s, ((a + c) - (b + d)) * turn[2 * k])
-                    store(x, i + 3 * s, (even - odd) * turn[3 * k])
-                else:
-                    c, d, e = load(x, i + 2 * s), load(x, i + 3 * s), load(x, i + 4 * s)
-                    store(x, i, a + (b + e) + (c + d))
-                    even = a + (b + e) * COS5 + (c + d) * COS25
-                    odd = ((b - e) * SIN5 + (c - d) * SIN25) * -1j
-                    store(x, i + s, (even + odd) * turn[k])
-                    store(x, i + 4 * s, (even - odd) * turn[4 * k])
-                    even = a + (b + e) * COS25 + (c + d) * COS5
-                    odd = ((b - e) * SIN25 - (c - d) * SIN5) * -1j
-                    store(x, i + 2 * s, (even + odd) * turn[2 * k])
-                    store(x, i + 3 * s, (even - odd) * turn[3 * k])
-        blocks *= radix
+def _transpose(source: Memory, step: int, target: Memory, stride: int) -> None:
+    """Copy a square of 16 x 16 floats, given the step between its rows in each."""
+    for row, vector in enumerate(transposed([load(source, n * step) for n in range(LANES)])):
+        store(target, row * stride, vector)
 
 
-@kernel
-def scratch(values: int) -> Array:
-    """Zeros that start on a cache line, since a value that straddles two is slow to store."""
-    floats = np.zeros((values + 1) * WIDTH, np.float32)
-    return floats[-(np.int64(floats.ctypes.data) // 4) % LANES :]
-
-
-@kernel
-def planes_forward(planes: Array, spectra: Array, y: Axis, x: Axis) -> None:
+@vector_kernel
+def planes_forward(planes: Memory, spectra: Memory, y: Axis, x: Axis, spare: Memory) -> None:
     """Two strips of real columns go down Y as one complex strip, and are then told apart."""
-    height, pitch = planes.shape[1:]
-    groups, width = spectra.shape[1:3]
-    strips, square = scratch((height + 1) * pitch // WIDTH), scratch(WIDTH)
-    rows = scratch(groups * pitch)
-    for z in range(len(planes)):
-        plane, spectrum = planes[z], spectra[z]
-        for i in range(height):
-            for left in range(0, pitch, WIDTH):
-                store(strips, left * (height + 1) + i * WIDTH, load(plane, i * pitch + left))
-        for left in range(0, pitch, WIDTH):
+    (depth, height, pitch), (_, groups, width, _) = planes.shape, spectra.shape
+    square, rows, strips = _carved(spare, pitch, groups)
+    for z in loop(depth):
+        for i in loop(height):
+            for left in loop(0, pitch, WIDTH):
+                value = load_complex(planes[(z * height + i) * pitch + left :], 0)
+                store_complex(strips[left * (height + 1) :], i, value)
+        for left in loop(0, pitch, WIDTH):
             column = strips[left * (height + 1) :]
-            _butterflies(column, y)
-            for group in range(groups):
-                for lane in range(LANES):
-                    k = min(group * LANES + lane, height // 2)
-                    a, b = load(column, y.places[k]), conjugate(load(column, y.mirrors[k]))
-                    store(square, 2 * lane * WIDTH, (a + b) * 0.5)
-                    store(square, (2 * lane + 1) * WIDTH, (a - b) * -0.5j)
-                for part in range(4):
+            transform(column, y)
+            for group in loop(groups):
+                for lane in loop(LANES):
+                    k = minimum(group * LANES + lane, height // 2)
+                    pair = (load_complex(column, at[k]) for at in (y.places, y.mirrors))
+                    for half, value in enumerate(told_apart(*pair)):
+                        store_complex(square, 2 * lane + half, value)
+                for part in loop(4):
                     to = (group * pitch + left + part // 2 * LANES) * WIDTH + part % 2 * LANES
-                    transpose(square, part * LANES, 2 * WIDTH, rows, to, WIDTH)
-        for group in range(groups):
+                    _transpose(square[part * LANES :], 2 * WIDTH, rows[to:], WIDTH)
+        for group in loop(groups):
             row = rows[group * pitch * WIDTH :]
-            _butterflies(row, x)
-            for k in range(width):
-                store(spectrum, (group * width + k) * WIDTH, load(row, x.places[k]))
+            transform(row, x)
+            for k in loop(width):
+                value = load_complex(row, x.places[k])
+                store_complex(spectra, (z * groups + group) * width + k, value)
 
 
-@kernel
-def planes_inverse(spectra: Array, planes: Array, y: Axis, x: Axis, scale: float) -> None:
-    """The same steps backwards. An inverse is a forward transform, read in mirror order."""
-    height, pitch = planes.shape[1:]
-    groups, width = spectra.shape[1:3]
-    strips, square = scratch((height + 1) * pitch // WIDTH), scratch(WIDTH)
-    rows, row = scratch(groups * pitch), scratch(width)
-    for z in range(len(planes)):
-        plane, spectrum = planes[z], spectra[z]
-        for group in range(groups):
-            for k in range(width):
-                store(row, k * WIDTH, load(spectrum, (group * width + k) * WIDTH))
-            _butterflies(row, x)
-            for i in range(width):
-                store(rows, (group * pitch + i) * WIDTH, load(row, x.mirrors[i]) * scale)
-        for left in range(0, pitch, WIDTH):
+@vector_kernel
+def planes_inverse(
+    spectra: Memory, planes: Memory, y: Axis, x: Axis, scale: Value, spare: Memory
+) -> None:
+    """The same steps backwards."""
+    (depth, height, pitch), (_, groups, width, _) = planes.shape, spectra.shape
+    square, rows, strips = _carved(spare, pitch, groups)
+    row = rows[groups * pitch * WIDTH :]
+    for z in loop(depth):
+        for group in loop(groups):
+            for k in loop(width):
+                store_complex(row, k, load_complex(spectra, (z * groups + group) * width + k))
+            transform(row, x)
+            for i in loop(width):
+                store_complex(rows, group * pitch + i, load_complex(row, x.mirrors[i]) * scale)
+        for left in loop(0, pitch, WIDTH):
             column = strips[left * (height + 1) :]
-            for group in range(groups):
-                for part in range(4):
+            for group in loop(groups):
+                for part in loop(4):
                     at = (group * pitch + left + part // 2 * LANES) * WIDTH + part % 2 * LANES
-                    transpose(rows, at, WIDTH, square, part * LANES, 2 * WIDTH)
-                for lane in range(min(LANES, height // 2 + 1 - group * LANES)):
+                    _transpose(rows[at:], WIDTH, square[part * LANES :], 2 * WIDTH)
+                for lane in loop(minimum(height // 2 + 1 - group * LANES, LANES)):
                     k = group * LANES + lane
-                    a, b = load(square, 2 * lane * WIDTH), load(square, (2 * lane + 1) * WIDTH)
-                    store(column, (height - k) * (k > 0) * WIDTH, conjugate(a - b * 1j))
-                    store(column, k * WIDTH, a + b * 1j)
-            _butterflies(column, y)
-        for i in range(height):
-            for left in range(0, pitch, WIDTH):
-                store(plane, i * pitch + left, load(strips, left * (height + 1) + y.mirrors[i]))
+                    a, b = load_complex(square, 2 * lane), load_complex(square, 2 * lane + 1)
+                    mirrored = (a - b.times_i()).conjugate()
+                    store_complex(column, where(k > 0, height - k, 0), mirrored)
+                    store_complex(column, k, a + b.times_i())
+            transform(column, y)
+        for i in loop(height):
+            for left in loop(0, pitch, WIDTH):
+                value = load_complex(strips[left * (height + 1) :], y.mirrors[i])
+                store_complex(planes[(z * height + i) * pitch + left :], 0, value)
 
 
-@kernel
-def across_planes(spectra: Array, axis: Axis, order: Array, start: int, stop: int) -> None:
+def across_planes(spectra: Array, axis: Axis, order: Array, part: slice) -> None:
     """Transform some columns of (planes, columns, WIDTH) in place."""
-    depth, total = spectra.shape[:2]
-    size = (depth + 1) * WIDTH  # Or the columns would share their sets in the cache.
-    columns = scratch(RUN * (depth + 1))
-    for first in range(start, stop, RUN):
-        count = min(RUN, stop - first)
-        for z in range(depth):
-            for c in range(count):
-                value = load(spectra, (z * total + first + c) * WIDTH)
-                store(columns, c * size + z * WIDTH, value)
-        for c in range(count):
-            _butterflies(columns[c * size :], axis)
-        for z in range(depth):
-            for c in range(count):
-                value = load(columns, c * size + order[z])
-                store(spectra, (z * total + first + c) * WIDTH, value)
+    spare = aligned_zeros((RUN * (len(spectra) + 1) * WIDTH,))
+    _across_planes(spectra, axis, order, part.start, part.stop, spare)
+
+
+@vector_kernel
+def _across_planes(
+    spectra: Memory, axis: Axis, order: Memory, start: Value, stop: Value, columns: Memory
+) -> None:
+    depth, total, _ = spectra.shape
+    size = depth + 1  # Or the columns would share their sets in the cache.
+    for first in loop(start, stop, RUN):
+        count = minimum(stop - first, RUN)
+        for z in loop(depth):
+            for c in loop(count):
+                value = load_complex(spectra, z * total + first + c)
+                store_complex(columns, c * size + z, value)
+        for c in loop(count):
+            transform(columns[c * size * WIDTH :], axis)
+        for z in loop(depth):
+            for c in loop(count):
+                value = load_complex(columns, c * size + order[z])
+                store_complex(spectra, z * total + first + c, value)

@@ -1,17 +1,19 @@
 """Recognise the terms that have fused kernels, and hold their multipliers."""
 
+import math
 from functools import lru_cache
-from typing import Any
 
 import numpy as np
 
 from .._types import Array, Shape
-from .fused_kernels import Ball, Layout
+from .fused_kernels import LEFT, RIGHT, Ball, Layout, Terms
 from .operators import Gradient, Grid, Hessian, four
 from .penalties import Norm, SteeredNorm
 from .problem import Term
+from .vectors import LANES, aligned_zeros
 
 f32 = np.float32
+#: The rows of each plane that a volume is swept in.
 BAND = 24
 _OPERATORS = (Gradient(), Hessian())
 #: The weight and the rho of the first-order term and of the second; 0 for one that is absent.
@@ -37,9 +39,7 @@ def _across(norm: Norm) -> Array | None:
 def wavefront(shape: Shape, periodic: bool, passes: int) -> Array:
     """The (pass, row) pairs in an order that fetches each row from memory once.
 
-    Each pass trails the one before it by just the rows that its stencils reach. Giving
-    the kernels a table also stops LLVM from widening its alias checks over the outer
-    loop, where they fail and select the scalar code.
+    Each pass trails the one before it by just the rows that its stencils reach.
     """
     frames, depth, height, _ = four(shape, 1)
     rows = frames * depth * height
@@ -74,40 +74,67 @@ def shared_wavefront(
     return schedule[edge & (stage == 0)], strips, schedule[edge & (stage == 2)]
 
 
+@lru_cache(maxsize=32)
+def _layout(grid: Grid) -> Layout:
+    """The grid, in the form that the kernels take."""
+    *planes, width = grid.shape
+    # Whole vectors, and one more for the ghosts. An odd number of them, since rows that lie a
+    # power of two apart would evict each other from the cache.
+    stride = (-(-width // LANES) + 1 | 1) * LANES
+    masks = aligned_zeros((3, stride))
+    masks[:, :width] = 1
+    masks[LEFT, 0] = masks[RIGHT, width - 1] = grid.periodic
+
+    last = len(planes)
+    axes = [last, last - 1, *(axis for axis in grid.axes if axis < last - 1)]
+    numbers = np.arange(math.prod(planes)).reshape(planes)
+    links = np.ones((*planes, len(axes), 4), np.int64)
+    for number, axis in enumerate(axes[1:], 1):
+        own = links[..., number, :]
+        own[..., 0], own[..., 1] = np.roll(numbers, 1, axis), np.roll(numbers, -1, axis)
+        along = np.moveaxis(own, axis, 0)
+        along[0, ..., 2] = along[-1, ..., 3] = grid.periodic
+    scales = tuple(float(grid.scales[axis]) for axis in axes)
+    return Layout(width, stride, scales, masks, links.ravel())
+
+
 class FusedTerms:
-    """The multipliers of `fusable` terms, laid out for the kernels."""
+    """The multipliers of `fusable` terms, laid out for the kernels.
+
+    Every row is padded, and is followed by the same row of the next entry.
+    """
 
     def __init__(self, terms: list[Term], grid: Grid) -> None:
-        frames, depth, height, width = four(grid.shape, 1)
-        st, sz, sy, sx = map(f32, four(grid.scales, 0))
-        used = [term.operator for term in terms]
-        # A spare row, or components a multiple of 4 kB apart would evict each other.
-        rows = frames * depth * height + 1
-        counts = (4, 9) if st else (3, 6) if sz else (2, 3)
+        self._shape, self._layout = grid.shape, _layout(grid)
+        used, axes = [term.operator for term in terms], len(self._layout.scales)
         self._multipliers = [
-            np.zeros((count * (operator in used), rows, width + 2), f32)
-            for operator, count in zip(_OPERATORS, counts, strict=True)
+            self.padded(entries) if operator in used else None
+            for operator, entries in zip(_OPERATORS, (axes, 3 * (axes - 1)), strict=True)
         ]
-        # Whether each pixel has a neighbour on its left, and on its right.
-        self._sides = np.ones((2, width), f32)
-        self._sides[0, 0] = self._sides[1, -1] = grid.periodic
-        layout = Layout(frames, depth, height, grid.periodic, sy, sx)
-        self._layout = layout, sz if sz or st else None, st or None
 
-    def arguments(self, terms: list[Term]) -> tuple[Any, ...]:
-        """Those that both kernels take before the `balls`, for one thread."""
-        width, norm = self._sides.shape[1], terms[0].penalty
+    def padded(self, entries: int = 1) -> Array:
+        """Flat zeros with so many entries for each pixel, after room for the first ghost."""
+        rows = math.prod(self._shape[:-1]) * entries
+        return aligned_zeros((LANES + rows * self._layout.stride,))
+
+    def pixels(self, padded: Array) -> Array:
+        """A view of a `padded` image, in the block's shape."""
+        return padded[LANES:].reshape(*self._shape[:-1], -1)[..., : self._shape[-1]]
+
+    def ghosted(self, block: Array) -> Array:
+        """A `padded` copy of a block, with its ghosts."""
+        padded, (width, stride, *_) = self.padded(), self._layout
+        self.pixels(padded)[...] = block
+        padded[LANES - 1 : -1 : stride] = block[..., -1].ravel()
+        padded[LANES + width :: stride] = block[..., 0].ravel()
+        return padded
+
+    def arguments(self, terms: list[Term]) -> tuple[Layout, Terms]:
+        """Those that both kernels take."""
+        norm = terms[0].penalty
         assert isinstance(norm, Norm)
-        local, across = norm.local, _across(norm)
-        return (
-            np.empty(width, f32),
-            np.empty((6, width), f32),
-            *self._multipliers,
-            np.ones((1, width), f32) if local is None else local.reshape(-1, width),
-            None if across is None else across.reshape(2, -1, width),
-            self._sides,
-            *self._layout,
-        )
+        shared = (None if own is None else own.ravel() for own in (norm.local, _across(norm)))
+        return self._layout, Terms(*self._multipliers, *shared)
 
 
 def by_order(terms: list[Term], rhos: list[float]) -> Orders:
@@ -118,6 +145,6 @@ def by_order(terms: list[Term], rhos: list[float]) -> Orders:
     return tuple(each)
 
 
-def balls(orders: Orders, relaxation: float, scale: float = 1.0) -> tuple[Any, ...]:
-    """The last arguments of both kernels, with each rho divided by `scale`."""
+def balls(orders: Orders, relaxation: float, scale: float = 1.0) -> tuple[Ball, ...]:
+    """The last argument of both kernels, with each rho divided by `scale`."""
     return tuple(Ball(f32(weight), f32(rho / scale), f32(relaxation)) for weight, rho in orders)

@@ -3,6 +3,8 @@
 import pickle
 import zlib
 from contextlib import suppress
+from functools import cache
+from pathlib import Path
 from typing import Any
 
 from numba.core.serialize import dumps
@@ -12,6 +14,13 @@ def guard_cache(kernel: Any) -> None:
     """numba has no setting for this, so its file store is wrapped, if it is where we expect."""
     with suppress(AttributeError):
         kernel._cache._cache_file = _Checked(kernel._cache._cache_file)  # noqa: SLF001
+
+
+@cache
+def _helpers() -> int:
+    """A checksum of this package's source. numba looks only at each kernel's own file."""
+    files = sorted(Path(__file__).parent.glob("*.py"))
+    return zlib.crc32(b"".join(file.read_bytes() for file in files))
 
 
 class _Checked:
@@ -27,11 +36,11 @@ class _Checked:
             # Damaged machine code would crash the process, or compute nonsense.
             if zlib.crc32(content) == checksum:
                 own_key, data = pickle.loads(content)
-                return data if own_key == key else None
+                return data if own_key == (key, _helpers()) else None
         return None
 
     def save(self, key: Any, data: Any) -> None:
-        content = dumps((key, data))
+        content = dumps(((key, _helpers()), data))
         entry = content, zlib.crc32(content)
         with suppress(OSError):
             try:

@@ -1,165 +1,141 @@
-"""Sixteen complex numbers as one value in a kernel, held in vector registers.
+"""Sixteen complex numbers as one value in a vector kernel, and FFTs of such values.
 
-LLVM will not vectorise an FFT's butterflies by itself, since it cannot prove that their
-rows are distinct. It does turn these vectors into whatever instructions the processor has.
-In memory, a value is 16 real parts and then 16 imaginary ones, in a float32 array.
+In memory, a value is 16 real parts and then 16 imaginary ones. Indices count whole values.
 """
 
-import operator
-from collections.abc import Callable
-from typing import Any
+import cmath
+import math
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import Any, NamedTuple
 
-from llvmlite import ir
-from numba import types
-from numba.extending import lower_builtin, models, register_model, type_callable
+import numpy as np
 
-from .jit import intrinsic
+from .vectors import LANES, Memory, Number, Value, load, loop, store, when
 
-LANES = 16
 WIDTH = 2 * LANES
-_VALUE, _HALF = (ir.VectorType(ir.FloatType(), n) for n in (WIDTH, LANES))
-_FAST = ("fast",)
+RADICES = (4, 2, 3, 5, 7)
 
 
-class _Lanes(types.Type):
-    pass
+@dataclass(frozen=True)
+class Complex:
+    real: Value
+    imag: Value
+
+    def __add__(self, other: "Complex") -> "Complex":
+        return Complex(self.real + other.real, self.imag + other.imag)
+
+    def __sub__(self, other: "Complex") -> "Complex":
+        return Complex(self.real - other.real, self.imag - other.imag)
+
+    def __mul__(self, other: "Complex | Number") -> "Complex":
+        if not isinstance(other, Complex):
+            return Complex(self.real * other, self.imag * other)
+        (a, b), (c, d) = (self.real, self.imag), (other.real, other.imag)
+        return Complex(a * c - b * d, a * d + b * c)
+
+    def conjugate(self) -> "Complex":
+        return Complex(self.real, -self.imag)
+
+    def times_i(self) -> "Complex":
+        return Complex(-self.imag, self.real)
 
 
-_LANES = _Lanes("complex lanes")
-register_model(_Lanes)(lambda manager, kind: models.PrimitiveModel(manager, kind, _VALUE))
+def load_complex(memory: Memory, index: Number) -> Complex:
+    return Complex(load(memory, index * WIDTH), load(memory, index * WIDTH + LANES))
 
 
-def _pointer(context: Any, builder: Any, kind: Any, array: Any, index: Any, to: Any) -> Any:
-    data = context.make_array(kind)(context, builder, array).data
-    return builder.bitcast(builder.gep(data, [index]), to.as_pointer())
+def store_complex(memory: Memory, index: Number, value: Complex) -> None:
+    store(memory, index * WIDTH, value.real)
+    store(memory, index * WIDTH + LANES, value.imag)
 
 
-def _shuffle(builder: Any, first: Any, second: Any, order: list[int]) -> Any:
-    return builder.shuffle_vector(
-        first, second, ir.VectorType(ir.IntType(32), len(order))(order)
+def told_apart(value: Complex, mirrored: Complex) -> tuple[Complex, Complex]:
+    """The spectra of the real and of the imaginary parts, from theirs together at k and -k."""
+    other = mirrored.conjugate()
+    return (value + other) * 0.5, (other - value).times_i() * 0.5
+
+
+class Axis(NamedTuple):
+    """The tables for one length."""
+
+    #: For each stage, its radix and the number of blocks that it splits.
+    radices: Any
+    #: The real and the imaginary part of each.
+    twiddles: Any
+    #: Where `transform` leaves each frequency, and its negative.
+    places: Any
+    mirrors: Any
+
+
+@lru_cache(64)
+def plan_axis(size: int) -> Axis | None:
+    """None if the length has a prime factor above 7."""
+    radices, left = [], size
+    digits, places = np.arange(size), np.zeros(size, np.int64)
+    for radix in RADICES:
+        while left % radix == 0:
+            radices.append((radix, size // left))
+            left //= radix
+            digits, digit = np.divmod(digits, radix)
+            places += digit * left
+    twiddles = np.exp(-2j * np.pi * np.arange(size) / size).astype(np.complex64).view("f4")
+    axis = Axis(
+        np.array(radices, np.int64).reshape(-1, 2), twiddles, places, places[-np.arange(size)]
     )
+    return axis if left == 1 else None
 
 
-def _parts(builder: Any, real: Any, imaginary: Any) -> Any:
-    """One factor for all the real parts, and one for the imaginary ones."""
-    pair = ir.VectorType(ir.FloatType(), 2)(ir.Undefined)
-    for index, value in enumerate((real, imaginary)):
-        pair = builder.insert_element(pair, value, ir.IntType(32)(index))
-    return _shuffle(builder, pair, pair, [0] * LANES + [1] * LANES)
+def _butterfly(x: list[Complex]) -> list[Complex]:
+    """The Fourier transform of as many values as one of the `RADICES`."""
+    if len(x) == 2:
+        return [x[0] + x[1], x[0] - x[1]]
+    if len(x) == 4:
+        (a, b), (c, d) = _butterfly(x[::2]), _butterfly(x[1::2])
+        return [a + c, b - d.times_i(), a - c, b + d.times_i()]
+    # With an odd number, frequencies k and -k share their cosines and their sines.
+    pairs = {n: _butterfly([x[n], x[-n]]) for n in range(1, len(x) // 2 + 1)}
+    out = [sum((both for both, _ in pairs.values()), x[0])] * len(x)
+    for k in pairs:
+        turns = {n: cmath.exp(2j * math.pi * k * n / len(x)) for n in pairs}
+        even = sum((pairs[n][0] * turns[n].real for n in pairs), x[0])
+        first, *others = (pairs[n][1] * turns[n].imag for n in pairs)
+        odd = sum(others, first).times_i()
+        out[k], out[-k] = even - odd, even + odd
+    return out
 
 
-def _swapped(builder: Any, value: Any) -> Any:
-    return _shuffle(builder, value, value, [*range(LANES, WIDTH), *range(LANES)])
+def transform(values: Memory, axis: Axis, before: Number = 1, after: Number = 1) -> None:
+    """The FFT in place, by decimation in frequency, along the middle axis of three.
+
+    The other two have `before` and `after` values. An inverse is this, read in mirror order.
+    """
+    length = axis.places.size
+    for stage in loop(axis.radices.shape[0]):
+        radix, blocks = axis.radices[2 * stage], axis.radices[2 * stage + 1]
+        count = length // (blocks * radix)
+        for known in RADICES:
+            with when(radix.equals(known)):
+                _butterflies(values, axis.twiddles, known, blocks, count, before, after)
 
 
-@intrinsic
-def load(_: Any, array: Any, index: Any) -> Any:
-    """The value that starts at this flat index of a contiguous array."""
-
-    def build(context: Any, builder: Any, _: Any, args: Any) -> Any:
-        return builder.load(
-            _pointer(context, builder, array, args[0], args[1], _VALUE), align=4
-        )
-
-    return _LANES(array, types.intp), build
-
-
-@intrinsic
-def load_real(_: Any, array: Any, index: Any) -> Any:
-    """The same for an array that holds real parts only."""
-
-    def build(context: Any, builder: Any, _: Any, args: Any) -> Any:
-        real = builder.load(_pointer(context, builder, array, args[0], args[1], _HALF), align=4)
-        return _shuffle(builder, real, _HALF([0.0] * LANES), [*range(WIDTH)])
-
-    return _LANES(array, types.intp), build
-
-
-@intrinsic
-def store(_: Any, array: Any, index: Any, value: Any) -> Any:
-    def build(context: Any, builder: Any, _: Any, args: Any) -> None:
-        builder.store(
-            args[2], _pointer(context, builder, array, args[0], args[1], _VALUE), align=4
-        )
-
-    return types.void(array, types.intp, value), build
-
-
-@intrinsic
-def conjugate(_: Any, value: Any) -> Any:
-    def build(_: Any, builder: Any, __: Any, args: Any) -> Any:
-        return builder.fmul(args[0], _VALUE([1.0] * LANES + [-1.0] * LANES), flags=_FAST)
-
-    return _LANES(value), build
-
-
-@intrinsic
-def transpose(
-    _: Any, source: Any, at: Any, step: Any, target: Any, to: Any, stride: Any
-) -> Any:
-    """Copy a square of 16 x 16 floats, given its corner and row step in both arrays."""
-
-    def build(context: Any, builder: Any, _: Any, args: Any) -> None:
-        def row(kind: Any, where: Any, number: int) -> Any:
-            array, corner, step = where
-            index = builder.add(corner, builder.mul(step, step.type(number)))
-            return _pointer(context, builder, kind, array, index, _HALF)
-
-        rows = [builder.load(row(source, args[:3], n), align=4) for n in range(LANES)]
-        zipped = [n // 2 + n % 2 * LANES for n in range(WIDTH)]
-        for _ in range(4):  # Four perfect shuffles.
-            rows = [
-                _shuffle(builder, rows[n], rows[n + LANES // 2], half)
-                for n in range(LANES // 2)
-                for half in (zipped[:LANES], zipped[LANES:])
-            ]
-        for number, value in enumerate(rows):
-            builder.store(value, row(target, args[3:], number), align=4)
-
-    return types.void(source, types.intp, types.intp, target, types.intp, types.intp), build
-
-
-def _arithmetic(operation: Any, other: Any) -> Callable[[Any], Any]:
-    """Define `lanes <operation> other`."""
-
-    @type_callable(operation)
-    def typing(_: Any) -> Any:
-        return lambda a, b: _LANES if a == _LANES and isinstance(b, other) else None
-
-    return lower_builtin(operation, _Lanes, other)
-
-
-@_arithmetic(operator.add, _Lanes)
-def _add(_: Any, builder: Any, __: Any, args: Any) -> Any:
-    return builder.fadd(*args, flags=_FAST)
-
-
-@_arithmetic(operator.sub, _Lanes)
-def _subtract(_: Any, builder: Any, __: Any, args: Any) -> Any:
-    return builder.fsub(*args, flags=_FAST)
-
-
-@_arithmetic(operator.mul, _Lanes)
-def _multiply(_: Any, builder: Any, __: Any, args: Any) -> Any:
-    value, other = args
-    real, imaginary = (
-        _shuffle(builder, other, other, [*range(n, n + LANES)] * 2) for n in (0, LANES)
-    )
-    signs = _VALUE([-1.0] * LANES + [1.0] * LANES)
-    return _product(builder, value, real, builder.fmul(imaginary, signs, flags=_FAST))
-
-
-@_arithmetic(operator.mul, types.Number)
-def _scale(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-    factor = context.cast(builder, args[1], signature.args[1], types.complex64)
-    real, imaginary = (builder.extract_value(factor, part) for part in (0, 1))
-    turn = _parts(builder, builder.fneg(imaginary), imaginary)
-    return _product(builder, args[0], _parts(builder, real, real), turn)
-
-
-def _product(builder: Any, value: Any, straight: Any, crossed: Any) -> Any:
-    return builder.fadd(
-        builder.fmul(value, straight, flags=_FAST),
-        builder.fmul(_swapped(builder, value), crossed, flags=_FAST),
-        flags=_FAST,
-    )
+def _butterflies(
+    values: Memory,
+    twiddles: Memory,
+    radix: int,
+    blocks: Value,
+    count: Value,
+    before: Number,
+    after: Number,
+) -> None:
+    """Split each of so many blocks into `radix` smaller ones, of `count` values each."""
+    for j in loop(count):
+        turns = [twiddles[2 * k * j * blocks :] for k in range(1, radix)]
+        factors = [Complex(turn[0], turn[1]) for turn in turns]
+        for block in loop(before * blocks):
+            for i in loop(after):
+                places = [((block * radix + k) * count + j) * after + i for k in range(radix)]
+                first, *others = _butterfly([load_complex(values, at) for at in places])
+                turned = (own * factor for own, factor in zip(others, factors, strict=True))
+                for at, value in zip(places, (first, *turned), strict=True):
+                    store_complex(values, at, value)

@@ -1,5 +1,6 @@
 """The fast path: over-relaxed primal-dual steps (Chambolle and Pock; Condat)."""
 
+import math
 from collections.abc import Iterator
 from functools import lru_cache
 from typing import Any
@@ -33,33 +34,31 @@ class PrimalDual:
     def __init__(self, problem: Problem) -> None:
         self.problem = problem
         self._terms = FusedTerms(problem.smoothing_terms, problem.grid)
-        self._image = problem.start.reshape(-1, problem.grid.shape[-1]).copy()
-        self._ahead = np.pad(self._image, [(0, 0), (1, 1)], mode="wrap")
+        self._image, self._ahead = (self._terms.ghosted(problem.start) for _ in range(2))
 
     def iterate(self, limit: int) -> Iterator[list[float]]:
         """Yield the relative changes of a few iterations at a time."""
         problem = self.problem
-        arrays = self._image, self._ahead, problem.observed.reshape(self._image.shape)
+        arrays = self._image, self._ahead, problem.observed.ravel()
         terms = self._terms.arguments(problem.smoothing_terms)
         orders = by_order(problem.smoothing_terms, _stable_shares(problem))
         pace = problem.data, problem.sigma, problem.square_weight, orders
+        rows = math.prod(problem.grid.shape[:-1])
         for done in range(0, limit, ITERATIONS_PER_SWEEP):
-            data, steps = _constants(*pace, done)
-            norms = np.zeros((min(ITERATIONS_PER_SWEEP, limit - done), 2))
+            norms = np.empty((min(ITERATIONS_PER_SWEEP, limit - done), rows, 2), f32)
             schedule = wavefront(problem.grid.shape, problem.grid.periodic, 2 * len(norms))
-            arguments: Any = (*arrays, *data, norms, schedule, *terms, *steps)
-            primal_dual_sweeps(*arguments)
-            yield [relative_change(*pair) for pair in norms.tolist()]
+            primal_dual_sweeps(*arrays, norms, schedule, *terms, *_constants(*pace, done))
+            yield [relative_change(*pair) for pair in norms.sum(1, dtype=float).tolist()]
 
     def image(self) -> Array:
         # Undo the relaxation, to get the last proximal step's own output.
-        ahead = self._ahead[:, 1:-1]
-        image = self._image - ahead
+        ahead = self._terms.pixels(self._ahead)
+        image = self._terms.pixels(self._image) - ahead
         image *= f32(1 / (2 - RELAXATION))
         image += ahead
         if np.isfinite(bound := self.problem.lower_bound).any():
             np.maximum(image, bound, out=image)
-        return image.reshape(self.problem.grid.shape)
+        return np.asarray(image)
 
     def blurred(self) -> Array:
         return self.image()
@@ -68,12 +67,12 @@ class PrimalDual:
 @lru_cache(maxsize=512)
 def _constants(
     data: DataTerm, sigma: float, energy: float, orders: Orders, done: int
-) -> tuple[tuple[Any, ...], tuple[Any, ...]]:
+) -> tuple[Any, ...]:
     """Of the data and of the terms, for one sweep. The small cells of a search share them."""
     first = FIRST_HESSIAN_STEP if orders[1][1] else FIRST_STEP
     # Long primal steps move the bulk quickly; short ones settle the flat parts.
     tau = max(1 / (1 / first + done / DECAY), LAST_STEP) / data.curvature(sigma)
-    return (data.kind, data.coefficients(tau, energy), f32(tau)), balls(orders, RELAXATION, tau)
+    return data.proximal(tau, energy), f32(tau), balls(orders, RELAXATION, tau)
 
 
 def _stable_shares(problem: Problem) -> list[float]:

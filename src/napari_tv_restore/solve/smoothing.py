@@ -2,17 +2,21 @@
 weights, and scipy's filter would then take longer than the solver."""
 
 import math
+from collections.abc import Callable
 from functools import lru_cache
 
 import numpy as np
 
 from .._types import Array
-from .jit import helper, kernel
-from .lanes import WIDTH, load, store
+from .jit import vector_kernel
 from .operators import Grid
 from .threads import share
+from .vectors import LANES, Memory, Sum, Value, aligned_zeros, copy, load, loop, minimum, store
 
-STRIP = 512
+#: Across planes, so many pixels of each are filtered at a time, which all stay in the cache.
+STRIP = 256
+#: The floats that are filtered at once: enough vectors to keep the processor busy.
+RUN = 4 * LANES
 
 
 def gaussian_filter(block: Array, pixels: float, grid: Grid) -> Array:
@@ -22,23 +26,29 @@ def gaussian_filter(block: Array, pixels: float, grid: Grid) -> Array:
     for axis, taps in enumerate(deep):
         if len(taps) > 1:
             stacks = block.reshape(math.prod(shape[:axis]), shape[axis], -1)
-            block, indices = (
-                np.empty_like(stacks),
-                _indices(shape[axis], len(taps), grid.periodic),
-            )
-            for stack, out in zip(stacks, block, strict=True):
-                _across_planes(stack, taps, indices, out)
+            block = _filtered(stacks, taps, _taps(0), grid.periodic, STRIP)
     if len(ty) > 1 or len(tx) > 1 or all(len(taps) == 1 for taps in deep):
-        planes = block.reshape(-1, *shape[-2:])
-        block = np.empty_like(planes)
-        rows = _indices(shape[-2], len(ty), grid.periodic)
-        columns = _indices(shape[-1], len(tx), grid.periodic)
-        share(
-            lambda part: _within_planes(planes[part], ty, rows, tx, columns, block[part]),
-            len(planes),
-            planes.size,
-        )
+        block = _filtered(block.reshape(-1, *shape[-2:]), ty, tx, grid.periodic, shape[-1])
     return block.reshape(shape)
+
+
+def _filtered(sheets: Array, down: Array, along: Array, periodic: bool, strip: int) -> Array:
+    """Each sheet, filtered down its columns and along its rows, in strips of this width."""
+    (count, height, width), out = sheets.shape, np.empty_like(sheets)
+    strip = min(strip, width)
+    # An odd number of vectors, since lines a power of two apart evict each other.
+    stride, margin = -(-strip // RUN) * RUN + LANES, -(-len(along) // LANES) * LANES
+    rows = _indices(height, len(down), periodic) * stride
+    columns = _indices(strip, len(along), periodic)
+    strips = -(-width // strip)
+
+    def work(part: slice) -> None:
+        spare = aligned_zeros(((height + 2) * stride + 2 * margin,))
+        sizes = strip, stride, margin, part.start, part.stop
+        _filter_strips(sheets, out, spare, down, rows, along, columns, sizes)
+
+    share(work, count * strips, sheets.size)
+    return out
 
 
 @lru_cache(256)
@@ -55,61 +65,48 @@ def _indices(size: int, taps: int, periodic: bool) -> Array:
     return np.pad(np.arange(size), taps - 1, "wrap" if periodic else "symmetric")
 
 
-@helper
-def _filter(values: Array, offsets: Array, taps: Array, size: int, out: Array) -> None:
-    """Weigh the lines that begin at the offsets, a whole vector at a time, in registers."""
-    reach = len(taps) - 1
-    for at in range(0, size, WIDTH):
-        total = load(values, at + offsets[reach]) * taps[0]
-        for k in range(1, reach + 1):
-            pair = load(values, at + offsets[reach - k]) + load(values, at + offsets[reach + k])
-            total = total + pair * taps[k]
-        store(out, at, total)
+def _weigh(line: Callable[..., Memory], taps: Memory, size: Value, out: Memory) -> None:
+    """Sum line(k) for k from -reach to reach, each times its tap."""
+    for start in loop(0, size, RUN):
+        places = [start + x for x in range(0, RUN, LANES)]
+        sums = [Sum(taps[0] * load(line(0), x)) for x in places]
+        for k in loop(1, taps.size):
+            before, after = line(-k), line(k)
+            for total, x in zip(sums, places, strict=True):
+                total.add(taps[k] * (load(before, x) + load(after, x)))
+        for total, x in zip(sums, places, strict=True):
+            store(out, x, total.lanes)
 
 
-@helper
-def _copy(source: Array, target: Array, size: int) -> None:
-    for x in range(size):
-        target[x] = source[x]
-
-
-@helper
-def _stride(size: int) -> int:
-    """An odd number of vectors, since lines a power of two apart evict each other."""
-    return (-(-size // WIDTH) | 1) * WIDTH
-
-
-@kernel
-def _across_planes(planes: Array, taps: Array, indices: Array, out: Array) -> None:
-    """A strip of every plane at a time, so that they all stay in the cache."""
-    (depth, size), stride = planes.shape, _stride(STRIP)
-    strips, line = np.zeros(depth * stride, np.float32), np.empty(stride, np.float32)
-    offsets = indices * stride
-    for start in range(0, size, STRIP):
-        width = min(STRIP, size - start)
-        for z in range(depth):
-            _copy(planes[z, start:], strips[z * stride :], width)
-        for z in range(depth):
-            _filter(strips, offsets[z:], taps, width, line)
-            _copy(line, out[z, start:], width)
-
-
-@kernel
-def _within_planes(
-    block: Array, ty: Array, rows: Array, tx: Array, columns: Array, out: Array
+@vector_kernel
+def _filter_strips(
+    source: Memory,
+    out: Memory,
+    spare: Memory,
+    down: Memory,
+    rows: Memory,
+    along: Memory,
+    columns: Memory,
+    sizes: tuple[Value, ...],
 ) -> None:
-    depth, height, width = block.shape
-    reach, stride = len(tx) - 1, _stride(width)
-    offsets, along = rows * stride, np.arange(2 * reach + 1)
-    plane, result = np.zeros(height * stride, np.float32), np.empty(stride, np.float32)
-    line = np.zeros(stride + 2 * reach, np.float32)
-    for z in range(depth):
-        for y in range(height):
-            _copy(block[z, y], plane[y * stride :], width)
-        for y in range(height):
-            _filter(plane, offsets[y:], ty, width, line[reach:])
-            for k in range(reach):
-                for x in (k, reach + width + k):
-                    line[x] = line[reach + columns[x]]
-            _filter(line, along, tx, width, result)
-            _copy(result, out[z, y], width)
+    """`spare` holds a strip, then one line of it between two margins, then its result."""
+    (_, height, width), (strip, stride, margin, start, stop) = source.shape, sizes
+    line = spare[height * stride + margin :]
+    result, strips, reach = (
+        line[stride + margin :],
+        (width + strip - 1) // strip,
+        along.size - 1,
+    )
+    for number in loop(start, stop):
+        left = number % strips * strip
+        corner, size = number // strips * height * width + left, minimum(width - left, strip)
+        for y in loop(height):
+            copy(source[corner + y * width :], spare[y * stride :], size)
+        for y in loop(height):
+            around = rows[y + down.size - 1 :]
+            _weigh(lambda k, around=around: spare[around[k] :], down, size, line)
+            for k in loop(reach):
+                line[k - reach] = line[columns[k]]
+                line[size + k] = line[columns[reach + size + k]]
+            _weigh(lambda k: line[k:], along, size, result)
+            copy(result, out[corner + y * width :], size)

@@ -8,18 +8,12 @@ import numpy as np
 from scipy import fft
 
 from .._types import Array, Shape
-from .fft_kernels import across_planes, plan_axis, planes_forward, planes_inverse
-from .lanes import LANES, WIDTH
-from .threads import by_ends, share
+from .fft_kernels import across_planes, planes_forward, planes_inverse, spare_for
+from .lanes import WIDTH, plan_axis
+from .threads import share
+from .vectors import LANES, aligned_zeros
 
 EVERY = slice(None)
-
-
-def _zeros(shape: Shape) -> Array:
-    size = math.prod(shape)
-    # From NumPy, whose large arrays get huge pages.
-    floats = np.zeros(size + LANES, np.float32)
-    return floats[-(floats.ctypes.data // 4) % LANES :][:size].reshape(shape)
 
 
 class Transform:
@@ -38,10 +32,16 @@ class Transform:
     def block(self, planes: slice = EVERY) -> Array:
         """Zeros, for these indices of the first axis."""
         first, *middle, width = self.shape
-        return _zeros((len(range(first)[planes]), *middle, width + -width % WIDTH))
+        return aligned_zeros((len(range(first)[planes]), *middle, width + -width % WIDTH))
+
+    def row_starts(self, corner: Shape) -> Array:
+        """The flat index in a block of each row of its corner of this shape."""
+        *others, width = self.shape
+        rows = np.arange(math.prod(others)).reshape(others)[*map(slice, corner[:-1])]
+        return rows.ravel() * (width + -width % WIDTH)
 
     def spectrum(self) -> Array:
-        return _zeros((*self.shape[:-2], self._groups, self.shape[-1], 2, LANES))
+        return aligned_zeros((*self.shape[:-2], self._groups, self.shape[-1], 2, LANES))
 
     @property
     def frequencies(self) -> list[Array]:
@@ -62,7 +62,11 @@ class Transform:
         *_, y, x = self._axes
         real, spectra = self._flat(block, out[planes])
         share(
-            lambda part: planes_forward(real[part], spectra[part], y, x), len(real), real.size
+            lambda part: planes_forward(
+                real[part], spectra[part], y, x, spare_for(real, spectra)
+            ),
+            len(real),
+            real.size,
         )
         self._across(out, inverse=False)
         return out
@@ -75,7 +79,9 @@ class Transform:
         self._across(spectrum, inverse=True)
         (real, spectra), scale = self._flat(out, spectrum[planes]), 1 / math.prod(self.shape)
         share(
-            lambda part: planes_inverse(spectra[part], real[part], y, x, scale),
+            lambda part: planes_inverse(
+                spectra[part], real[part], y, x, scale, spare_for(real, spectra)
+            ),
             len(real),
             real.size,
         )
@@ -95,7 +101,7 @@ class Transform:
             for stack in spectrum.reshape(math.prod(self.shape[:number]), size, -1, WIDTH):
                 if size > 1:
                     share(
-                        by_ends(partial(across_planes, stack, axis, order)),
+                        partial(across_planes, stack, axis, order),
                         stack.shape[1],
                         stack.size,
                     )

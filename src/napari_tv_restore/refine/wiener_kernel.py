@@ -1,0 +1,127 @@
+"""The Wiener filter of sixteen windows at once, each in its own lane of the vectors."""
+
+from functools import lru_cache
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .._types import Array, Shape
+from ..solve.jit import vector_kernel
+from ..solve.lanes import (
+    WIDTH,
+    Axis,
+    load_complex,
+    plan_axis,
+    store_complex,
+    told_apart,
+    transform,
+)
+from ..solve.vectors import (
+    LANES,
+    Memory,
+    Sum,
+    aligned_zeros,
+    load,
+    loop,
+    minimum,
+    store,
+    transposed,
+    when,
+)
+from .patches import flat_indices
+from .windows import Windows
+
+#: Windows that share a vector lie so many apart. Adding to a vector that overlaps the one just
+#: stored would stall the processor.
+APART = 4
+
+
+class Fourier(NamedTuple):
+    """The tables for one shape of window. The last two are flat, as an `Axis` has them."""
+
+    axes: tuple[Axis, ...]
+    places: Any
+    mirrors: Any
+
+
+@lru_cache(16)
+def _fourier(shape: Shape) -> Fourier:
+    axes = [axis for size in shape if size > 1 and (axis := plan_axis(size))]
+    sizes = tuple(len(axis.places) for axis in axes)
+    assert np.prod(sizes) == np.prod(shape)
+    places = flat_indices(sizes, *(axis.places for axis in axes))
+    return Fourier(tuple(axes), places, flat_indices(sizes, *(axis.mirrors for axis in axes)))
+
+
+def filter_windows(
+    windows: Windows, data: Array, guide: Array, variance: Array, noise_spectrum: Array
+) -> Array:
+    """The sum of all filtered windows, for padded blocks with a spare vector in each row."""
+    count, taper = len(windows.corners), windows.taper
+    # The last group is filled with windows that count for nothing.
+    numbers = np.arange(count + -count % (LANES * APART)).reshape(-1, LANES, APART).mT.ravel()
+    corners, used = windows.corners[numbers % count], (numbers < count).astype(np.float32)
+    tapers = np.zeros((len(windows.lines), WIDTH), np.float32)
+    tapers[:, : taper.shape[-1]] = taper.reshape(len(tapers), -1)
+    total, spare = np.zeros_like(data), aligned_zeros((2, taper.size + WIDTH, WIDTH))
+    cuts = corners, used, windows.lines, tapers, taper.shape[-1]
+    spectrum = np.ascontiguousarray(noise_spectrum, np.float32)
+    _filter((data, guide, variance, total), cuts, _fourier(taper.shape), spectrum, spare)
+    return total
+
+
+@vector_kernel
+def _filter(
+    blocks: tuple[Memory, ...],
+    cuts: tuple[Any, ...],
+    fourier: Fourier,
+    noise_spectrum: Memory,
+    spare: Memory,
+) -> None:
+    (data, guide, variance, total), (corners, used, lines, tapers, width) = blocks, cuts
+    size, apart = fourier.places.size, spare.size // 2
+    first, second = spare, spare[apart:]
+    for group in loop(0, corners.size, LANES):
+        # The data goes in as the real part and the guide as the imaginary one, for one FFT.
+        noise = Sum()
+        for line in loop(lines.size):
+            for left in loop(0, width, LANES):
+                starts = [corners[group + lane] + lines[line] + left for lane in range(LANES)]
+                taper = load(tapers, line * WIDTH + left)
+                for part, block in enumerate((data, guide)):
+                    square = transposed([taper * load(block, start) for start in starts])
+                    for x, pixels in enumerate(square):
+                        store(first, (line * width + left + x) * WIDTH + part * LANES, pixels)
+                # sum(taper^2 * variance) is the power of white noise at each frequency.
+                square = transposed([taper * taper * load(variance, start) for start in starts])
+                noise.add(sum(square[1:], square[0]))
+
+        for turn in loop(2):
+            _transform_all(spare[turn * apart :], fourier)
+            with when(turn.equals(0)):
+                scale = load(used, group) / size
+                for k in loop(size):
+                    pair = (
+                        load_complex(first, at[k]) for at in (fourier.places, fourier.mirrors)
+                    )
+                    noisy, clean = told_apart(*pair)
+                    power = clean.real * clean.real + clean.imag * clean.imag
+                    passed = power / (power + noise.lanes * noise_spectrum[k])
+                    store_complex(second, k, noisy * (passed * scale))
+
+        for line in loop(lines.size):
+            for left in loop(0, width, LANES):
+                taper, at = load(tapers, line * WIDTH + left), line * width + left
+                places = [fourier.mirrors[minimum(at + x, size - 1)] for x in range(LANES)]
+                square = transposed([load_complex(second, place).real for place in places])
+                for lane, pixels in enumerate(square):
+                    start = corners[group + lane] + lines[line] + left
+                    store(total, start, load(total, start) + taper * pixels)
+
+
+def _transform_all(values: Memory, fourier: Fourier) -> None:
+    before, after = 1, fourier.places.size
+    for axis in fourier.axes:
+        after //= axis.places.size
+        transform(values, axis, before, after)
+        before *= axis.places.size
