@@ -8,8 +8,8 @@ import sys
 import tempfile
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import replace
 from functools import partial
+from itertools import count, product
 from pathlib import Path
 
 import numpy as np
@@ -25,6 +25,7 @@ from napari_tv_restore.solve import Problem, Solver, make_solver
 
 from . import plain
 from .common import Array, arguments, table, timed
+from .release import RELEASE, released
 
 PEAK = 120
 TRUTH = skimage.data.camera() * (PEAK / 255)
@@ -36,8 +37,8 @@ Row = list[object]
 
 
 def race(*rivals: Callable[[], object], rounds: int = 5) -> list[float]:
-    """Each one's best time. They take turns, so that a busy moment hits them alike."""
-    return np.min([[timed(rival)[1] for rival in rivals] for _ in range(rounds)], 0).tolist()
+    """Each one's median time. They take turns, so that a busy moment hits them alike."""
+    return np.median([[timed(rival)[1] for rival in rivals] for _ in range(rounds)], 0).tolist()
 
 
 def score(image: Array) -> float:
@@ -57,9 +58,9 @@ def against(job: str, theirs: Callable, ours: partial, rounds: int) -> Row:
         return lower or score(image) >= score(rival) - EQUAL
 
     # Downward, so that a PSNR which only passes theirs on its way does not count.
-    enough, count = None, result.history.iterations
-    while count >= 2 and equal_quality(ours(max_iterations=count).image):
-        enough, count = count, min(count - 1, int(0.8 * count))
+    enough, fewer = None, result.history.iterations
+    while fewer >= 2 and equal_quality(ours(max_iterations=fewer).image):
+        enough, fewer = fewer, min(fewer - 1, int(0.8 * fewer))
     slow, default, equal = race(
         theirs, ours, partial(ours, max_iterations=enough), rounds=rounds
     )
@@ -70,13 +71,6 @@ def against(job: str, theirs: Callable, ours: partial, rounds: int) -> Row:
 
 def baselines() -> Iterator[Row]:
     run = partial(restore, workers=1)
-    weight, scaled = 0.1, COUNTS / np.float32(PEAK)
-    yield against(
-        "`ROF`, against `denoise_tv_chambolle`",
-        lambda: denoise_tv_chambolle(scaled) * PEAK,
-        partial(run, COUNTS, models.ROF(fidelity=1 / (weight * PEAK)), noise=Noise()),
-        rounds=15,
-    )
     blurred = simulate.poisson(simulate.blur(TRUTH, KERNEL, boundary="periodic"))
     for kernel, image in ((None, COUNTS), (KERNEL, blurred)):
         for solver, model, fidelities in [
@@ -99,24 +93,48 @@ def baselines() -> Iterator[Row]:
             )
 
 
-def automatic() -> Iterator[Row]:
-    run, scaled = partial(restore, workers=1), COUNTS / np.float32(PEAK)
+def set_up() -> Iterator[Row]:
+    """`ROF`, with all given, at the fewest iterations that reach scikit-image's energy."""
+    for dtype, weight in product(("uint16", "float32"), (0.05, 0.1)):
+        image = COUNTS.astype(dtype)
+        theirs = partial(denoise_tv_chambolle, image / PEAK, weight)
+        model = models.ROF(fidelity=1 / (weight * PEAK))
+        ours = partial(restore, image, model, noise=Noise(), workers=1)
+        energy = problem_for(COUNTS, ours().recipe).energy
+        to_beat = energy(np.float32(PEAK * theirs()[None]))
+        enough = next(
+            n for n in count(1) if energy(ours(max_iterations=n).image[None]) <= to_beat
+        )
+        slow, fast = race(theirs, partial(ours, max_iterations=enough), rounds=25)
+        yield [dtype, weight, enough, 1e3 * fast, slow / fast]
 
-    def calibrated() -> Array:
-        weights = {"weight": np.geomspace(0.02, 0.3, 8)}
-        return calibrate_denoiser(scaled, denoise_tv_chambolle, weights)(scaled) * PEAK
 
-    slow, fast = race(calibrated, partial(run, COUNTS))
-    lead = score(run(COUNTS).image) - score(calibrated())
-    yield [
-        f"`calibrate_denoiser` over `restore(image)`, which leads by {lead:.1f} dB",
-        slow / fast,
-    ]
-    stack = simulate.poisson(np.stack([TRUTH] * 16))
-    recipe = run(stack).recipe
-    alone = replace(recipe, channels=(replace(recipe.channels[0], stages={}),))
-    both, first = race(*(partial(r.apply, stack, workers=1) for r in (recipe, alone)), rounds=3)
-    yield ["a stack with `Auto`'s second stage, over its first alone", both / first]
+def frame() -> Iterator[Row]:
+    for dtype in ("uint16", "float32"):
+        image = COUNTS.astype(dtype)
+
+        def calibrated(scaled: Array = image / PEAK) -> Array:
+            weights = {"weight": np.geomspace(0.02, 0.3, 8)}
+            return calibrate_denoiser(scaled, denoise_tv_chambolle, weights)(scaled) * PEAK
+
+        lead = score(restore(image).image) - score(calibrated())
+        ours = (partial(restore, image, workers=n) for n in (1, None))
+        slow, one, default = race(calibrated, *ours)
+        yield [dtype, lead, 1e3 * default, slow / one, slow / default]
+
+
+def stack() -> Iterator[Row]:
+    """48 frames that drift, of the photograph and of a dim specimen."""
+    specimen = 20 * cells((8, 512, 512), aspect=24).sum(axis=0)[4] + 1
+    for name, scene in (("photograph", TRUTH), ("cells", specimen)):
+        truth = np.stack([np.roll(scene, shift // 4, axis=1) for shift in range(48)])
+        image = simulate.poisson(truth)
+        with released(image) as (earlier, again):
+            psnr = partial(metrics.psnr, truth, data_range=PEAK)
+            lead = psnr(restore(image).image) - psnr(earlier)
+            ours = (partial(restore, image, workers=n) for n in (1, 2))
+            one, two, before = race(*ours, again, rounds=7)
+        yield [name, two, one / two, before / two, f"{lead:+.2f}"]
 
 
 def problem_for(image: Array, recipe: Recipe) -> Problem:
@@ -214,7 +232,9 @@ PARTS = {
         baselines,
         ["job", "at equal quality", "at defaults", "dB at defaults", "ms"],
     ),
-    "automatic": (automatic, ["ratio", "measured"]),
+    "set-up": (set_up, ["image", "weight", "iterations", "ms", "times as fast"]),
+    "frame": (frame, ["image", "lead, dB", "ms", "times as fast, one worker", "by default"]),
+    "stack": (stack, ["stack", "seconds", "over one worker", f"over {RELEASE}", "dB over it"]),
     "ratios": (ratios, ["ratio", "measured"]),
     "bandwidth": (bandwidth, ["kernel, 2048 x 2048", "ns a pixel", "GB/s", "share"]),
     "first-result": (first_result, ["first result", "seconds"]),

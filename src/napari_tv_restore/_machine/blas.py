@@ -59,12 +59,16 @@ _blas_limit = _BlasLimit()
 
 
 @contextmanager
-def one_blas_thread() -> Iterator[None]:
+def one_blas_thread(needed: bool = True) -> Iterator[None]:
     """Keep BLAS on its caller's thread for a while. It serves as a decorator too.
 
     Our workers already share the cores out. BLAS would start a thread for every core from
     each of them, and those threads spin between the small products that we ask of it.
+    Setting the limit takes as long as a plain solve, so one that asks nothing of BLAS skips it.
     """
+    if not needed:
+        yield
+        return
     _blas_limit.enter()
     try:
         yield

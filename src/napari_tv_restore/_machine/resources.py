@@ -3,7 +3,9 @@
 import math
 import os
 import time
+from collections.abc import Callable
 from functools import lru_cache
+from typing import Any
 
 import psutil
 
@@ -32,8 +34,13 @@ def available_memory() -> int:
 
 
 def _memories() -> list[Memory]:
-    installed = psutil.virtual_memory()
-    found = [Memory(int(installed.total), int(installed.available)), *_groups()[1]]
+    return [*_read_process(time.monotonic() // FRESH, psutil.virtual_memory), *_groups()[1]]
+
+
+@lru_cache(maxsize=1)
+def _read_process(_moment: float, read_machine: Callable[[], Any]) -> list[Memory]:
+    installed = read_machine()
+    found = [Memory(int(installed.total), int(installed.available))]
     if hasattr(psutil, "RLIMIT_AS"):  # `ulimit -v`, by which Grid Engine limits a job.
         process = psutil.Process()
         if (limit := process.rlimit(psutil.RLIMIT_AS)[0]) > 0:

@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 
 from .._errors import blaming
-from .._machine import one_blas_thread
 from .._stack import Stack
 from .._types import Array, ArrayLike
 from ..choose import AnyNoise, Blur, settle_channel
@@ -24,7 +23,6 @@ from .recipe import Recipe, check_volume
 SETTLING = 0.3
 
 
-@one_blas_thread()
 def settle(
     stack: Stack,
     monitor: Monitor,

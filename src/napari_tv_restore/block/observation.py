@@ -1,6 +1,8 @@
 """What a block's pixels say: which are measurements, in photons, and how noisy."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from scipy import ndimage
@@ -25,6 +27,25 @@ class Observation:
     def present(self) -> Array:
         """True wherever there is a measurement."""
         return np.asarray(~np.isnan(self.photons))
+
+    def planes(self) -> list["Observation"]:
+        """Those of a ZYX block, each as a block of its own."""
+        count = len(self.photons)
+        fields = ([None] * count if own is None else own[:, None] for own in self._fields)
+        return list(map(Observation, *fields))
+
+    @staticmethod
+    def stacked(parts: Sequence["Observation"]) -> "Observation":
+        """The inverse of `planes`."""
+        if len(parts) == 1:
+            return parts[0]
+        fields = zip(*(part._fields for part in parts), strict=True)
+        joined: list[Any] = [None if own[0] is None else np.concatenate(own) for own in fields]
+        return Observation(*joined)
+
+    @property
+    def _fields(self) -> tuple[Any, ...]:
+        return self.photons, self.kept, self.uneven, self.standing_out
 
 
 def fill(block: Array) -> Array:

@@ -142,7 +142,8 @@ class BlockRestorer:
         if self.layout.coupled or self.channel.keeping:
             image = self._keep_planes(seen, image, blurred, origin)
         image = self.photons.from_photons(image, seen.uneven)
-        np.copyto(image, values, where=seen.kept)
+        if seen.kept.any():
+            np.copyto(image, values, where=seen.kept)
         return image, history
 
     def _minimise(

@@ -12,7 +12,8 @@ import numpy as np
 from .._types import Array
 from ..plan import Channel, Plan
 from ..refine import any_for_series
-from ..solve import Problem, stride
+from ..solve import Problem, has_head_start, stride
+from ..solve.primal_dual import ITERATIONS_PER_SWEEP
 from .tuning import tuning_for
 
 MAX_ITERATIONS = 500
@@ -21,14 +22,26 @@ LEAST_TOLERANCE = 1e-6
 #: What denoising takes at a smoothness of 1. It grows with the root of the smoothness,
 #: up to this one; beyond it, only the rule for heavy smoothing adds any.
 USUAL_ITERATIONS, MOST_SMOOTHNESS = 56, 12
-#: A pilot needs only this share of the iterations, since the second stage returns to the data.
-#: In a series they take little more from it than the background.
-PILOT_SHARE, SERIES_PILOT_SHARE = 0.72, 0.35
+#: A pilot needs only this share of the iterations, since it has a head start and the second
+#: stages return to the data. In a series they take little more from it than the background.
+PILOT_SHARE, SERIES_PILOT_SHARE = 0.35, 0.2
+#: Heavy smoothing flattens wide regions, which it reaches one pixel at a time. The iterations
+#: grow as this power of it, found by trial; and as the second for a pilot.
+HEAVY, HEAVY_PILOT = 1.5, 0.75
 #: In a reweighted run, the first solve gives only weights, and the second starts warm. The
 #: second may stop at 2.5 times the usual tolerance, and the first at 4 times the second's.
 ROUGH_FIRST, WARM_SECOND = 4, 2.5
 #: Where the second solve is weighted by brightness, each takes this share of the iterations.
 GROUND_SHARE = 0.6
+
+
+def in_sweeps(iterations: float) -> int:
+    """The nearest number of iterations at which the stencil solver pauses."""
+    return max(round(iterations / ITERATIONS_PER_SWEEP), 2) * ITERATIONS_PER_SWEEP
+
+
+def usual_iterations(problem: Problem) -> int:
+    return int(USUAL_ITERATIONS * min(problem.smoothness, MOST_SMOOTHNESS) ** 0.5)
 
 
 @dataclass(frozen=True)
@@ -54,17 +67,17 @@ class StoppingRule:
         last_step = tuning.last_step * stride(typical) * channel.sigma
         tolerance = max(last_step / typical_value, LEAST_TOLERANCE)
 
-        usual = int(USUAL_ITERATIONS * min(typical.smoothness, MOST_SMOOTHNESS) ** 0.5)
-        # Heavy smoothing flattens wide regions, which it reaches one pixel at a time. The
-        # power of 1.5 is found by trial.
+        is_pilot = bool(channel.stages) and has_head_start(typical)
         heavy_from = tuning.heavy_smoothness * channel.noise.growth(0) ** 0.5
-        heaviness = max(typical.smoothness / heavy_from, 1)
-        least = int((tuning.least_iterations or usual) * heaviness**1.5)
+        heaviness = max(typical.smoothness / heavy_from, 1) ** (
+            HEAVY_PILOT if is_pilot else HEAVY
+        )
+        least = int((tuning.least_iterations or usual_iterations(typical)) * heaviness)
         if not typical.convex:  # There is no telling how long that takes.
             least = 0
-        if channel.stages and heaviness == 1:  # The change falls as 1 / iteration^2.
+        if is_pilot:  # The change falls as 1 / iteration^2.
             share = SERIES_PILOT_SHARE if any_for_series(channel.stages) else PILOT_SHARE
-            tolerance, least = tolerance / share**2, int(share * least)
+            tolerance, least = tolerance / share**2, in_sweeps(share * least) - 1
         if channel.ground is not None:
             least = int(GROUND_SHARE * least)
         if channel.knee:
@@ -82,7 +95,7 @@ class StoppingRule:
         if change < self.tolerance or not self.noise:
             return change < self.tolerance
         # Next to an image of almost nothing, the most negligible step looks large.
-        step = change * float(np.sqrt(np.mean(image**2)))
+        step = change * float(np.sqrt(np.mean(np.square(image))))
         return step < self.tolerance * self.noise
 
     def fraction_done(self, changes: list[float]) -> float:

@@ -25,7 +25,7 @@ STREAKS = 0.14
 #: Between pilots, a difference in error counts if it is this share of the noise followed.
 WORTH_SMOOTHING = 0.06
 #: By what factor the smoother pilot's fidelity is lower.
-SMOOTHER = 1.45
+SMOOTHER = 1.7
 #: The sum of `spots.excess` squared, for one spot of about 5.3 standard deviations.
 LONE_SPOT = 8.0
 #: Lost spots are real if they stand out this many times as much as noise alone would make them.

@@ -38,7 +38,7 @@ def describe_channel(
     Its sigma is the root of the noise's mean variance outside any parts that stand out, or 0
     if there is nothing to restore.
     """
-    estimated, planes = not isinstance(given, Noise), np.stack(sample.planes)
+    estimated, planes = not isinstance(given, Noise), sample.planes
     noise_given = not estimated or getattr(given, "sigma", None) is not None
     if found.doubt and not noise_given:
         found = found.times(CAUTION)
@@ -85,7 +85,7 @@ def with_ground(channel: Channel, sample: Sample) -> Channel:
     """
     if channel.standouts:  # The detail and the mean would be theirs, and not the specimen's.
         return channel
-    planes = np.stack(sample.planes)
+    planes = sample.planes
     filled = fill(planes[:, :MOST_JUDGED, :MOST_JUDGED])
     fine, coarse = (ndimage.uniform_filter(filled, (1, side, side)) for side in DETAIL_BETWEEN)
     edge = DETAIL_BETWEEN[1] // 2  # Where any slope would look like detail.

@@ -21,7 +21,7 @@ AnyNoise = Noise | RicianNoise | None
 class Sample:
     """YX cells, pairs of them and whole series of them, with NaN for padding."""
 
-    planes: list[Array]
+    planes: Array
     pairs: list[Array]
     series: list[Array]
     #: Which constant values were found to be padding, rather than dark or saturated pixels.
@@ -39,14 +39,15 @@ class Sample:
         pairs = [pair for channel in channels if across for pair in sample_pairs(channel)]
         series = [cell for channel in channels if across for cell in sample_series(channel)]
         if not padding:
-            return cls(list(planes), pairs, series, Constants())
+            return cls(planes, pairs, series, Constants())
         constants = judge_constants(planes)
 
         def measured(cells: Array) -> Array:
-            return np.where(find_padding(cells, constants), np.nan, cells)
+            mask = find_padding(cells, constants)
+            return np.where(mask, np.nan, cells) if mask.any() else cells
 
         pairs, series = ([measured(cell) for cell in cells] for cells in (pairs, series))
-        return cls(list(measured(planes)), pairs, series, constants)
+        return cls(measured(planes) if constants.padding else planes, pairs, series, constants)
 
     def noise(self, given: AnyNoise = None) -> Calibration:
         """The noise in the image's units: as `given`, with whatever that lacks measured."""
@@ -54,7 +55,7 @@ class Sample:
             # Whether it is a series matters all the same: its anatomy is no fixed pattern.
             may_be_series = self.series and contrast_changes(self.series)
             return Calibration(given, of_series=bool(may_be_series and self.noise().of_series))
-        if given and min(np.fmin.reduce(plane, None, initial=0) for plane in self.planes) < 0:
+        if given and np.fmin.reduce(self.planes, None) < 0:
             raise SettingError(
                 "RicianNoise is for magnitude images, but this one has negative values.",
                 "noise",

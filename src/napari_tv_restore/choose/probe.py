@@ -16,11 +16,12 @@ from scipy import fft, ndimage
 from .._types import Array, Shape, Tick
 from ..block import BlockRestorer, Observation
 from ..block.observation import fill
+from ..block.stopping import PILOT_SHARE, in_sweeps, usual_iterations
 from ..models.base import Model
 from ..noise.spectrum import colour
 from ..refine import corrections
 from ..refine.spots import excess
-from ..solve import Problem, Solver, converge, curvature, make_solver
+from ..solve import Problem, Solver, converge, curvature, has_head_start, make_solver
 from ..solve.fourier import transfer_function
 
 #: The probe's size, as a share of the noise. A nonconvex model answers in jumps, which
@@ -54,7 +55,7 @@ class Risk(NamedTuple):
 
 
 class Cell:
-    """A cell as it was observed. It keeps its solver, so each trial starts from the last."""
+    """A cell as it was observed. It keeps its solver, so a trial can start from the last."""
 
     def __init__(self, restorer: BlockRestorer, seen: Observation) -> None:
         self.restorer, self.seen = restorer, seen
@@ -71,12 +72,17 @@ class Cell:
     def solve(self, model: Model, tick: Tick, iterations: int | None = None) -> Array:
         """Its result in photons, after so many iterations, or else as many as a trial needs."""
         restorer, problem = self.restorer, self._problem(model)
-        warm = self._solver is not None and problem.convex
+        is_pilot = restorer.refines and has_head_start(problem)
+        warm = self._solver is not None and problem.convex and not is_pilot
         if self._solver is not None and warm:
             self._solver.problem = problem
         else:
             self._solver = make_solver(problem)
-        if iterations is None:
+        if iterations is None and is_pilot:
+            # It is solved afresh and stopped early, so its risk is that of the final run's.
+            count = in_sweeps(PILOT_SHARE * usual_iterations(problem))
+            batches = self._solver.iterate(min(count, restorer.rule.most))
+        elif iterations is None:
             batches = converge(self._solver, *self._stop_at(problem, warm))
         else:
             batches = self._solver.iterate(iterations)
@@ -114,24 +120,28 @@ class Cell:
         draft = restorer.draft(self.seen, self.results[model])
         return np.reshape(corrections(draft, stages, lambda _: tick(0)), (len(stages), -1))
 
-    def lost_spots(self, model: Model) -> float:
-        """<excess^2>, for the result of a model that was tried; see `refine.spots.excess`."""
-        return float(np.mean(excess(self.restorer.draft(self.seen, self.results[model])) ** 2))
+    def lost_spots(self, model: Model) -> Array:
+        """excess^2, for the result of a model that was tried; see `refine.spots.excess`."""
+        return excess(self.restorer.draft(self.seen, self.results[model])) ** 2
 
 
 class Probe:
     """A cell once more, with a probe added. Several probes may share one cell.
 
-    `counted` multiplies each pixel's error, and is 0 where there is no data.
+    `counted` multiplies each pixel's error, and is 0 where there is no data. A stack of cells
+    has a seed for each.
     """
 
-    def __init__(self, cell: Cell, seed: int, counted: Array) -> None:
+    def __init__(self, cell: Cell, seeds: Sequence[int], counted: Array) -> None:
         self.cell, restorer, seen = cell, cell.restorer, cell.seen
         data, self._counted = seen.photons, counted
+        self._has_gaps = not seen.present.all()
         noisy = seen.present & ~(data >= restorer.photons.ceiling)
         variance = np.where(noisy, _variance_with_tails(restorer, seen), 0)
         self._size = CONVEX_PROBE if restorer.energy.typical.convex else NONCONVEX_PROBE
-        probe = _noise_like(restorer, data.shape, seed) * np.sqrt(np.abs(variance))
+        each = zip(np.split(data, len(seeds)), seeds, strict=True)
+        probe = np.concatenate([_noise_like(restorer, own.shape, seed) for own, seed in each])
+        probe *= np.sqrt(np.abs(variance))
         self._probed = Cell(restorer, replace(seen, photons=data + self._size * probe))
         psf = restorer.channel.psf
         self._unblur = None if psf is None else _unblurring(psf, data.shape)
@@ -143,7 +153,9 @@ class Probe:
 
     def _as_counted(self, error: Array) -> Array:
         """An error as the risk counts it: 0 outside its pixels, and with blur undone."""
-        error = np.where(self._counted, error * self._counted, np.float32(0))
+        error = error * self._counted
+        if self._has_gaps:  # Where the error is NaN.
+            error[self._counted == 0] = 0
         return error if self._unblur is None else self._unblur(error)
 
     def risk(self, model: Model, tick: Tick) -> Risk:

@@ -1,23 +1,22 @@
 """Estimate a restoration's error without the truth, on a bounded sample of a channel.
 
 This is Stein's unbiased risk estimate (SURE) in its Monte-Carlo form. `probe.py` makes it for
-one cell, and here the cells are chosen and averaged. Errors are mean squares in photons
+one cell, and here the cells are averaged. Errors are mean squares in photons
 squared, unless it says otherwise.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from copy import copy
 from dataclasses import dataclass, replace
+from itertools import count
 
 import numpy as np
 
 from .._types import Array, ArrayLike, Workers
-from ..block import BlockRestorer, Observation
-from ..block.observation import fill
-from ..block.photons import Photons
+from ..block import BlockRestorer
 from ..models.base import Model, fidelity_of
+from .cells import Part, choose_cells, everything
 from .probe import Cell, Probe, Risk
-from .sample import sample_cells
 
 #: Errors that differ by less than this share of the noise's power cannot be told apart.
 RESOLUTION = 3e-4
@@ -26,30 +25,6 @@ MARGIN = 2.0
 #: Beyond about this many degrees of freedom the margin stops growing, since chance is then as
 #: likely to err one way as the other.
 FEW = 100
-#: A volume of no more voxels than this is sampled in whole planes.
-SMALL = 2**17
-#: The most cells, the widest, and the most probes for one cell of a small image.
-MOST_CELLS, WIDEST_CELL, MOST_PROBES = 16, 512, 4
-#: Coupled runs and those with a 3D PSF are slow anyway. They sample one in so many of their
-#: voxels, up to that number.
-LONG_RUN_STEP, LONG_RUN_VOXELS = 32, 2**19
-#: What multiplies the error at each of a cell's pixels.
-Part = Callable[[Observation], Array]
-
-
-def everything(seen: Observation) -> Array:
-    return seen.present
-
-
-def all_but_standouts(seen: Observation) -> Array:
-    """The outer fringes of those count, so that no heavy smoothing eats into them."""
-    return seen.present & np.asarray(seen.standing_out != 1)
-
-
-def standouts_quieter(photons: Photons, seen: Observation) -> Array:
-    """Their error counts as if their noise were at most twice the typical."""
-    quieter = 2 * photons.sigma / np.sqrt(photons.variance(fill(seen.photons)))
-    return np.where(all_but_standouts(seen), 1, quieter.clip(max=1) * seen.present).astype("f4")
 
 
 @dataclass(frozen=True)
@@ -84,9 +59,10 @@ class RiskEstimator:
         counted: Part = everything,
     ) -> None:
         self._workers, self._counted, view = workers, counted, restorer.layout.view(data)
-        self._seen, self._weights = _choose_cells(restorer.opened(), view, counted)
+        self._draws, pixels = choose_cells(restorer.opened(), view, counted)
+        self._weights, self.pixels = [draw.weight for draw in self._draws], max(pixels, 1)
         #: How much of the channel is solved.
-        self.share = sum(cell.photons.size for cell in self._seen) / data.size
+        self.share = sum(draw.seen.photons.size for draw in self._draws) / data.size
         self._prepare(restorer)
 
     def under(self, restorer: BlockRestorer) -> "RiskEstimator":
@@ -98,17 +74,18 @@ class RiskEstimator:
     def _prepare(self, restorer: BlockRestorer) -> None:
         self._restorer = restorer = restorer.opened()
         # A cell that was drawn several times has as many probes, but is itself solved once.
-        cells = {seen: Cell(restorer, seen) for seen in dict.fromkeys(self._seen)}
+        distinct = dict.fromkeys(draw.seen for draw in self._draws)
+        cells = {seen: Cell(restorer, seen) for seen in distinct}
         self._cells = list(cells.values())
+        seeds = count()
         self._probes = [
-            Probe(cells[seen], seed, self._counted(seen))
-            for seed, seen in enumerate(self._seen)
+            Probe(cells[seen], [next(seeds) for _ in own], self._counted(seen) * np.sqrt(own))
+            for seen, _, own in self._draws
         ]
         self._tried: dict[Model, Risk] = {}
         self._blended: dict[tuple[Model, tuple[str, ...], float], Quadratic] = {}
         #: The noise's mean square.
         self.power = max(self._average([probe.power for probe in self._probes]), 0)
-        self.pixels = max(sum(np.count_nonzero(self._counted(seen)) for seen in cells), 1)
         # Correlated pixels are not independent, and nor are those that share a rare photon.
         pixels_as_one = restorer.photons.correlation_area * (1 + restorer.photons.height)
         #: What one degree of freedom adds to a risk: the power over the independent pixels.
@@ -164,7 +141,8 @@ class RiskEstimator:
     def lost_spots(self, model: Model) -> float:
         """How much of a tried model's residual is spots: the mean of `spots.excess` squared."""
         each = {cell: cell.lost_spots(model) for cell in self._cells}
-        return self._average([each[probe.cell] for probe in self._probes])
+        pairs = zip(self._probes, self._draws, strict=True)
+        return self._average([np.mean(each[p.cell] * draw.emphasis) for p, draw in pairs])
 
     def curvature(self, model: Model) -> float:
         """<c^2> / <c> for the curvature c of a result, in photons.
@@ -185,46 +163,3 @@ class RiskEstimator:
             error, followed = np.average(risks, axis=0, weights=self._weights)
             self._tried[model] = Risk(float(error), float(followed))
         return self._tried[model]
-
-
-def _choose_cells(
-    restorer: BlockRestorer, data: ArrayLike, counted: Part
-) -> tuple[list[Observation], Array]:
-    """The cells of the sample, and the weight of each in the average.
-
-    Most of the error lies where the noise is strong, so such cells are drawn more often
-    and weighed less. That is importance sampling.
-    """
-    tuning = restorer.tuning
-    drawn = sample_cells(data, _cell_shape(restorer, data), tuning.cells_seen)
-    cells = [restorer.observer.observe(cell) for cell in drawn]
-    cells = [cell for cell in cells if counted(cell).any()] or cells[:1]
-    voxels = tuning.sample_voxels
-    if restorer.layout.coupled or restorer.channel.deep_blur:
-        voxels = max(voxels, min(data.size // LONG_RUN_STEP, LONG_RUN_VOXELS))
-    count = min(max(voxels // cells[0].photons.size, 1), MOST_CELLS)
-    if len(cells) <= count:  # A small image is probed several times instead.
-        cells *= min(count // len(cells), MOST_PROBES)
-        return cells, np.ones(len(cells))
-
-    totals = (
-        np.nansum(restorer.photons.pixel_variance(cell) * counted(cell) ** 2) for cell in cells
-    )
-    noise = np.array([max(total, 0) for total in totals], float)
-    noise += 0.1 * noise.mean() + 1e-12  # So that a cell with no noise has a finite weight.
-    order = np.argsort(noise, kind="stable")
-    shares = np.cumsum(noise[order]) / noise.sum()
-    draws = order[np.searchsorted(shares, (np.arange(count) + 0.5) / count)]
-    return [cells[i] for i in draws], 1 / noise[draws]
-
-
-def _cell_shape(restorer: BlockRestorer, data: ArrayLike) -> tuple[int, ...]:
-    """The usual one for this kind of job; wider for a wide PSF, and whole planes if small."""
-    psf, tuning = restorer.channel.psf, restorer.tuning
-    depths, sides = tuning.cell[:-2], list(tuning.cell[-2:])
-    if psf is not None:
-        needed = tuning.psfs_across * max(psf.shape[1:])
-        sides = [min(max(side, needed), WIDEST_CELL) for side in sides]
-    if data[0].size <= min(SMALL, tuning.sample_voxels):
-        sides = data.shape[-2:]
-    return (*depths, *sides)

@@ -13,10 +13,10 @@ from ..noise.redundancy import FEWEST_VOLUMES, SIDE
 
 #: Rounds of draws; further ones follow only if the first land on empty parts.
 ROUNDS = 4
-#: The noise is measured on about this many pixels, in at most so many cells.
+#: The noise is measured on a whole channel of up to so many pixels, in at most so many planes.
 NOISE_PIXELS, MOST_NOISE_CELLS = 2**21, 64
-#: The side of such a cell, where the channel is too large to be read whole.
-NOISE_CELL = 256
+#: Of a larger one, about so many pixels are read, in cells of this side.
+SAMPLED_PIXELS, NOISE_CELL = 2**20, 256
 #: How many pairs of planes are read, if they are large and if they are small.
 FEWEST_PAIRS, MOST_PAIRS = 8, 10
 #: The cells that are read of a series: their volumes, rows and columns, and their number.
@@ -75,15 +75,17 @@ def _read(data: ArrayLike, windows: list[Window]) -> list[Array]:
 
 def _varies(values: Array) -> bool:
     """Whether they hold two different numbers, NaN apart."""
+    if (row := values[(0,) * (values.ndim - 1)]).max() > row.min():  # As it nearly always is.
+        return True
     return bool(np.fmax.reduce(values, None) > np.fmin.reduce(values, None))
 
 
 def sample_planes(data: ArrayLike) -> list[Array]:
     """YX cells of a TZYX channel, for measuring its noise; whole planes if it is small."""
-    height, width = data.shape[2:]
+    (height, width), pixels = data.shape[2:], NOISE_PIXELS
     if data.size > NOISE_PIXELS:
-        height, width = min(height, NOISE_CELL), min(width, NOISE_CELL)
-    count = min(max(NOISE_PIXELS // (height * width), 1), MOST_NOISE_CELLS)
+        height, width, pixels = min(height, NOISE_CELL), min(width, NOISE_CELL), SAMPLED_PIXELS
+    count = min(max(pixels // (height * width), 1), MOST_NOISE_CELLS)
     return [cell[0] for cell in sample_cells(data, (1, height, width), count)]
 
 

@@ -26,6 +26,8 @@ BY_NORM = 0.5
 LARGE_SAMPLE = 1 / 8
 #: Each further step toward a flat image is this much longer.
 STRIDE = 1.3
+#: The second stages do best with a pilot that is this much less smooth than is best by itself.
+LIGHTER_PILOT = 0.07
 
 
 def best_model(restorer: BlockRestorer, risk: RiskEstimator) -> Model:
@@ -55,7 +57,7 @@ def best_model(restorer: BlockRestorer, risk: RiskEstimator) -> Model:
         at_limit = position < limits[0] + math.log(tuning.step) / 4
         if at_limit and restorer.channel.ground is not None:
             break  # At the limit, another kind would win merely by smoothing less.
-    return model(best, position)
+    return model(best, position - LIGHTER_PILOT * restorer.refines)
 
 
 def _first_and_most_smoothness(restorer: BlockRestorer) -> tuple[float, float]:
@@ -109,8 +111,9 @@ def _descend(
             break
         costs[position] = cost(position)
     around = tried[max(tried.index(best) - 1, 0) : tried.index(best) + 2]
-    if len(around) < 3 or costs[around[0]] < costs[best] + resolution:
+    if len(around) < 3:
         return best, costs[best]
-    parabola = np.polynomial.Polynomial.fit(around, [costs[p] for p in around], 2)
+    lighter = max(costs[around[0]], costs[best] + resolution)  # It loses any tie.
+    parabola = np.polynomial.Polynomial.fit(around, [lighter, costs[best], costs[around[2]]], 2)
     (vertex,) = parabola.deriv().roots()
     return float(vertex), float(parabola(vertex))

@@ -10,6 +10,7 @@ from functools import partial
 from typing import NamedTuple
 
 from .._errors import blaming
+from .._machine import one_blas_thread
 from .._types import Array, ArrayLike, Workers
 from ..block import BlockRestorer, Observer
 from ..models.base import fidelity_of
@@ -20,11 +21,12 @@ from ..psf import Optics
 from ..psf.prepare import prepare
 from ..refine import any_slow
 from .blend import best_blend
+from .cells import all_but_standouts, standouts_quieter
 from .coupling import best_coupling
 from .depth import fit_depth
 from .levels import describe_channel, first_model, with_ground
 from .measure import AnyNoise, Sample
-from .risk import RiskEstimator, all_but_standouts, standouts_quieter
+from .risk import RiskEstimator
 from .sample import sample_series, series_axis
 from .search import best_model, best_near
 from .series import keeping_for, try_as_series
@@ -53,6 +55,14 @@ def settle_channel(
     """
     if data is None:
         return Channel(Noise(gain=0), first_model(plan), sigma=0.0, level=0.0, peak=0.0)
+    searches = not plan.model.fidelity or plan.model.stages() or plan.couple
+    with one_blas_thread(bool(searches or blur or not isinstance(given, Noise))):
+        return _settled(plan, data, given, blur, workers)
+
+
+def _settled(
+    plan: Plan, data: ArrayLike, given: AnyNoise, blur: Blur | None, workers: Workers
+) -> Channel:
     psf, notes = (None, []) if blur is None else _prepared(blur.kernel, blur.zoom, plan, data)
     across = plan.couple or not isinstance(given, Noise)
     sample = Sample.of([data], plan.find_padding, across)

@@ -8,6 +8,7 @@ from ..solve.vectors import (
     LANES,
     Memory,
     Value,
+    aligned_zeros,
     load_unpadded,
     loop,
     maximum,
@@ -39,7 +40,7 @@ def across_structures(scene: Scene, pilot: Array) -> Array:
         scene.smooth(product.reshape(pilot.shape), NEIGHBOURHOOD).ravel()
         for product in products
     )
-    across = np.empty((2, *pilot.shape), f32)
+    across = aligned_zeros((2, *pilot.shape))
     _direction(tensor, *across.reshape(2, -1))
     if not periodic:
         across[..., [0, -1], :] = across[..., [0, -1]] = 0

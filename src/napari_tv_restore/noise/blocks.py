@@ -28,6 +28,12 @@ def dct_matrix(size: int) -> Array:
 
 
 @cache
+def block_basis(shape: Shape) -> Array:
+    """A row for each DCT coefficient of a block, and a column for each pixel."""
+    return np.kron(*map(dct_matrix, shape)).astype(np.float32)
+
+
+@cache
 def lag_spectra(size: int) -> Array:
     """Column k: the variance of each DCT coefficient due to covariance at lag k."""
     basis, distance = dct_matrix(size), np.abs(np.subtract.outer(*[np.arange(size)] * 2))
@@ -76,10 +82,20 @@ class Blocks:
         share = min(max(12 / (self.share * len(texture)), 0.02), 0.1)
         return CHANCE * float(np.quantile(texture, share))
 
-    @property
+    @cached_property
     def calm(self) -> Array:
         """Which blocks show noise, and as little of the specimen as any."""
         return (self.texture <= self.calm_limit) & (self.fine > 0)
+
+    @cached_property
+    def calm_spectrum(self) -> Array:
+        """Their mean, each over the fine energy around it, or the bright ones would decide."""
+        weights = np.divide(1, self.fine, out=np.zeros(len(self.fine)), where=self.calm)
+        return np.asarray((weights / self.calm.sum()).astype(np.float32) @ self.energy, float)
+
+    def in_band(self, band: Array) -> Array:
+        """Each block's total energy in these coefficients."""
+        return np.asarray(self.energy @ band.astype(np.float32))
 
     def around(self, values: Array, pixels: int) -> Array:
         """The mean of some values over the blocks within so many pixels."""
@@ -105,13 +121,18 @@ def measure_blocks(values: Array, levels: Array, top: float = np.inf) -> Blocks 
         places = missing <= MOST_MISSING
         if 5 * np.count_nonzero(missing == 0) >= places.sum():  # A filled gap is a flaw.
             places = missing == 0
-    unclipped = places & ((bright >= top).mean(axis=-1) <= MOST_SATURATED)
-    places = unclipped if unclipped.any() else places
+    if top < np.inf:
+        unclipped = places & ((bright >= top).mean(axis=-1) <= MOST_SATURATED)
+        places = unclipped if unclipped.any() else places
     if not places.any() or shape == (1, 1):
         return None
 
-    pixels = _filled(pixels[places])
-    bright = pixels if levels is values else _filled(bright[places])
+    def chosen(blocks: Array) -> Array:
+        is_whole = present == values.size and places.all()
+        return blocks.reshape(places.size, -1) if is_whole else _filled(blocks[places])
+
+    pixels = chosen(pixels)
+    bright = pixels if levels is values else chosen(bright)
     energy, spike = _energy_and_spike(pixels, shape)
     order = orders(shape)
     bands = order >= min(5, order.max()), (order > 0) & (order <= max(2, order[1:].min()))
@@ -121,7 +142,8 @@ def measure_blocks(values: Array, levels: Array, top: float = np.inf) -> Blocks 
     )
     share = min(1.3 * stride**2 / SIZE**2, 1)
     if (
-        np.count_nonzero(energy.any(axis=1)) <= min(LONE / share, len(energy) / 2)
+        np.count_nonzero(energy @ np.ones(len(order), "f4"))
+        <= min(LONE / share, len(energy) / 2)
         or not fine.any()
     ):
         return None
@@ -139,7 +161,7 @@ def measure_blocks(values: Array, levels: Array, top: float = np.inf) -> Blocks 
         fine=fine,
         texture=np.divide(coarse, expected, out=np.ones_like(fine), where=fine > 0),
         spared=np.divide(expected, fine, out=np.ones_like(fine), where=fine > 0),
-        at_bottom=(bright == 0).mean(axis=1),
+        at_bottom=(bright == 0) @ np.full(len(order), 1 / len(order), "f4"),
         spike=spike,
         places=places,
         stride=stride,
@@ -152,12 +174,14 @@ def _cut(planes: Array, shape: Shape, stride: int) -> Array:
 
 
 def _energy_and_spike(pixels: Array, shape: Shape) -> tuple[Array, Array]:
-    basis = np.kron(*map(dct_matrix, shape)).astype(np.float32)
+    basis = block_basis(shape)
     # Taking off one pixel's value makes a constant block's energy exactly 0.
     waves = (pixels - pixels[:, :1]) @ basis.T
     waves[:, 0] = 0
-    detail = np.square((waves * (orders(shape) > DETAIL)) @ basis)
-    return np.square(waves), detail.max(axis=1) / (detail.sum(axis=1) + 1e-30)
+    # A column for each block, since NumPy is slow to reduce short rows.
+    detail = (basis.T * (orders(shape) > DETAIL)) @ waves.T
+    np.square(detail, out=detail)
+    return np.square(waves, out=waves), detail.max(axis=0) / (detail.sum(axis=0) + 1e-30)
 
 
 def _filled(pixels: Array) -> Array:

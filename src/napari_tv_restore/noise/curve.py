@@ -6,6 +6,18 @@ import numpy as np
 
 from .._checks import check_number
 from .._types import Array
+from ..solve.jit import vector_kernel
+from ..solve.vectors import (
+    LANES,
+    Memory,
+    Sum,
+    Value,
+    load_unpadded,
+    loop,
+    maximum,
+    minimum,
+    store_unpadded,
+)
 from .levels import Points
 from .line import Line, trust
 from .unmix import NOISE_MISFIT
@@ -40,9 +52,13 @@ class Curve:
         object.__setattr__(self, "gain", check_number("A curve's gain", self.gain, 0))
 
     def __call__(self, values: Array) -> Array:
-        within = np.interp(values, self.brightness, self.variance)
-        beyond = self.gain * np.maximum(values - self.brightness[-1], 0)
-        return np.asarray(within + beyond, np.result_type(values, np.float32))
+        # As a sum of ramps, which is many times faster than `np.interp`.
+        gaps = np.append(np.diff(self.brightness), 3e38)
+        slopes = np.append(np.diff(self.variance) / (gaps[:-1] + 1e-30), self.gain)
+        ramps = np.array([np.subtract(self.brightness, self.brightness[0]), gaps, slopes], "f4")
+        out = np.asarray(values - self.brightness[0], np.float32, order="C")
+        _add_ramps(out.reshape(-1), self.variance[0], *ramps)
+        return out
 
     def rescaled(self, zero: float, factor: float) -> "Curve":
         """That of the image zero + factor * value."""
@@ -54,6 +70,17 @@ class Curve:
         return Curve(
             self.brightness, tuple(share * v for v in self.variance), share * self.gain
         )
+
+
+@vector_kernel
+def _add_ramps(
+    values: Memory, first: Value, starts: Memory, gaps: Memory, slopes: Memory
+) -> None:
+    for i in loop(0, values.size, LANES):
+        value, variance = load_unpadded(values, i), Sum(first)
+        for k in loop(starts.size):
+            variance.add(slopes[k] * minimum(maximum(value - starts[k], 0), gaps[k]))
+        store_unpadded(values, i, variance.lanes)
 
 
 def fit_curve(points: Points, line: Line) -> Curve | None:

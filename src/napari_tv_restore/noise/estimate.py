@@ -134,14 +134,14 @@ def estimate_camera(planes: Sequence[Array], pairs: Sequence[Array] = ()) -> Cal
 
     Each of `pairs` is two planes of one place, from frames or slices that lie close.
     """
-    return calibrate_camera(survey(planes, pairs), planes)
+    stack = np.stack(planes)
+    return calibrate_camera(survey(stack, pairs), stack)
 
 
-def calibrate_camera(found: Survey | None, planes: Sequence[Array]) -> Calibration:
+def calibrate_camera(found: Survey | None, planes: Array) -> Calibration:
     """The noise that a survey of these planes has found, and how it depends on place."""
     if found is None:
-        values = np.stack(planes)
-        few = 0 < np.count_nonzero(values > np.fmin.reduce(values, None)) < 4 * SIZE**2
+        few = 0 < np.count_nonzero(planes > np.fmin.reduce(planes, None)) < 4 * SIZE**2
         return Calibration(Noise(gain=0), doubt=TOO_LITTLE if few else None)
     # Place and brightness go together in many specimens, so each is fitted given the other.
     # A map would take stripes for noise.
@@ -160,9 +160,8 @@ def _unevenness(found: Survey, fitted: Survey) -> tuple[Unevenness, Array] | Non
     return found.unevenness(lambda _: expected)
 
 
-def survey(planes: Sequence[Array], pairs: Sequence[Array]) -> Survey | None:
-    """None if the planes show no noise."""
-    stack = np.stack(planes)
+def survey(stack: Array, pairs: Sequence[Array]) -> Survey | None:
+    """Of PYX planes; None if they show no noise."""
     low, high = float(np.fmin.reduce(stack, None)), float(np.fmax.reduce(stack, None))
     if not high > low:
         return None
@@ -231,8 +230,11 @@ def _held_texture(alone: Survey, changes: Survey) -> bool:
 
 def calibrate(found: Survey) -> Calibration:
     """A survey's findings in the image's units."""
-    textured = not found.pulses and (found.spectrum.unclear or _noise_share(found) < 1)
-    found = replace(found, straight=textured)  # A curve would follow the anatomy.
+    share = _noise_share(found)
+    textured = not found.pulses and (found.spectrum.unclear or share < 1)
+    if textured:  # A curve would follow the anatomy.
+        found = replace(found, straight=True)
+        share = _noise_share(found)
     line, points, low, span = found.line, found.points, found.scale.low, found.scale.span
     if not line.gain:  # A level line stands for the mean, which it misses under a steep curve.
         mean = float(found.variance(found.blocks.mean).mean())
@@ -255,7 +257,7 @@ def calibrate(found: Survey) -> Calibration:
     measured = low + sure.brightness * span, sure.variance * span**2
     whole = Calibration(noise, *measured, line.error, doubt, curve)
     whole = replace(whole, misfit=found.spectrum.misfit, of_series=found.of_series)
-    return whole.times(_noise_share(found))
+    return whole.times(share)
 
 
 def _noise_share(found: Survey) -> float:
@@ -268,7 +270,7 @@ def _noise_share(found: Survey) -> float:
     # No noise changes much within a quarter of its own deviation, though a curve can dip so.
     near = np.sqrt(found.variance(blocks.mean).mean()) / 4
     expected = np.max([found.variance(blocks.mean + step) for step in (-near, 0, near)], axis=0)
-    energy = blocks.energy[:, used].sum(axis=1)
+    energy = blocks.in_band(used)
     telling = (expected > expected.mean() / 2) & (blocks.at_bottom < MAX_CLIPPED) & (energy > 0)
     telling &= blocks.mean**2 > FEW_PHOTONS * expected  # Few photons spare some blocks too.
     if blocks.shape != (SIZE, SIZE) or not telling.any():
@@ -281,8 +283,9 @@ def _noise_share(found: Survey) -> float:
 def saturation_level(values: Array) -> float | None:
     """The highest value, if more pixels pile up on it than any tail of noise would put."""
     top = np.fmax.reduce(values, None)
-    below = values[values < top]
-    if (piled := np.count_nonzero(values == top)) < 5 or not below.size:
+    if (piled := np.count_nonzero(values == top)) < 5 or not (
+        below := values[values < top]
+    ).size:
         return None
     near = below >= min(below.max(), top - 0.005 * (top - below.min()))
     return float(top) if piled > 2 * np.count_nonzero(near) + 2 else None

@@ -69,7 +69,7 @@ def measure_levels(blocks: Blocks, spectrum: Spectrum, pattern: Array) -> Points
 def _like_blocks(blocks: Blocks) -> list[Array]:
     """Groups of blocks that are alike in brightness, and calm, textured or full of edges."""
     least, limit = round(LEAST_BLOCKS / blocks.share), blocks.calm_limit
-    energy = blocks.energy[:, orders(blocks.shape) > DETAIL].sum(axis=1)
+    energy = blocks.in_band(orders(blocks.shape) > DETAIL)
     spread_out = blocks.spike < SPIKE
     most = max(np.quantile(energy * spread_out, 0.9), np.median(energy))
     sound = np.flatnonzero(spread_out | (energy <= HOT * most))

@@ -42,23 +42,27 @@ class Constants:
 
 def judge_constants(planes: Array) -> Constants:
     """Sort the constant regions of PYX planes, by value."""
-    found, values = _judge(planes, _cores(planes, planes == planes)), planes[planes == planes]
-    if values.size and values.min() == values.max():
-        return Constants(data=(float(values[0]),) * 2)
-    # The corners that a mask leaves can be too small for a region, but lie far below the data.
+    measured = planes == planes
+    found = _judge(planes, _cores(planes, measured))
+    values = planes.ravel() if measured.all() else planes[measured]
     lowest = float(values.min(initial=np.inf))
-    if (
-        3 <= np.count_nonzero(values == lowest) < values.size / 2
-        and lowest not in found.padding
-    ):
-        rest = values[values > lowest]
-        if (
-            0
-            < 3 * (np.median(rest[:: rest.size // 9999 + 1]) - rest.min())
-            < 2 * (rest.min() - lowest)
-        ):
+    at_lowest = np.count_nonzero(values == lowest)
+    if 0 < at_lowest == values.size:
+        return Constants(data=(lowest, lowest))
+    # The corners that a mask leaves can be too small for a region, but lie far below the data.
+    if 3 <= at_lowest < values.size / 2 and lowest not in found.padding:
+        # A few values, which nearly always say no, spare the look at all of them.
+        few = values[:: values.size // 9999 + 1]
+        if _lies_far_below(lowest, few) and _lies_far_below(lowest, values):
             return replace(found, padding=(*found.padding, lowest))
     return found
+
+
+def _lies_far_below(lowest: float, values: Array) -> bool:
+    if not (rest := values[values > lowest]).size:
+        return False
+    spread = np.median(rest[:: rest.size // 9999 + 1]) - rest.min()
+    return bool(0 < 3 * spread < 2 * (rest.min() - lowest))
 
 
 def find_padding(planes: Array, known: Constants, saturation: float | None = None) -> Array:
@@ -77,6 +81,8 @@ def find_padding(planes: Array, known: Constants, saturation: float | None = Non
         # Among planes with light in them, even one of true zeros is more likely lost than dark.
         mask[blank & (doubtful[:, 0, 0] | ~blank.all())] = True
     cores = _cores(planes, doubtful) & ~mask
+    if not (listed.size or cores.any()):
+        return mask
     for value in (*listed, *_judge(planes, cores & ~np.isin(planes, listed)).padding):
         if (equal := (planes == value) & ~mask).any():
             mask |= _completed(planes, cores & equal, equal, value)
@@ -125,22 +131,36 @@ def _ends_at_once(
 
 def _cores(planes: Array, allowed: Array) -> Array:
     """The pixels of every constant square and line."""
-    along_x = (planes[..., 1:] == planes[..., :-1]) & allowed[..., 1:]
-    along_y = (planes[:, 1:] == planes[:, :-1]) & allowed[:, 1:]
-    cores, length = np.zeros(planes.shape, bool), SIDE**2
-    rows = _runs(_runs(along_x, SIDE - 1, 2), SIDE, 1)
-    squares = rows & _runs(along_y, SIDE - 1, 1)[..., : rows.shape[2]]
+    # As one flat run of pixels, since NumPy is several times slower over rows.
+    flat, width, length = planes.reshape(-1), planes.shape[2], SIDE**2
+    along_x, along_y = np.zeros((2, *planes.shape), bool)
+    for same, step in ((along_x, 1), (along_y, width)):
+        np.equal(flat[step:], flat[:-step], out=same.reshape(-1)[:-step])
+        same &= allowed
+    along_x[..., -1] = along_y[:, -1] = False
+    rows, columns = _flat_runs(along_x, SIDE - 1, 1), _flat_runs(along_y, SIDE - 1, width)
+    cores = np.zeros(planes.shape, bool)
     for starts, tall, wide in (
-        (squares, SIDE, SIDE),
-        (_runs(along_x, length - 1, 2), 1, length),
-        (_runs(along_y, length - 1, 1), length, 1),
+        (_flat_runs(rows, SIDE, width) & columns, SIDE, SIDE),
+        (_flat_runs(along_x, length - 1, 1), 1, length),
+        (_flat_runs(along_y, length - 1, width), length, 1),
     ):
         if starts.any():
             outside = np.pad(
-                ~starts, [(0, 0), (tall - 1,) * 2, (wide - 1,) * 2], constant_values=True
+                ~starts, [(0, 0), (tall - 1, 0), (wide - 1, 0)], constant_values=True
             )
             cores |= ~_runs(_runs(outside, tall, 1), wide, 2)
     return cores
+
+
+def _flat_runs(mask: Array, length: int, step: int) -> Array:
+    """As `_runs`, in the mask's shape, for pixels that lie `step` apart in memory."""
+    runs, covered = mask.flatten(), 1
+    while covered < length:
+        reach = min(covered, length - covered)
+        runs[: -reach * step] &= runs[reach * step :]
+        covered += reach
+    return runs.reshape(mask.shape)
 
 
 def _runs(mask: Array, length: int, axis: int) -> Array:

@@ -11,7 +11,7 @@ import numpy as np
 
 from .._checks import check_number
 from .._types import Array
-from .blocks import SIZE, dct_matrix
+from .blocks import SIZE, block_basis
 
 MOST_LAGS = 3
 #: A still picture repeated is all pattern, but some noise must stay to be probed.
@@ -96,7 +96,7 @@ def _waves(cell: Array) -> Array:
     length, rows, columns = len(cell), cell.shape[1] // SIZE, cell.shape[2] // SIZE
     blocks = cell[:, : rows * SIZE, : columns * SIZE].reshape(length, rows, SIZE, columns, SIZE)
     blocks = blocks.transpose(1, 3, 0, 2, 4).reshape(-1, length, SIZE**2)
-    basis = np.kron(dct_matrix(SIZE), dct_matrix(SIZE)).astype(np.float32)
+    basis = block_basis((SIZE, SIZE))
     return np.nan_to_num((blocks - blocks[..., :1]) @ basis.T).reshape(-1, length, SIZE, SIZE)
 
 

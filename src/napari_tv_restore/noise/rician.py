@@ -1,6 +1,5 @@
 """The noise of magnitude MRI, which makes dark regions look brighter than they are."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -64,16 +63,14 @@ def check_coils(coils: object) -> float:
     return int(count) if count.is_integer() else count
 
 
-def calibrate_rician(
-    found: Survey | None, planes: Sequence[Array], coils: float | None
-) -> Calibration:
+def calibrate_rician(found: Survey | None, planes: Array, coils: float | None) -> Calibration:
     """The Gaussian noise under magnitude images: sigma, its correlation, and the coils.
 
     Sigma is read from flat blocks at every brightness, so it needs no background.
     """
     if found is None:
         return Calibration(Noise(gain=0), coils=coils or 1)
-    air = None if coils else find_air(found, np.stack(planes))
+    air = None if coils else find_air(found, planes)
     coils = coils or (air.coils if air else 1)
     law, span = magnitude_of(coils), found.scale.span
     camera, sigma = calibrate(found), air.sigma if air else _from_tissue(found, law)
@@ -90,7 +87,7 @@ def calibrate_rician(
         )
         sigma *= mean**0.5
     else:
-        sigma = _from_air(np.stack(planes), sigma, float(air_mean(coils)))
+        sigma = _from_air(planes, sigma, float(air_mean(coils)))
     lags = camera.noise.correlation_y, camera.noise.correlation_x
     return replace(camera, noise=Noise(0, 0, sigma, *lags), curve=None, coils=coils)
 

@@ -51,14 +51,14 @@ def fit_spectrum(blocks: Blocks, pattern: Array, rounding: float) -> Spectrum:
     if blocks.shape != (SIZE, SIZE):
         return white
     blocks, order = _most_telling(blocks), orders(blocks.shape)
-    evidence, calm = _evidence_of_noise(blocks), _calm_spectra(blocks)
+    evidence = _evidence_of_noise(blocks)
     used = order > 1  # The coarsest have sorted the blocks.
-    if not (totals := calm[:, used].sum(axis=1, dtype=float)).any():
+    if not (totals := blocks.in_band(used)[blocks.calm] / blocks.fine[blocks.calm]).any():
         return white
     count = max(blocks.share * totals.sum() ** 2 / (totals @ totals), 1)
     # Noise that is nearly white cannot pass for grain, so there both are allowed.
     is_noise = evidence > 1 and _fall(blocks, 4, 12) > STEEPER
-    search = FilterSearch(calm.mean(axis=0, dtype=float), count, used, pattern, is_noise)
+    search = FilterSearch(blocks.calm_spectrum, count, used, pattern, is_noise)
     best = search.best()
     shape, texture = search.split(best)
     if not is_noise and _is_specimen(blocks, best, texture, rounding):
@@ -67,14 +67,9 @@ def fit_spectrum(blocks: Blocks, pattern: Array, rounding: float) -> Spectrum:
     return Spectrum(shape, *_nearest_lags(shape, best), unclear=bool(texture.min() > 0.5))
 
 
-def _calm_spectra(blocks: Blocks) -> Array:
-    """Each is scaled by the fine energy around it, so that the bright ones do not decide."""
-    return np.asarray(blocks.energy[blocks.calm] / blocks.fine[blocks.calm, None])
-
-
 def _fall(blocks: Blocks, coarser: int, finer: int) -> float:
     """By what factor the calm blocks' spectrum falls from one order to another."""
-    energy, order = _calm_spectra(blocks).mean(axis=0), orders(blocks.shape)
+    energy, order = blocks.calm_spectrum, orders(blocks.shape)
     return float(energy[order == coarser].mean() / (energy[order == finer].mean() + 1e-30))
 
 
@@ -94,7 +89,7 @@ def _evidence_of_noise(blocks: Blocks) -> float:
     """
     means = blocks.mean[blocks.fine > 0]
     # Grain alone would give the blocks' means about as much energy as their first waves have.
-    by_grain = blocks.energy[blocks.calm][:, orders(blocks.shape) == 1].mean(dtype=float)
+    by_grain = blocks.in_band(orders(blocks.shape) == 1)[blocks.calm].mean(dtype=float) / 2
     needed = _fall(blocks, 2, 3) ** 4 * _unevenness(blocks) ** 1.5
     needed *= 1 + FEW_BLOCKS / (blocks.share * len(means))
     return float(SIZE**2 * means.var() / (needed * by_grain + 1e-30))
@@ -123,7 +118,7 @@ def _most_telling(blocks: Blocks) -> Blocks:
     if not bright.fine.any():
         return blocks
     finest = orders(blocks.shape) >= 12
-    own, usual = (some.energy[some.calm][:, finest].mean() for some in (bright, blocks))
+    own, usual = (some.in_band(finest)[some.calm].mean() for some in (bright, blocks))
     return bright if STEEPER * own < usual and _evidence_of_noise(bright) > 1 else blocks
 
 

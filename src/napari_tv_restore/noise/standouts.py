@@ -7,7 +7,6 @@ everything else, so they are given a strength of their own.
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import ndimage
 
 from .._checks import check_number
 from .._types import Array
@@ -35,7 +34,7 @@ class Standouts:
 
     def degree(self, values: Array) -> Array:
         """From 0 to 1, how far each pixel stands out. NaN is missing."""
-        nearby = ndimage.maximum_filter(_contrast(values), 2 * FRINGE + 1, axes=(-2, -1))
+        nearby = _in_squares(np.fmax, _contrast(values), FRINGE)
         return np.clip(2 * nearby / self.contrast - 1, 0, 1).astype(np.float32)
 
 
@@ -52,7 +51,16 @@ def find_standouts(planes: Array, variances: Array, gain: float) -> Standouts | 
 
 
 def _contrast(values: Array) -> Array:
-    missing, square = np.isnan(values), {"size": SQUARE, "axes": (-2, -1)}
-    highest = ndimage.maximum_filter(np.where(missing, -np.inf, values), **square)
-    lowest = ndimage.minimum_filter(np.where(missing, np.inf, values), **square)
-    return np.where(missing, 0, highest - lowest)
+    highest, lowest = (_in_squares(own, values, SQUARE // 2) for own in (np.fmax, np.fmin))
+    return np.where(np.isnan(values), 0, highest - lowest)
+
+
+def _in_squares(extreme: np.ufunc, values: Array, reach: int) -> Array:
+    """The extreme within so many pixels along Y and X. SciPy's filters are far slower."""
+    for axis in (-1, -2):
+        source, values = values.swapaxes(axis, 0), values.copy()
+        target = values.swapaxes(axis, 0)
+        for step in range(1, reach + 1):
+            extreme(target[step:], source[:-step], out=target[step:])
+            extreme(target[:-step], source[step:], out=target[:-step])
+    return values

@@ -10,11 +10,12 @@ from .._stack import ORDER, Stack, is_lazy
 from .._types import Array, ArrayLike, Tick, Window
 from ..block import BlockRestorer, History, restorers
 from ..plan import Plan
+from ..solve.threads import share, threads
 from .assemble import OrderedSum, faded, within
 from .graph import restore_lazily
 from .memory import check_memory, room
 from .tiles import Tiling, halo, plan_tiles
-from .workers import Monitor
+from .workers import Monitor, spare_threads
 
 RESTORING = "Restoring"
 
@@ -49,13 +50,23 @@ def execute(plan: Plan, stack: Stack, monitor: Monitor) -> tuple[ArrayLike, Arra
         image, history = restore_lazily(plan, stack, monitor.workers), History(converged=None)
         difference = (stack.data.rechunk(image.chunks) - image).astype(np.float32)
     else:
-        image, history = _run(
-            plan, stack, tuple(slice(0, n) for n in stack.data.shape), monitor
-        )
-        difference = np.empty_like(image)
-        np.subtract(stack.data, image, out=difference, casting="unsafe")
+        whole = tuple(slice(0, n) for n in stack.data.shape)
+        image, history = _run(plan, stack, whole, monitor)
+        difference = _difference(stack.data, image, monitor.workers)
     monitor.report(1)
     return image, difference, history
+
+
+def _difference(raw: Array, image: Array, workers: int) -> Array:
+    """On all threads, since the system takes long to hand out so much fresh memory."""
+    difference = np.empty_like(image)
+
+    def subtract(part: slice) -> None:
+        np.subtract(raw[part], image[part], out=difference[part], casting="unsafe")
+
+    with threads(spare_threads(workers, 1)):
+        share(subtract, len(image), image.size // 16)
+    return difference
 
 
 def restore_region(plan: Plan, stack: Stack, window: Window, monitor: Monitor) -> Array:
@@ -66,12 +77,11 @@ def restore_region(plan: Plan, stack: Stack, window: Window, monitor: Monitor) -
     return _run(plan, stack, window, monitor)[0]
 
 
-@one_blas_thread()
 def _run(plan: Plan, stack: Stack, window: Window, monitor: Monitor) -> tuple[Array, History]:
     image = np.zeros([part.stop - part.start for part in window], np.float32)
     volumes = _volumes(plan, stack, window, image)
     tasks = [(volume, core) for volume in volumes for core in volume.cores()]
-    total = OrderedSum()
+    total, overlap = OrderedSum(), any(any(volume.tiling.fades) for volume in volumes)
 
     def run(number: int, tick: Tick) -> History:
         volume, core = tasks[number]
@@ -82,13 +92,20 @@ def _run(plan: Plan, stack: Stack, window: Window, monitor: Monitor) -> tuple[Ar
         if any(tiling.fades):
             cuts = [(c.start > 0, c.stop < n) for c, n in zip(core, tiling.shape, strict=True)]
             part = faded(tiling, np.asarray(volume.source[core]), part, cuts)
-        target = volume.target[within(core, volume.window)]
-        total.add(number, target, part[within(volume.window, core)])
+        target, part = (
+            volume.target[within(core, volume.window)],
+            part[within(volume.window, core)],
+        )
+        if overlap:
+            total.add(number, target, part)
+        else:
+            target[...] = part
         return history
 
     largest = max(volume.tiling.block_bytes for volume in volumes)
     most = max(int(room.size(image.nbytes) / largest), 1)
-    return image, History.worst(monitor.map(run, range(len(tasks)), most))
+    with one_blas_thread(any(c.stages or c.coupling or c.keeping for c in plan.channels)):
+        return image, History.worst(monitor.map(run, range(len(tasks)), most))
 
 
 def _volumes(plan: Plan, stack: Stack, window: Window, image: Array) -> list[_Volume]:

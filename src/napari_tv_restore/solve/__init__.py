@@ -6,6 +6,7 @@ from .driver import Solver, converge, make_solver
 from .groups import GroupNorm
 from .operators import FractionalGradient, Gradient, Grid, Hessian, Identity
 from .penalties import Floor, Norm, Square, SteeredNorm
+from .primal_dual import has_head_start
 from .problem import Problem, Term
 from .reweight import curvature, reweighted
 from .threads import threads
@@ -27,6 +28,7 @@ __all__ = [
     "Term",
     "converge",
     "curvature",
+    "has_head_start",
     "make_solver",
     "reweighted",
     "stride",

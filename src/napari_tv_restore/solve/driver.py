@@ -15,7 +15,7 @@ WARM_UP = 4
 class Solver(Protocol):
     """Advances on request; the caller owns the loop.
 
-    To start warm, replace `problem` by one with the same grid, PSF and kinds of terms,
+    To start warm, replace `problem` by one with the same data, grid, PSF and kinds of terms,
     and iterate again.
     """
 

@@ -6,11 +6,11 @@ from functools import lru_cache
 import numpy as np
 
 from .._types import Array, Shape
-from .fused_kernels import LEFT, RIGHT, Ball, Layout, Terms
+from .fused_kernels import BOTH, LEFT, RIGHT, Ball, Layout, Terms
 from .operators import Gradient, Grid, Hessian, four
 from .penalties import Norm, SteeredNorm
 from .problem import Term
-from .vectors import LANES, aligned_zeros
+from .vectors import LANES, aligned_zeros, with_slack
 
 f32 = np.float32
 #: The rows of each plane that a volume is swept in.
@@ -81,9 +81,10 @@ def _layout(grid: Grid) -> Layout:
     # Whole vectors, and one more for the ghosts. An odd number of them, since rows that lie a
     # power of two apart would evict each other from the cache.
     stride = (-(-width // LANES) + 1 | 1) * LANES
-    masks = aligned_zeros((3, stride))
+    masks = aligned_zeros((4, stride))
     masks[:, :width] = 1
     masks[LEFT, 0] = masks[RIGHT, width - 1] = grid.periodic
+    masks[BOTH] = masks[LEFT] * masks[RIGHT]
 
     last = len(planes)
     axes = [last, last - 1, *(axis for axis in grid.axes if axis < last - 1)]
@@ -121,19 +122,20 @@ class FusedTerms:
         """A view of a `padded` image, in the block's shape."""
         return padded[LANES:].reshape(*self._shape[:-1], -1)[..., : self._shape[-1]]
 
-    def ghosted(self, block: Array) -> Array:
-        """A `padded` copy of a block, with its ghosts."""
-        padded, (width, stride, *_) = self.padded(), self._layout
+    def put(self, block: Array, padded: Array) -> None:
+        """Copy a block into a `padded` image, with its ghosts."""
+        width, stride, *_ = self._layout
         self.pixels(padded)[...] = block
         padded[LANES - 1 : -1 : stride] = block[..., -1].ravel()
         padded[LANES + width :: stride] = block[..., 0].ravel()
-        return padded
 
     def arguments(self, terms: list[Term]) -> tuple[Layout, Terms]:
         """Those that both kernels take."""
         norm = terms[0].penalty
         assert isinstance(norm, Norm)
-        shared = (None if own is None else own.ravel() for own in (norm.local, _across(norm)))
+        shared = (
+            None if own is None else with_slack(own) for own in (norm.local, _across(norm))
+        )
         return self._layout, Terms(*self._multipliers, *shared)
 
 

@@ -23,7 +23,6 @@ from .vectors import (
     dot,
     is_number,
     load,
-    load_unpadded,
     loop,
     minimum,
     sqrt,
@@ -33,9 +32,9 @@ from .vectors import (
 )
 
 ROOT2, TINY = 2**0.5, 1e-30
-#: The rows of the `masks`: whether a pixel has a neighbour on its left, whether on its right,
-#: and whether it lies inside the block at all.
-LEFT, RIGHT, INSIDE = range(3)
+#: The rows of the `masks`: whether a pixel has a neighbour on its left, on its right, and on
+#: both sides; and whether it lies inside the block at all.
+LEFT, RIGHT, BOTH, INSIDE = range(4)
 
 
 class Layout(NamedTuple):
@@ -64,7 +63,7 @@ class Terms(NamedTuple):
 
     p: Any
     q: Any
-    #: These two have no padding. The second holds all X parts, and then all Y parts.
+    #: These two are only `with_slack`. The second holds all X parts, and then all Y parts.
     local: Any
     across: Any
 
@@ -124,7 +123,7 @@ def _hessian(layout: Layout, u: Memory, row: Value, rho: Value) -> Callable[...,
         centre, has_left = load(line(row), x), _mask(layout, LEFT, x)
         from_left = centre - load(line(row), x - 1)
         bend = load(line(row), x + 1) - centre - from_left
-        entries = [rho * sx * sx * has_left * _mask(layout, RIGHT, x) * bend]
+        entries = [rho * sx * sx * _mask(layout, BOTH, x) * bend]
         for axis, link in enumerate(links, 1):
             scale, before = layout.scales[axis], load(line(link.before), x)
             step, rise = rho * scale * link.has_before, centre - before
@@ -141,7 +140,12 @@ def _hessian(layout: Layout, u: Memory, row: Value, rho: Value) -> Callable[...,
 
 
 def _advance(
-    y: list[Memory], x: Value, z: list[Value], e: list[Value], radius: Value, relaxation: Value
+    y: list[Memory],
+    x: Value,
+    z: list[Value],
+    e: list[Value],
+    relaxed_radius: Value,
+    relaxation: Value,
 ) -> None:
     """Move a multiplier toward y + z, scaled into its ball; see `SteeredNorm.stepper`."""
     old = [load(entry, x) for entry in y]
@@ -149,11 +153,11 @@ def _advance(
         along = dot(e, z)
         z = [own - along * part for own, part in zip(z, e, strict=False)] + z[len(e) :]
     tried = [a + b for a, b in zip(old, z, strict=True)]
-    size = dot(tried, tried) + TINY
+    size = dot(tried, tried, TINY)
     if e:
         along = dot(e, tried)
-        size += along * along / (1 - dot(e, e))
-    factor = relaxation * minimum(radius / sqrt(size), 1)
+        size += along * along / dot(e, [-part for part in e], 1)
+    factor = minimum(relaxed_radius / sqrt(size), relaxation)
     for entry, before, new in zip(y, old, tried, strict=True):
         store(entry, x, (1 - relaxation) * before + factor * new)
 
@@ -170,12 +174,12 @@ def _ascend(
         y = _entries(layout, multiplier, count, row)
         derivatives = operator(layout, u, row, ball.rho)
         for x in loop(0, layout.width, LANES):
-            pixel, radius, e = row * layout.width + x, ball.weight, []
+            pixel, radius, e = row * layout.width + x, ball.relaxation * ball.weight, []
             if terms.local is not None:
-                radius *= load_unpadded(terms.local, pixel)
+                radius *= load(terms.local, pixel)
             if terms.across is not None:
-                ex = load_unpadded(terms.across, pixel)
-                ey = load_unpadded(terms.across, terms.across.size // 2 + pixel)
+                ex = load(terms.across, pixel)
+                ey = load(terms.across, terms.across.size // 2 + pixel)
                 e = [ex, ey] if operator is _gradient else [ex * ex, ey * ey, ROOT2 * ex * ey]
             _advance(y, x, derivatives(x), e, radius, ball.relaxation)
         for entry in y:
@@ -203,10 +207,10 @@ def _adjoint(layout: Layout, terms: Terms, row: Value) -> Callable[[Value], Valu
         return dot(falls, layout.scales)
 
     def of_hessian(x: Value) -> Value:
-        pull = sx * sx * (q(0, row, x - 1) - 2 * q(0, row, x) + q(0, row, x + 1))
+        pull = sx * sx * (q(0, row, x - 1) + q(0, row, x + 1) - 2 * q(0, row, x))
         for axis, (before, after, *_) in enumerate(links, 1):
             scale, k = layout.scales[axis], max(3 * (axis - 1), 1)
-            pull += scale * scale * (q(k, before, x) - 2 * q(k, row, x) + q(k, after, x))
+            pull += scale * scale * (q(k, before, x) + q(k, after, x) - 2 * q(k, row, x))
             here, behind = (q(k + 1, own, x) - q(k + 1, own, x + 1) for own in (row, after))
             pull += ROOT2 * scale * sx * (here - behind)
             if axis > 1:
@@ -242,7 +246,7 @@ def primal_dual_sweeps(
             pull, change, norm = _adjoint(layout, terms, row), Sum(), Sum()
             for x in loop(0, layout.width, LANES):
                 old = load(_line(layout, image, row), x)
-                f = load_unpadded(observed, row * layout.width + x)
+                f = load(observed, row * layout.width + x)
                 new = proximal(data, old - tau * pull(x), f)
                 move = balls[0].relaxation * (new - old)
                 store(_line(layout, image, row), x, old + move)
@@ -251,8 +255,11 @@ def primal_dual_sweeps(
                 change.add(counts * move * move)
                 norm.add(counts * new * new)
             _renew_ghosts(layout, _line(layout, ahead, row))
-            sums = norms[2 * (stage // 2 * norms.shape[1] + row) :]
-            sums[0], sums[1] = change.total, norm.total
+            rows = norms.shape[2]
+            norms[(stage - 1) * rows + row], norms[stage * rows + row] = (
+                change.total,
+                norm.total,
+            )
 
 
 @vector_kernel

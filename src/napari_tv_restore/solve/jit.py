@@ -15,17 +15,18 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 _OPTIONS: dict[str, Any] = {
     "nogil": True,
     "error_model": "numpy",
-    "fastmath": set(FAST_MATH),
+    "fastmath": {*FAST_MATH, "reassoc"},
     "no_cfunc_wrapper": True,
 }
 
 
 def kernel(function: Function, **options: Any) -> Function:
     """Compile a function that Python calls, and keep it on disk where possible."""
+    options = _OPTIONS | options
     try:
-        compiled = numba.njit(cache=True, **_OPTIONS, **options)(function)
+        compiled = numba.njit(cache=True, **options)(function)
     except RuntimeError:  # A read-only install with no writable cache folder.
-        return cast(Function, numba.njit(**_OPTIONS, **options)(function))
+        return cast(Function, numba.njit(**options)(function))
     guard_cache(compiled)
     return cast(Function, compiled)
 
@@ -59,7 +60,7 @@ def vector_kernel(function: Callable[..., None]) -> Callable[..., None]:
         co_filename=own.co_filename, co_qualname=own.co_qualname, co_name=own.co_name
     )
     call = FunctionType(code, {"__name__": function.__module__, "_traced": traced})
-    return kernel(call, _nrt=False)
+    return kernel(call, _nrt=False, fastmath=False)
 
 
 _traced: Callable[..., None]

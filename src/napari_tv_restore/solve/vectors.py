@@ -23,12 +23,14 @@ import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
+from numpy.lib.array_utils import byte_bounds
 
 from .._types import Array, Shape
 
 LANES = 16
-#: "nnan" is left out because NaN marks the pixels that have no data.
-FAST_MATH = ("ninf", "nsz", "arcp", "contract", "afn", "reassoc")
+#: "nnan" is left out because NaN marks the pixels that have no data, and "reassoc" so that a
+#: product which begins with constants has them multiplied before its loop.
+FAST_MATH = ("ninf", "nsz", "arcp", "contract", "afn")
 _WHOLE, _FLOAT = ir.IntType(64), ir.FloatType()
 _VECTOR = ir.VectorType(_FLOAT, LANES)
 #: An operation on two of these is done in the later one.
@@ -37,10 +39,28 @@ _builder: ContextVar[Any] = ContextVar("builder")
 
 
 def aligned_zeros(shape: Shape) -> Array:
-    """Floats that start on a cache line, since a vector that straddles two is slow to store."""
+    """Floats that start on a cache line, since a vector that straddles two is slow to store.
+
+    They have a vector of slack after them.
+    """
     size = math.prod(shape)
-    floats = np.zeros(size + LANES, np.float32)
+    floats = np.zeros(size + 2 * LANES, np.float32)
     return floats[-(floats.ctypes.data // 4) % LANES :][:size].reshape(shape)
+
+
+def with_slack(block: Array) -> Array:
+    """The block as flat floats, of which each row can be loaded in whole vectors.
+
+    It is copied only if the last vector would pass the end of its memory.
+    """
+    flat = block.ravel()
+    owner = flat.base if isinstance(flat.base, np.ndarray) else flat
+    slack = byte_bounds(owner)[1] - byte_bounds(flat)[1]
+    if slack >= 4 * (-block.shape[-1] % LANES):
+        return flat
+    copied = aligned_zeros(flat.shape)
+    copied[...] = flat
+    return copied
 
 
 class Value:
@@ -224,9 +244,11 @@ def sqrt(vector: Value) -> Value:
     return Value(builder.call(function, [vector.code], fastmath=FAST_MATH))
 
 
-def dot(first: Sequence[Value], second: Sequence[Number]) -> Value:
-    """The sum of their products, as far as the shorter goes."""
-    return reduce(add, map(mul, first, second))
+def dot(first: Sequence[Value], second: Sequence[Number], *more: Number) -> Value:
+    """The sum of their products, as far as the shorter goes, and of any more."""
+    terms: list[Any] = [*more, *map(mul, first, second)]
+    total: Value = reduce(add, terms)
+    return total
 
 
 def _shuffled(first: Value, second: Value, order: list[int]) -> Value:
