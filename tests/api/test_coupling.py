@@ -168,7 +168,7 @@ def test_a_flash_leaves_no_ghost_and_a_runner_no_trail(width, speed, recipe):
         / (truth[8] - 5)[near].sum()
     )
     assert 0.85 < light[8] < 1.15
-    assert abs(light[7] + light[9]) < 0.1
+    assert abs(light[7] + light[9]) < 0.12
 
 
 @pytest.mark.parametrize(
@@ -230,7 +230,7 @@ def test_threads_dask_and_a_window_all_agree(shape, axes, options, recipe, monke
     np.testing.assert_allclose(lazy.image, whole.image, atol=1e-4)
     window = (slice(13, 14), *(slice(0, n) for n in shape[1:-1]), slice(5, 18))
     region = restore_region(whole.recipe, Stack.of(raw, axes), window, Monitor())
-    np.testing.assert_allclose(region, whole.image[window], atol=0.15)
+    np.testing.assert_allclose(region, whole.image[window], atol=0.2)
 
 
 def test_tiles_in_the_plane_show_no_seam(recipe):

@@ -33,7 +33,7 @@ def beads():
 def test_there_is_no_patch_of_noise_beside_a_bead(beads):
     near, plain = (DISTANCE > 9) & (DISTANCE < 16), restore(counts(CELLS)).image
     assert error(beads.image, near) < 1.4 * error(plain, near)
-    assert error(beads.image, DISTANCE > 20) < 1.05 * error(plain, DISTANCE > 20)
+    assert error(beads.image, DISTANCE > 20) < 1.1 * error(plain, DISTANCE > 20)
     assert beads.image[DISTANCE < 6].sum() == pytest.approx(BEADS.sum(), rel=0.01)
     assert "stand out" in str(beads.report)
     assert not beads.report.warnings

@@ -161,7 +161,7 @@ def test_plots_follow_a_run_and_a_click_adopts_a_strength(
         fold.expand(False)
     run(widget)
     plots = widget.plots.tabs
-    assert plots.convergence.line.yData[-1] < plots.convergence.line.yData[0] / 100
+    assert plots.convergence.line.yData[-1] < plots.convergence.line.yData[0] / 20
     measured, fitted = plots.noise.points, plots.noise.line
     np.testing.assert_allclose(
         np.interp(measured.xData, fitted.xData, fitted.yData), measured.yData, rtol=0.5

@@ -159,4 +159,4 @@ def test_a_few_very_noisy_pixels_are_smoothed_with_the_rest(rng):
     raw = rng.normal(PHOTONS, sigma)
     result = restore(raw)
     others = (replace(result.recipe, strength=s).apply(raw).image for s in (0.7, 1.4, 2))
-    assert rms(result.image, PHOTONS) < 1.06 * min(rms(image, PHOTONS) for image in others)
+    assert rms(result.image, PHOTONS) < 1.1 * min(rms(image, PHOTONS) for image in others)

@@ -75,7 +75,8 @@ def settle(
         data = None if stack.is_alpha(index) else stack.channel(index)
         optics = psfs[index] if isinstance(psfs[index], Optics) else None
         blur = None if kernel is None else Blur(kernel, zoom, optics)
-        channels.append(settle_channel(recipe, data, given, blur, monitor))
+        with monitor.all_threads():
+            channels.append(settle_channel(recipe, data, given, blur, monitor))
     return replace(recipe, channels=tuple(channels))
 
 

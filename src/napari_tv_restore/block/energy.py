@@ -166,7 +166,16 @@ class Energy:
         # With no blur to undo, the clipped value itself is the best guess that there is.
         if channel.psf is not None:
             data = replace(data, ceiling=self.photons.ceiling)
-        return Problem(observed, scene.image, data, terms, scene.grid, scene.sigma, channel.psf)
+        return Problem(
+            observed,
+            scene.image,
+            data,
+            terms,
+            scene.grid,
+            scene.sigma,
+            channel.psf,
+            self.plan.head_start,
+        )
 
     def floor(
         self, seen: Observation | None, margins: list[tuple[int, int]]

@@ -22,12 +22,14 @@ LEAST_TOLERANCE = 1e-6
 #: What denoising takes at a smoothness of 1. It grows with the root of the smoothness,
 #: up to this one; beyond it, only the rule for heavy smoothing adds any.
 USUAL_ITERATIONS, MOST_SMOOTHNESS = 56, 12
-#: A pilot needs only this share of the iterations, since it has a head start and the second
-#: stages return to the data. In a series they take little more from it than the background.
-PILOT_SHARE, SERIES_PILOT_SHARE = 0.35, 0.2
+#: A pilot needs only this share of the iterations, since the second stage returns to the data.
+#: In a series they take little more from it than the background.
+PILOT_SHARE, SERIES_PILOT_SHARE = 0.72, 0.35
+#: After a head start, it needs only this share of those.
+AHEAD = 0.5
 #: Heavy smoothing flattens wide regions, which it reaches one pixel at a time. The iterations
-#: grow as this power of it, found by trial; and as the second for a pilot.
-HEAVY, HEAVY_PILOT = 1.5, 0.75
+#: grow as this power of it, found by trial; and as the second for a pilot with a head start.
+HEAVY, HEAVY_AHEAD = 1.5, 0.75
 #: In a reweighted run, the first solve gives only weights, and the second starts warm. The
 #: second may stop at 2.5 times the usual tolerance, and the first at 4 times the second's.
 ROUGH_FIRST, WARM_SECOND = 4, 2.5
@@ -35,12 +37,17 @@ ROUGH_FIRST, WARM_SECOND = 4, 2.5
 GROUND_SHARE = 0.6
 
 
-def in_sweeps(iterations: float) -> int:
+def pilot_iterations(problem: Problem) -> int:
+    """Those of a pilot with a head start, unless its smoothing is heavy."""
+    return _in_sweeps(AHEAD * PILOT_SHARE * _usual_iterations(problem))
+
+
+def _in_sweeps(iterations: float) -> int:
     """The nearest number of iterations at which the stencil solver pauses."""
     return max(round(iterations / ITERATIONS_PER_SWEEP), 2) * ITERATIONS_PER_SWEEP
 
 
-def usual_iterations(problem: Problem) -> int:
+def _usual_iterations(problem: Problem) -> int:
     return int(USUAL_ITERATIONS * min(problem.smoothness, MOST_SMOOTHNESS) ** 0.5)
 
 
@@ -67,17 +74,18 @@ class StoppingRule:
         last_step = tuning.last_step * stride(typical) * channel.sigma
         tolerance = max(last_step / typical_value, LEAST_TOLERANCE)
 
-        is_pilot = bool(channel.stages) and has_head_start(typical)
+        is_ahead = bool(channel.stages) and has_head_start(typical)
         heavy_from = tuning.heavy_smoothness * channel.noise.growth(0) ** 0.5
-        heaviness = max(typical.smoothness / heavy_from, 1) ** (
-            HEAVY_PILOT if is_pilot else HEAVY
-        )
-        least = int((tuning.least_iterations or usual_iterations(typical)) * heaviness)
+        heaviness = max(typical.smoothness / heavy_from, 1)
+        least = tuning.least_iterations or _usual_iterations(typical)
+        least = int(least * heaviness ** (HEAVY_AHEAD if is_ahead else HEAVY))
         if not typical.convex:  # There is no telling how long that takes.
             least = 0
-        if is_pilot:  # The change falls as 1 / iteration^2.
+        if is_ahead or (channel.stages and heaviness == 1):
             share = SERIES_PILOT_SHARE if any_for_series(channel.stages) else PILOT_SHARE
-            tolerance, least = tolerance / share**2, in_sweeps(share * least) - 1
+            share *= AHEAD if is_ahead else 1
+            tolerance /= share**2  # The change falls as 1 / iteration^2.
+            least = _in_sweeps(share * least) - 1 if is_ahead else int(share * least)
         if channel.ground is not None:
             least = int(GROUND_SHARE * least)
         if channel.knee:

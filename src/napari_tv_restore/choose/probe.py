@@ -16,7 +16,7 @@ from scipy import fft, ndimage
 from .._types import Array, Shape, Tick
 from ..block import BlockRestorer, Observation
 from ..block.observation import fill
-from ..block.stopping import PILOT_SHARE, in_sweeps, usual_iterations
+from ..block.stopping import pilot_iterations
 from ..models.base import Model
 from ..noise.spectrum import colour
 from ..refine import corrections
@@ -80,8 +80,7 @@ class Cell:
             self._solver = make_solver(problem)
         if iterations is None and is_pilot:
             # It is solved afresh and stopped early, so its risk is that of the final run's.
-            count = in_sweeps(PILOT_SHARE * usual_iterations(problem))
-            batches = self._solver.iterate(min(count, restorer.rule.most))
+            batches = self._solver.iterate(min(pilot_iterations(problem), restorer.rule.most))
         elif iterations is None:
             batches = converge(self._solver, *self._stop_at(problem, warm))
         else:

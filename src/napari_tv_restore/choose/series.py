@@ -14,7 +14,7 @@ from scipy import ndimage
 
 from .._types import Array, ArrayLike, Workers
 from ..block import BlockRestorer, Observer
-from ..noise.series import contrast_changes
+from ..noise.series import contrast_changes, mean_light
 from ..plan import Channel
 from ..refine import Keeping, any_for_series, stages_for
 from .blend import best_blend, blended_error
@@ -47,15 +47,14 @@ def keeping_for(observer: Observer, cells: list[Array]) -> Keeping | None:
 
 def _is_decay(observer: Observer, cells: list[Array]) -> bool:
     """Whether these VYX cells show one scene, in some planes with far fewer photons."""
-    if not cells:
+    if not cells or observer.channel.rician or not (light := mean_light(cells)).size:
         return False
-    photons = np.stack([observer.photons.to_photons(cell) for cell in cells], axis=1)
-    photons = np.nan_to_num(photons)
-    light = photons.mean(axis=(1, 2, 3))
-    dimmest, brightest = observer.photons.variance(np.quantile(light, (0.25, 0.95)))
-    if observer.channel.rician or brightest < DECAY * dimmest:
+    levels = observer.photons.to_photons(np.quantile(light, (0.25, 0.95)))
+    dimmest, brightest = observer.photons.variance(levels)
+    if brightest < DECAY * dimmest:
         return False
-    is_dim = light < light.mean()
+    photons = np.nan_to_num(observer.photons.to_photons(np.stack(cells, axis=1)))
+    is_dim = photons.mean(axis=(1, 2, 3)) < photons.mean()
     dim, bright = (
         ndimage.gaussian_filter(photons[half].sum(axis=0), SCENE_WIDTH, axes=(1, 2)).ravel()
         for half in (is_dim, ~is_dim)

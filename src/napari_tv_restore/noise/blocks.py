@@ -8,6 +8,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from scipy import fft, ndimage
 
 from .._types import Array, Shape
+from ..solve.threads import in_batches
 
 SIZE = 8
 #: Blocks overlap until there are this many, so that a small image is used to the full.
@@ -174,14 +175,24 @@ def _cut(planes: Array, shape: Shape, stride: int) -> Array:
 
 
 def _energy_and_spike(pixels: Array, shape: Shape) -> tuple[Array, Array]:
-    basis = block_basis(shape)
-    # Taking off one pixel's value makes a constant block's energy exactly 0.
-    waves = (pixels - pixels[:, :1]) @ basis.T
-    waves[:, 0] = 0
-    # A column for each block, since NumPy is slow to reduce short rows.
-    detail = (basis.T * (orders(shape) > DETAIL)) @ waves.T
-    np.square(detail, out=detail)
-    return np.square(waves, out=waves), detail.max(axis=0) / (detail.sum(axis=0) + 1e-30)
+    basis, energy, spike = (
+        block_basis(shape),
+        np.empty_like(pixels),
+        np.empty(len(pixels), "f4"),
+    )
+    to_detail = basis.T * (orders(shape) > DETAIL)
+
+    def measure(own: slice) -> None:
+        # Taking off one pixel's value makes a constant block's energy exactly 0.
+        waves = (pixels[own] - pixels[own, :1]) @ basis.T
+        waves[:, 0] = 0
+        np.square(waves, out=energy[own])
+        # A column for each block, since NumPy is slow to reduce short rows.
+        detail = np.square(to_detail @ waves.T)
+        spike[own] = detail.max(axis=0) / (detail.sum(axis=0) + 1e-30)
+
+    in_batches(measure, pixels)
+    return energy, spike
 
 
 def _filled(pixels: Array) -> Array:

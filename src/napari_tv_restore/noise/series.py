@@ -72,6 +72,14 @@ def with_series(alone: Survey, cells: Sequence[Array], is_mri: bool) -> Survey:
 
 def contrast_changes(cells: Sequence[Array]) -> bool:
     """Whether the volumes of these VYX cells differ much in their mean."""
-    measured = np.count_nonzero(~np.isnan(cells), axis=(0, 2, 3))
-    light = np.nansum(cells, axis=(0, 2, 3))[measured > 0] / measured[measured > 0]
+    light = mean_light(cells)
     return bool(light.size and light.max() > CONTRAST * max(light.min(), 0))
+
+
+def mean_light(cells: Sequence[Array]) -> Array:
+    """The mean of each volume of these VYX cells, if it has any measured pixel."""
+    light = np.mean([cell.mean(axis=(1, 2)) for cell in cells], axis=0)
+    if not np.isnan(light).any():
+        return np.asarray(light)
+    measured = np.count_nonzero(~np.isnan(cells), axis=(0, 2, 3))
+    return np.asarray(np.nansum(cells, axis=(0, 2, 3))[measured > 0] / measured[measured > 0])

@@ -10,6 +10,7 @@ import numpy as np
 
 from .._checks import check_number
 from .._types import Array
+from ..solve.threads import in_batches
 
 #: A pixel's contrast is the range of the values in a square of this side around it.
 SQUARE = 5
@@ -51,8 +52,15 @@ def find_standouts(planes: Array, variances: Array, gain: float) -> Standouts | 
 
 
 def _contrast(values: Array) -> Array:
-    highest, lowest = (_in_squares(own, values, SQUARE // 2) for own in (np.fmax, np.fmin))
-    return np.where(np.isnan(values), 0, highest - lowest)
+    planes = values.reshape(-1, *values.shape[-2:])
+    contrast = np.empty_like(planes)
+
+    def measure(own: slice) -> None:
+        high, low = (_in_squares(f, planes[own], SQUARE // 2) for f in (np.fmax, np.fmin))
+        contrast[own] = np.where(np.isnan(planes[own]), 0, high - low)
+
+    in_batches(measure, planes)
+    return contrast.reshape(values.shape)
 
 
 def _in_squares(extreme: np.ufunc, values: Array, reach: int) -> Array:

@@ -22,7 +22,10 @@ from .values import Channel, Plan
 FORMAT = "napari-tv-restore recipe"
 VERSION = 3
 #: What each earlier version meant by having no such entries.
-IMPLIED = {1: {"find_padding": False, "data_bounds": False}, 2: {}}
+IMPLIED = {
+    1: {"find_padding": False, "data_bounds": False, "head_start": False},
+    2: {"head_start": False},
+}
 #: The records that a channel may lack.
 OPTIONAL = {
     "uneven": Unevenness,

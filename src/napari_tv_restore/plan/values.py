@@ -136,13 +136,23 @@ class Plan:
     #: floor gives way to darker data. Neither is so in recipes of version 1.
     data_bounds: bool = True
     couple: bool = False
+    #: Whether a solve may settle the coarse scales first. It does not in recipes of versions 1
+    #: and 2, whose pilots, stopped early, would otherwise change.
+    head_start: bool = True
 
     def __post_init__(self) -> None:
         if not isinstance(self.model, Model) or type(self.model) is Model:
             raise ValueError(f"model must be like models.HybridTV(); got {self.model!r}.")
         if self.boundary not in BOUNDARIES:
             raise ValueError(f"boundary must be one of {BOUNDARIES}; got {self.boundary!r}.")
-        for name in ("volume", "hot_pixels", "find_padding", "data_bounds", "couple"):
+        for name in (
+            "volume",
+            "hot_pixels",
+            "find_padding",
+            "data_bounds",
+            "couple",
+            "head_start",
+        ):
             if not isinstance(value := getattr(self, name), bool):
                 raise ValueError(f"{name} must be true or false; got {value!r}.")
         if not self.volume and any(c.deep_blur for c in self.channels):

@@ -10,12 +10,12 @@ from .._stack import ORDER, Stack, is_lazy
 from .._types import Array, ArrayLike, Tick, Window
 from ..block import BlockRestorer, History, restorers
 from ..plan import Plan
-from ..solve.threads import share, threads
+from ..solve.threads import in_batches
 from .assemble import OrderedSum, faded, within
 from .graph import restore_lazily
 from .memory import check_memory, room
 from .tiles import Tiling, halo, plan_tiles
-from .workers import Monitor, spare_threads
+from .workers import Monitor
 
 RESTORING = "Restoring"
 
@@ -52,20 +52,19 @@ def execute(plan: Plan, stack: Stack, monitor: Monitor) -> tuple[ArrayLike, Arra
     else:
         whole = tuple(slice(0, n) for n in stack.data.shape)
         image, history = _run(plan, stack, whole, monitor)
-        difference = _difference(stack.data, image, monitor.workers)
+        with monitor.all_threads():
+            difference = _difference(stack.data, image)
     monitor.report(1)
     return image, difference, history
 
 
-def _difference(raw: Array, image: Array, workers: int) -> Array:
-    """On all threads, since the system takes long to hand out so much fresh memory."""
+def _difference(raw: Array, image: Array) -> Array:
+    """On several threads, since the system takes long to hand out so much fresh memory."""
     difference = np.empty_like(image)
-
-    def subtract(part: slice) -> None:
-        np.subtract(raw[part], image[part], out=difference[part], casting="unsafe")
-
-    with threads(spare_threads(workers, 1)):
-        share(subtract, len(image), image.size // 16)
+    in_batches(
+        lambda own: np.subtract(raw[own], image[own], out=difference[own], casting="unsafe"),
+        image,
+    )
     return difference
 
 

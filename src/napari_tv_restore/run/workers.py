@@ -2,6 +2,7 @@
 
 import queue
 from collections.abc import Callable, Sequence
+from contextlib import AbstractContextManager
 from functools import partial
 
 import numpy as np
@@ -60,6 +61,10 @@ class Monitor:
         """Creep toward the end of a stage whose length is not known."""
         self._fraction += (self._stop - self._fraction) / 4
         self.report(0)
+
+    def all_threads(self) -> AbstractContextManager[None]:
+        """Lend them to whatever the caller's own thread shares out, between its `map`s."""
+        return threads(spare_threads(self.workers, 1))
 
     def map(
         self, function: Callable[[Task, Tick], Value], tasks: Sequence[Task], most: int = 0

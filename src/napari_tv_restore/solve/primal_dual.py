@@ -54,7 +54,6 @@ class PrimalDual:
         self.problem = problem
         self._terms = FusedTerms(problem.smoothing_terms, problem.grid)
         self._image, self._ahead = self._terms.padded(), self._terms.padded()
-        self._observed = with_slack(problem.observed)
         if has_head_start(problem):
             self._pace = AHEAD
             self._take_head_start()
@@ -62,6 +61,7 @@ class PrimalDual:
             has_hessian = problem.smoothing_terms[-1].operator == Hessian()
             self._pace = WITH_HESSIAN if has_hessian else GRADIENT_ALONE
             self._begin_at(problem.start)
+        self._observed = with_slack(problem.observed)
 
     def _begin_at(self, image: Array) -> None:
         self._terms.put(image, self._image)
@@ -74,6 +74,8 @@ class PrimalDual:
         for the finest scale. A smoothed image has no such scale, so it allows far longer steps.
         """
         problem, image = self.problem, self.problem.start
+        # Without data, such long steps would overshoot. So for now the gaps count as filled.
+        self._observed = with_slack(problem.start)
         curvature = problem.data.curvature(problem.sigma)
         step = COARSE_IMAGE / curvature
         data = problem.data.proximal(step, problem.square_weight), f32(step)
@@ -127,7 +129,8 @@ def has_head_start(problem: Problem) -> bool:
     """Whether its solve begins with the coarse scales settled, and so is soon done."""
     operators, data = [term.operator for term in problem.smoothing_terms], problem.data
     is_even = not (data.poisson or data.absolute)  # Long steps need one curvature everywhere.
-    return is_even and operators == [Gradient(), Hessian()] and PrimalDual.accepts(problem)
+    suits = is_even and operators == [Gradient(), Hessian()] and PrimalDual.accepts(problem)
+    return problem.head_start and suits
 
 
 @lru_cache(maxsize=512)

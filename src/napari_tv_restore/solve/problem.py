@@ -34,6 +34,8 @@ class Problem:
     #: The typical size of the noise. It scales the steps, and is no part of the energy.
     sigma: float
     psf: Array | None = None
+    #: Whether the solver may take one; see `primal_dual.has_head_start`.
+    head_start: bool = True
 
     @property
     def convex(self) -> bool:

@@ -85,7 +85,7 @@ _team: ContextVar[tuple[int, list[_Helper]] | None] = ContextVar("team", default
 
 @contextmanager
 def threads(count: int) -> Iterator[None]:
-    """Let the solvers that this thread runs use so many, itself included."""
+    """Let what this thread runs use so many, itself included."""
     helpers: list[_Helper] = []
     token = _team.set((count, helpers))
     try:
@@ -115,6 +115,13 @@ def share(work: Callable[[slice], object], items: int, voxels: int) -> None:
         errors = [helper.errors.get() for helper in helpers[: len(others)]]
     for error in filter(None, errors):
         raise error
+
+
+def in_batches(work: Callable[[slice], object], rows: Array) -> None:
+    """Call `work` with parts of an array's first axis that fit the cache, and share those out."""
+    step = max(2 * WORTH_A_THREAD // rows[0].size, 1)
+    batches = [slice(start, start + step) for start in range(0, len(rows), step)]
+    share(lambda part: [work(batch) for batch in batches[part]], len(batches), rows.size // 4)
 
 
 def by_ends(work: Callable[[int, int], object]) -> Callable[[slice], object]:
