@@ -17,6 +17,12 @@ def nothing_remembered(tmp_path):
 def _settle_once(settle_once): ...
 
 
+@pytest.fixture(autouse=True)
+def _no_warm_up(monkeypatch):
+    """It would run beside the work that a test is watching."""
+    monkeypatch.setattr("napari_tv_restore.gui.widgets.warm_up.PAUSE_MS", 10**9)
+
+
 @pytest.fixture(scope="session")
 def manifest():
     npe2.PluginManager.instance().discover()  # Only a real viewer looks for plugins itself.

@@ -15,6 +15,8 @@ from napari_tv_restore.refine.refit import refit
 from napari_tv_restore.refine.spots import CHANCE, excess
 from napari_tv_restore.refine.whiten import whitening
 from napari_tv_restore.refine.wiener import wiener
+from napari_tv_restore.refine.wiener_kernel import filter_windows
+from napari_tv_restore.refine.windows import Windows
 from napari_tv_restore.solve import Grid
 
 
@@ -55,6 +57,26 @@ def test_the_refit_undoes_a_loss_of_contrast():
 def test_the_wiener_windows_add_up(variance, keeps, shape, rng):
     draft = draft_of(*rng.normal(size=(2, *shape)), variance, deep=shape[0] > 1)
     np.testing.assert_allclose(wiener(draft, draft.pilot), getattr(draft, keeps), atol=2e-3)
+
+
+@pytest.mark.parametrize("shape", [(1, 24, 24), (7, 12, 12), (4, 3, 10, 10)])
+def test_the_wiener_kernel_is_numpys_fft(shape, rng):
+    flat = np.zeros((*shape[:-2], 30, 41), np.float32)
+    grid = Grid(flat.shape, (1.0,) * flat.ndim, False)
+    draft = replace(draft_of(flat, flat), grid=grid, origin=(0,) * flat.ndim)
+    windows = Windows(draft, shape, spare=16)
+    data, guide, variance = (windows.padded(rng.random(flat.shape, "f4")) for _ in range(3))
+    axes, spectrum = range(1, len(shape) + 1), np.ones(shape)
+    noisy, clean = (
+        np.fft.fftn(windows.take(x, windows.corners), axes=axes) for x in (data, guide)
+    )
+    noise = np.sum(
+        windows.take(variance, windows.corners) * windows.taper, tuple(axes), keepdims=True
+    )
+    filtered = np.fft.ifftn(noisy * abs(clean) ** 2 / (abs(clean) ** 2 + noise), axes=axes)
+    windows.add(filtered.real.astype("f4"), windows.corners, expected := np.zeros_like(data))
+    found = filter_windows(windows, data, guide, variance, spectrum)
+    np.testing.assert_allclose(found, expected, atol=1e-5)
 
 
 def test_the_wiener_gain_of_one_wave():

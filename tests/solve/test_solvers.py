@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from scenes import noisy, rms
@@ -80,6 +82,17 @@ def test_gaussian_filter_matches_scipy(shape, scales, periodic):
     expected = ndimage.gaussian_filter(block, 3 * np.array(scales), mode=mode)
     ours = gaussian_filter(block, 3, Grid(shape, scales, periodic))
     np.testing.assert_allclose(ours, expected, rtol=1e-5)
+
+
+@pytest.mark.parametrize("periodic", [True, False])
+@pytest.mark.parametrize("shape", [(1, 50, 61), (9, 24, 32)])
+def test_a_head_start_saves_iterations_and_keeps_the_minimiser(shape, periodic):
+    task = problem(shape, (0.7 * (shape[0] > 1), 1, 1), periodic)
+    task = replace(task, data=DataTerm(gaussian=0.15))
+    exact = solved(Admm(task), 3000)
+    ahead, plain = (PrimalDual(replace(task, head_start=own)) for own in (True, False))
+    assert rms(solved(ahead, 16), exact) < rms(solved(plain, 28), exact)
+    assert rms(solved(ahead, 2000), exact) < 5e-4 * rms(exact)
 
 
 def test_the_solver_follows_from_the_terms():

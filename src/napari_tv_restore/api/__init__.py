@@ -18,18 +18,22 @@ from ..evidence import (
     with_optics,
 )
 from ..run import RESTORING, Monitor, check_memory, restore_region
+from ..solve import COMPILING, is_compiling
 from .explore import Trial, compare, estimated_errors, measure_noise
 from .functions import estimate_noise, restore
 from .recipe import Recipe, Result, fit_recipe, run_recipe
+from .rehearsal import Rehearsal
 from .settle import settle
 
 __all__ = [
+    "COMPILING",
     "MEANINGS",
     "RESTORING",
     "History",
     "Monitor",
     "Place",
     "Recipe",
+    "Rehearsal",
     "Report",
     "Result",
     "Trial",
@@ -43,6 +47,7 @@ __all__ = [
     "estimated_errors",
     "fit_recipe",
     "is_about",
+    "is_compiling",
     "joined",
     "measure_noise",
     "merged",

@@ -11,10 +11,9 @@ from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
-from numba.core import event
 from qtpy.QtCore import QCoreApplication, QObject, QTimer, Signal
 
-from ..api import RESTORING
+from ..api import COMPILING, RESTORING, is_compiling
 from .garbage import collect_here_during
 
 _DONE = object()
@@ -57,8 +56,8 @@ class Job:
         return self.progress
 
     def status(self) -> str:
-        if _compiler.depth:
-            return "Compiling, which is needed only once after installing"
+        if is_compiling():
+            return COMPILING
         if self._steady:
             seconds, done = self.elapsed - self._steady[0], self.fraction - self._steady[1]
             if seconds > 1.5 and done > 0:
@@ -89,22 +88,6 @@ def _about(seconds: float) -> str:
         if seconds < 5400
         else f"about {seconds / 3600:.1f} h"
     )
-
-
-class _Compiler(event.Listener):
-    """Whether numba is at work, on any thread. Loading from its cache does not count."""
-
-    depth = 0
-
-    def on_start(self, _: object) -> None:
-        self.depth += 1
-
-    def on_end(self, _: object) -> None:
-        self.depth = max(self.depth - 1, 0)
-
-
-_compiler = _Compiler()
-event.register("numba:compile", _compiler)
 
 
 class Runner(QObject):

@@ -4,6 +4,7 @@ import numpy as np
 
 from .._types import Array
 from ..solve.jit import vector_kernel
+from ..solve.threads import in_batches
 from ..solve.vectors import (
     LANES,
     Memory,
@@ -33,15 +34,16 @@ def across_structures(scene: Scene, pilot: Array) -> Array:
     """
     (*_, sy, sx), periodic = scene.grid.scales, scene.grid.periodic
     planes = pilot.reshape(-1, *pilot.shape[-2:])
-    padded = np.pad(planes, [(0, 0), (1, 1), (1, 1)], "wrap" if periodic else "edge")
-    products = np.empty((3, *planes.shape), f32)
-    _tensor(padded, f32(sy / scene.sigma), f32(sx / scene.sigma), tuple(products))
-    tensor = tuple(
-        scene.smooth(product.reshape(pilot.shape), NEIGHBOURHOOD).ravel()
-        for product in products
-    )
-    across = aligned_zeros((2, *pilot.shape))
-    _direction(tensor, *across.reshape(2, -1))
+    products, across = np.empty((3, *planes.shape), f32), aligned_zeros((2, *pilot.shape))
+
+    def differentiate(own: slice) -> None:
+        padded = np.pad(planes[own], [(0, 0), (1, 1), (1, 1)], "wrap" if periodic else "edge")
+        _tensor(padded, sy / scene.sigma, sx / scene.sigma, tuple(products[:, own]))
+
+    in_batches(differentiate, planes)
+    tensor = [scene.smooth(own.reshape(pilot.shape), NEIGHBOURHOOD) for own in products]
+    arrays = [own.reshape(planes.shape) for own in (*tensor, *across)]
+    in_batches(lambda own: _direction(*(array[own] for array in arrays)), planes)
     if not periodic:
         across[..., [0, -1], :] = across[..., [0, -1]] = 0
     return across
@@ -67,10 +69,12 @@ def _tensor(padded: Memory, sy: Value, sx: Value, products: tuple[Memory, ...]) 
 
 
 @vector_kernel
-def _direction(tensor: tuple[Memory, ...], along_x: Memory, along_y: Memory) -> None:
+def _direction(
+    cosines: Memory, sines: Memory, traces: Memory, along_x: Memory, along_y: Memory
+) -> None:
     """The half-angle formulas turn the doubled angle back into a direction."""
     for i in loop(0, along_x.size, LANES):
-        cosine, sine, trace = (load_unpadded(own, i) for own in tensor)
+        cosine, sine, trace = (load_unpadded(own, i) for own in (cosines, sines, traces))
         gap = sqrt(cosine * cosine + sine * sine)
         scale = MAX_RELIEF / (trace + gap + 1e-4)
         x, y = (sqrt(maximum(own, 0) * scale) for own in (gap + cosine, gap - cosine))

@@ -1,6 +1,7 @@
 """Minimise a data term plus regularising terms over one block of numbers."""
 
 from .admm import stride
+from .compiling import COMPILING, is_compiling
 from .data import DataTerm
 from .driver import Solver, converge, make_solver
 from .groups import GroupNorm
@@ -12,6 +13,7 @@ from .reweight import curvature, reweighted
 from .threads import threads
 
 __all__ = [
+    "COMPILING",
     "DataTerm",
     "Floor",
     "FractionalGradient",
@@ -29,6 +31,7 @@ __all__ = [
     "converge",
     "curvature",
     "has_head_start",
+    "is_compiling",
     "make_solver",
     "reweighted",
     "stride",

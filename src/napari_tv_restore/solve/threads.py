@@ -118,7 +118,7 @@ def share(work: Callable[[slice], object], items: int, voxels: int) -> None:
 
 
 def in_batches(work: Callable[[slice], object], rows: Array) -> None:
-    """Call `work` with parts of an array's first axis that fit the cache, and share those out."""
+    """Share out `work` on parts of an array's first axis, each small enough for the cache."""
     step = max(2 * WORTH_A_THREAD // rows[0].size, 1)
     batches = [slice(start, start + step) for start in range(0, len(rows), step)]
     share(lambda part: [work(batch) for batch in batches[part]], len(batches), rows.size // 4)

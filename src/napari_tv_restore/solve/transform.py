@@ -16,6 +16,10 @@ from .vectors import LANES, aligned_zeros
 EVERY = slice(None)
 
 
+def _clear(planes: Array, part: slice) -> None:
+    planes[part] = 0
+
+
 class Transform:
     """Between blocks of one shape and their spectra.
 
@@ -56,7 +60,8 @@ class Transform:
     def forward(self, block: Array, out: Array, planes: slice = EVERY) -> Array:
         """`block` holds these indices of the first axis, and the others are 0."""
         start, stop, _ = planes.indices(len(out))
-        out[:start] = out[stop:] = 0
+        for empty in (out[:start], out[stop:]):
+            share(partial(_clear, empty), len(empty), empty.size)
         if self._axes is None:
             return self._forward_any(block, out, planes)
         *_, y, x = self._axes

@@ -7,7 +7,7 @@ from magicgui.widgets import CheckBox
 from napari.components import ViewerModel
 from napari.layers import Image
 
-from ...api import Result
+from ...api import COMPILING, Rehearsal, Result, is_compiling
 from ...models import Model
 from ...psf import Optics
 from ...request import Request
@@ -34,6 +34,7 @@ from .snapshot import Snapshot
 from .statement import statement
 from .strength import Strength
 from .target import Target
+from .warm_up import WarmUp
 
 #: The changes to a layer after which its axes, its voxel size or its name may be different.
 _REREAD = ("data", "scale", "units", "affine", "axis_labels", "name")
@@ -49,6 +50,9 @@ class RestoreWidget(Panel):
         self._make_controls(kinds)
         self._lay_out()
 
+        self._warm_up = WarmUp(self.native)
+        self.opened.on(self._prepare)
+        self.closed.on(self._warm_up.stop)
         self._preview = Preview(self.native, self.viewer, self._request)
         self._preview.failed.connect(self._show_error)
         self._preview.lost.connect(self._end_preview)
@@ -169,9 +173,13 @@ class RestoreWidget(Panel):
         if self.run.enabled:  # Otherwise the bar is a run's.
             self.cancel.enabled = self.progress.visible = fraction < 1
             self.progress.value = round(100 * fraction)
+            self.status.visible = fraction < 1 and is_compiling()
+            self.status.value = f"{COMPILING}…"
 
     def _show_busy(self, busy: bool) -> None:
         super()._show_busy(busy)
+        if busy:
+            self._warm_up.stop()
         self.plots.sweep.enabled = self.recipes.save.enabled = not busy
         self._offer_what_is_possible()
 
@@ -233,7 +241,24 @@ class RestoreWidget(Panel):
             self._preview.start()
         else:
             self._preview.stop()
+        self._prepare()
         self.changed.emit(self)
+
+    def _prepare(self) -> None:
+        """Compile for the present settings, unless real work is doing that."""
+        if self.preview.value or not (self.run.enabled and self.native.isVisible()):
+            self._warm_up.stop()
+            return
+        settings = self.settings
+        is_blurred = settings.psf.value is not None
+        self._warm_up.prepare(
+            Rehearsal(
+                self.model.value,
+                volume=bool(settings.volume.value),
+                couple=self.couple.value and self._is_stack(),
+                blurred_axes=is_blurred * (2 + settings.deep),
+            )
+        )
 
     def _show_plan(self) -> None:
         try:
