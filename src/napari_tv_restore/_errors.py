@@ -1,6 +1,6 @@
 """An error as a user should read it, and the setting that caused it."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 
 
@@ -31,3 +31,8 @@ def error_text(error: BaseException) -> str:
     if isinstance(error, ValueError | OSError) or not str(error):
         return one_line(error)
     return f"{type(error).__name__}: {one_line(error)}"
+
+
+def listed(items: Sequence[str], last: str = "and") -> str:
+    """As in a sentence: "a, b and c"."""
+    return f" {last} ".join(filter(None, [", ".join(items[:-1]), items[-1]]))

@@ -9,7 +9,7 @@ from scenes import noisy
 
 from napari_tv_restore import io, psf, restore, restore_layer
 from napari_tv_restore.gui.files.reader import get_reader
-from napari_tv_restore.gui.files.writer import write_layer
+from napari_tv_restore.gui.writer import write_layer
 
 PLUGIN = "napari-tv-restore"
 
@@ -118,14 +118,14 @@ def test_another_readers_lazy_layer_is_not_written_over(viewer, tmp_path, monkey
     with layer_source(path=str(path)):
         layer = viewer.add_image(da.from_array(tifffile.memmap(path)))
     monkeypatch.setattr("napari.current_viewer", lambda: viewer)
-    with pytest.raises(ValueError, match="still open"):
+    with pytest.raises(OSError, match="still open"):
         write_layer(str(path), *layer.as_layer_data_tuple()[:2])
 
 
 def test_a_lazy_layers_file_is_not_written_over(viewer, tmp_path):
     io.write(io.Image(np.ones((2, 9, 9)), "ZYX"), path := tmp_path / "a.tif")
     layer = viewer.add_image(io.read(path, lazy=True).data + 1)
-    with pytest.raises(ValueError, match="still open"):
+    with pytest.raises(OSError, match="still open"):
         write_layer(str(path), *layer.as_layer_data_tuple()[:2])
     assert layer.data.mean().compute() == 2
 

@@ -7,8 +7,8 @@ from qtpy.QtWidgets import QApplication
 from scenes import blobs, counts
 
 from napari_tv_restore import io, psf, restore, simulate
-from napari_tv_restore.gui.files.writer import write_layer
 from napari_tv_restore.gui.layers import preview
+from napari_tv_restore.gui.writer import write_layer
 
 OPTICS = psf.Optics("widefield", na=1.2, wavelength=0.6, refractive_index=1.333)
 SPACING = (0.4, 0.15, 0.15)

@@ -4,7 +4,7 @@ from scenes import counts, noisy
 from scipy import ndimage
 
 from napari_tv_restore import io, models, psf, restore_layer
-from napari_tv_restore.gui.files.writer import write_layer
+from napari_tv_restore.gui.writer import write_layer
 
 OPTICS = {"na": 1.4, "refractive_index": 1.515, "wavelength": 520}
 

@@ -5,8 +5,8 @@ from functools import cached_property, partial
 
 import numpy as np
 
+from .._correlation import pixels_as_one
 from .._types import Array, Shape
-from ..noise.camera import pixels_as_one
 from ..noise.hot import find_hot_pixels
 from ..noise.padding import find_padding
 from ..noise.redundancy import ratio_map

@@ -7,6 +7,7 @@ be compared with and without the neighbouring planes, and no solve is needed.
 import numpy as np
 from scipy import fft
 
+from .._correlation import power
 from .._types import Array, ArrayLike, Shape
 from ..block import Observer
 from ..block.observation import fill
@@ -80,13 +81,8 @@ def _rings(shape: Shape) -> Array:
 
 def _noise_spectrum(observer: Observer, shared: Persistence, axis: str, shape: Shape) -> Array:
     """The power of the noise at each DCT coefficient of a cell, for a variance of 1."""
-
-    def along(size: int, lags: tuple[float, ...]) -> Array:
-        """1 + 2 sum(correlation at lag k * cos(k * frequency))."""
-        phases = np.pi * np.outer(np.arange(size) / size, np.arange(len(lags)) + 1)
-        return np.asarray(1 + 2 * np.cos(phases) @ lags)
-
-    z, y, x = map(along, shape, (shared.lags.get(axis, ()), *observer.layout.lags[-2:]))
+    lags = shared.lags.get(axis, ()), *observer.layout.lags[-2:]
+    z, y, x = (power(own, np.arange(n) / (2 * n)) for n, own in zip(shape, lags, strict=True))
     # A fixed pattern is the same in every plane, so all its power lies at frequency 0.
     z = (1 - shared.pixels) * z
     z[0] += shared.pixels * len(z)

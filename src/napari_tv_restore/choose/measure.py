@@ -8,10 +8,11 @@ import numpy as np
 from .._errors import SettingError
 from .._types import Array, ArrayLike
 from ..noise import Noise, RicianNoise
-from ..noise.estimate import Calibration, calibrate_camera, survey
+from ..noise.estimate import Calibration, calibrate_camera
 from ..noise.padding import Constants, find_padding, judge_constants
 from ..noise.rician import calibrate_rician
 from ..noise.series import contrast_changes, with_series
+from ..noise.survey import survey
 from .sample import sample_pairs, sample_planes, sample_series
 
 AnyNoise = Noise | RicianNoise | None

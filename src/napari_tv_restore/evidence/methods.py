@@ -2,6 +2,8 @@
 
 from collections.abc import Iterator, Sequence
 
+from .._correlation import nearest
+from .._errors import listed
 from ..models.base import fidelity_of, in_words, parameters
 from ..plan import Channel, Plan
 from ..psf import Optics
@@ -46,10 +48,6 @@ def methods(plan: Plan, release: str, reused: bool) -> str:
     return " ".join(sentences)
 
 
-def _listed(items: Sequence[str]) -> str:
-    return " and ".join(filter(None, [", ".join(items[:-1]), items[-1]]))
-
-
 def _size(sizes: Sequence[float]) -> str:
     return " × ".join(f"{size:.4g}" for size in sizes)  # noqa: RUF001
 
@@ -67,12 +65,12 @@ def _method(plan: Plan, channels: list[Channel], package: str) -> Iterator[str]:
     if coupled := [
         words for a, words in names.items() if any(a in c.coupling for c in channels)
     ]:
-        yield f"Neighbouring {_listed(coupled)} were restored jointly."
+        yield f"Neighbouring {listed(coupled)} were restored jointly."
     used = (
         stage for stage in STAGES.values() if any(c.stages.get(stage.name) for c in channels)
     )
     if stages := list(dict.fromkeys(stage.in_words or stage.name for stage in used)):
-        yield f"That estimate was refined by {_listed(stages)}."
+        yield f"That estimate was refined by {listed(stages)}."
     if any(channel.knee for channel in channels):
         yield f"The penalty was reweighted once ({REWEIGHTING})."
     if any(channel.standouts for channel in channels):
@@ -122,8 +120,8 @@ def _noise(channel: Channel) -> str:
         )
     if channel.curve:
         text = f"a typical standard deviation of {number(channel.sigma)}"
-    if (nearest := max(noise.correlation_y[:1] + noise.correlation_x[:1], default=0)) > 0.1:
-        text += f", with a correlation of {nearest:.2f} between neighbouring pixels"
+    if (correlation := nearest(noise.correlation_y, noise.correlation_x)) > 0.1:
+        text += f", with a correlation of {correlation:.2f} between neighbouring pixels"
     return text + ", and varied from place to place" * bool(channel.uneven)
 
 
@@ -133,7 +131,7 @@ def _weights(plan: Plan, channel: Channel) -> str:
     values["fidelity"] = fidelity_of(model) / plan.strength
     values |= {f"weight along {axis}": weight for axis, weight in channel.coupling.items()}
     settled = [f"{name} = {value:.3g}" for name, value in values.items() if value is not None]
-    return f"the model had {_listed(settled)}"
+    return f"the model had {listed(settled)}"
 
 
 def _blur(plan: Plan, channel: Channel) -> Iterator[str]:
@@ -148,7 +146,7 @@ def _blur(plan: Plan, channel: Channel) -> Iterator[str]:
         return
     yield (
         f"The point-spread function was computed by vectorial diffraction ({DIFFRACTION}) "
-        f"for a {channel.optics.modality} microscope with {_listed(_optics(channel.optics))}, "
+        f"for a {channel.optics.modality} microscope with {listed(_optics(channel.optics))}, "
         f"on voxels of {_size(spacing)} µm ({axes})."
     )
     if channel.depth_fitted and channel.optics.depth:

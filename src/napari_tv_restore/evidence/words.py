@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 
+from .._correlation import nearest
 from .._stack import Stack
 from ..block import Observer
 from ..noise import Noise
@@ -38,8 +39,8 @@ def describe_noise(noise: Noise) -> str:
 
 
 def _oddities(noise: Noise) -> Iterator[str]:
-    if (nearest := max(noise.correlation_y[:1] + noise.correlation_x[:1], default=0)) > 0.1:
-        yield f"neighbours correlate at {nearest:.2f}"
+    if (correlation := nearest(noise.correlation_y, noise.correlation_x)) > 0.1:
+        yield f"neighbours correlate at {correlation:.2f}"
     if noise.saturation is not None:
         yield f"saturated at {noise.saturation:.5g}"
 

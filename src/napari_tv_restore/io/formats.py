@@ -6,6 +6,7 @@ follow from these records. napari.yaml repeats their endings, and a test holds i
 
 from pathlib import Path
 
+from .._errors import listed
 from .axes import NoImage
 from .dicom.read import holds_dicom
 from .footprint import is_zarr
@@ -245,4 +246,4 @@ def format_to_read(path: Path) -> Format:
 
 
 def _either(formats: list[Format]) -> str:
-    return f"{', '.join(own.name for own in formats[:-1])} or {formats[-1].name}"
+    return listed([own.name for own in formats], "or")

@@ -12,10 +12,11 @@ from nibabel.volumeutils import apply_read_scaling
 from numpy.lib.recfunctions import structured_to_unstructured
 
 from .._types import Array, Window
-from .image import STAMP, Image, arranged, calibration, stamp, unstamp
+from .image import Image, arranged, calibration
 from .packed import stored_array, unpacked
 from .raw import RawArray, lazy_array
 from .side_files import read_side_files
+from .stamp import STAMP, stamp, unstamp
 
 ORDER = "CTZYX"
 

@@ -1,6 +1,6 @@
 """Noise models, and their estimation from the image itself.
 
-Start at `estimate.py`, which takes these steps:
+Start at `estimate.py`, which turns a `survey` into a noise model. A survey takes these steps:
 
 1. `blocks` cuts planes into small blocks, and measures the spectrum of each.
 2. `spectrum` finds the noise's correlation in the calmest ones. `filters` has the spectra that

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._checks import check_number
+from .._correlation import power
 from .._types import Array
 
 
@@ -66,17 +67,5 @@ class Noise:
 
     def growth(self, frequency: float) -> float:
         """By how much correlation raises the power at so many cycles a pixel."""
-        gains = (
-            1
-            + 2 * sum(r * math.cos(2 * math.pi * frequency * k) for k, r in enumerate(lags, 1))
-            for lags in (self.correlation_y, self.correlation_x)
-        )
-        return math.prod(max(gain, 0.5) for gain in gains)
-
-
-def pixels_as_one(*lags: tuple[float, ...]) -> float:
-    """How many pixels tell as much of a variance as one would of white noise.
-
-    That is the sum of the squared correlation over all lags, given those along each axis.
-    """
-    return math.prod(1 + 2 * sum(r * r for r in along) for along in lags)
+        lags = self.correlation_y, self.correlation_x
+        return math.prod(max(float(power(along, frequency)), 0.5) for along in lags)

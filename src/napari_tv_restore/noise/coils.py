@@ -11,8 +11,8 @@ import numpy as np
 
 from .._types import Array
 from .blocks import SIZE
-from .estimate import Survey
 from .magnitude import air_mean, magnitude_of
+from .survey import Survey
 
 MOST_COILS = 256
 #: The air is the blocks that are at most so much brighter than the darkest. They must be this

@@ -10,8 +10,9 @@ from .._checks import check_number
 from .._types import Array
 from .camera import Noise
 from .coils import MOST_COILS, find_air
-from .estimate import Calibration, Survey, calibrate
+from .estimate import Calibration, calibrate
 from .magnitude import Magnitude, air_mean, magnitude_of
+from .survey import Survey
 
 
 @dataclass(frozen=True)

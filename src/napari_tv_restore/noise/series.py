@@ -5,12 +5,12 @@ from dataclasses import replace
 
 import numpy as np
 
+from .._correlation import pixels_as_one
 from .._types import Array
 from .blocks import measure_blocks
-from .camera import pixels_as_one
-from .estimate import Survey
 from .redundancy import MOST_VOLUMES, SIDE, Lattice, Redundancy, is_long_enough
 from .spectrum import fit_spectrum
+from .survey import Survey
 
 #: Volumes differ in contrast if the brightest has this many times the light of the dimmest.
 CONTRAST = 1.5

@@ -5,12 +5,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import fft
 
+from .._correlation import Lags, power
 from .._types import Array
 from .blocks import SIZE, Blocks, lag_spectra, orders, spectrum_of
 from .filter_search import FilterSearch
 from .filters import Filter
 
-Lags = tuple[float, ...]
 #: A correlation below this is left out.
 NEGLIGIBLE = 0.015
 #: A correlation is anatomy if the blocks are this uneven, and even in the calmest this share of
@@ -155,8 +155,7 @@ def colour(white: Array, *correlations: Lags) -> Array:
     for axis, lags in enumerate(correlations, -len(correlations)):
         if lags:
             size = white.shape[axis]
-            angle = 2 * np.pi * np.outer(np.fft.rfftfreq(size), np.arange(1, len(lags) + 1))
-            gain = np.sqrt(np.maximum(1 + 2 * np.cos(angle) @ lags, 0)).astype(white.dtype)
+            gain = np.sqrt(power(lags, np.fft.rfftfreq(size)).clip(0)).astype(white.dtype)
             gain = gain.reshape(-1, *[1] * (-1 - axis))
             white = fft.irfft(fft.rfft(white, axis=axis) * gain, size, axis=axis)
     return white

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from scipy.linalg import toeplitz
 
+from .._correlation import power
 from .._types import Array, Shape, Window
 from ..solve import Grid
 from ..solve.smoothing import gaussian_filter
@@ -111,9 +112,8 @@ class Draft:
 
 @lru_cache(256)
 def _power(lags: tuple[float, ...], size: int) -> Array:
-    """1 + 2 sum(correlation at lag k * cos(k * frequency)), at each frequency of an FFT."""
-    waves = np.cos(2 * np.pi * np.outer(np.fft.fftfreq(size), np.arange(1, len(lags) + 1)))
-    return np.maximum(1 + 2 * waves @ np.array(lags), LEAST_POWER).astype(np.float32)
+    """The noise's power at each frequency of an FFT."""
+    return np.maximum(power(lags, np.fft.fftfreq(size)), LEAST_POWER).astype(np.float32)
 
 
 @lru_cache(256)

@@ -6,6 +6,7 @@ window they are mixtures of a few pictures, so the window is a matrix of low ran
 
 import numpy as np
 
+from .._correlation import pixels_as_one
 from .._types import Array, Tick
 from .components import Pass, components
 from .draft import Draft
@@ -27,7 +28,7 @@ def local_pca(draft: Draft, tick: Tick) -> Array:
     windows = Windows(draft, (volumes, *window), inside=True)
     taper = windows.taper[0].ravel()
     # Correlated noise has the eigenvalues of fewer pixels.
-    pixels_as_one = np.prod([1 + 2 * np.sum(np.square(lags)) for lags in draft.lags[1:]])
+    as_one = pixels_as_one(*draft.lags[1:])
     blocks = [
         np.ascontiguousarray(a, "f4") for a in (draft.data, draft.variance, draft.present)
     ]
@@ -40,12 +41,12 @@ def local_pca(draft: Draft, tick: Tick) -> Array:
             windows.take(block, corners).reshape(len(corners), volumes, -1) / taper
             for block in blocks
         )
-        windows.add(taper * _filtered(data, variance, present, pixels_as_one), corners, total)
+        windows.add(taper * _filtered(data, variance, present, as_one), corners, total)
         windows.add(np.broadcast_to(taper, data.shape).copy(), corners, weight)
     return total / weight
 
 
-def _filtered(data: Array, variance: Array, present: Array, pixels_as_one: float) -> Array:
+def _filtered(data: Array, variance: Array, present: Array, as_one: float) -> Array:
     """Windows with the axes window, volume and pixel, less their noise."""
     # A factor for each volume and one for each pixel even out the noise, and keep the rank.
     by_volume = variance.mean(axis=2, keepdims=True)
@@ -56,7 +57,7 @@ def _filtered(data: Array, variance: Array, present: Array, pixels_as_one: float
     white = (data - mean) / deviation * measured
 
     eigenvalues, basis = np.linalg.eigh(white @ white.mT / pixels)
-    shape = np.float32(data.shape[1] * pixels_as_one) / pixels[:, 0]
+    shape = np.float32(data.shape[1] * as_one) / pixels[:, 0]
     shrunk = (basis * _shrinkage(eigenvalues, shape)[:, None]) @ basis.mT
     return np.asarray(data + deviation * (shrunk @ white - white))
 

@@ -43,10 +43,8 @@ def _channel(observer: Observer, raw: ArrayLike, restored: ArrayLike) -> ArrayLi
     depth = {2: OVERLAP * (len(tiles[0]) > 1), 3: OVERLAP * (len(tiles[1]) > 1)}
     tiled = partial(da.map_overlap, depth=depth, boundary="none", meta=np.empty((0,) * 4, "f4"))
     arrays: list[Any] = [raw, restored]
-    channel, axis = (
-        observer.channel,
-        int(raw.shape[0] == 1),
-    )  # A series runs along T, or else Z.
+    channel = observer.channel
+    axis = int(raw.shape[0] == 1)  # A series runs along T, or else Z.
     is_measured = channel.noise_of_series and channel.sigma and not channel.noise_given
     if is_measured and raw.shape[axis] >= FEWEST_VOLUMES and (channel.uneven or not axis):
         volumes = raw.swapaxes(0, axis)[:MOST_VOLUMES].rechunk((-1, 1, *tiles))
@@ -79,10 +77,8 @@ def _plane(
         return np.where(np.isnan(raw), np.nan, 0).astype(np.float32)
     shape = (*[1] * (len(observer.layout.axes) - 2), *raw.shape[2:])  # That of a block.
     is_known = ratios is not None and not np.isnan(ratios).any()
-    seen, photons = (
-        observer.observe(raw.reshape(shape), by_place=not is_known),
-        observer.photons,
-    )
+    seen = observer.observe(raw.reshape(shape), by_place=not is_known)
+    photons = observer.photons
     by_place = np.reshape(ratios, shape) if is_known else seen.uneven  # type: ignore[arg-type]
     ratio = np.ones(1, np.float32) if by_place is None else by_place
 

@@ -30,11 +30,6 @@ _KEYS = (
 )
 
 
-def write_layer(path: str, data: Any, attributes: dict[str, Any]) -> list[str]:
-    """Write one image layer, in its own type."""
-    return write_layers(path, [(data, attributes)])
-
-
 def write_layers(path: str, layers: Sequence[tuple[Any, ...]]) -> list[str]:
     """Write image layers as the channels of one image, or as series if they do not match."""
     check_not_shown(Path(path), napari.current_viewer())

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from magicgui.widgets import PushButton
 from napari.components import ViewerModel
-from napari.layers import Image, Layer, Points, Shapes
+from napari.layers import Image, Layer, Shapes
 from qtpy.QtCore import Qt
 from qtpy.QtWidgets import (
     QFileDialog,
@@ -23,9 +23,10 @@ from ...api import Monitor, Trial, compare, measure_noise
 from ...models import Model, baselines
 from ...models.base import MODELS, summary
 from ..jobs import Job
-from ..layers.origins import DISPLAY, Origin, add_above, remove, select
+from ..layers.mosaic import show_mosaic
+from ..layers.origins import remove
 from ..layers.source import layer_data, layer_request
-from ..layers.view import current_channel, current_index, to_indices, to_world, world_factors
+from ..layers.view import current_channel, current_index, to_indices, to_world
 from .arguments import model_named
 from .axes import AxesChooser
 from .names import title
@@ -206,50 +207,12 @@ class CompareWidget(Panel):
             table.verticalHeader().length() + 2 * table.horizontalHeader().height()
         )
         self.export.enabled = True
-        self._show_side_by_side(source, tiles)
+        remove(self.viewer, self._shown)
+        self._shown = show_mosaic(self.viewer, source, tiles)
+        self._added = [*self._shown]
         by = "PSNR" if "PSNR" in header else "error"
         self.say(
             f"★ has the best {by}. Error is the RMS error to expect, where that can be told."
-        )
-
-    def _show_side_by_side(self, source: Image, trials: list[Trial]) -> None:
-        """One mosaic with labels, beside the source, and the camera on it."""
-        viewer = self.viewer
-        remove(viewer, self._shown)
-        size, columns = np.array(trials[0].image.shape), math.ceil(math.sqrt(len(trials)))
-        pitch = size + np.array([size.max() // 8, size.max() // 40]) + 1
-        places = np.array([divmod(i, columns) for i in range(len(trials))]) * pitch
-        mosaic = np.full(places.max(axis=0) + size, source.contrast_limits[0], np.float32)
-        for (y, x), trial in zip(places, trials, strict=True):
-            mosaic[y : y + size[0], x : x + size[1]] = trial.image
-        (top, _), (_, right) = source.extent.world[:, -2:]
-        scale = np.abs(source.scale[-2:])
-        geometry: dict[str, Any] = {
-            "scale": scale,
-            "translate": (top, right + size[1] * scale[1] / 4),
-            "units": source.units[-2:],
-        }
-        look = {"colormap": source.colormap, "contrast_limits": source.contrast_limits}
-        picture = Image(mosaic, name="Comparison", rgb=False, **look, **geometry)
-        labels = Points(
-            places + np.array([-size.max() / 20, size[1] / 2]),
-            name="Comparison labels",
-            face_color="transparent",
-            border_color="transparent",
-            features={"model": [trial.name for trial in trials]},
-            text={"string": "{model}", "color": "orange", "size": 9},
-            **geometry,
-        )
-        self._shown, self._added = [picture, labels], [picture, labels]
-        for layer in self._shown:
-            add_above(viewer, None, layer, Origin(DISPLAY))
-        select(viewer, [picture])
-        # Not fit_to_view, which fails on 2D layers when a stack is open.
-        viewer.dims.ndisplay, camera = 2, viewer.scene.camera
-        factors = world_factors(viewer, picture.units)
-        camera.center = (0, *(factors * picture.extent.world.mean(axis=0)))
-        camera.zoom = 0.85 * min(
-            np.array(viewer.canvas.size) / (mosaic.shape * scale * factors)
         )
 
     def _export(self) -> None:

@@ -6,7 +6,7 @@ from typing import Any
 from magicgui.widgets import PushButton
 from qtpy.QtCore import QSettings
 
-from ..._errors import SettingError
+from ..._errors import SettingError, listed
 from ...psf import Optics
 from ...psf.description import fields_of
 from ...request import impossible_excitation
@@ -165,9 +165,8 @@ class OpticsFields:
             box.check()
         if missing := [box for box in self.in_use if box.missing]:
             labels = [box.label.partition(",")[0] for box in missing]
-            listed = " and ".join(filter(None, [", ".join(labels[:-1]), labels[-1]]))
             raise SettingError(
-                f"Fill in {listed}, which the image does not give.", missing[0].name
+                f"Fill in {listed(labels)}, which the image does not give.", missing[0].name
             )
         each = [self._optics(dye) for dye in self.dyes]
         for index, own in enumerate(self._in_file):

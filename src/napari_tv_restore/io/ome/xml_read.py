@@ -11,10 +11,11 @@ import numpy as np
 
 from ..._types import Array
 from ...psf import Optics
-from ..image import RECORDED, Image, calibration, in_unit, length, unstamp
+from ..image import RECORDED, Image, calibration, in_unit, length
 from ..looks import Look
 from ..raw import check_planes
 from ..settings import known, number, optics_of, time_step
+from ..stamp import unstamp
 
 #: The names of a plate's rows.
 ROWS = [*ascii_uppercase, *("A" + letter for letter in ascii_uppercase)]

@@ -6,7 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from ..image import RECORDED, Image, length, per_channel, recorded, stamp
+from ..image import RECORDED, Image, length, per_channel, recorded
+from ..stamp import stamp
 from .xml_read import ROWS
 
 _UNKNOWN = re.compile(r' (\w+)="nan" \1Unit="[^"]*"')

@@ -19,9 +19,10 @@ from ..._machine import available_memory
 from ..._types import Array, Shape, Window
 from ..axes import split
 from ..footprint import is_zarr
-from ..image import STAMP, Image, arranged, per_channel, stamp, unstamp
+from ..image import Image, arranged, per_channel
 from ..looks import Look
 from ..raw import MOST_COMPRESSION, check_planes, lazy_array
+from ..stamp import STAMP, stamp, unstamp
 from ..strays import entries
 from .pyramid import level, level_path
 

@@ -6,9 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from ..image import Image, calibration, length, unstamp
+from ..image import Image, calibration, length
 from ..looks import Look
 from ..settings import by_frame, optics_of, time_step
+from ..stamp import unstamp
 
 #: A resolution coarser than this many micrometres is a printer's, not a microscope's.
 PRINT_PIXEL = 40.0

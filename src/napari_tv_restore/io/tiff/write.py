@@ -7,9 +7,10 @@ from typing import Any
 import numpy as np
 import tifffile
 
-from ..image import Image, arranged, length, per_channel, stamp
+from ..image import Image, arranged, length, per_channel
 from ..ome.xml_write import completed, image_metadata
 from ..raw import RawArray
+from ..stamp import stamp
 
 CLASSIC_LIMIT = 2**32 - 2**26
 

@@ -1,0 +1,33 @@
+"""What follows from the noise's correlations between pixels 1, 2, ... apart: its *lags*."""
+
+import math
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ._types import Array
+
+Lags = tuple[float, ...]
+
+
+def power(lags: Lags, frequencies: ArrayLike) -> Array:
+    """The noise's power along one axis, at so many cycles a pixel; 1 for white noise.
+
+    Measured lags can make it negative, so callers give it a floor.
+    """
+    distances = np.arange(1, len(lags) + 1)
+    waves = np.cos(2 * np.pi * np.multiply.outer(frequencies, distances))
+    return np.asarray(1 + 2 * waves @ np.array(lags))
+
+
+def pixels_as_one(*lags: Lags) -> float:
+    """How many pixels tell as much of a variance as one would of white noise.
+
+    That is the sum of the squared correlation over all lags, given those along each axis.
+    """
+    return math.prod(1 + 2 * sum(r * r for r in along) for along in lags)
+
+
+def nearest(*lags: Lags) -> float:
+    """The highest correlation between neighbours along any of these axes."""
+    return max((along[0] for along in lags if along), default=0)
