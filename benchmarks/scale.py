@@ -1,4 +1,4 @@
-"""Memory for each voxel, and a stack larger than its memory budget from file to file."""
+"""Memory for each voxel, and how time and memory grow with the image, from file to file."""
 
 import subprocess
 import sys
@@ -7,7 +7,6 @@ import time
 import tracemalloc
 from collections.abc import Iterator
 from dataclasses import replace
-from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -19,9 +18,8 @@ from napari_tv_restore.block import BlockRestorer
 from napari_tv_restore.run.tiles import plan_tiles
 from napari_tv_restore.simulate.specimens import cells
 
-from .common import arguments, table
+from .common import Array, arguments, table
 
-SIDE, PLANES = 1024, 1000
 COMMAND = "from napari_tv_restore.cli import main; main()"
 #: What the process takes is no longer free, as on a real machine.
 SMALLER_MACHINE = """
@@ -77,75 +75,88 @@ def watched(
     return time.perf_counter() - start, peak
 
 
-def large_stack(*options: str) -> Iterator[list[object]]:
-    scene = 40 * cells((8, SIDE, SIDE), aspect=24).sum(axis=0) + 2
-    # Noise that came round again within a block would be taken for the specimen.
-    frames = [4 * simulate.poisson(scene[4], seed=seed) + 100 for seed in range(64)]
-    restore(np.stack(frames)[:8, :64, :64], couple=True)  # So that neither run compiles.
-    for count in (PLANES // 10, PLANES):
-        with tempfile.TemporaryDirectory() as folder:
-            source, target = Path(folder, "in.ome.tif"), Path(folder, "out.ome.tif")
-            planes = (frames[i % len(frames)] for i in range(count))
-            shape, about = (count, SIDE, SIDE), {"axes": "TYX"}
-            tifffile.imwrite(
-                source, planes, shape=shape, dtype="f4", bigtiff=True, metadata=about
-            )
-            seconds, peak = watched(source, target, *options)
-            assert tifffile.imread(target, key=count - 1).std() < frames[(count - 1) % 64].std()
-            yield [
-                source.stat().st_size / 1e9,
-                seconds,
-                1e9 * seconds / np.prod(shape),
-                peak / 1e9,
-            ]
-
-
 SPACING, OPTICS = (0.25, 0.1, 0.1), psf.Optics("widefield", 1.2, 0.52, 1.333)
+WIDEFIELD = ["--psf=widefield", "--na=1.2", "--wavelength=520", "--refractive-index=1.333"]
+MRI = ["--couple", "--rician"]
 
 
-def deconvolved(depth: int, side: int, program: str = COMMAND) -> tuple[float, int]:
-    """The costs of a widefield stack from file to file, with nothing given but the optics."""
-    flags = ["--psf=widefield", "--na=1.2", "--wavelength=520", "--refractive-index=1.333"]
-    restore(np.random.default_rng(0).poisson(9, (8, 99, 99)), psf=OPTICS, spacing=SPACING)
+def widened(scene: Array, side: int) -> Array:
+    """Mirrored or cut along Y and X."""
+    margins = [(0, 0)] * (scene.ndim - 2) + [(0, max(side - scene.shape[-1], 0))] * 2
+    return np.pad(scene, margins, "symmetric")[..., :side, :side]
+
+
+def frames(count: int, side: int) -> io.Image:
+    scene = widened(40 * cells((8, 512, 512), aspect=24).sum(axis=0)[4] + 2, side)
+    # Noise that came round again within a block would be taken for the specimen.
+    some = [4 * simulate.poisson(scene, seed=seed) + 100 for seed in range(min(count, 64))]
+    return io.Image(np.stack([some[i % 64] for i in range(count)], dtype="f4"), "TYX")
+
+
+def echoes(count: int, depth: int, side: int) -> io.Image:
+    """Magnitude MRI of a decay whose rate differs from place to place."""
+    body, tissue = (widened(own / own.max(), side) for own in cells((depth, 96, 96))[:2])
+    times = np.linspace(0, 2, count, dtype="f4")[:, None, None, None]
+    signal = 400 * (body + tissue) * np.exp(-times * (1 + tissue - body))
+    noise = 10 * np.random.default_rng(0).standard_normal((2, *signal.shape), "f4")
+    return io.Image(np.hypot(signal + noise[0], noise[1]), "TZYX")
+
+
+def widefield(depth: int, side: int) -> io.Image:
     scene = simulate.blur(cells((depth, 256, 256)).sum(axis=0), OPTICS.kernel(SPACING))
-    margins = [(0, side - 256)] * 2
-    planes = (np.pad(300 * plane / scene.max() + 5, margins, "symmetric") for plane in scene)
+    planes = (widened(300 * plane / scene.max() + 5, side) for plane in scene)
     raw = np.stack([simulate.poisson(p, seed=z).astype("u2") for z, p in enumerate(planes)])
+    return io.Image(raw, "ZYX", dict(zip("ZYX", SPACING, strict=True)), "um")
+
+
+def costs(image: io.Image, *options: str, program: str = COMMAND) -> Array:
+    """The seconds and the peak bytes of a run from one OME-TIFF to another."""
     with tempfile.TemporaryDirectory() as folder:
         source, target = Path(folder, "in.ome.tif"), Path(folder, "out.ome.tif")
-        image = io.Image(raw, "ZYX", dict(zip("ZYX", SPACING, strict=True)), "um")
-        io.write(image, source, dtype="u2")
-        costs = watched(source, target, *flags, program=program)
-        assert tifffile.imread(target, key=depth // 2).max() > raw.max()
-    return costs
+        io.write(image, source, dtype=image.data.dtype)
+        found = watched(source, target, *options, program=program)
+        last = image.data.reshape(-1, *image.data.shape[-2:])[-1]
+        assert not np.allclose(tifffile.imread(target, key=-1), last)
+    return np.array(found)
 
 
-def camera_stack() -> Iterator[list[object]]:
-    for depth, side in ((32, 256), (32, 1024), (60, 2048)):
-        seconds, peak = deconvolved(depth, side)
-        each = 1e9 * seconds / (depth * side**2)
-        yield [f"{depth} x {side} x {side}", seconds, each, peak / 1e9]
+def growth() -> Iterator[list[object]]:
+    """A usual size and ten times that. The ratios leave out what a tiny image costs."""
+    for name, make, options, sizes in [
+        ("one frame", frames, [], [(1, 64), (1, 2048), (1, 6476)]),
+        ("frames", frames, [], [(2, 64), (100, 1024), (1000, 1024)]),
+        ("a movie", frames, ["--couple"], [(8, 32), (48, 512), (480, 512)]),
+        ("an MRI series", echoes, MRI, [(8, 8, 24), (30, 20, 96), (30, 50, 192)]),
+        ("3D deconvolution", widefield, WIDEFIELD, [(8, 32), (32, 256), (32, 810)]),
+    ]:
+        costs(make(*sizes[0]), *options)  # So that the kernels are compiled.
+        tiny, usual, large = (costs(make(*size), *options) for size in sizes)
+        shapes = (" x ".join(map(str, (*size, size[-1]))) for size in sizes[1:])
+        yield [
+            name,
+            " to ".join(shapes),
+            f"{usual[0]:.1f} to {large[0]:.0f}",
+            f"{usual[1] / 1e9:.2f} to {large[1] / 1e9:.2f}",
+            *((large - tiny) / (usual - tiny)),
+        ]
 
 
 def laptop() -> Iterator[list[object]]:
     """A stack of 60 x 1024 x 1024, with the command told of less and less memory."""
-    first = None
+    first, image = None, widefield(60, 1024)
     for installed, free in ((24, 22), (8, 6), (8, 4)):
         program = SMALLER_MACHINE.format(installed=1e9 * installed, free=1e9 * free) + COMMAND
-        seconds, peak = deconvolved(60, 1024, program)
+        seconds, peak = costs(image, *WIDEFIELD, program=program)
         first = first or seconds
         yield [installed, free, seconds, seconds / first, peak / 1e9]
 
 
-COSTS = ["input, GB", "seconds", "ns a voxel", "peak memory, GB"]
 PARTS = {
     "per-voxel": (
         per_voxel,
         ["bytes (budget)", "plane", "volume", "plane, PSF", "volume, PSF"],
     ),
-    "large-stack": (large_stack, COSTS),
-    "long-movie": (partial(large_stack, "--couple"), COSTS),
-    "camera-stack": (camera_stack, ["stack", *COSTS[1:]]),
+    "growth": (growth, ["job", "size", "seconds", "peak GB", "times the time", "the memory"]),
     "laptop": (laptop, ["GB installed", "GB free", "seconds", "ratio", "peak memory, GB"]),
 }
 

@@ -176,13 +176,9 @@ def ratios() -> Iterator[Row]:
 
     one, two = race(partial(hashing, 1), partial(hashing, 2), rounds=2)
     yield ["two threads over one when hashing: what the machine allows", one / two]
-    stack, plane = np.stack([COUNTS] * 100), np.tile(COUNTS, (8, 8))
-    for name, image in (("a stack", stack), ("4096 x 4096", plane)):
-        one, two = race(*(partial(restore, image, workers=n) for n in (1, 2)), rounds=2)
-        yield [f"two workers over one, {name}", one / two]
-    apply = partial(restore(COUNTS).recipe.apply, workers=1)
-    small, large = race(partial(apply, COUNTS), partial(apply, plane), rounds=3)
-    yield ["time for each pixel, 4096 over 512", large / small / 64]
+    plane = np.tile(COUNTS, (8, 8))
+    one, two = race(*(partial(restore, plane, workers=n) for n in (1, 2)), rounds=3)
+    yield ["two workers over one, 4096 x 4096", one / two]
 
 
 def bandwidth() -> Iterator[Row]:
@@ -204,18 +200,35 @@ def bandwidth() -> Iterator[Row]:
         ]
 
 
+FIRST_CALLS = """
+import time, numpy as np
+from napari_tv_restore import psf, restore
+waves = np.sin(np.arange(128) / 3) ** 2
+stack = np.random.default_rng(0).poisson(5 + 50 * np.outer(waves, waves), (12, 128, 128))
+for image, options in [
+    (stack[0], {}), (stack, {"couple": True}), (stack, {"psf": psf.gaussian((1, 1, 1))})
+]:
+    start = time.perf_counter()
+    restore(image, **options)
+    print(time.perf_counter() - start)
+"""
+
+
 def first_result() -> Iterator[Row]:
-    program = (
-        "import numpy as np; from napari_tv_restore import restore\n"
-        "restore(np.random.default_rng(0).poisson(np.linspace(5, 60, 512), (512, 512)))"
-    )
-    with tempfile.TemporaryDirectory() as cache:
+    """The wait for kernels: a script's first calls with an empty cache and a full one."""
+
+    def calls(cache: str) -> Array:
         environment = os.environ | {"NUMBA_CACHE_DIR": cache}
-        start = partial(
-            subprocess.run, [sys.executable, "-c", program], env=environment, check=True
-        )
-        yield ["after installing, with compilation", timed(start)[1]]
-        yield ["in a later process", race(start, rounds=3)[0]]
+        printed = subprocess.check_output([sys.executable, "-c", FIRST_CALLS], env=environment)
+        return np.array(printed.split(), float)
+
+    def new_and_later() -> list[Array]:
+        with tempfile.TemporaryDirectory() as cache:
+            return [calls(cache), calls(cache)]
+
+    new, later = np.median([new_and_later() for _ in range(3)], axis=0)
+    for row in zip(("a plane", "then a movie", "then a 3D PSF"), new, later, strict=True):
+        yield [*row, row[1] - row[2]]
 
 
 def hardware() -> str:
@@ -237,7 +250,7 @@ PARTS = {
     "stack": (stack, ["stack", "seconds", "over one worker", f"over {RELEASE}", "dB over it"]),
     "ratios": (ratios, ["ratio", "measured"]),
     "bandwidth": (bandwidth, ["kernel, 2048 x 2048", "ns a pixel", "GB/s", "share"]),
-    "first-result": (first_result, ["first result", "seconds"]),
+    "first-result": (first_result, ["seconds for", "new", "later", "for kernels"]),
 }
 
 if __name__ == "__main__":
