@@ -32,6 +32,15 @@ def test_the_law_of_several_coils_matches_scipy(signal, coils):
     assert variance == pytest.approx(4 * (squares.mean() - mean**2), rel=2e-3)
 
 
+@pytest.mark.parametrize("coils", [50, 128, 256])
+def test_the_law_of_very_many_coils_holds_at_every_signal(coils):
+    signal = np.geomspace(1, 100, 200)
+    squares = stats.ncx2(2 * coils, signal**2)
+    # So narrow a law is as good as its expansion to second order.
+    mean = squares.mean() ** 0.5 - squares.var() / (8 * squares.mean() ** 1.5)
+    assert magnitude_of(coils).mean(signal, 1) == pytest.approx(mean, rel=1e-4)
+
+
 @pytest.mark.parametrize("coils", [1, 2, 4, 12, 32])
 def test_the_coils_are_counted_and_their_floor_is_removed(coils):
     each = [simulate.rician(TRUTH[:2] / coils**0.5, 25, seed=seed) for seed in range(coils)]

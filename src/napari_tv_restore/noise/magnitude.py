@@ -17,7 +17,7 @@ class Magnitude:
     """The root of the sum of squares of some coils, each with complex noise of `sigma`."""
 
     def __init__(self, coils: float) -> None:
-        self._mean = air_mean(coils) * special.hyp1f1(-0.5, coils, -(_SIGNAL**2) / 2)
+        self._mean = _expected_magnitude(_SIGNAL, coils)
         self._variance = np.minimum(_SIGNAL**2 + 2 * coils - self._mean**2, 1)
         # Near 0 the mean hardly grows with the signal, so its exact inverse would turn what
         # noise is left into bright speckle. A straight toe bounds the slope.
@@ -37,6 +37,18 @@ class Magnitude:
         """The signal whose expected magnitude this is."""
         bias = sigma * np.interp(magnitude / sigma, self._mean, self._bias)
         return np.maximum(magnitude - bias, 0).astype(np.float32)
+
+
+def _expected_magnitude(signal: Array, coils: float) -> Array:
+    """In units of sigma. Its closed form, through scipy's hyp1f1, overflows with many coils.
+
+    sqrt(x) is the integral of (1 - exp(-t x)) / (2 sqrt(pi) t^1.5) over t, and the mean of
+    exp(-t x) is known for a sum of squares x. Even steps in log t give that to rounding.
+    """
+    step = 0.25
+    t = np.exp(np.arange(-90, 70, step))
+    log_mean = -coils * np.log1p(2 * t) - np.outer(signal**2, t / (1 + 2 * t))
+    return np.asarray(-np.expm1(log_mean) @ t**-0.5 * step / (2 * np.sqrt(np.pi)))
 
 
 @lru_cache(16)
