@@ -78,6 +78,16 @@ def test_pure_noise_grows_nothing(photons, blur, model):
     assert np.abs(image - photons).max() < 0.25 * photons**0.5
 
 
+def test_heavy_smoothing_is_not_stopped_short():
+    def left_to_do(seed):
+        noise = np.random.default_rng(seed).normal(100, 1, (128, 128))
+        result = restore(noise)
+        settled = replace(result.recipe, tolerance=1e-12, max_iterations=2000).apply(noise)
+        return rms(result.image, settled.image)
+
+    assert np.median([left_to_do(seed) for seed in range(5)]) < 0.002
+
+
 def test_the_non_local_stage_gains_on_anatomy(rng):
     truth = head((16, 72, 64))
     raw = rng.normal(truth, 0.06)

@@ -28,8 +28,8 @@ PILOT_SHARE, SERIES_PILOT_SHARE = 0.72, 0.35
 #: After a head start, it needs only this share of those.
 AHEAD = 0.5
 #: Heavy smoothing flattens wide regions, which it reaches one pixel at a time. The iterations
-#: grow as this power of it, found by trial; and as the second for a pilot with a head start.
-HEAVY, HEAVY_AHEAD = 1.5, 0.75
+#: grow as this power of it, found by trial.
+HEAVY = 1.5
 #: In a reweighted run, the first solve gives only weights, and the second starts warm. The
 #: second may stop at 2.5 times the usual tolerance, and the first at 4 times the second's.
 ROUGH_FIRST, WARM_SECOND = 4, 2.5
@@ -78,7 +78,7 @@ class StoppingRule:
         heavy_from = tuning.heavy_smoothness * channel.noise.growth(0) ** 0.5
         heaviness = max(typical.smoothness / heavy_from, 1)
         least = tuning.least_iterations or _usual_iterations(typical)
-        least = int(least * heaviness ** (HEAVY_AHEAD if is_ahead else HEAVY))
+        least = int(least * heaviness**HEAVY)
         if not typical.convex:  # There is no telling how long that takes.
             least = 0
         if is_ahead or (channel.stages and heaviness == 1):
