@@ -1,13 +1,12 @@
 """Speed as ratios taken in one run: whole calls, warm, on one core, at equal quality."""
 
-import hashlib
 import os
 import platform
 import subprocess
 import sys
 import tempfile
 from collections.abc import Callable, Iterator
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 from itertools import count, product
 from pathlib import Path
@@ -129,12 +128,24 @@ def stack() -> Iterator[Row]:
     for name, scene in (("photograph", TRUTH), ("cells", specimen)):
         truth = np.stack([np.roll(scene, shift // 4, axis=1) for shift in range(48)])
         image = simulate.poisson(truth)
-        with released(image) as (earlier, again):
-            psnr = partial(metrics.psnr, truth, data_range=PEAK)
-            lead = psnr(restore(image).image) - psnr(earlier)
+        result, psnr = restore(image), partial(metrics.psnr, truth, data_range=PEAK)
+        with released(image) as (earlier, again), ProcessPoolExecutor(2) as pool:
+
+            def apart(count: int, pool: ProcessPoolExecutor = pool) -> None:
+                list(pool.map(_twelve_frames, range(count)))
+
+            apart(2)
             ours = (partial(restore, image, workers=n) for n in (1, 2))
-            one, two, before = race(*ours, again, rounds=7)
-        yield [name, two, one / two, before / two, f"{lead:+.2f}"]
+            one, two, before, single, pair = race(
+                *ours, again, partial(apart, 1), partial(apart, 2), rounds=7
+            )
+        lead = f"{psnr(result.image) - psnr(earlier):+.2f}"
+        yield [name, two, one / two, 2 * single / pair, before / two, lead]
+
+
+def _twelve_frames(_: int) -> None:
+    """Two processes that do this share nothing, so they show what the second core is worth."""
+    restore(np.stack([COUNTS] * 12), workers=1)
 
 
 def problem_for(image: Array, recipe: Recipe) -> Problem:
@@ -170,12 +181,6 @@ def ratios() -> Iterator[Row]:
         iteration, alone = race(partial(next, steps), transforms, rounds=30)
         yield [f"a deblurring iteration over its FFTs, {name}", iteration / alone]
 
-    def hashing(workers: int, block: bytes = bytes(2**22)) -> None:
-        with ThreadPoolExecutor(workers) as pool:
-            list(pool.map(hashlib.sha512, [block] * 400))
-
-    one, two = race(partial(hashing, 1), partial(hashing, 2), rounds=2)
-    yield ["two threads over one when hashing: what the machine allows", one / two]
     plane = np.tile(COUNTS, (8, 8))
     one, two = race(*(partial(restore, plane, workers=n) for n in (1, 2)), rounds=3)
     yield ["two workers over one, 4096 x 4096", one / two]
@@ -247,7 +252,10 @@ PARTS = {
     ),
     "set-up": (set_up, ["image", "weight", "iterations", "ms", "times as fast"]),
     "frame": (frame, ["image", "lead, dB", "ms", "times as fast, one worker", "by default"]),
-    "stack": (stack, ["stack", "seconds", "over one worker", f"over {RELEASE}", "dB over it"]),
+    "stack": (
+        stack,
+        ["stack", "seconds", "over one worker", "its limit", f"over {RELEASE}", "dB over it"],
+    ),
     "ratios": (ratios, ["ratio", "measured"]),
     "bandwidth": (bandwidth, ["kernel, 2048 x 2048", "ns a pixel", "GB/s", "share"]),
     "first-result": (first_result, ["seconds for", "new", "later", "for kernels"]),
