@@ -80,7 +80,7 @@ def try_as_series(
     observer, axes = apart.observer, free_axes(apart.observer, data)
     if not cells or series_axis(data) not in axes:
         return None
-    if not ((changes := contrast_changes(cells)) or apart.channel.rician):
+    if not (apart.channel.rician or contrast_changes(cells)):
         return None
     # These stages owe next to nothing to the pilot, so its coupling is not searched for.
     weights = dict.fromkeys(axes, LIKELIEST) | {series_axis(data): BETWEEN_VOLUMES}
@@ -98,6 +98,15 @@ def try_as_series(
     model, stages = best_blend(apart.plan.model, pilot, risk, misfit, True, series=True)
     channel = replace(series.channel, model=model, stages=stages)
     # A movie's stages smooth from volume to volume, which would bias a fit to an MRI series.
-    is_mri_series = apart.channel.rician and changes and series_axis(data) == "T"
-    preferred = is_mri_series or as_series < as_movie
+    is_mri_in_time = apart.channel.rician and series_axis(data) == "T"
+    preferred = as_series < as_movie or (is_mri_in_time and contrast_changes(_subject(cells)))
     return SeriesTrial(channel, preferred) if any_for_series(stages) else None
+
+
+def _subject(cells: list[Array]) -> list[Array]:
+    """VYX cells with NaN in the air, whose noise floor is the same in every volume."""
+    brightness = [np.nan_to_num(cell).mean(axis=0) for cell in cells]
+    return [
+        np.where(own > np.mean(brightness), cell, np.nan)
+        for cell, own in zip(cells, brightness, strict=True)
+    ]
