@@ -16,7 +16,7 @@ import tifffile
 from napari_tv_restore import Noise, io, models, psf, restore, simulate
 from napari_tv_restore.block import BlockRestorer
 from napari_tv_restore.run.tiles import plan_tiles
-from napari_tv_restore.simulate.specimens import cells
+from napari_tv_restore.simulate.specimens import cells, head
 
 from .common import Array, arguments, table
 
@@ -95,11 +95,11 @@ def frames(count: int, side: int) -> io.Image:
 
 def echoes(count: int, depth: int, side: int) -> io.Image:
     """Magnitude MRI of a decay whose rate differs from place to place."""
-    body, tissue = (widened(own / own.max(), side) for own in cells((depth, 96, 96))[:2])
+    tissue = head((depth, side, side))
     times = np.linspace(0, 2, count, dtype="f4")[:, None, None, None]
-    signal = 400 * (body + tissue) * np.exp(-times * (1 + tissue - body))
+    signal = 400 * tissue * np.exp(-times * (1.5 - tissue))
     noise = 10 * np.random.default_rng(0).standard_normal((2, *signal.shape), "f4")
-    return io.Image(np.hypot(signal + noise[0], noise[1]), "TZYX")
+    return io.Image(np.hypot(signal + noise[0], noise[1], dtype="f4"), "TZYX")
 
 
 def widefield(depth: int, side: int) -> io.Image:

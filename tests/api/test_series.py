@@ -11,8 +11,11 @@ from scipy import ndimage
 from napari_tv_restore import Noise, Recipe, RicianNoise, models, restore, simulate
 from napari_tv_restore._stack import Stack
 from napari_tv_restore.api import Monitor, restore_region
+from napari_tv_restore.block import BlockRestorer
 from napari_tv_restore.noise.redundancy import ratio_map
+from napari_tv_restore.refine import any_for_series
 from napari_tv_restore.refine.local_pca import _filtered
+from napari_tv_restore.run.tiles import plan_tiles
 
 pytestmark = pytest.mark.usefixtures("settle_once")
 TIMES = np.arange(1, 17)
@@ -59,6 +62,24 @@ def test_a_series_beats_the_best_truncated_svd(shape, model):
     assert rms(result.image, truth) < 0.97 * best
     assert "Veraart" in result.report.methods
     assert not result.report.warnings
+
+
+def test_a_small_subject_in_much_air_is_still_an_mri_series():
+    truth = np.zeros((16, 108, 108))
+    truth[:, 45:63, 45:63] = 200 * np.exp(-TIMES / 8)[:, None, None]
+    channel = restore(
+        simulate.rician(truth, 10), axes="TYX", noise=RicianNoise(), couple=True
+    ).recipe.channels[0]
+    assert any_for_series(channel.stages)
+
+
+def test_a_wide_series_is_cut_into_slabs_before_its_planes_are():
+    recipe = restore(noisy(echoes((5, 36, 40))), couple=True, memory=2e9).recipe
+    restorer = BlockRestorer(recipe, recipe.channels[0])
+    assert plan_tiles(restorer, (30, 48, 96, 96)).counts == (1, 3, 1, 1)
+    wide = plan_tiles(restorer, (30, 48, 208, 208))
+    assert wide.counts == (1, 7, 1, 1)
+    assert wide.block_bytes <= 2e9
 
 
 def test_a_given_noise_does_as_well():

@@ -53,6 +53,11 @@ class Tiling:
             for size, count in zip(self.shape, self.counts, strict=True)
         ]
 
+    @property
+    def work(self) -> float:
+        """In proportion to the voxels that are solved, overlaps included."""
+        return math.prod(self.counts) * self.block_bytes
+
     def spans(self, axis: int) -> list[slice]:
         """What each block along an axis gives to the result."""
         overlap, size = self.fades[axis], self.shape[axis]
@@ -112,6 +117,13 @@ def _best_cut(restorer: BlockRestorer, shape: Shape, memory: float) -> Tiling:
     for shorter, tight in product(shortenings, (False, True)):
         if (tiling := _cut(restorer, shape, memory, tight, shorter)).block_bytes <= memory:
             break
+    if len(shape) == 4 and refine.any_for_series(restorer.channel.stages):
+        # Slices overlap by one, and tiles of a plane by dozens of pixels. So thinner slabs
+        # may be far less work, and a series draws little from distant slices.
+        thin = _cut(restorer, shape, memory, False, 2)
+        keeps_volumes = thin.counts[0] <= tiling.counts[0]
+        if keeps_volumes and thin.block_bytes <= memory and thin.work < tiling.work:
+            return thin
     return tiling
 
 
