@@ -132,3 +132,9 @@ def test_the_command_takes_each_microscope(kind, figures, tmp_path):
     assert result.optics[0].modality == kind
     assert f"a {kind} microscope" in result.report.methods
     assert not result.recipe.channels[0].depth_fitted
+
+
+def test_coarse_pixels_never_make_a_psf_too_large():
+    optics = psf.Optics("widefield", 1.3, 0.5, 1.515, sample_index=1.33, depth=100)
+    assert optics.kernel((0.3, 0.8, 0.8)).sum() == pytest.approx(1)
+    assert optics.kernel((0.3, 2, 2), (63, 63, 63)).sum() == pytest.approx(1)

@@ -12,7 +12,8 @@ from .._types import Array
 from .diffraction import Focus
 from .kernels import normalised
 
-MAX_VOXELS = 5e7
+#: The most samples of a PSF before they are binned. Any PSF of 63 voxels each way fits.
+MAX_VOXELS = 6e7
 #: The most voxels that a PSF reaches along Z, Y and X unless a shape is given.
 USUAL_REACH = (32, 64, 64)
 
@@ -152,6 +153,8 @@ class _Sampling:
         )
         depth = check_number("depth in micrometres", depth, -2000, 2000) * (medium != index)
         self.focus = Focus(na, wavelength, index, medium, abs(depth))
+        # Odd factors keep a sample on the axis.
+        self.factors = [min(2 * math.ceil(2 * s / width) - 1, 15) for s in sizes[-2:]]
         if shape is None:
             # An aberration draws the focus out, by about as much as it shifts it.
             axial = depths * 0.88 * wavelength / (index - math.sqrt(index**2 - na**2))
@@ -160,10 +163,11 @@ class _Sampling:
             reaches = (axial, *[max(8 * width, cone)] * 2)[-len(sizes) :]
             limits = zip(reaches, sizes, USUAL_REACH[-len(sizes) :], strict=True)
             shape = [2 * min(math.ceil(reach / size), most) + 1 for reach, size, most in limits]
+            # Coarse pixels need many samples each, and a few of them already reach far.
+            side = math.sqrt(MAX_VOXELS / math.prod([*shape[:-2], *self.factors]))
+            shape = [*shape[:-2], *(min(n, int((side - 1) / 2) * 2 + 1) for n in shape[-2:])]
         self.shape = [int(check_number("shape", n, 1, whole=True)) for n in shape]
         self.depth_step = -sizes[0] if depth < 0 else sizes[0]
-        # Odd factors keep a sample on the axis.
-        self.factors = [min(2 * math.ceil(2 * s / width) - 1, 15) for s in sizes[-2:]]
         self.steps = [s / f for s, f in zip(sizes[-2:], self.factors, strict=True)]
         if math.prod(self.shape) * math.prod(self.factors) > MAX_VOXELS:
             raise ValueError(f"A PSF of shape {self.shape} is too large; give a smaller shape.")
