@@ -75,7 +75,14 @@ def test_steered_kernels_minimise_the_steered_energy(shape, rng, monkeypatch):
 
 @pytest.mark.parametrize("periodic", [True, False])
 @pytest.mark.parametrize(
-    ("shape", "scales"), [*LAYOUTS, ((3, 17, 65), (0.5, 1, 1)), ((1, 2, 128), (0, 1, 1))]
+    ("shape", "scales"),
+    [
+        *LAYOUTS,
+        ((3, 17, 65), (0.5, 1, 1)),
+        ((1, 2, 128), (0, 1, 1)),
+        *(((2, height, 1003), (0, 1, 1)) for height in (9, 24, 25, 26, 70)),
+        ((40, 30, 31), (1, 1, 1)),
+    ],
 )
 def test_gaussian_filter_matches_scipy(shape, scales, periodic):
     block, mode = noisy(shape, size=1), "wrap" if periodic else "reflect"

@@ -11,23 +11,41 @@ from .._types import Array
 from .jit import vector_kernel
 from .operators import Grid
 from .threads import share
-from .vectors import LANES, Memory, Sum, Value, aligned_zeros, copy, load, loop, minimum, store
+from .vectors import (
+    LANES,
+    Memory,
+    Sum,
+    Value,
+    aligned_zeros,
+    copy,
+    load,
+    loop,
+    minimum,
+    store,
+    when,
+    where,
+)
 
-#: Across planes, so many pixels of each are filtered at a time, which all stay in the cache.
-STRIP = 256
+#: The floats that stay in the processor's fastest cache.
+CACHED = 8192
 #: The floats that are filtered at once: enough vectors to keep the processor busy.
 RUN = 4 * LANES
 
 
 def gaussian_filter(block: Array, pixels: float, grid: Grid) -> Array:
     """Smooth along the coupled axes, wrapping round a periodic grid or else mirroring."""
-    *deep, ty, tx = (_taps(pixels * scale) for scale in grid.scales)
-    shape, block = block.shape, np.ascontiguousarray(block, np.float32)
-    for axis, taps in enumerate(deep):
+    *in_strips, ty, tx = (_taps(pixels * scale) for scale in grid.scales)
+    shape, block, untouched = block.shape, np.ascontiguousarray(block, np.float32), _taps(0)
+    # One pass does both Y and X, unless the rows in its reach are far too many for the cache.
+    if len(ty) * shape[-1] > 1.5 * CACHED:
+        in_strips, ty = [*in_strips, ty], untouched
+    for axis, taps in enumerate(in_strips):
         if len(taps) > 1:
             stacks = block.reshape(math.prod(shape[:axis]), shape[axis], -1)
-            block = _filtered(stacks, taps, _taps(0), grid.periodic, STRIP)
-    if len(ty) > 1 or len(tx) > 1 or all(len(taps) == 1 for taps in deep):
+            lines = min(2 * len(taps), shape[axis])
+            strip = max(CACHED // lines // RUN, 1) * RUN
+            block = _filtered(stacks, taps, untouched, grid.periodic, strip)
+    if len(ty) > 1 or len(tx) > 1 or all(len(taps) == 1 for taps in in_strips):
         block = _filtered(block.reshape(-1, *shape[-2:]), ty, tx, grid.periodic, shape[-1])
     return block.reshape(shape)
 
@@ -38,13 +56,15 @@ def _filtered(sheets: Array, down: Array, along: Array, periodic: bool, strip: i
     strip = min(strip, width)
     # An odd number of vectors, since lines a power of two apart evict each other.
     stride, margin = -(-strip // RUN) * RUN + LANES, -(-len(along) // LANES) * LANES
-    rows = _indices(height, len(down), periodic) * stride
+    # A ring of the rows in reach is enough, unless the first ones need the last.
+    kept = height if periodic else min(2 * len(down) - 1, height)
+    rows = _indices(height, len(down), periodic) % kept * stride
     columns = _indices(strip, len(along), periodic)
     strips = -(-width // strip)
 
     def work(part: slice) -> None:
-        spare = aligned_zeros(((height + 2) * stride + 2 * margin,))
-        sizes = strip, stride, margin, part.start, part.stop
+        spare = aligned_zeros(((kept + 2) * stride + 2 * margin,))
+        sizes = strip, stride, margin, kept, part.start, part.stop
         _filter_strips(sheets, out, spare, down, rows, along, columns, sizes)
 
     share(work, count * strips, sheets.size)
@@ -89,20 +109,23 @@ def _filter_strips(
     columns: Memory,
     sizes: tuple[Value, ...],
 ) -> None:
-    """`spare` holds a strip, then one line of it between two margins, then its result."""
-    (_, height, width), (strip, stride, margin, start, stop) = source.shape, sizes
-    line = spare[height * stride + margin :]
-    result, strips, reach = (
-        line[stride + margin :],
-        (width + strip - 1) // strip,
-        along.size - 1,
-    )
+    """`spare` holds `kept` rows of a strip, one line between two margins, and its result."""
+    (_, height, width), (strip, stride, margin, kept, start, stop) = source.shape, sizes
+    line = spare[kept * stride + margin :]
+    result, strips = line[stride + margin :], (width + strip - 1) // strip
+    reach, ahead = along.size - 1, where(kept < height, down.size - 1, height)
     for number in loop(start, stop):
         left = number % strips * strip
         corner, size = number // strips * height * width + left, minimum(width - left, strip)
+
+        def fetch(y: Value, corner: Value = corner, size: Value = size) -> None:
+            copy(source[corner + y * width :], spare[rows[y + down.size - 1] :], size)
+
+        for y in loop(ahead):
+            fetch(y)
         for y in loop(height):
-            copy(source[corner + y * width :], spare[y * stride :], size)
-        for y in loop(height):
+            with when(y + ahead < height):
+                fetch(y + ahead)
             around = rows[y + down.size - 1 :]
             _weigh(lambda k, around=around: spare[around[k] :], down, size, line)
             for k in loop(reach):
