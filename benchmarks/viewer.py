@@ -38,6 +38,8 @@ def main() -> None:
     viewer = napari.Viewer()
     viewer.add_image(simulate.poisson(np.stack([skimage.data.camera()] * 100), peak=60))
     widget = viewer.window.add_plugin_dock_widget("napari-tv-restore", "Auto")[1]
+    pause(1)
+    viewer.reset_view()  # The dock has narrowed the canvas, and a preview is of what it shows.
     widget.preview.value = True
     spin(lambda: len(viewer.layers) == 2)
     preview, delays = viewer.layers[1], []
