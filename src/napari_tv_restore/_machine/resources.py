@@ -12,7 +12,7 @@ import psutil
 from .cgroups import Memory, cpu_quotas, memory_limits
 
 #: Seconds for which a reading holds. Limits and use change, but tasks ask far more often.
-FRESH = 0.05
+FRESH = 0.2
 
 
 def usable_cores() -> int:

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -23,7 +24,7 @@ class Observation:
     #: From 0 to 1, how far each pixel stands out, if the channel has parts that do.
     standing_out: Array | None = None
 
-    @property
+    @cached_property
     def present(self) -> Array:
         """True wherever there is a measurement."""
         return np.asarray(~np.isnan(self.photons))

@@ -101,7 +101,7 @@ class BlockRestorer:
             0.0 if axis in layout.coupled else scale for axis, scale in enumerate(layout.scales)
         )
         return Draft(
-            data=np.where(present, seen.photons, pilot),
+            data=seen.photons if present.all() else np.where(present, seen.photons, pilot),
             present=present,
             pilot=pilot,
             variance=self.photons.variance(pilot, by_place) * (by_place * by_strength),

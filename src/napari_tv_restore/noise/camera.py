@@ -62,8 +62,10 @@ class Noise:
 
     def variance(self, values: ArrayLike) -> Array:
         """The variance of pixels whose expected values are given."""
-        light = np.maximum(np.asarray(values) - self.offset, 0)
-        return np.asarray(self.gain * light + self.read_noise**2)
+        variance = np.maximum(values, self.offset) - self.offset
+        variance *= self.gain
+        variance += self.read_noise**2
+        return np.asarray(variance)
 
     def growth(self, frequency: float) -> float:
         """By how much correlation raises the power at so many cycles a pixel."""

@@ -52,7 +52,7 @@ def judge_constants(planes: Array) -> Constants:
     # The corners that a mask leaves can be too small for a region, but lie far below the data.
     if 3 <= at_lowest < values.size / 2 and lowest not in found.padding:
         # A few values, which nearly always say no, spare the look at all of them.
-        few = values[:: values.size // 9999 + 1]
+        few = values[:: values.size // 999 + 1]
         if _lies_far_below(lowest, few) and _lies_far_below(lowest, values):
             return replace(found, padding=(*found.padding, lowest))
     return found
@@ -138,37 +138,29 @@ def _cores(planes: Array, allowed: Array) -> Array:
         np.equal(flat[step:], flat[:-step], out=same.reshape(-1)[:-step])
         same &= allowed
     along_x[..., -1] = along_y[:, -1] = False
-    rows, columns = _flat_runs(along_x, SIDE - 1, 1), _flat_runs(along_y, SIDE - 1, width)
+    along_x, along_y = along_x.ravel(), along_y.ravel()
+    rows = _runs(_runs(along_x, SIDE - 1), SIDE, apart=width)
+    squares = rows & _runs(along_y, SIDE - 1, apart=width)[: len(rows)]
     cores = np.zeros(planes.shape, bool)
     for starts, tall, wide in (
-        (_flat_runs(rows, SIDE, width) & columns, SIDE, SIDE),
-        (_flat_runs(along_x, length - 1, 1), 1, length),
-        (_flat_runs(along_y, length - 1, width), length, 1),
+        (squares, SIDE, SIDE),
+        (_runs(along_x, length - 1), 1, length),
+        (_runs(along_y, length - 1, apart=width), length, 1),
     ):
         if starts.any():
-            outside = np.pad(
-                ~starts, [(0, 0), (tall - 1, 0), (wide - 1, 0)], constant_values=True
-            )
+            starts = np.pad(starts, (0, flat.size - starts.size)).reshape(planes.shape)
+            margins = (0, 0), (tall - 1, 0), (wide - 1, 0)
+            outside = np.pad(~starts, margins, constant_values=True)
             cores |= ~_runs(_runs(outside, tall, 1), wide, 2)
     return cores
 
 
-def _flat_runs(mask: Array, length: int, step: int) -> Array:
-    """As `_runs`, in the mask's shape, for pixels that lie `step` apart in memory."""
-    runs, covered = mask.flatten(), 1
-    while covered < length:
-        reach = min(covered, length - covered)
-        runs[: -reach * step] &= runs[reach * step :]
-        covered += reach
-    return runs.reshape(mask.shape)
-
-
-def _runs(mask: Array, length: int, axis: int) -> Array:
-    """Where `length` true values in a row begin. Far faster than a general erosion."""
+def _runs(mask: Array, length: int, axis: int = 0, apart: int = 1) -> Array:
+    """Where `length` true values begin that lie so far apart. Far faster than an erosion."""
     before, covered = (slice(None),) * axis, 1
     while covered < length:
         step = min(covered, length - covered)
-        mask = mask[*before, :-step] & mask[*before, step:]
+        mask = mask[*before, : -step * apart] & mask[*before, step * apart :]
         covered += step
     return mask
 

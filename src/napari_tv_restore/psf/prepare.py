@@ -99,6 +99,8 @@ def _off_centre(kernel: Array, measured: bool) -> Array:
     origin = np.array(kernel.shape) // 2
     top = kernel >= 0.999 * kernel.max()
     peak = np.argwhere(top).mean(axis=0)
+    if not measured and np.all(peak == origin):
+        return np.zeros(kernel.ndim)
     shift = peak_centre(kernel) - origin
     if measured:
         return np.asarray(shift)
@@ -110,7 +112,7 @@ def _off_centre(kernel: Array, measured: bool) -> Array:
         and ndimage.label(kernel > kernel.max() / 2, np.ones((3,) * kernel.ndim))[1] == 1
         and np.abs(peak - origin - shift).max() <= 1
     )
-    return np.asarray(shift * (distinct and np.any(peak != origin)))
+    return np.asarray(shift * distinct)
 
 
 def recentre(kernel: Array, shift: Array) -> Array:

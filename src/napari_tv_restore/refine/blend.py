@@ -1,6 +1,8 @@
 """Run the second stages, and add their weighted corrections to the pilot."""
 
 from collections.abc import Mapping, Sequence
+from functools import reduce
+from operator import iadd
 
 import numpy as np
 
@@ -26,7 +28,7 @@ def corrections(draft: Draft, names: Sequence[str], tick: Tick) -> list[Array]:
         inputs = (images[name] for name in stage.inputs(coupled))
         images[stage.name] = stage.run(draft, own_tick, *inputs)
         done += stage.cost
-    return [(images[name] - draft.pilot) * draft.present for name in names]
+    return [draft.where_present(images[name] - draft.pilot) for name in names]
 
 
 def _with_their_inputs(names: Sequence[str], coupled: bool) -> list[str]:
@@ -43,7 +45,9 @@ def blend(draft: Draft, weights: Mapping[str, float], tick: Tick) -> Array:
     # Padded once here, the stages all see the same windows as they would in a tile.
     wide, frame = draft.with_open_edges(reach(weights))
     parts = [part[frame] for part in corrections(wide, list(weights), tick)]
-    change = np.tensordot(np.array(list(weights.values()), np.float32), parts, 1)
+    for part, weight in zip(parts, weights.values(), strict=True):
+        part *= np.float32(weight)
+    change = reduce(iadd, parts)
     if not draft.coupled:  # Otherwise each plane's total is seen to later, by `missing_light`.
         change -= _spread_around(draft, change)
     return np.asarray(draft.pilot + change)
@@ -54,8 +58,8 @@ def _spread_around(draft: Draft, change: Array) -> Array:
 
     Total variation spread an object's light around it, so that is where it is taken from.
     """
-    if draft.present.all():
+    if draft.is_whole:
         return draft.smooth(change, SURROUNDINGS)
     measured_share = draft.smooth(draft.present.astype(np.float32), SURROUNDINGS)
     spread = draft.smooth(change / np.maximum(measured_share, 1e-20), SURROUNDINGS)
-    return np.asarray(spread * draft.present)
+    return draft.where_present(spread)

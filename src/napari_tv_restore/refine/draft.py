@@ -65,6 +65,15 @@ class Draft:
         """The pilot without its detail."""
         return self.smooth(self.pilot, BACKGROUND)
 
+    @cached_property
+    def is_whole(self) -> bool:
+        """Whether every pixel is a measurement."""
+        return bool(self.present.all())
+
+    def where_present(self, values: Array) -> Array:
+        """The values, with 0 wherever there is no measurement."""
+        return values if self.is_whole else np.asarray(values * self.present)
+
     def smooth(self, values: Array, pixels: float) -> Array:
         """A Gaussian filter with this standard deviation, which never mixes coupled planes."""
         return gaussian_filter(values, pixels, self.grid)

@@ -32,7 +32,7 @@ def fitted(draft: Draft, detail: Array, residual: Array) -> Array:
     _, correlation_gain = draft.averaged(SPOT)
     ridge = np.float32(FAINT * correlation_gain) * draft.variance
     factor = draft.smooth(detail * residual, NEIGHBOURHOOD)
-    factor /= draft.smooth(detail * detail * draft.present, NEIGHBOURHOOD) + ridge
+    factor /= draft.smooth(draft.where_present(detail * detail), NEIGHBOURHOOD) + ridge
     return np.asarray(detail * draft.smooth(factor, NEIGHBOURHOOD))
 
 

@@ -1,6 +1,7 @@
 """What a solver is asked to minimise."""
 
 from dataclasses import dataclass
+from functools import reduce
 
 import numpy as np
 from scipy import ndimage
@@ -47,7 +48,7 @@ class Problem:
         bounds = [t.penalty.level for t in self.terms if isinstance(t.penalty, Floor)]
         if self.data.poisson and self.psf is None:
             bounds.append(-self.data.shift)
-        return np.max(np.broadcast_arrays(*bounds, -np.inf), axis=0)
+        return reduce(np.maximum, bounds) if bounds else -np.inf
 
     @property
     def square_weight(self) -> float:

@@ -45,7 +45,8 @@ def aligned_zeros(shape: Shape) -> Array:
     """
     size = math.prod(shape)
     floats = np.zeros(size + 2 * LANES, np.float32)
-    return floats[-(floats.ctypes.data // 4) % LANES :][:size].reshape(shape)
+    address = floats.__array_interface__["data"][0]
+    return floats[-(address // 4) % LANES :][:size].reshape(shape)
 
 
 def with_slack(block: Array) -> Array:
