@@ -24,8 +24,10 @@ def test_sparse_counts(peak, gain, offset):
     assert noise.saturation is None
 
 
+@pytest.mark.parametrize("seed", [0, 7, 14])
 @pytest.mark.parametrize("peak", [0.05, 0.5, 5])
-def test_a_photomultipliers_uneven_pulses(peak, rng):
+def test_a_photomultipliers_uneven_pulses(peak, seed):
+    rng = np.random.default_rng(seed)
     truth = blobs((200, 200), peak, peak / 20, size=8)
     raw = 80 * rng.gamma(2 * counts(truth), 0.5) + rng.normal(0, 6, truth.shape)
     blind, told = restore(raw), restore(raw, noise=Noise(120, 0, 6))

@@ -16,6 +16,7 @@ from ..solve.smoothing import gaussian_filter
 from .layout import Layout
 from .observation import Observation, fill
 from .photons import Photons
+from .tuning import heavy_smoothness
 
 #: How many pixels are mirrored beyond a reflecting edge.
 MIRROR = 16
@@ -166,16 +167,12 @@ class Energy:
         # With no blur to undo, the clipped value itself is the best guess that there is.
         if channel.psf is not None:
             data = replace(data, ceiling=self.photons.ceiling)
-        return Problem(
-            observed,
-            scene.image,
-            data,
-            terms,
-            scene.grid,
-            scene.sigma,
-            channel.psf,
-            self.plan.head_start,
+        problem = Problem(
+            observed, scene.image, data, terms, scene.grid, scene.sigma, channel.psf
         )
+        # Heavy smoothing takes long either way, and a short trial of it misleads the search.
+        is_light = problem.smoothness <= heavy_smoothness(self.plan, channel)
+        return replace(problem, head_start=self.plan.head_start and is_light)
 
     def floor(
         self, seen: Observation | None, margins: list[tuple[int, int]]

@@ -14,7 +14,7 @@ from ..plan import Channel, Plan
 from ..refine import any_for_series
 from ..solve import Problem, has_head_start, stride
 from ..solve.primal_dual import ITERATIONS_PER_SWEEP
-from .tuning import tuning_for
+from .tuning import heavy_smoothness, tuning_for
 
 MAX_ITERATIONS = 500
 #: float32 cannot show a smaller change.
@@ -38,7 +38,7 @@ GROUND_SHARE = 0.6
 
 
 def pilot_iterations(problem: Problem) -> int:
-    """Those of a pilot with a head start, unless its smoothing is heavy."""
+    """Those of a pilot with a head start."""
     return _in_sweeps(AHEAD * PILOT_SHARE * _usual_iterations(problem))
 
 
@@ -74,14 +74,13 @@ class StoppingRule:
         last_step = tuning.last_step * stride(typical) * channel.sigma
         tolerance = max(last_step / typical_value, LEAST_TOLERANCE)
 
-        is_ahead = bool(channel.stages) and has_head_start(typical)
-        heavy_from = tuning.heavy_smoothness * channel.noise.growth(0) ** 0.5
-        heaviness = max(typical.smoothness / heavy_from, 1)
+        heaviness = max(typical.smoothness / heavy_smoothness(plan, channel), 1)
         least = tuning.least_iterations or _usual_iterations(typical)
         least = int(least * heaviness**HEAVY)
         if not typical.convex:  # There is no telling how long that takes.
             least = 0
-        if is_ahead or (channel.stages and heaviness == 1):
+        if channel.stages and heaviness == 1:
+            is_ahead = has_head_start(typical)
             share = SERIES_PILOT_SHARE if any_for_series(channel.stages) else PILOT_SHARE
             share *= AHEAD if is_ahead else 1
             tolerance /= share**2  # The change falls as 1 / iteration^2.

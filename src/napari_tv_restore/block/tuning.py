@@ -169,3 +169,8 @@ def tuning_for(plan: Plan, channel: Channel) -> Tuning:
     if any_for_series(channel.stages):
         changes = changes | (SERIES_OF_STACKS if both else SERIES)
     return replace(tuning, **changes)
+
+
+def heavy_smoothness(plan: Plan, channel: Channel) -> float:
+    """Beyond it, wide regions are flattened. Correlated noise needs more to get that far."""
+    return float(tuning_for(plan, channel).heavy_smoothness * channel.noise.growth(0) ** 0.5)
