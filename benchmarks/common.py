@@ -2,8 +2,11 @@
 
 import argparse
 import time
-from collections.abc import Callable, Iterable, Sequence
-from functools import cache
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from concurrent.futures import ProcessPoolExecutor
+from contextlib import contextmanager
+from functools import cache, partial
+from multiprocessing import get_context
 from pathlib import Path
 from typing import Any
 
@@ -64,6 +67,30 @@ def tune(
 def timed(function: Callable[..., Any], *args: Any, **options: Any) -> tuple[Any, float]:
     start = time.perf_counter()
     return function(*args, **options), time.perf_counter() - start
+
+
+def race(*rivals: Callable[[], object], rounds: int = 5) -> list[float]:
+    """Each one's median time. They take turns, so that a busy moment hits them alike."""
+    return np.median([[timed(rival)[1] for rival in rivals] for _ in range(rounds)], 0).tolist()
+
+
+@contextmanager
+def apart(work: Callable[[], object]) -> Iterator[list[Callable[[], object]]]:
+    """Two rivals: the work in one other process, and in each of two at once.
+
+    Those share nothing, so they show the most that a second core can gain on this machine.
+    """
+    with ProcessPoolExecutor(2, get_context("spawn")) as pool:
+
+        def run(count: int) -> None:
+            list(pool.map(_discarding, [work] * count))
+
+        run(2)
+        yield [partial(run, 1), partial(run, 2)]
+
+
+def _discarding(work: Callable[[], object]) -> None:
+    work()
 
 
 def table(title: str, header: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:

@@ -3,6 +3,7 @@
 import itertools
 from collections.abc import Callable, Iterator
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 import nibabel
@@ -14,7 +15,7 @@ from skimage.restoration import richardson_lucy
 from napari_tv_restore import RicianNoise, metrics, psf, restore, simulate
 from napari_tv_restore.simulate.specimens import cells
 
-from .common import Array, arguments, pairs, table, timed
+from .common import Array, apart, arguments, pairs, race, table, timed
 
 PEAK = 200
 KERNELS = {"Gaussian, sigma 2": psf.gaussian(2), "motion, 10 at 45 degrees": psf.motion(10, 45)}
@@ -124,7 +125,7 @@ def volumes(data: Path) -> Iterator[list[object]]:
 
 
 def stacks(data: Path) -> Iterator[list[object]]:
-    """Blind, with the search, on one core and on two; each time is the best of three."""
+    """Blind, with the search, on one core and on two."""
     folder, fine = data / "widefield", (0.3, 0.13, 0.13)
     cases = [
         (
@@ -137,13 +138,15 @@ def stacks(data: Path) -> Iterator[list[object]]:
     kernel = psf.widefield(na=1.45, wavelength=0.461, refractive_index=1.512, spacing=fine)
     cases.append(("dapi", tifffile.imread(data / "stacks" / "dapi.tif"), None, kernel, fine))
     for name, raw, truth, kernel, spacing in cases:
-        runs = [timed(restore, raw, psf=kernel, spacing=spacing, workers=n) for n in (1, 2) * 3]
-        one, two = (min(seconds for _, seconds in runs[first::2]) for first in (0, 1))
+        ours = [partial(restore, raw, psf=kernel, spacing=spacing, workers=n) for n in (1, 2)]
+        restored = ours[1]().image
+        with apart(ours[0]) as processes:
+            one, two, single, pair = race(*ours, *processes)
         scores = (
             "" if truth is None else metrics.psnr(truth, image, data_range=truth.max())
-            for image in (raw, runs[0][0].image)
+            for image in (raw, restored)
         )
-        yield [name, *scores, one, one / two]
+        yield [name, *scores, one, one / two, 2 * single / pair]
 
 
 def aberrated(data: Path) -> Iterator[list[object]]:
@@ -200,7 +203,7 @@ SCORES = ["case", "raw", "Richardson-Lucy, tuned", "ours", "edge error / inner",
 PARTS = {
     "planes": (planes, SCORES),
     "volumes": (volumes, SCORES),
-    "stacks": (stacks, ["stack", "raw", "ours", "seconds on one core", "two cores over one"]),
+    "stacks": (stacks, ["stack", "raw", "ours", "seconds", "two cores over one", "its limit"]),
     "aberrated": (aberrated, ["stack", "depth found", "raw", "ideal PSF", "fitted", "time"]),
     "sharp": (sharp, ["field", "raw", "Richardson-Lucy, tuned", "ours"]),
     "brain": (brain, ["noise", "raw", "slices", "`volume=True`"]),

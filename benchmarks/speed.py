@@ -6,7 +6,6 @@ import subprocess
 import sys
 import tempfile
 from collections.abc import Callable, Iterator
-from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 from itertools import count, product
 from pathlib import Path
@@ -23,7 +22,7 @@ from napari_tv_restore.simulate.specimens import cells
 from napari_tv_restore.solve import Problem, Solver, make_solver
 
 from . import plain
-from .common import Array, arguments, table, timed
+from .common import Array, apart, arguments, race, table
 from .release import RELEASE, released
 
 PEAK = 120
@@ -33,11 +32,6 @@ KERNEL = psf.gaussian(1, size=9)
 #: Equal quality is an energy no higher, or a PSNR at most this many dB lower.
 EQUAL = 0.03
 Row = list[object]
-
-
-def race(*rivals: Callable[[], object], rounds: int = 5) -> list[float]:
-    """Each one's median time. They take turns, so that a busy moment hits them alike."""
-    return np.median([[timed(rival)[1] for rival in rivals] for _ in range(rounds)], 0).tolist()
 
 
 def score(image: Array) -> float:
@@ -129,22 +123,14 @@ def stack() -> Iterator[Row]:
         truth = np.stack([np.roll(scene, shift // 4, axis=1) for shift in range(48)])
         image = simulate.poisson(truth)
         result, psnr = restore(image), partial(metrics.psnr, truth, data_range=PEAK)
-        with released(image) as (earlier, again), ProcessPoolExecutor(2) as pool:
-
-            def apart(count: int, pool: ProcessPoolExecutor = pool) -> None:
-                list(pool.map(_twelve_frames, range(count)))
-
-            apart(2)
+        with released(image) as (earlier, again), apart(_twelve_frames) as processes:
             ours = (partial(restore, image, workers=n) for n in (1, 2))
-            one, two, before, single, pair = race(
-                *ours, again, partial(apart, 1), partial(apart, 2), rounds=7
-            )
+            one, two, before, single, pair = race(*ours, again, *processes, rounds=7)
         lead = f"{psnr(result.image) - psnr(earlier):+.2f}"
         yield [name, two, one / two, 2 * single / pair, before / two, lead]
 
 
-def _twelve_frames(_: int) -> None:
-    """Two processes that do this share nothing, so they show what the second core is worth."""
+def _twelve_frames() -> None:
     restore(np.stack([COUNTS] * 12), workers=1)
 
 

@@ -33,6 +33,7 @@ def error_text(error: BaseException) -> str:
     return f"{type(error).__name__}: {one_line(error)}"
 
 
-def listed(items: Sequence[str], last: str = "and") -> str:
+def listed(items: Sequence[object], last: str = "and") -> str:
     """As in a sentence: "a, b and c"."""
-    return f" {last} ".join(filter(None, [", ".join(items[:-1]), items[-1]]))
+    texts = [str(item) for item in items]
+    return f" {last} ".join(filter(None, [", ".join(texts[:-1]), *texts[-1:]]))

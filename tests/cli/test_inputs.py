@@ -178,4 +178,4 @@ def test_other_programs_files_with_the_same_endings_fail_no_batch(cli, stack):
     for name in ("tomogram.par", "cube.hdr", "disk.img"):
         Path(name).write_text("something else\n" * 50)
     said = cli("run", ".", "-o", "out")
-    assert "2 restored" in said and "cube.hdr, disk.img, tomogram.par" in said
+    assert "2 restored" in said and "cube.hdr, disk.img and tomogram.par" in said

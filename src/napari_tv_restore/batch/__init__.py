@@ -2,7 +2,7 @@
 
 from .guard import Guard, fingerprint
 from .loop import Listener, Summary, run_batch
-from .plan import Job, files_of, listed, names_a_file, plan
+from .plan import Job, files_of, names_a_file, plan
 from .process import Settings
 
 __all__ = [
@@ -13,7 +13,6 @@ __all__ = [
     "Summary",
     "files_of",
     "fingerprint",
-    "listed",
     "names_a_file",
     "plan",
     "run_batch",

@@ -4,6 +4,7 @@ from collections import Counter
 from dataclasses import dataclass
 from pathlib import Path
 
+from .._errors import listed
 from ..io.formats import OME_TIFF, OME_ZARR, format_to_read, header_of
 from ..io.reading import files_of, stem
 from ..io.results import RESTORED, TAGS
@@ -72,10 +73,10 @@ def plan(
     for source in [s for s in found if s.parent == output.resolve() and stem(s) in results]:
         del found[source]
     if not found:
-        unread = f" These are in no format that can be read: {listed(passed_over)}" * bool(
-            passed_over
-        )
-        raise ValueError(f"No images were found in {', '.join(map(str, inputs))}.{unread}")
+        text = f"No images were found in {listed(inputs)}."
+        if passed_over:
+            text += f" These are in no format that can be read: {listed(passed_over)}"
+        raise ValueError(text)
     if names_a_file(output):
         if len(found) > 1:
             raise ValueError(f"There are {len(found)} inputs, so the output must be a folder.")
@@ -108,10 +109,6 @@ def _parts(source: Path, whole: bool) -> dict[Path, tuple[Path, ...]]:
     sites = sites_in(source) if source.is_dir() and not whole else {}
     parts = {source / name: (*files,) for name, files in sites.items()}
     return parts or {source: files_of(source)}
-
-
-def listed(paths: list[Path]) -> str:
-    return ", ".join(map(str, paths))
 
 
 def _usual_ending(source: Path) -> str:

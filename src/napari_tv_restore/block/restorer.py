@@ -77,9 +77,9 @@ class BlockRestorer:
 
     @property
     def reweights(self) -> bool:
-        """Whether a second, reweighted solve follows: for the automatic models, with a 3D PSF.
+        """Whether a second solve is weighted by the curvature of the first.
 
-        It gains nothing under a 2D PSF.
+        That is for the automatic models with a 3D PSF. It gains nothing under a 2D one.
         """
         model = self.plan.model
         return self.channel.deep_blur and bool(model.stages()) and not model.fidelity
@@ -190,7 +190,7 @@ class BlockRestorer:
         if self.layout.coupled and isinstance(self.channel.model, Auto):
             change = refit_changes(draft, image, residual, blur, widths)
             image = image + change
-            residual -= (change if blur is None else blur(change)) * draft.present
+            residual -= draft.where_present(change if blur is None else blur(change))
         # An absolute data term is there to disregard outliers, so their light must stay out.
         if not self.energy.typical.data.absolute:
             image = image + missing_light(draft, image, residual, widths)

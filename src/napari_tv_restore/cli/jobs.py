@@ -5,7 +5,8 @@ from pathlib import Path
 import typer
 from rich import progress as bars
 
-from ..batch import Guard, Job, Listener, Settings, Summary, listed, run_batch
+from .._errors import listed
+from ..batch import Guard, Job, Listener, Settings, Summary, run_batch
 from .console import console
 
 #: Seconds between lines of progress in a log file.

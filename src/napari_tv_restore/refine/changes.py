@@ -83,7 +83,7 @@ def refit_flashes(
     # Its root mean square over the nearest planes covers both a flash and its ghosts.
     footprint = np.sqrt(gaussian_filter(change * change, 1.0, draft.across))
 
-    as_seen = (footprint if blur is None else blur(footprint)) * draft.present
+    as_seen = draft.where_present(footprint if blur is None else blur(footprint))
     _, correlation_gain = draft.averaged(SPOT)
     ridge = np.float32(FAINT * correlation_gain * (FAINT_WIDTH / width) ** 2) * draft.variance
     factor = draft.smooth(as_seen * residual, width)
@@ -110,7 +110,7 @@ def refit_transients(
     the data's change stands out from the noise over one of these widths, a plane gets its
     missing light back.
     """
-    bins, weight = Bins(draft, TRANSIENT_BIN, image), draft.variance * draft.present
+    bins, weight = Bins(draft, TRANSIENT_BIN, image), draft.where_present(draft.variance)
 
     def across(binned: Array, planes: float) -> Array:
         """A Gaussian filter along the block's first axis."""
@@ -149,7 +149,7 @@ def missing_light(draft: Draft, image: Array, residual: Array, widths: Keeping) 
     """
     side = max(int(widths.light / BINS_IN_A_WIDTH), 1)
     bins = Bins(draft, side, image if widths.by_level else None)
-    weight = draft.variance * draft.present
+    weight = draft.where_present(draft.variance)
     around = np.maximum(bins.smooth(bins.total(weight), widths.light), 1e-20)
     for_each_weight = bins.smooth(bins.total(residual) / around, widths.light)
     return np.asarray(weight * bins.spread(for_each_weight))

@@ -40,7 +40,7 @@ def with_lost_spots(draft: Draft, _: Tick, refitted: Array) -> Array:
         return draft.pilot
     shapes = draft.smooth(STEEP * peaks * np.sqrt(draft.variance), SPOT)
     return np.asarray(
-        draft.pilot + fitted(draft, shapes, (draft.data - refitted) * draft.present)
+        draft.pilot + fitted(draft, shapes, draft.where_present(draft.data - refitted))
     )
 
 

@@ -4,8 +4,8 @@ from functools import cache
 
 from napari.components import ViewerModel
 
-from ...models import baselines
 from ...models.base import MODELS
+from .names import BASELINES
 from .restore import RestoreWidget
 
 
@@ -13,8 +13,7 @@ class OtherModels(RestoreWidget):
     """A choice of the models that the papers compare against."""
 
     def __init__(self, napari_viewer: ViewerModel) -> None:
-        kinds = [kind for kind in MODELS.values() if kind.__module__ == baselines.__name__]
-        super().__init__(napari_viewer, kinds)
+        super().__init__(napari_viewer, BASELINES)
 
 
 @cache

@@ -20,7 +20,7 @@ from qtpy.QtWidgets import (
 
 from ..._errors import SettingError
 from ...api import Monitor, Trial, compare, measure_noise
-from ...models import Model, baselines
+from ...models import Model
 from ...models.base import MODELS, summary
 from ..jobs import Job
 from ..layers.mosaic import show_mosaic
@@ -29,7 +29,7 @@ from ..layers.source import layer_data, layer_request
 from ..layers.view import current_channel, current_index, to_indices, to_world
 from .arguments import model_named
 from .axes import AxesChooser
-from .names import title
+from .names import BASELINES, title
 from .panel import Panel
 from .parts import Form
 from .scripting import Compound
@@ -69,9 +69,8 @@ class CompareWidget(Panel):
         for kind in MODELS.values():
             item = QListWidgetItem(title(kind), self.models)
             item.setToolTip(f"models.{kind.__name__}: {summary(kind)}")
-            baseline = kind.__module__ == baselines.__name__
-            item.setCheckState(Qt.CheckState.Unchecked if baseline else Qt.CheckState.Checked)
         self.models.sortItems()
+        self._tick([kind for kind in MODELS.values() if kind not in BASELINES])
         self.models.setFixedHeight(170)
         self.table = QTableWidget()
         self.table.setEditTriggers(QTableWidget.EditTrigger.NoEditTriggers)

@@ -1,8 +1,10 @@
 """What the window calls a model."""
 
-from ...models import Auto, FractionalTV, Model
-from ...models.base import summary
+from ...models import Auto, FractionalTV, Model, baselines
+from ...models.base import MODELS, summary
 
+#: The models that the papers compare against.
+BASELINES = [kind for kind in MODELS.values() if kind.__module__ == baselines.__name__]
 #: The menu's "Fractional TV" is `FractionalHybridTV`, so the baseline must not go by that name.
 _TITLES: dict[type[Model], str] = {FractionalTV: "Plain fractional-order TV"}
 

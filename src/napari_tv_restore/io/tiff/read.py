@@ -18,16 +18,13 @@ from ..._types import Array, ArrayLike, Shape, Window
 from ..axes import split
 from ..handles import opened
 from ..image import Image, arranged
-from ..looks import Look
 from ..ome.xml_read import companion, file_names, of_part, ome_images, with_ome
 from ..raw import RawArray, check_claim, lazy_array, lazy_frames, plane_chunks
 from . import metamorph, scanimage
+from .colour import with_colour
 from .damage import check_counts, check_header, is_partial
 from .metadata import lsm_fields, with_summary, with_tags
 
-PHOTOMETRIC = tifffile.PHOTOMETRIC
-#: The kinds of TIFF, as tifffile names them, that hold measurements whatever their palette.
-_MEASURING = {"imagej", "ome", "lsm", "stk", "metaseries", "fluoview", "micromanager", "sis"}
 _quiet = ContextVar("quiet", default=False)
 tifffile.logger().addFilter(lambda _: not _quiet.get())
 
@@ -84,7 +81,7 @@ def read_tiff(path: Path) -> list[Image]:
         for index, series in enumerate(file.series):
             if index and series.keyframe.is_reduced:
                 continue  # A thumbnail.
-            data, axes, notes = _with_colour(_pixels(path, index, series), series, file)
+            data, axes, notes = with_colour(_pixels(path, index, series), series, file)
             if name := companion(file.ome_metadata):
                 notes += (f"Its metadata is in {name}, which is absent.",)
             if series.kind == "mmstack" and is_partial(file):
@@ -100,18 +97,20 @@ def read_tiff(path: Path) -> list[Image]:
                         ome = of_part(ome, _plane_numbers(data.shape, axes, nth))
                     images.append(with_ome(part.image(notes=notes), ome))
                 else:
-                    image = with_tags(
-                        part.image(notes=notes), series.keyframe, file.imagej_metadata or {}
-                    )
-                    if series.kind == "mmstack":
-                        settings: Any = file.micromanager_metadata
-                        image = with_summary(image, settings["Summary"])
-                    elif file.is_metaseries:
-                        image = metamorph.with_metaseries(image, file)
-                    elif stk := file.stk_metadata:
-                        image = metamorph.with_stk(image, stk)
-                    images.append(image)
+                    images.append(_with_own_tags(part.image(notes=notes), series, file))
     return images
+
+
+def _with_own_tags(image: Image, series: Any, file: Any) -> Image:
+    """For a file with no OME-XML: what TIFF's tags say, and then its maker's."""
+    image = with_tags(image, series.keyframe, file.imagej_metadata or {})
+    if series.kind == "mmstack":
+        return with_summary(image, file.micromanager_metadata["Summary"])
+    if file.is_metaseries:
+        return metamorph.with_metaseries(image, file)
+    if stk := file.stk_metadata:
+        return metamorph.with_stk(image, stk)
+    return image
 
 
 def _plane_numbers(shape: Shape, axes: str, nth: int) -> Array:
@@ -196,43 +195,3 @@ class _Decoder:
         for array in self._arrays.values():
             array.store.close()
         self._file.close()
-
-
-def _with_colour(
-    data: ArrayLike, series: Any, file: Any
-) -> tuple[ArrayLike, str, tuple[str, ...]]:
-    """Keep S for true colour alone, and put it last."""
-    page, axes = series.keyframe, series.axes.upper()
-    imagej = file.imagej_metadata or {}
-    if data.dtype == np.uint16 and [imagej.get(k) for k in ("cf", "c0", "c1")] == [
-        0,
-        -32768,
-        1,
-    ]:
-        data = (data - np.uint16(32768)).astype(np.int16)  # How ImageJ stores signed values.
-    if page.photometric == PHOTOMETRIC.PALETTE and page.colormap is not None:
-        table = page.colormap.T
-        grey = np.all(table == table[:, :1])
-        table = (table >> 8 if table.max() > 255 else table).astype(np.uint8)
-        # A microscope's palette only tints what it measured, and so does any plain ramp.
-        is_ramp = len(table) == 256 and table.any() and not Look.of_table(table).table
-        if not (file.flags & _MEASURING or is_ramp or len(table) > 256):
-            table = table[:, 0] if grey else table
-            extra = {} if grey else {"new_axis": data.ndim, "chunks": (*data.chunks, 3)}
-            data = data.map_blocks(partial(np.take, table, axis=0), dtype=np.uint8, **extra)
-            return data, axes + "S" * (not grey), ("Its palette was turned into colours.",)
-    if "S" in axes:
-        position = axes.index("S")
-        colour = page.photometric in (PHOTOMETRIC.RGB, PHOTOMETRIC.YCBCR)
-        named = any("axes" in entry for entry in file.shaped_metadata or ())
-        if series.kind == "shaped" and position < data.ndim - 1 and not named:
-            # What tifffile makes of a plain stack that has three or four slices.
-            note = "Its colour planes are taken as slices."
-            return data, axes.replace("S", "Q"), (note,) * colour
-        if imagej.get("channels") == data.shape[position] and "C" not in axes:
-            colour = colour and data.dtype == np.uint8  # Deeper ones are composites.
-        if colour and data.shape[position] in (3, 4):
-            return np.moveaxis(data, position, -1), axes.replace("S", "") + "S", ()
-        return data, axes.replace("S", "Q" if "C" in axes else "C"), ()
-    inverted = page.photometric == PHOTOMETRIC.MINISWHITE
-    return data, axes, ("It is shown inverted; the stored values are used.",) * inverted

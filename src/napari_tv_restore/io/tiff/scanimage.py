@@ -140,9 +140,8 @@ def _from_earlier(found: dict[str, Any]) -> dict[str, Any]:
     settings = {_EARLIER[name]: value for name, value in earlier.items() if name in _EARLIER}
     if "numberOfChannelsSave" in earlier:
         settings["hChannels.channelSave"] = range(int(earlier["numberOfChannelsSave"]))
-    if earlier.get("averaging") and "numAvgFramesSave" not in earlier:  # Then it was of all.
-        settings["hStackManager.framesPerSlice"] = 1
-    if earlier.get("fastZEnable"):
+    all_averaged = earlier.get("averaging") and "numAvgFramesSave" not in earlier
+    if all_averaged or earlier.get("fastZEnable"):
         settings["hStackManager.framesPerSlice"] = 1
     return settings
 
