@@ -46,6 +46,10 @@ class Part:
     #: What its rows really are. A scan of one line has Z or T there.
     rows: str
 
+    def named(self, whole: str) -> str:
+        """The array's name with its own place in that, as in "scan M2"."""
+        return " ".join([whole, *(f"{axis}{n + 1}" for axis, n in self.place.items())])
+
     def image(
         self, steps: Steps | None = None, notes: tuple[str, ...] = (), **fields: Any
     ) -> Image:

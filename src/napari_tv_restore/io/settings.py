@@ -9,15 +9,16 @@ import numpy as np
 
 from .._types import Array
 from ..psf import Optics
-from ..psf.description import INFRARED
+from ..psf.description import IMMERSIONS, INFRARED
 
-OIL = 1.515
+OIL = IMMERSIONS["oil"]
+#: How files and objectives name each medium.
 _MEDIA = {
-    "(?<!silicone)(?<!silicone )oil": OIL,
-    "glyc": 1.46,
-    "sil": 1.406,
-    "water|\\bw\\b|\\bwi\\b": 1.333,
-    "\\bair\\b|dry": 1.0,
+    "oil": "(?<!silicone)(?<!silicone )oil",
+    "glycerol": "glyc",
+    "silicone": "sil",
+    "water": r"water|\bw\b|\bwi\b",
+    "air": r"\bair\b|dry",
 }
 #: The first that an acquisition mode names counts.
 _MODES = {
@@ -42,8 +43,8 @@ def number(value: Any, low: float = -math.inf, high: float = math.inf) -> float 
 
 def _medium(text: str) -> float | None:
     """Its index, unless the text names several, as a multi-immersion objective's does."""
-    found = [index for words, index in _MEDIA.items() if re.search(words, text.lower())]
-    return found[0] if len(found) == 1 else None
+    found = [medium for medium, words in _MEDIA.items() if re.search(words, text.lower())]
+    return IMMERSIONS[found[0]] if len(found) == 1 else None
 
 
 def optics_of(

@@ -42,7 +42,7 @@ def read(path: Path) -> list[Image]:
         names = [*map(str, reader.channel_names or ())]
         invented = all(name.startswith("Channel:") for name in names)
         for part in split(data, reader.dims.order, squeeze=True):
-            name = " ".join([str(scene), *(f"{a}{n + 1}" for a, n in part.place.items())])
+            name = part.named(str(scene))
             fields = {"name": name, "channel_names": () if invented else (*names,)}
             images.append(part.image(_steps(reader), ("It was read by bioio.",), **fields))
     return images

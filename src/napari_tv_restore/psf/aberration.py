@@ -16,10 +16,10 @@ from scipy import fft, ndimage
 
 from .._types import Array
 from ..solve.fourier import fast_shape, transfer_function
-from .description import Optics
+from .description import IMMERSIONS, Optics
 
 #: The refractive index of a cell; and that of water, for an immersion which matches the first.
-CELL_INDEX, WATER_INDEX = 1.38, 1.333
+CELL_INDEX, WATER_INDEX = 1.38, IMMERSIONS["water"]
 #: The candidates, as the wavefront's RMS error in wavelengths. An oil objective of NA 1.3 has
 #: 0.1 at 5 um into a cell.
 WAVES = (0.0, 0.05, 0.1, 0.18, 0.28, 0.42, 0.62)

@@ -18,6 +18,8 @@ _KINDS: dict[str, tuple[Callable[..., Array], tuple[str, ...]]] = {
 MODALITIES = tuple(_KINDS)
 #: In micrometres. No two-photon laser is shorter, and next to no dye's emission is longer.
 INFRARED = 0.68
+#: The refractive index of each immersion medium.
+IMMERSIONS = {"air": 1.0, "water": 1.333, "silicone": 1.406, "glycerol": 1.46, "oil": 1.515}
 _NEEDED = {
     "na": "the NA",
     "wavelength": "the emission wavelength",

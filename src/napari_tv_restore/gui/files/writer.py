@@ -19,15 +19,13 @@ from ...io.image import calibration, recorded
 from ...io.in_use import check_not_read, refusal
 from ...plan.file_format import from_dict, to_dict
 from ..layers.keys import CHANNEL, FILE, KERNEL, RECIPE, ROLE
+from ..layers.look import GEOMETRY
 from ..layers.source import is_image, layer_axes, layer_data
 from ..layers.voxel import has_lengths, micrometres, shown_sizes
 from .colours import look_of
 from .placement import placed
 
-_KEYS = (
-    *("scale", "translate", "rotate", "shear", "affine", "units", "axis_labels"),
-    *("rgb", "multiscale", "contrast_limits", "metadata"),
-)
+_KEYS = (*GEOMETRY, "rgb", "multiscale", "contrast_limits", "metadata")
 
 
 def write_layers(path: str, layers: Sequence[tuple[Any, ...]]) -> list[str]:

@@ -12,7 +12,7 @@ from .look import copy_look, corner, fair_limits, like
 from .origins import DISPLAY, add_above, made_from, remove
 from .pairs import Pair
 from .source import layer_data
-from .view import to_world, visible_window
+from .view import shown_axes, to_world, visible_window
 
 #: More raw pixels across than a screen has are thinned out.
 MOST_ACROSS = 2048
@@ -39,15 +39,11 @@ class Halves:
     def sides(self) -> tuple[str, ...]:
         """Where on the canvas the raw half lies, and where the other; nothing without one."""
         for raw in self._halves:
-            down, right = self._on_screen(raw, self._shown_axes(raw)[-1])
+            down, right = self._on_screen(raw, shown_axes(self._viewer, raw)[-1])
             if abs(right) >= abs(down):
                 return "top_left", "top_right"
             return ("top_center", "bottom_center")[:: 1 if down > 0 else -1]
         return ()
-
-    def _shown_axes(self, raw: Image) -> list[int]:
-        spare = self._viewer.dims.ndim - raw.ndim
-        return [axis - spare for axis in self._viewer.dims.displayed if axis >= spare]
 
     def _on_screen(self, raw: Image, axis: int) -> Array:
         """How far down and to the right one step along an axis leads."""
@@ -61,7 +57,7 @@ class Halves:
 
     def _window(self, raw: Image) -> Window:
         """The left half of what is in view, through all slices."""
-        data, shown = layer_data(raw), self._shown_axes(raw)
+        data, shown = layer_data(raw), shown_axes(self._viewer, raw)
         seen = visible_window(self._viewer, raw, data.size**2)
         step = math.ceil(max(seen[a].stop - seen[a].start for a in shown) / MOST_ACROSS)
         window = [slice(0, n, 1) for n in data.shape]

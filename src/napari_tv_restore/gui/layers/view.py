@@ -47,14 +47,18 @@ def current_index(viewer: ViewerModel, layer: Image) -> list[int]:
     return list(np.clip(point, 0, shape - 1).tolist())
 
 
+def shown_axes(viewer: ViewerModel, layer: Image) -> list[int]:
+    """Those of the layer's own that lie across the screen."""
+    spare = viewer.dims.ndim - layer.ndim
+    return [axis - spare for axis in viewer.dims.displayed if axis >= spare]
+
+
 def visible_window(viewer: ViewerModel, layer: Image, most: int, flat: bool = False) -> Window:
     """The displayed pixels at full resolution, cut about their middle to `most` of them.
 
     If `flat`, that is how many a plane may have, even in a 3D view.
     """
-    shape = layer_data(layer).shape
-    spare = viewer.dims.ndim - layer.ndim
-    shown = [axis - spare for axis in viewer.dims.displayed if axis >= spare]
+    shape, shown = layer_data(layer).shape, shown_axes(viewer, layer)
     side = round(most ** (1 / (2 if flat else max(len(shown), 1))))
     window = [slice(i, i + 1) for i in current_index(viewer, layer)]
     corners = _canvas_corners(viewer, layer)

@@ -8,20 +8,19 @@ from qtpy.QtCore import QSettings
 
 from ..._errors import SettingError, listed
 from ...psf import Optics
-from ...psf.description import fields_of
+from ...psf.description import IMMERSIONS, fields_of
 from ...request import impossible_excitation
 from ..layers.channels import MOST_CHANNELS
 from .fields import Figure
 from .voxel import VoxelFields
 
-_MEDIA = {"air": 1.0, "water": 1.333, "silicone": 1.406, "glycerol": 1.46, "oil": 1.515}
 #: The label, the tooltip and the range of each field of `Optics`.
 _FIELDS: dict[str, tuple[str, str, dict[str, Any]]] = {
     "na": ("NA", "The numerical aperture, as on the objective.", {"low": 0.01, "high": 2}),
     "refractive_index": (
         "Immersion",
         "Air, water, silicone, glycerol or oil; or the medium's refractive index.",
-        {"low": 1, "high": 3, "words": _MEDIA},
+        {"low": 1, "high": 3, "words": IMMERSIONS},
     ),
     "wavelength": ("Emission, nm", "The dye's emission peak.", {"low": 100, "high": 3000}),
     "excitation": (

@@ -71,7 +71,7 @@ def _images(path: Path, index: int, entry: Any) -> list[Image]:
         part.image(
             steps,
             notes,
-            name=" ".join([entry.name, *(f"{a}{n + 1}" for a, n in part.place.items())]),
+            name=part.named(entry.name),
             planes=_stage(root, setting, part.place) | _times(entry, outer, part.place),
             **fields,
         )
