@@ -13,7 +13,7 @@ from scenes import noisy
 
 from napari_tv_restore import io, restore
 from napari_tv_restore.block import BlockRestorer
-from napari_tv_restore.run.tiles import plan_tiles
+from napari_tv_restore.run.tiles import ROW_PADDING, plan_tiles
 
 MOVIE = (12, 256, 256)
 
@@ -73,7 +73,8 @@ def test_no_other_cut_is_much_less_work(side, memory, deep, machine_of):
 
     def voxels(*counts):
         block = (60, *(math.ceil(side / n) + min(n - 1, 2) * overlap for n in counts))
-        return math.prod(np.add(block, np.sum(restorer.energy.margins(block), 1), dtype=float))
+        around = np.sum(restorer.energy.margins(block), 1) + np.array([0, 0, ROW_PADDING])
+        return math.prod(np.add(block, around, dtype=float))
 
     every = product(range(1, side // (tiling.halo[1] + 2 * tiling.fades[1]) + 1), repeat=2)
     fitting = [c for c in every if voxels(*c) * restorer.tuning.fft_bytes <= memory]

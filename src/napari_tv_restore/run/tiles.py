@@ -32,6 +32,8 @@ FADE = 1 / 8
 LIGHT_REACH = 1.5
 #: A budget falls in steps, so that a slight change in the free memory seldom changes the cut.
 STEP_DOWN = 0.9
+#: The kernels pad each row to whole vectors, which takes as much room as up to so many voxels.
+ROW_PADDING = 20
 
 
 @dataclass(frozen=True)
@@ -185,11 +187,12 @@ def _ways_to_cut(
 ) -> dict[int, int]:
     """The length of a block with its overlap and margins, by the number of blocks."""
     most = max(size // (reach + 2 * fade), fewest) if reach else fewest
+    padding = ROW_PADDING if axis == len(restorer.layout.axes) - 1 else 0
     ways: dict[int, int] = {}
     count = fewest
     while count <= most:
         length = math.ceil(size / count) + min(count - 1, 2) * (reach + fade)
-        length += sum(restorer.energy.margin(axis, length))
+        length += sum(restorer.energy.margin(axis, length)) + padding
         if length < min(ways.values(), default=math.inf):
             ways[count] = length
         count += 1 + count // 32  # One more among hundreds makes no difference.
