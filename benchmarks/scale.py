@@ -130,7 +130,10 @@ def growth() -> Iterator[list[object]]:
         ("3D deconvolution", widefield, WIDEFIELD, [(8, 32), (32, 256), (32, 810)]),
     ]:
         costs(make(*sizes[0]), *options)  # So that the kernels are compiled.
-        tiny, usual, large = (costs(make(*size), *options) for size in sizes)
+        # One frame takes less time than the start of the program varies by.
+        turns = range(5 if name == "one frame" else 1)
+        each = [[costs(make(*size), *options) for size in sizes] for _ in turns]
+        tiny, usual, large = np.median(each, axis=0)
         shapes = (" x ".join(map(str, (*size, size[-1]))) for size in sizes[1:])
         yield [
             name,
