@@ -122,17 +122,16 @@ def costs(image: io.Image, *options: str, program: str = COMMAND) -> Array:
 
 def growth() -> Iterator[list[object]]:
     """A usual size and ten times that. The ratios leave out what a tiny image costs."""
-    for name, make, options, sizes in [
-        ("one frame", frames, [], [(1, 64), (1, 2048), (1, 6476)]),
-        ("frames", frames, [], [(2, 64), (100, 1024), (1000, 1024)]),
-        ("a movie", frames, ["--couple"], [(8, 32), (48, 512), (480, 512)]),
-        ("an MRI series", echoes, MRI, [(8, 8, 24), (30, 20, 96), (30, 50, 192)]),
-        ("3D deconvolution", widefield, WIDEFIELD, [(8, 32), (32, 256), (32, 810)]),
+    for name, make, options, turns, sizes in [
+        # One frame takes less time than the start of the program varies by, so it is repeated.
+        ("one frame", frames, [], 5, [(1, 64), (1, 2048), (1, 6476)]),
+        ("frames", frames, [], 1, [(2, 64), (100, 1024), (1000, 1024)]),
+        ("a movie", frames, ["--couple"], 1, [(8, 32), (48, 512), (480, 512)]),
+        ("an MRI series", echoes, MRI, 1, [(8, 8, 24), (30, 20, 96), (30, 50, 192)]),
+        ("3D deconvolution", widefield, WIDEFIELD, 1, [(8, 32), (32, 256), (32, 810)]),
     ]:
         costs(make(*sizes[0]), *options)  # So that the kernels are compiled.
-        # One frame takes less time than the start of the program varies by.
-        turns = range(5 if name == "one frame" else 1)
-        each = [[costs(make(*size), *options) for size in sizes] for _ in turns]
+        each = [[costs(make(*size), *options) for size in sizes] for _ in range(turns)]
         tiny, usual, large = np.median(each, axis=0)
         shapes = (" x ".join(map(str, (*size, size[-1]))) for size in sizes[1:])
         yield [
