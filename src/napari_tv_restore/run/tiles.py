@@ -32,7 +32,8 @@ FADE = 1 / 8
 LIGHT_REACH = 1.5
 #: A budget falls in steps, so that a slight change in the free memory seldom changes the cut.
 STEP_DOWN = 0.9
-#: The kernels pad each row to whole vectors, which takes as much room as up to so many voxels.
+#: The kernels pad their arrays' rows, each in its own way. Together that costs about as much as
+#: so many more voxels in a row; `benchmarks.scale` shows whether the allowance is enough.
 ROW_PADDING = 20
 
 
