@@ -73,8 +73,9 @@ def test_a_result_file_opens_whole(release, ending):
 
 
 @each_format
-def test_a_result_file_of_8f030e3_keeps_its_acquisition(ending):
-    image = io.read(RELEASES[0].with_name("8f030e3") / "results" / f"result.{ending}")
+@pytest.mark.parametrize("release", ["8f030e3", "ea173d6"])
+def test_a_result_file_keeps_its_acquisition(release, ending):
+    image = io.read(RELEASES[0].with_name(release) / "results" / f"result.{ending}")
     assert image.optics == tuple(
         psf.Optics("confocal", 1.4, emission, 1.515, excitation, 1.0)
         for emission, excitation in ((0.46, 0.405), (0.52, 0.488))
@@ -84,3 +85,33 @@ def test_a_result_file_of_8f030e3_keeps_its_acquisition(ending):
     assert image.planes["ExposureTime"][0, :, 0] == pytest.approx([0.05, 0.2])
     assert image.affine[:3, 3] == pytest.approx([5, 7, 2])
     assert (image.well, image.job) == ("B/7", "0123456789abcdef")
+
+
+@each_format
+def test_a_result_file_keeps_its_report(ending):
+    results = RELEASES[0].with_name("ea173d6") / "results"
+    then = json.loads((results / "report.json").read_text())
+    report = io.read(results / f"result.{ending}").report
+    assert report.warnings
+    for name, value in then["report"].items():
+        assert as_json(getattr(report, name)) == value
+    for name, values in then["channels"].items():
+        assert as_json([getattr(channel, name) for channel in report.channels]) == values
+
+
+def as_json(value):
+    return json.loads(json.dumps(value))
+
+
+def test_each_field_of_version_3_is_used_by_a_pinned_recipe():
+    paths = RELEASES[0].with_name("ea173d6").glob("recipes/*.json")
+    recipes = [json.loads(path.read_text()) for path in paths]
+    assert {recipe["version"] for recipe in recipes} == {3}
+    channels = [channel for recipe in recipes for channel in recipe["channels"]]
+    # These two are false only in earlier versions, whose recipes are pinned too.
+    constant = {"format", "version", "data_bounds", "head_start"}
+    for records in (recipes, channels):
+        for name in records[0].keys() - constant:
+            assert len({json.dumps(record[name]) for record in records}) > 1, name
+    assert any(channel["depth_fitted"] and channel["optics"]["depth"] for channel in channels)
+    assert any("series_components" in channel["stages"] for channel in channels)
