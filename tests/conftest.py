@@ -26,7 +26,7 @@ def machine_of(monkeypatch):
         memory = SimpleNamespace(total=total, available=free or total)
         monkeypatch.setattr("psutil.virtual_memory", lambda: memory)
         monkeypatch.setattr(
-            "napari_tv_restore._machine.resources.read_groups", lambda _: ([], [])
+            "napari_tv_restore._system.resources.read_groups", lambda _: ([], [])
         )
 
     return pretend

@@ -6,8 +6,8 @@ import sys
 
 import pytest
 
-from napari_tv_restore import _machine
-from napari_tv_restore._machine import cgroups, resources
+from napari_tv_restore import _system
+from napari_tv_restore._system import cgroups, resources
 
 GB = 10**9
 JOB = "slurm/uid_5/job_7"
@@ -23,7 +23,7 @@ def groups(tmp_path, monkeypatch):
         monkeypatch.setattr(cgroups, "ROOT", tmp_path)
         monkeypatch.setattr(resources, "read_groups", resources.read_groups.__wrapped__)
         monkeypatch.setattr(os, "sched_getaffinity", lambda _: range(64), raising=False)
-        return _machine.machine_memory(), _machine.available_memory(), _machine.usable_cores()
+        return _system.machine_memory(), _system.available_memory(), _system.usable_cores()
 
     memory = type("Memory", (), {"total": 256 * GB, "available": 100 * GB})
     monkeypatch.setattr("psutil.virtual_memory", lambda: memory)
@@ -77,7 +77,7 @@ def python(code, folder, **environment):
 @pytest.mark.skipif(sys.platform != "linux", reason="only Linux enforces it")
 def test_a_limit_on_the_address_space_counts(tmp_path):
     code = (
-        "import resource; from napari_tv_restore._machine import available_memory\n"
+        "import resource; from napari_tv_restore._system import available_memory\n"
         "resource.setrlimit(resource.RLIMIT_AS, (10**9, -1)); print(available_memory())"
     )
     assert 0 < int(python(code, tmp_path)[0]) < GB

@@ -7,7 +7,7 @@ import pytest
 from scenes import noisy
 
 from napari_tv_restore import restore
-from napari_tv_restore._machine.blas import _blas, one_blas_thread
+from napari_tv_restore._system.blas import _blas, one_blas_thread
 from napari_tv_restore.block import Observer
 
 

@@ -10,7 +10,8 @@ import pytest
 from distributed import Client, LocalCluster, WorkerPlugin
 from scenes import blobs, counts
 
-from napari_tv_restore import _stopping, io
+from napari_tv_restore import io
+from napari_tv_restore._system import stopping
 
 
 @pytest.fixture(scope="module")
@@ -100,10 +101,10 @@ def test_a_cancelled_write_stops_on_the_workers(cluster, tmp_path):
 
 def test_a_cancelled_block_stops_part_way(cluster, tmp_path):
     def endless(values):
-        with _stopping.as_cluster_task():
+        with stopping.as_cluster_task():
             (tmp_path / "begun").touch()
             for _ in range(6000):
-                _stopping.check()
+                stopping.check()
                 time.sleep(0.01)
         return values
 

@@ -5,7 +5,8 @@ from pathlib import Path
 
 import pytest
 
-from napari_tv_restore import _atomic, io
+from napari_tv_restore import io
+from napari_tv_restore._system import atomic
 from napari_tv_restore.batch.ledger import Ledger
 from napari_tv_restore.io.tables import read_table
 
@@ -68,10 +69,10 @@ def test_a_folder_that_belongs_to_someone_else_is_passed_over(cli, stack, monkey
 
 
 def test_a_batch_goes_past_what_another_is_writing(cli, stack, monkeypatch):
-    monkeypatch.setattr(_atomic, "PATIENCE", 0)
+    monkeypatch.setattr(atomic, "PATIENCE", 0)
     stack("in/a.tif"), stack("in/b.tif")
     Path("out").mkdir()
-    claim = _atomic.claimed(Path("out/a_restored.ome.tif"))
+    claim = atomic.claimed(Path("out/a_restored.ome.tif"))
     with ThreadPoolExecutor(1) as other_run:
         other_run.submit(claim.__enter__).result()
         assert "Another run is writing" in cli("run", "in", "-o", "out", code=1)

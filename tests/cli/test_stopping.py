@@ -8,7 +8,8 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from napari_tv_restore import _stopping, io
+from napari_tv_restore import io
+from napari_tv_restore._system import stopping
 from napari_tv_restore.cli import signals
 from napari_tv_restore.cli.run import ENDINGS
 from napari_tv_restore.io.tables import read_table
@@ -74,7 +75,7 @@ def handlers():
     yield numbers
     for number, handler in before.items():
         signal.signal(number, handler)
-    _stopping.interrupted.clear()
+    stopping.interrupted.clear()
 
 
 def test_a_signal_that_was_swallowed_still_stops_the_run(handlers):
@@ -83,7 +84,7 @@ def test_a_signal_that_was_swallowed_still_stops_the_run(handlers):
         signal.raise_signal(handlers[-1])
     signal.raise_signal(signal.SIGINT)  # An impatient second one spares the clean-up.
     with pytest.raises(KeyboardInterrupt):
-        _stopping.check()
+        stopping.check()
 
 
 def test_a_signal_that_the_user_has_turned_off_stays_off(handlers):

@@ -10,7 +10,8 @@ import dask.array as da
 import numpy as np
 import pytest
 
-from napari_tv_restore import _atomic, io
+from napari_tv_restore import io
+from napari_tv_restore._system import atomic
 from napari_tv_restore.io.footprint import Footprint
 from napari_tv_restore.io.writing import write_files
 
@@ -49,7 +50,7 @@ def half_written():
 
 @pytest.mark.parametrize("name", NAMES)
 def test_a_second_run_is_turned_away(name, half_written, tmp_path, monkeypatch):
-    monkeypatch.setattr(_atomic, "PATIENCE", 0)
+    monkeypatch.setattr(atomic, "PATIENCE", 0)
     finish = half_written(tmp_path / name)
     with pytest.raises(FileExistsError, match="Another run is writing"):
         io.write(flat(2), tmp_path / name, overwrite=True)
@@ -80,7 +81,7 @@ def test_two_runs_never_mix_on_a_drive_without_locks(name, half_written, tmp_pat
 
 def test_a_store_comes_back_if_a_run_died_while_replacing_it(tmp_path):
     io.write(flat(1), path := tmp_path / "a.zarr")
-    dead = _atomic.Workspace(path, _atomic.hidden_folder(path) / "dead")
+    dead = atomic.Workspace(path, atomic.hidden_folder(path) / "dead")
     dead.create()
     path.rename(dead.old)
     with pytest.raises(FileExistsError, match="exists already"):
@@ -118,7 +119,7 @@ def test_a_virus_scanner_is_waited_for(name, held_open, tmp_path):
 def test_results_are_kept_when_a_viewer_holds_their_place(
     name, held_open, tmp_path, monkeypatch
 ):
-    monkeypatch.setattr(_atomic, "BRIEFLY", 0)
+    monkeypatch.setattr(atomic, "BRIEFLY", 0)
     result, difference = tmp_path / f"r{name}", tmp_path / f"d{name}"
     io.write(flat(1), difference)
     held_open(difference, 10**6)

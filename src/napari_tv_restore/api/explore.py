@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from .. import metrics
-from .._machine import one_blas_thread
 from .._stack import Stack
+from .._system import one_blas_thread
 from .._types import Array, ArrayLike
 from ..block import restorers
 from ..choose import RiskEstimator, Sample

@@ -2,8 +2,8 @@
 
 from collections.abc import Sequence
 
-from .._machine import one_blas_thread
 from .._stack import Stack
+from .._system import one_blas_thread
 from .._types import ArrayLike, Progress
 from ..choose import AnyNoise, Sample
 from ..models import Model

@@ -5,8 +5,8 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
 
-from .._atomic import atomic
 from .._stack import Stack, is_lazy
+from .._system.atomic import atomic
 from .._types import ArrayLike, Progress
 from ..block import History
 from ..evidence import Report

@@ -6,8 +6,8 @@ from itertools import starmap
 
 import numpy as np
 
-from .._machine import one_blas_thread
 from .._stack import Stack, is_lazy
+from .._system import one_blas_thread
 from .._types import Array, ArrayLike, Shape, Window
 from ..block import BlockRestorer, History, restorers
 from ..block.layout import Layout

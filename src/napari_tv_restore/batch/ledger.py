@@ -7,7 +7,7 @@ from itertools import count
 from pathlib import Path
 
 from .. import io
-from .._atomic import claimed
+from .._system.atomic import claimed
 from ..io.tables import as_text, read_table, write_table
 
 NAME = "tv-restore-report"

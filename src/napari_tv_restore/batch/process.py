@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 
 from .. import io
-from .._atomic import claimed, hidden_folder
 from .._stack import Stack, is_lazy
+from .._system.atomic import claimed, hidden_folder
 from .._types import Progress
 from ..api import Monitor, Recipe, describe
 from ..io.image import rescaled

@@ -10,7 +10,7 @@ from functools import partial
 from typing import NamedTuple
 
 from .._errors import blaming
-from .._machine import one_blas_thread
+from .._system import one_blas_thread
 from .._types import Array, ArrayLike, Workers
 from ..block import BlockRestorer, Observer
 from ..models.base import fidelity_of

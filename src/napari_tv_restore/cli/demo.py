@@ -79,8 +79,8 @@ def write_demo(folder: Path) -> list[Path]:
     import numpy as np
 
     from .. import io
-    from .._samples import sample_path
     from ..api import restore
+    from ..io.samples import sample_path
 
     folder.mkdir(parents=True, exist_ok=True)
     sample = io.read(sample_path("cells"))

@@ -4,7 +4,7 @@ import math
 import signal
 import time
 
-from .._stopping import interrupted
+from .._system.stopping import interrupted
 
 #: Ctrl-C, a job scheduler, a terminal that closes, and Ctrl-Break on Windows.
 NAMES = "SIGINT", "SIGTERM", "SIGHUP", "SIGBREAK"

@@ -11,7 +11,7 @@ from contextlib import contextmanager, nullcontext
 from pathlib import Path
 from typing import Any
 
-from .._forks import after_fork
+from .._system.forks import after_fork
 
 MOST_OPEN = 4
 

@@ -13,9 +13,9 @@ import dask.threaded
 import numpy as np
 from dask.callbacks import Callback
 
-from .._forks import after_fork
-from .._machine import usable_cores
-from .._stopping import POLL, check, stoppable_pool
+from .._system import usable_cores
+from .._system.forks import after_fork
+from .._system.stopping import POLL, check, stoppable_pool
 from .._types import ArrayLike, Progress, Shape
 
 

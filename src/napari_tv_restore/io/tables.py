@@ -4,7 +4,7 @@ import csv
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 
-from .._atomic import atomic
+from .._system.atomic import atomic
 
 #: The byte-order mark is how Excel knows that a file is UTF-8.
 ENCODING = "utf-8-sig"

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from .._machine import available_memory
+from .._system import available_memory
 from .._types import Array, ArrayLike, Window
 from .axes import split
 from .image import Image

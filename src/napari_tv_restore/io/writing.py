@@ -15,9 +15,9 @@ import dask.array as da
 import numpy as np
 from numpy.typing import DTypeLike
 
-from .._atomic import Workspace, claimed, together
 from .._stack import Stack, is_lazy
-from .._stopping import check
+from .._system.atomic import Workspace, claimed, together
+from .._system.stopping import check
 from .._types import Array, Progress
 from ..api import as_stored
 from .footprint import is_zarr

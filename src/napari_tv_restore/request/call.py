@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from .._errors import blaming
-from .._machine import available_memory
 from .._stack import is_lazy
+from .._system import available_memory
 from ..api import Monitor, Recipe, Result, fit_recipe, run_recipe, settle
 from ..models import Model
 from ..psf import Optics

@@ -5,8 +5,8 @@ from itertools import product
 
 import numpy as np
 
-from .._machine import one_blas_thread
 from .._stack import ORDER, Stack, is_lazy
+from .._system import one_blas_thread
 from .._types import Array, ArrayLike, Tick, Window
 from ..block import BlockRestorer, History, restorers
 from ..plan import Plan

@@ -4,9 +4,9 @@ from functools import partial
 
 import numpy as np
 
-from .._machine import one_blas_thread, usable_cores
 from .._stack import Stack
-from .._stopping import as_cluster_task, check
+from .._system import one_blas_thread, usable_cores
+from .._system.stopping import as_cluster_task, check
 from .._types import Array, ArrayLike, Shape
 from ..block import BlockRestorer, restorers
 from ..plan import Plan

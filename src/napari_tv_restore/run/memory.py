@@ -4,10 +4,10 @@ import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from .._forks import after_fork
-from .._machine import available_memory, machine_memory
 from .._stack import Stack, is_lazy
-from .._stopping import POLL, check
+from .._system import available_memory, machine_memory
+from .._system.forks import after_fork
+from .._system.stopping import POLL, check
 from ..plan import DEFAULT_MEMORY
 
 #: The share of a machine that blocks may fill, and that one of them does by default.

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 from scipy import ndimage
 
-from .._machine import one_blas_thread
 from .._stack import Stack, as_float, is_lazy
+from .._system import one_blas_thread
 from .._types import Array, ArrayLike
 from ..block import Observer, restorers
 from ..block.observation import fill

@@ -12,7 +12,7 @@ from itertools import pairwise, product
 import numpy as np
 
 from .. import refine
-from .._machine import machine_memory
+from .._system import machine_memory
 from .._types import Array, Shape
 from ..block import BlockRestorer
 from ..block.tuning import SERIES_VOLUMES

@@ -8,8 +8,8 @@ from functools import partial
 import numpy as np
 
 from .._checks import check_number
-from .._machine import usable_cores
-from .._stopping import POLL, check, stoppable_pool
+from .._system import usable_cores
+from .._system.stopping import POLL, check, stoppable_pool
 from .._types import Progress, Task, Tick, Value
 from ..solve import threads
 

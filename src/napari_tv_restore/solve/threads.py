@@ -17,7 +17,7 @@ from typing import Any
 import numpy as np
 from numba import types
 
-from .._stopping import check
+from .._system.stopping import check
 from .._types import Array
 from .jit import intrinsic, kernel
 

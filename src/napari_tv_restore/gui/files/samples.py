@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from ..._samples import sample_path
+from ...io.samples import sample_path
 from ..layers.keys import KERNEL
 from .reader import LayerData, read_layers
 

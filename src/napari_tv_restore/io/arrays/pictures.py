@@ -6,7 +6,7 @@ import dask.array as da
 import imagecodecs
 import numpy as np
 
-from ..._machine import available_memory
+from ..._system import available_memory
 from ..image import Image
 
 

@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from ..._machine import usable_cores
-from ..._stopping import stoppable_pool
+from ..._system import usable_cores
+from ..._system.stopping import stoppable_pool
 from ..._types import Shape
 
 #: Planes are halved until they are no larger than this.

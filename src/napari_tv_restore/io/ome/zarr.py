@@ -15,7 +15,7 @@ from typing import Any
 
 import numpy as np
 
-from ..._machine import available_memory
+from ..._system import available_memory
 from ..._types import Array, Shape, Window
 from ..axes import split
 from ..footprint import is_zarr

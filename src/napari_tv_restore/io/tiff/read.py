@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 import tifffile
 
-from ..._machine import available_memory
+from ..._system import available_memory
 from ..._types import Array, ArrayLike, Shape, Window
 from ..axes import split
 from ..handles import opened

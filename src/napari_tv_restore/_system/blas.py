@@ -8,7 +8,7 @@ from typing import Any
 
 from threadpoolctl import ThreadpoolController
 
-from .._forks import after_fork
+from .forks import after_fork
 
 
 @cache
