@@ -30,5 +30,6 @@ def check_number(
         limits.append(f" at most {high:g}")
     kind = "a whole number" if whole else "a finite number"
     raise SettingError(
-        f"{name} must be {kind}{',' * bool(limits)}{' and'.join(limits)}; got {value!r}.", name
+        f"`{name}` must be {kind}{',' * bool(limits)}{' and'.join(limits)}; got {value!r}.",
+        name,
     )

@@ -1,39 +1,82 @@
-"""An error as a user should read it, and the setting that caused it."""
+"""Tell the user's mistakes from our own, and word each for whoever reads it."""
 
-from collections.abc import Iterator, Sequence
+import logging
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 
+logger = logging.getLogger("napari_tv_restore")
+# A library stays silent until its host asks: --debug does, and so may napari or a script.
+logger.addHandler(logging.NullHandler())
 
-class SettingError(ValueError):
-    """A refusal that a change of one setting would mend, so that a widget can point at it."""
 
-    def __init__(self, message: str, *settings: str) -> None:
-        super().__init__(message)
-        #: Names of arguments or controls, the most specific first.
-        self.settings = settings
+class InputError(ValueError):
+    """A deliberate refusal of what the user gave. Any other ValueError is a bug of ours."""
+
+
+class ReadError(InputError):
+    """A file is damaged, or of a kind that cannot be read."""
+
+
+class SettingError(InputError):
+    """A refusal that a change of some settings would mend.
+
+    Parameters
+    ----------
+    template
+        The message. A setting's name stands in backquotes, so that the command can show its
+        flag there, and a widget the label of its control.
+    *settings
+        The names of the settings at fault, the most specific first.
+    """
+
+    def __init__(self, template: str, *settings: str) -> None:
+        self.template, self.settings = template, settings
+        super().__init__(self.reword(str))
+
+    def reword(self, name_of: Callable[[str], str]) -> str:
+        """Give the message with each setting called what `name_of` calls it."""
+        message = self.template
+        for setting in self.settings:
+            message = message.replace(f"`{setting}`", name_of(setting))
+        return message
 
 
 @contextmanager
-def blaming(setting: str) -> Iterator[None]:
-    """Put whatever is refused inside down to this argument of `restore`."""
+def blame_setting(setting: str) -> Iterator[None]:
+    """Put whatever is refused inside the block down to this setting."""
     try:
         yield
-    except ValueError as error:
-        raise SettingError(str(error), *getattr(error, "settings", ()), setting) from error
+    except SettingError as error:
+        raise SettingError(error.template, *error.settings, setting) from error
+    except InputError as error:
+        raise SettingError(str(error), setting) from error
+
+
+def is_bug(error: BaseException) -> bool:
+    """Tell whether an error comes from our code, and not from the input or the machine."""
+    return not isinstance(error, InputError | OSError | MemoryError)
 
 
 def one_line(error: BaseException) -> str:
+    """Give an error's own text on one line, or its type if it has no text."""
     return " ".join(str(error).split()) or type(error).__name__
 
 
-def error_text(error: BaseException) -> str:
-    """One line. Only an error that we did not foresee shows its type."""
-    if isinstance(error, ValueError | OSError) or not str(error):
+def describe_error(error: BaseException) -> str:
+    """Give the line that a user reads of an error, and log the traceback of a bug."""
+    if not is_bug(error):
+        logger.debug("Refused: %s", error, exc_info=error)
         return one_line(error)
-    return f"{type(error).__name__}: {one_line(error)}"
+    logger.error("A bug in napari-tv-restore", exc_info=error)
+    return (
+        "This is a bug in napari-tv-restore, and no fault of your input: "
+        f"{type(error).__name__}: {one_line(error)}"
+    )
 
 
-def listed(items: Sequence[object], last: str = "and") -> str:
-    """As in a sentence: "a, b and c"."""
+def join_words(items: Sequence[object], last: str = "and") -> str:
+    """List some items as in a sentence: "a, b and c"."""
     texts = [str(item) for item in items]
-    return f" {last} ".join(filter(None, [", ".join(texts[:-1]), *texts[-1:]]))
+    if len(texts) < 2:
+        return "".join(texts)
+    return f"{', '.join(texts[:-1])} {last} {texts[-1]}"

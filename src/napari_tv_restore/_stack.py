@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ._errors import InputError
 from ._types import Array, ArrayLike, Shape
 
 #: S is colour: the samples of an RGB or RGBA pixel.
@@ -29,7 +30,7 @@ def default_axes(shape: Shape, colour: bool | None = None) -> str:
     if colour is None:
         colour = len(shape) > 2 and shape[-1] in (3, 4)
     if len(shape) - colour not in _DEFAULTS:
-        raise ValueError(f"The image must have 2 to 5 dimensions; its shape is {shape}.")
+        raise InputError(f"The image must have 2 to 5 dimensions; its shape is {shape}.")
     return _DEFAULTS[len(shape) - colour] + "S" * colour
 
 
@@ -48,7 +49,7 @@ def named_axes(labels: Sequence[object]) -> tuple[str, bool] | None:
     spare = [letter for letter in "TC" if letter not in letters]
     guesses = [*spare[: max(len(unknown) - len(in_plane), 0)], *in_plane]
     if len(guesses) != len(unknown):
-        raise ValueError(
+        raise InputError(
             f"The axes are named {', '.join(map(str, labels))}, which does not say how to "
             "restore them; give them as letters of TCZYX."
         )
@@ -86,7 +87,7 @@ def _plain(image: ArrayLike) -> ArrayLike:
 def check_axes(axes: object) -> str:
     letters = axes.upper() if isinstance(axes, str) else ""
     if not set("YX") <= set(letters) <= set(ORDER) or len(set(letters)) < len(letters):
-        raise ValueError(
+        raise InputError(
             f"axes must be distinct letters of TCZYX that include Y and X; got {axes!r}."
         )
     return letters
@@ -106,19 +107,19 @@ class Stack:
         data = _plain(image)
         if data.dtype.kind not in "buif":
             kind = "complex; take its magnitude" if data.dtype.kind == "c" else "not numeric"
-            raise ValueError(f"The image must hold real numbers, but {data.dtype} is {kind}.")
+            raise InputError(f"The image must hold real numbers, but {data.dtype} is {kind}.")
         if np.isnan(data.size):
-            raise ValueError(
+            raise InputError(
                 "The dask array's size is unknown; call its compute_chunk_sizes() first."
             )
         if data.size == 0:
-            raise ValueError(f"The image is empty: its shape is {data.shape}.")
+            raise InputError(f"The image is empty: its shape is {data.shape}.")
         if axes is None:
             axes, guessed = named_axes(labels_of(image)) or (default_axes(data.shape), True)
         else:
             axes, guessed = check_axes(axes), False
         if len(axes) != data.ndim:
-            raise ValueError(
+            raise InputError(
                 f"axes {axes!r} names {len(axes)} axes, but the image's shape is {data.shape}."
             )
         return cls(data, axes, guessed)

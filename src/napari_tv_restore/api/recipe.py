@@ -5,6 +5,7 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
 
+from .._errors import InputError
 from .._stack import Stack, is_lazy
 from .._system.atomic import atomic
 from .._types import ArrayLike, Progress
@@ -35,7 +36,7 @@ class Recipe(Plan):
         try:
             return from_json(cls, Path(path).read_bytes())
         except ValueError as error:
-            raise ValueError(f"Cannot use {path} as a recipe: {error}") from None
+            raise InputError(f"Cannot use {path} as a recipe: {error}") from None
 
     def apply(
         self,
@@ -100,7 +101,7 @@ def fit_recipe(recipe: Recipe, stack: Stack) -> Recipe:
     """The recipe for this stack. A recipe of one channel serves any number."""
     channels, count = recipe.channels, stack.channel_count
     if len(channels) not in (1, count):
-        raise ValueError(
+        raise InputError(
             f"The recipe is for {len(channels)} channels, but the image has {count}; "
             "check its axes."
         )
@@ -115,7 +116,7 @@ def _fit_coupling(channel: Channel, stack: Stack, volume: bool) -> Channel:
     if not (missing := [a for a in channel.coupling if a not in free]):
         return channel
     if len(channel.coupling) > 1 or len(free) != 1:
-        raise ValueError(
+        raise InputError(
             f"The recipe draws on the neighbours along {missing[0]}, but this image has none; "
             "restore it without the recipe."
         )
@@ -126,7 +127,7 @@ def _fit_coupling(channel: Channel, stack: Stack, volume: bool) -> Channel:
 
 def check_volume(volume: bool, stack: Stack) -> None:
     if volume and "Z" not in stack.axes:
-        raise ValueError(
+        raise InputError(
             "True 3D, whether from the volume option, a 3D PSF or a recipe, needs a Z axis; "
             f"the axes are {stack.axes}."
         )

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from .._errors import blaming
+from .._errors import InputError, blame_setting
 from .._stack import Stack
 from .._types import Array, ArrayLike
 from ..choose import AnyNoise, Blur, settle_channel
@@ -40,17 +40,17 @@ def settle(
     """Make the recipe for a stack, from the arguments of `restore`."""
     listed = isinstance(psf, list | tuple) and all(map(_is_one_psf, psf))
     computed = cache(partial(_computed, stack, spacing))
-    with blaming("psf"):
+    with blame_setting("psf"):
         psfs = _each("psf", psf, listed, stack)
         kernels = [computed(k) if isinstance(k, Optics) else _kernel(k, stack) for k in psfs]
     if psf_spacing is not None and computed.cache_info().currsize:
-        raise ValueError("Optics give a PSF on the image's own voxels; leave psf_spacing out.")
+        raise InputError("Optics give a PSF on the image's own voxels; leave psf_spacing out.")
     noises = _each("noise", noise, isinstance(noise, list | tuple), stack)
     if wrong := [n for n in noises if not isinstance(n, Noise | RicianNoise | None)]:
-        raise ValueError(f"noise must be a Noise, a RicianNoise or None; got {wrong[0]!r}.")
+        raise InputError(f"noise must be a Noise, a RicianNoise or None; got {wrong[0]!r}.")
     deep_blur = any(k is not None and len(k) > 1 for k in kernels)
     volume = bool(volume) or deep_blur
-    with blaming("psf" if deep_blur else "volume"):
+    with blame_setting("psf" if deep_blur else "volume"):
         check_volume(volume, stack)
     spacing = _in_zyx_order("spacing", spacing, volume, stack)
     zoom = _zoom(_in_zyx_order("psf_spacing", psf_spacing, False, stack), spacing)
@@ -84,7 +84,7 @@ def _each(name: str, value: Any, listed: bool, stack: Stack) -> list[Any]:
     if not listed:
         return [value] * stack.channel_count
     if len(value) != stack.channel_count:
-        raise ValueError(
+        raise InputError(
             f"{name} lists {len(value)} entries, but with axes {stack.axes} the image has "
             f"{stack.channel_count} channel(s); give one, or one for each channel."
         )
@@ -99,7 +99,7 @@ def _computed(stack: Stack, spacing: Sequence[float] | None, optics: Optics) -> 
     """The kernel as ZYX; a plane has only the one in focus."""
     deep = stack.size("Z") > 1
     if (sizes := _in_zyx_order("spacing", spacing, deep, stack)) is None:
-        raise ValueError("To compute the PSF, give the voxel size in micrometres as spacing.")
+        raise InputError("To compute the PSF, give the voxel size in micrometres as spacing.")
     return np.array(optics.kernel(sizes[-2 - deep :]), ndmin=3)
 
 
@@ -127,6 +127,6 @@ def _zoom(
     if of_psf is None:
         return None
     if of_image is None:
-        raise ValueError("psf_spacing needs the image's spacing too, to compare them.")
+        raise InputError("psf_spacing needs the image's spacing too, to compare them.")
     ratios = [a / b for a, b in zip(of_psf[::-1], of_image[::-1], strict=False)]
     return [1.0, *ratios[::-1]][-3:]

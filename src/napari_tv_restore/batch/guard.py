@@ -4,6 +4,7 @@ import hashlib
 from pathlib import Path
 
 from .. import io
+from .._errors import InputError
 from ..io.dicom.read import slices_in
 from ..io.footprint import Footprint, is_zarr
 from ..io.strays import entries
@@ -52,7 +53,7 @@ class Guard:
         existing = [path for path in outputs if path.exists()]
         for path in outputs:
             if path in self._inputs:
-                raise ValueError(f"{path} belongs to an input, and is never overwritten.")
+                raise InputError(f"{path} belongs to an input, and is never overwritten.")
         if self.overwrite:
             return False
         for path in existing:

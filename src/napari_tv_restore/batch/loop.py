@@ -5,7 +5,7 @@ from functools import partial
 from pathlib import Path
 
 from .. import io
-from .._errors import error_text
+from .._errors import describe_error
 from .guard import Guard
 from .ledger import Ledger
 from .plan import Job
@@ -66,7 +66,7 @@ def run_batch(
         try:
             summary.table = ledger.write() if folder and ledger.rows else None
         except OSError as error:  # A spreadsheet may have it open. The results are safe.
-            listener.warn(ledger.folder, f"The table was not written: {error_text(error)}")
+            listener.warn(ledger.folder, f"The table was not written: {describe_error(error)}")
 
 
 def _run_each(
@@ -99,7 +99,7 @@ def _run_each(
                 summary.done_already += 1
                 listener.say("Done already.")
         except Exception as error:
-            summary.failures.append((job.source, reason := error_text(error)))
+            summary.failures.append((job.source, reason := describe_error(error)))
             ledger.add_failure(job.source, reason)
             if len(jobs) > 1:
                 listener.say(f"Failed: {reason}")

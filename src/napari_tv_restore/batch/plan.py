@@ -4,7 +4,7 @@ from collections import Counter
 from dataclasses import dataclass
 from pathlib import Path
 
-from .._errors import listed
+from .._errors import InputError, join_words
 from ..io.formats import OME_TIFF, OME_ZARR, format_to_read, header_of
 from ..io.reading import files_of, stem
 from ..io.results import RESTORED, TAGS
@@ -38,7 +38,7 @@ def names_a_file(output: Path) -> bool:
     if extension(output) and (not output.is_dir() or writer_for(output) is OME_ZARR):
         return True
     if output.is_file() or (not output.exists() and output.suffix[1:].isalpha()):
-        raise ValueError(
+        raise InputError(
             f"Cannot write {output}: end it in .ome.tif, .tif, .nii, .nii.gz or .zarr, "
             "or name a folder (create it first if its name has a dot)."
         )
@@ -73,13 +73,13 @@ def plan(
     for source in [s for s in found if s.parent == output.resolve() and stem(s) in results]:
         del found[source]
     if not found:
-        text = f"No images were found in {listed(inputs)}."
+        text = f"No images were found in {join_words(inputs)}."
         if passed_over:
-            text += f" These are in no format that can be read: {listed(passed_over)}"
-        raise ValueError(text)
+            text += f" These are in no format that can be read: {join_words(passed_over)}"
+        raise InputError(text)
     if names_a_file(output):
         if len(found) > 1:
-            raise ValueError(f"There are {len(found)} inputs, so the output must be a folder.")
+            raise InputError(f"There are {len(found)} inputs, so the output must be a folder.")
         return [Job(source, output, files[source]) for source, _ in found.values()]
 
     def name(source: Path, place: Path, detail: int) -> Path:
@@ -99,7 +99,7 @@ def plan(
         if not clashes:
             return list(jobs.values())
         details |= {entry: details[entry] + 1 for entry in clashes}
-    raise ValueError(
+    raise InputError(
         f"{clashes[0][0]} and another input have one name; pass their parent folder."
     )
 

@@ -9,7 +9,7 @@ from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
 
-from .._errors import blaming
+from .._errors import blame_setting
 from .._system import one_blas_thread
 from .._types import Array, ArrayLike, Workers
 from ..block import BlockRestorer, Observer
@@ -98,7 +98,7 @@ def _prepared(
     kernel: Array, zoom: Sequence[float] | None, plan: Plan, data: ArrayLike
 ) -> tuple[Array, list[str]]:
     """The ZYX PSF on the image's voxels with a sum of 1, and notes on it for the user."""
-    with blaming("psf"):
+    with blame_setting("psf"):
         if len(kernel) == 1:
             plane, notes = prepare(kernel[0], data.shape[-2:], zoom and zoom[1:])
             psf = plane[None]

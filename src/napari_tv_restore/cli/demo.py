@@ -10,7 +10,7 @@ from typing import Annotated, Any
 
 import typer
 
-from .._errors import error_text
+from .._errors import describe_error
 from .console import fail
 
 LIBRARIES = (
@@ -37,7 +37,7 @@ def demo(
             for path in write_demo(output):
                 typer.echo(f"Wrote {path.resolve()}")
         except OSError as error:
-            fail(f"{error_text(error)}. Choose another folder with --output.", 1)
+            fail(f"{describe_error(error)}. Choose another folder with --output.", 1)
     else:
         import napari
 

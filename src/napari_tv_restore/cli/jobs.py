@@ -5,7 +5,7 @@ from pathlib import Path
 import typer
 from rich import progress as bars
 
-from .._errors import listed
+from .._errors import join_words
 from ..batch import Guard, Job, Listener, Settings, Summary, run_batch
 from .console import console
 
@@ -51,7 +51,7 @@ def run_jobs(
     ) as bar:
         run_batch(jobs, settings, guard, _Printer(bar, len(jobs)), summary, folder)
     if summary.passed_over:
-        console.print(f"Passed over, as they cannot be read: {listed(summary.passed_over)}")
+        console.print(f"Passed over, as they cannot be read: {join_words(summary.passed_over)}")
     if count := len(summary.warnings):
         sources = ", ".join(dict.fromkeys(str(source) for source, _ in summary.warnings))
         console.print(f"{count} warning{'s' * (count > 1)}, for: {sources}")

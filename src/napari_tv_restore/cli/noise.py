@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from .._errors import error_text
+from .._errors import describe_error
 from .console import console, fail
 
 
@@ -32,4 +32,4 @@ def noise(
                     f"--read-noise {found.read_noise:.6g}"
                 )
     except (ValueError, OSError) as error:
-        fail(error_text(error), 1)
+        fail(describe_error(error), 1)

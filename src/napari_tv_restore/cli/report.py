@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from .._errors import error_text
+from .._errors import describe_error
 from .console import console, fail
 
 
@@ -21,7 +21,7 @@ def report(
     try:
         images = io.read_all(source, lazy=True)
     except (ValueError, OSError) as error:
-        fail(error_text(error), 1)
+        fail(describe_error(error), 1)
     if not any(image.report for image in images):
         why = " ".join(note for image in images for note in image.notes if "recipe" in note)
         fail(f"{source} holds no recipe, so it is no result of tv-restore. {why}".strip(), 1)

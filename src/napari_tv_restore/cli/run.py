@@ -10,7 +10,7 @@ from typing import Annotated, Any
 import typer
 from typer import Option
 
-from .._errors import error_text
+from .._errors import InputError, describe_error
 from ..models.base import MODELS, Parameter, command_name, find_model, parameters
 from ..plan import DEFAULT_MEMORY
 from .console import fail
@@ -176,7 +176,7 @@ def run(
                 *_given({"model": model, "psf": psf or None}),
             ]
         ):
-            raise ValueError(f"The recipe settles {clash[0]} already; leave one of them out.")
+            raise InputError(f"The recipe settles {clash[0]} already; leave one of them out.")
         options |= _given({"strength": strength, "memory": memory and memory * 1e9})
         digested = dict(options)
         if scheduler and not recipe:  # This machine says nothing about the cluster's.
@@ -200,9 +200,9 @@ def run(
             digest=fingerprint(chosen.get("model"), digested, axes, keep_type, files=files),
         )
         if format not in (None, *ENDINGS):
-            raise ValueError(f"--format must be one of {', '.join(ENDINGS)}; got {format!r}.")
+            raise InputError(f"--format must be one of {', '.join(ENDINGS)}; got {format!r}.")
         if format and names_a_file(output):
-            raise ValueError("--format is for an output folder; a file's extension decides.")
+            raise InputError("--format is for an output folder; a file's extension decides.")
         summary = Summary()
         jobs = plan(inputs, output, format and f".{format}", summary.passed_over, stack)
         sources = [*files, *(file for job in jobs for file in job.files)]
@@ -211,7 +211,7 @@ def run(
         with _cluster(scheduler):
             failed = run_jobs(jobs, settings, guard, summary, folder)
     except (ValueError, OSError) as error:
-        fail(error_text(error), 2)
+        fail(describe_error(error), 2)
     if failed:
         raise typer.Exit(1)
 
@@ -245,7 +245,7 @@ def _numbers(text: str) -> tuple[float, ...]:
     try:
         return tuple(map(float, text.split(",")))
     except ValueError:
-        raise ValueError(f"--spacing must be like 0.3,0.1,0.1; got {text!r}.") from None
+        raise InputError(f"--spacing must be like 0.3,0.1,0.1; got {text!r}.") from None
 
 
 def _noise(camera: dict[str, Any], rician: bool, coils: float | None) -> object:
@@ -255,7 +255,7 @@ def _noise(camera: dict[str, Any], rician: bool, coils: float | None) -> object:
         return Noise(**camera) if camera else None
     if camera:
         option = "--rician" if rician else "--coils"
-        raise ValueError(f"{option} does not go with --gain, --offset or --read-noise.")
+        raise InputError(f"{option} does not go with --gain, --offset or --read-noise.")
     return RicianNoise(coils=coils)
 
 
@@ -266,7 +266,7 @@ def _from_recipe(path: Path, overrides: dict[str, Any]) -> dict[str, Any]:
 
     recipe = io.read_all(path, lazy=True)[0].recipe if extension(path) else Recipe.load(path)
     if recipe is None:
-        raise ValueError(f"{path} holds no recipe.")
+        raise InputError(f"{path} holds no recipe.")
     return {"recipe": replace(recipe, **overrides)}
 
 
@@ -277,7 +277,7 @@ def _from_model(
 
     kind = find_model(name or "auto")
     for stray in fields.keys() - {field.name for field in parameters(kind)}:
-        raise ValueError(f"--{stray.replace('_', '-')} is no field of {command_name(kind)}.")
+        raise InputError(f"--{stray.replace('_', '-')} is no field of {command_name(kind)}.")
     model = kind(**fields)
     # A trial recipe finds a bad value once, rather than once for each input.
     Recipe(model, "ZYX", **{key: value for key, value in options.items() if key != "noise"})
@@ -292,6 +292,6 @@ def _cluster(address: str | None) -> Iterator[None]:
     try:
         from distributed import Client
     except ImportError:
-        raise ValueError('--scheduler needs: pip install ".[cluster]"') from None
+        raise InputError('--scheduler needs: pip install ".[cluster]"') from None
     with Client(address, timeout=10):
         yield

@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Sequence
 
 from .._correlation import nearest
-from .._errors import listed
+from .._errors import join_words
 from ..models.base import fidelity_of, in_words, parameters
 from ..plan import Channel, Plan
 from ..psf import Optics
@@ -65,12 +65,12 @@ def _method(plan: Plan, channels: list[Channel], package: str) -> Iterator[str]:
     if coupled := [
         words for a, words in names.items() if any(a in c.coupling for c in channels)
     ]:
-        yield f"Neighbouring {listed(coupled)} were restored jointly."
+        yield f"Neighbouring {join_words(coupled)} were restored jointly."
     used = (
         stage for stage in STAGES.values() if any(c.stages.get(stage.name) for c in channels)
     )
     if stages := list(dict.fromkeys(stage.in_words or stage.name for stage in used)):
-        yield f"That estimate was refined by {listed(stages)}."
+        yield f"That estimate was refined by {join_words(stages)}."
     if any(channel.knee for channel in channels):
         yield f"The penalty was reweighted once ({REWEIGHTING})."
     if any(channel.standouts for channel in channels):
@@ -131,7 +131,7 @@ def _weights(plan: Plan, channel: Channel) -> str:
     values["fidelity"] = fidelity_of(model) / plan.strength
     values |= {f"weight along {axis}": weight for axis, weight in channel.coupling.items()}
     settled = [f"{name} = {value:.3g}" for name, value in values.items() if value is not None]
-    return f"the model had {listed(settled)}"
+    return f"the model had {join_words(settled)}"
 
 
 def _blur(plan: Plan, channel: Channel) -> Iterator[str]:
@@ -146,8 +146,8 @@ def _blur(plan: Plan, channel: Channel) -> Iterator[str]:
         return
     yield (
         f"The point-spread function was computed by vectorial diffraction ({DIFFRACTION}) "
-        f"for a {channel.optics.modality} microscope with {listed(_optics(channel.optics))}, "
-        f"on voxels of {_size(spacing)} µm ({axes})."
+        f"for a {channel.optics.modality} microscope with "
+        f"{join_words(_optics(channel.optics))}, on voxels of {_size(spacing)} µm ({axes})."
     )
     if channel.depth_fitted and channel.optics.depth:
         yield (

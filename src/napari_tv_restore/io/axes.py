@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from .._errors import InputError
 from .._stack import default_axes
 from .._types import ArrayLike, Shape
 from .image import Image, calibration
@@ -18,7 +19,7 @@ UNNAMED = ("I", "Q")
 Steps = dict[str, tuple[Any, str | None]]
 
 
-class NoImage(ValueError):
+class NoImage(InputError):
     """A sound file that holds something else, which a batch passes over."""
 
 
@@ -93,7 +94,7 @@ def split(data: ArrayLike, axes: Sequence[str], squeeze: bool = False) -> Iterat
         ]
     if "Y" not in letters and "X" in letters:
         if not (rows := next((a for a in "ZT" if a in letters), "")):
-            raise ValueError("it is a single line, not an image.")
+            raise InputError("it is a single line, not an image.")
         old = letters.index(rows)
         del letters[old]
         letters.insert(letters.index("X"), "Y")
@@ -117,7 +118,7 @@ def finished(loops: dict[str, int], frames: int) -> tuple[dict[str, int], tuple[
     if frames >= planned:
         return loops, ()
     if planned > MOST_COMPRESSION * frames:
-        raise ValueError(f"its header claims {planned:,} frames, but it has {frames:,}.")
+        raise InputError(f"its header claims {planned:,} frames, but it has {frames:,}.")
     kept, inner = {}, planned
     for axis, count in loops.items():
         inner //= count

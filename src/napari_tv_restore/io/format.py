@@ -7,6 +7,7 @@ from importlib import import_module
 from pathlib import Path
 from typing import Any
 
+from .._errors import InputError
 from .image import Image
 
 #: How many of a file's first bytes hold the marks of every format.
@@ -83,7 +84,7 @@ class Format:
         except ImportError as error:
             module = str(error.name).partition(".")[0]
             package = _PACKAGES.get(module, module)
-            raise ValueError(
+            raise InputError(
                 f"it needs the {package} package. In napari, install that by name under "
                 f"Plugins > Install/Uninstall Plugins; or run: pip install {package}. In the "
                 'checkout, pip install ".[instruments]" gets the readers of all makers.'

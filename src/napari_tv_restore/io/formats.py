@@ -6,7 +6,7 @@ follow from these records. napari.yaml repeats their endings, and a test holds i
 
 from pathlib import Path
 
-from .._errors import listed
+from .._errors import InputError, join_words
 from .axes import NoImage
 from .dicom.read import holds_dicom
 from .footprint import is_zarr
@@ -223,11 +223,11 @@ def format_to_read(path: Path) -> Format:
             return found
         if has_plugin_for(path):
             return BIOIO
-        raise ValueError("it holds no image: it is no Zarr store, and has no DICOM or TIFF.")
+        raise InputError("it holds no image: it is no Zarr store, and has no DICOM or TIFF.")
     if index_of(path):
         return NDTIFF
     if not (start := _start(path)):
-        raise ValueError("the file is empty.")
+        raise InputError("the file is empty.")
     named = [own for own in FORMATS if path.name.lower().endswith(own.all_endings)]
     marked = [own for own in (*named, *FORMATS) if own.has_mark(start)]
     # A DICOM file may be a TIFF as well, whatever its name.
@@ -235,15 +235,15 @@ def format_to_read(path: Path) -> Format:
     if not (found := next(iter(marked + [own for own in named if own.may_lack_mark]), None)):
         if has_plugin_for(path):
             return BIOIO
-        raise (NoImage if any(own.may_be_no_image for own in named) else ValueError)(
+        raise (NoImage if any(own.may_be_no_image for own in named) else InputError)(
             f"it is not {_either([own for own in FORMATS if own.endings])}, or its header is "
             "cut off. Other formats are read if bioio and a plugin for them are installed, as "
             "by pip install bioio bioio-bioformats; or export it as OME-TIFF."
         )
     if is_packed(path) and not found.may_be_packed:
-        raise ValueError(f"it is {found.name}, but is compressed as a whole; unpack it.")
+        raise InputError(f"it is {found.name}, but is compressed as a whole; unpack it.")
     return found
 
 
 def _either(formats: list[Format]) -> str:
-    return listed([own.name for own in formats], "or")
+    return join_words([own.name for own in formats], "or")

@@ -12,6 +12,7 @@ from typing import Any
 
 import numpy as np
 
+from .._errors import InputError
 from .._types import Array
 
 Place = dict[str, Hashable]
@@ -100,14 +101,14 @@ def _grid(
     labels = {axis: own for axis, own in labels.items() if len(own) > 1}
     at = {tuple(places[index].get(axis) for axis in labels): index for index in members}
     if len(at) < len(members):
-        raise ValueError("several of its planes claim the same place.")
+        raise InputError("several of its planes claim the same place.")
     planes = []
     for key in product(*labels.values()):
         if key not in at:
             where = ", ".join(
                 f"{axis} {value}" for axis, value in zip(labels, key, strict=True)
             )
-            raise ValueError(f"its plane at {where} is missing.")
+            raise InputError(f"its plane at {where} is missing.")
         planes.append(at[key])
     steps = [np.diff(own) for axis, own in labels.items() if axis != "C" and _numeric(own)]
     if any(np.ptp(own) > own.min() / 2 for own in steps):

@@ -5,8 +5,10 @@ from typing import Any, TypeVar
 
 import numpy as np
 
+from .._errors import InputError
 from .._stack import Stack
 from .._types import Array, ArrayLike
+from .._voxel import Voxel
 from ..api import Recipe, Report
 from ..psf import Optics
 from .looks import COLOURS, Look
@@ -81,24 +83,32 @@ class Image:
     report: Report | None = field(default=None, repr=False)
     #: The .bval, .bvec and .json beside a NIfTI, by their endings. They go with a NIfTI copy.
     side_files: dict[str, bytes] = field(default_factory=dict, repr=False)
+    #: The absolute path by which `read` gives it again, with its name if it is one of several.
+    path: str | None = field(default=None, repr=False)
+    #: If it is a result, the `path` of the image that it was made from.
+    source: str | None = field(default=None, repr=False)
 
     def __post_init__(self) -> None:
         stack = Stack.of(self.data, self.axes)
         spacing = {axis: float(step) for axis, step in self.spacing.items()}
         if not all(a in {*"TZYX"} and 0 < step < np.inf for a, step in spacing.items()):
-            raise ValueError(f"spacing must map T, Z, Y or X to steps above 0; got {spacing}.")
+            raise InputError(f"spacing must map T, Z, Y or X to steps above 0; got {spacing}.")
         object.__setattr__(self, "data", stack.data)
         object.__setattr__(self, "axes", stack.axes)
         object.__setattr__(self, "spacing", spacing)
         object.__setattr__(self, "channel_names", tuple(map(str, self.channel_names)))
         if self.unit not in ("um", "mm", None):
-            raise ValueError(f"unit must be 'um', 'mm' or None; got {self.unit!r}.")
+            raise InputError(f"unit must be 'um', 'mm' or None; got {self.unit!r}.")
 
     @property
     def voxel_size(self) -> tuple[float, ...]:
         """The `spacing` argument of `restore`. An unknown step is taken to equal X's."""
-        fallback = self.spacing.get("X", 1.0)
-        return tuple(self.spacing.get(a, fallback) for a in self.axes if a in "ZYX")
+        return voxel_of(self).along(self.axes)
+
+
+def voxel_of(image: Image) -> Voxel:
+    """Give the size of an image's voxels, in its file's unit."""
+    return Voxel(image.spacing, image.unit).within("ZYX")
 
 
 def length(image: Image, axis: str) -> int:
@@ -113,7 +123,7 @@ def arranged(image: Image, order: str, fill: str = "") -> Image:
     data, axes, names, looks = image.data, image.axes, image.channel_names, image.looks
     if "S" in axes and "S" not in order:
         if "C" in axes:
-            raise ValueError("This format cannot hold both channels and colour; use OME-TIFF.")
+            raise InputError("This format cannot hold both channels and colour; use OME-TIFF.")
         count = length(image, "S")
         names = ("red", "green", "blue", "alpha")[:count] if count in (3, 4) else ()
         looks = tuple(Look(COLOURS.get(name)) for name in names)
@@ -189,7 +199,7 @@ def recorded(image: Image) -> dict[str, Array]:
 def with_skipped(images: list[Image], reasons: list[str]) -> list[Image]:
     """One bad series does not keep a file's others from being read."""
     if reasons and not images:
-        raise ValueError(reasons[0])
+        raise InputError(reasons[0])
     said = tuple(f"Not read: {reason}" for reason in reasons)
     return [replace(image, skipped=said) for image in images] if said else images
 

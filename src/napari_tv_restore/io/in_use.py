@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import Any
 from weakref import WeakKeyDictionary, WeakSet
 
+from .._errors import InputError
 from . import handles
 from .footprint import Footprint, is_vacant
 
@@ -14,7 +15,7 @@ retired: WeakSet[Any] = WeakSet()
 
 
 def refusal(target: Path) -> ValueError:
-    return ValueError(
+    return InputError(
         f"Cannot write {target.name}: an image that is still open is read from it as needed, "
         "and would be lost. Choose another name."
     )

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from .._checks import check_number
+from .._errors import InputError
 from .._types import Array
 
 COLOURS = {
@@ -34,7 +35,7 @@ class Look:
     def __post_init__(self) -> None:
         for text, form in ((self.color, "#[0-9a-f]{6}"), (self.table, "[0-9a-f]{1536}")):
             if text is not None and not re.fullmatch(form, text):
-                raise ValueError(f"{text[:20]!r} is no colour.")
+                raise InputError(f"{text[:20]!r} is no colour.")
         if self.limits is not None:
             low, high = (check_number("A display limit", limit) for limit in self.limits)
             object.__setattr__(self, "limits", (low, high) if low < high else None)

@@ -11,6 +11,7 @@ import numpy as np
 from nibabel.volumeutils import apply_read_scaling
 from numpy.lib.recfunctions import structured_to_unstructured
 
+from .._errors import InputError
 from .._types import Array, Window
 from .image import Image, arranged, calibration
 from .packed import stored_array, unpacked
@@ -37,7 +38,7 @@ def stored_image(path: Path, offset: int, header: Any, scaling: tuple[Any, Any])
     shape, stored = tuple(map(int, header.get_data_shape()[::-1])), header.get_data_dtype()
     colour = stored.names in (tuple("RGB"), tuple("RGBA"))
     if not 2 <= len(shape) <= 5 or min(shape) < 1 or not (colour or stored.kind in "iuf"):
-        raise ValueError(f"it is no image of real numbers: {shape[::-1]} of {stored}.")
+        raise InputError(f"it is no image of real numbers: {shape[::-1]} of {stored}.")
     axes, raw = ORDER[-len(shape) :], stored_array(path, offset, shape, stored)
     chunks = raw.chunks(axes)
 
@@ -77,7 +78,7 @@ def _read(raw: RawArray, scaling: tuple[Any, Any], window: Window) -> Array:
 def create_nifti(path: Path, image: Image, dtype: np.dtype[Any]) -> tuple[Image, RawArray]:
     """An uncompressed file. Its header is the source's own if that still describes it."""
     if dtype == np.float16:
-        raise ValueError("NIfTI cannot hold float16; use float32.")
+        raise InputError("NIfTI cannot hold float16; use float32.")
     image = arranged(image, ORDER)
     ours = nibabel.nifti1.Nifti1Extension("comment", stamp(image).encode())
     first = ORDER.index(image.axes[0])

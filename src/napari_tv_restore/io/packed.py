@@ -11,6 +11,7 @@ from typing import Any
 
 import numpy as np
 
+from .._errors import InputError
 from .._types import Array, Shape
 from .raw import RawArray, check_claim
 
@@ -67,5 +68,5 @@ class PackedArray(RawArray):
             if file.tell() == self.end:
                 file.read(2**20)  # The sum is checked only on reading past the end.
         if len(content) < length:
-            raise ValueError("it is truncated.")
+            raise InputError("it is truncated.")
         return np.frombuffer(content, self.dtype).reshape(shape)

@@ -13,7 +13,7 @@ from typing import Any
 import dask.array as da
 import numpy as np
 
-from .._errors import one_line
+from .._errors import InputError, one_line
 from .._types import Array, ArrayLike, Shape, Window
 from . import handles
 from .in_use import readers, retired
@@ -45,12 +45,12 @@ class _Source:
 
     def __getitem__(self, window: Window) -> Array:
         if self in retired or self._replaced_by_others():
-            raise ValueError(f"{self.path.name} has been replaced since it was opened.")
+            raise InputError(f"{self.path.name} has been replaced since it was opened.")
         try:
             return np.asarray(self.read(window), self.dtype)
         except Exception as error:  # Decoders raise many kinds, and name no file.
             message = f"{self.path.name} is damaged or unreadable: {one_line(error)}"
-            raise ValueError(message) from error
+            raise InputError(message) from error
 
     def _replaced_by_others(self) -> bool:
         """A growing recording keeps its number, and a file on another mount its date."""
@@ -63,7 +63,7 @@ class _Source:
 
 def check_planes(count: int) -> None:
     if count > MAX_PLANES:
-        raise ValueError(f"its header claims {count:,} planes, which cannot be right.")
+        raise InputError(f"its header claims {count:,} planes, which cannot be right.")
 
 
 def check_claim(
@@ -72,7 +72,7 @@ def check_claim(
     size, claimed = path.stat().st_size, offset + math.prod(shape) * np.dtype(dtype).itemsize
     room = max(size * MOST_COMPRESSION, HARMLESS_BYTES) if compressed else size
     if min(shape) < 1 or claimed > room:
-        raise ValueError(
+        raise InputError(
             f"its header claims {claimed:,} bytes, but it has {size:,}; "
             "it is truncated or damaged."
         )

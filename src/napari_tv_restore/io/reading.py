@@ -10,7 +10,7 @@ from pathlib import Path
 
 import numpy as np
 
-from .._errors import one_line
+from .._errors import InputError, one_line
 from . import handles
 from .formats import FORMATS, NDTIFF, format_to_read, header_of
 from .image import Image
@@ -66,7 +66,7 @@ def read(
     """
     images = read_all(path, lazy=True)
     if not (len(images) == 1 if series is None else series in range(len(images))):
-        raise ValueError(
+        raise InputError(
             f"{path} holds {len(images)} series; pass series=0 to {len(images) - 1}, "
             f"add a name to the path, as in {Path(path) / images[0].name}, or use read_all."
         )
@@ -84,18 +84,22 @@ def read_all(path: str | os.PathLike[str], *, lazy: bool = False) -> list[Image]
     try:
         images = format_to_read(header).read(header.absolute(), wanted)
         if not images:
-            raise ValueError("it holds no image.")
+            raise InputError("it holds no image.")
     except PermissionError:
         raise
     except Exception as error:  # Each library has many errors of its own for a bad file.
-        raise ValueError(f"Cannot read {path}: {_cause(error)}") from error
+        raise InputError(f"Cannot read {path}: {_cause(error)}") from error
     finally:
         handles.close(header.absolute())  # Until its pixels are asked for.
     names = [stem(path)] if len(images) == 1 and not wanted else _series_names(path, images)
-    images = [replace(i, name=n) for i, n in zip(images, names, strict=True)]
+    holder = path.absolute()
+    images = [
+        replace(image, name=name, path=str(holder / name if wanted or images[1:] else holder))
+        for image, name in zip(images, names, strict=True)
+    ]
     if wanted and not (images := [image for image in images if image.name == wanted]):
         listed = textwrap.shorten(", ".join(names), 300)
-        raise ValueError(f"{path} holds no image named {wanted}; it has {listed}.")
+        raise InputError(f"{path} holds no image named {wanted}; it has {listed}.")
     return loaded(images, lazy)
 
 

@@ -34,6 +34,7 @@ def stamp(image: Image) -> str:
         "placement": None if image.placement is None else image.placement.tolist(),
         "slice_positions": list(map(float, image.slice_positions)),
         "job": image.job,
+        "source": image.source,
         "optics": [asdict(optics) for optics in image.optics],
         "planes": {name: _brief(values).tolist() for name, values in recorded(image).items()},
         "well": image.well,
@@ -68,6 +69,7 @@ def unstamp(image: Image, text: object) -> Image:
             recipe=recipe,
             report=report,
             job=entries["job"],
+            source=entries.get("source"),
             optics=per_channel(image, tuple(Optics(**o) for o in entries.get("optics", ())))
             or image.optics,
             planes=image.planes

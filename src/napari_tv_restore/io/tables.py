@@ -4,6 +4,7 @@ import csv
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 
+from .._errors import InputError
 from .._system.atomic import atomic
 
 #: The byte-order mark is how Excel knows that a file is UTF-8.
@@ -30,7 +31,7 @@ def read_table(path: Path) -> list[dict[str, str]]:
         try:
             rows = list(csv.DictReader(file, restval=""))
         except csv.Error as error:
-            raise ValueError(f"{path} is no CSV file: {error}") from None
+            raise InputError(f"{path} is no CSV file: {error}") from None
     if any(None in row for row in rows):
-        raise ValueError(f"{path} has rows that are longer than its header.")
+        raise InputError(f"{path} has rows that are longer than its header.")
     return rows

@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from .._errors import InputError
 from .._system import available_memory
 from .._types import Array, ArrayLike, Window
 from .axes import split
@@ -33,7 +34,7 @@ def read(path: Path) -> list[Image]:
         reader.set_scene(index)
         array: Any = reader.dask_data
         if math.prod(array.chunksize) * array.dtype.itemsize > available_memory():
-            raise ValueError(
+            raise InputError(
                 f"its header claims {array.shape} pixels, too many to read at once."
             )
         data = lazy_array(

@@ -15,6 +15,7 @@ import dask.array as da
 import numpy as np
 from numpy.typing import DTypeLike
 
+from .._errors import InputError
 from .._stack import Stack, is_lazy
 from .._system.atomic import Workspace, claimed, together
 from .._system.stopping import check
@@ -46,7 +47,7 @@ def extension(path: Path) -> str | None:
 def writer_for(path: Path) -> Writer:
     if (found := extension(path)) is None:
         endings = ", ".join(ending for writer in WRITERS for ending in writer.endings)
-        raise ValueError(f"Cannot write {path.name}: end it in one of {endings}.")
+        raise InputError(f"Cannot write {path.name}: end it in one of {endings}.")
     return _WRITERS[found.lower()]
 
 
@@ -73,7 +74,7 @@ def write(
     images: list[Any] = list(image) if isinstance(image, Sequence) else [image]
     if others := [each for each in images if not isinstance(each, Image)]:
         got = type(others[0]).__name__
-        raise ValueError(f"write needs an io.Image, such as io.Image(array, 'ZYX'); got {got}.")
+        raise InputError(f"write needs an io.Image, such as io.Image(array, 'ZYX'); got {got}.")
     path, dtype = Path(path), np.dtype(dtype)
     contents = [(for_type(each, dtype), dtype) for each in images]
     for before, (after, _) in zip(images, contents, strict=True):
@@ -102,7 +103,7 @@ def write_files(
     report = progress or (lambda _: None)
     for path in files:
         if path.is_dir() and not is_zarr(path):
-            raise ValueError(f"Cannot write {path}: a folder of that name is in the way.")
+            raise InputError(f"Cannot write {path}: a folder of that name is in the way.")
     sides: dict[Path, bytes] = {}
     for path, contents in files.items():
         sides |= side_files([image for image, _ in contents], path)
@@ -133,9 +134,9 @@ def _create(path: Path, temporary: Path, contents: Contents) -> list[tuple[Image
     images = [image for image, _ in contents]
     dtypes = [np.dtype(np.uint8) if d.kind == "b" else d.newbyteorder("=") for _, d in contents]
     if any(dtype.kind not in "uif" for dtype in dtypes):
-        raise ValueError(f"dtype must be a type of real numbers; got {dtypes[0]}.")
+        raise InputError(f"dtype must be a type of real numbers; got {dtypes[0]}.")
     if not images:
-        raise ValueError(f"There is no image to write to {path.name}.")
+        raise InputError(f"There is no image to write to {path.name}.")
     needed = sum(i.data.size * d.itemsize for i, d in zip(images, dtypes, strict=True))
     if writer is not OME_ZARR and needed > (free := shutil.disk_usage(temporary.parent).free):
         message = (
@@ -147,7 +148,7 @@ def _create(path: Path, temporary: Path, contents: Contents) -> list[tuple[Image
     elif len(images) == 1:
         targets = [writer.create(temporary, images[0], dtypes[0])]
     else:
-        raise ValueError(f"{path.name} cannot hold {len(images)} images; use .ome.tif.")
+        raise InputError(f"{path.name} cannot hold {len(images)} images; use .ome.tif.")
     for _, target in targets:
         if isinstance(target, RawArray):
             target.allocate()

@@ -3,6 +3,7 @@
 import numpy as np
 from scipy import fft, ndimage
 
+from .._errors import InputError
 from .._types import Array, ArrayLike, Shape
 from .scores import check_pair
 
@@ -25,7 +26,7 @@ def fsim(reference: ArrayLike, image: ArrayLike, *, data_range: float) -> float:
     """
     a, b = check_pair(reference, image, data_range)
     if a.ndim < 2 or min(a.shape[-2:]) < 7:
-        raise ValueError(f"FSIM needs at least 7 x 7 pixels; the shape is {a.shape}.")
+        raise InputError(f"FSIM needs at least 7 x 7 pixels; the shape is {a.shape}.")
     if a.ndim > 2:
         return float(np.mean([fsim(*p, data_range=data_range) for p in zip(a, b, strict=True)]))
     planes = [_shrunk(plane * (255 / data_range)) for plane in (a, b)]

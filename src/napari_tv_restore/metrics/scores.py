@@ -6,6 +6,7 @@ import numpy as np
 from skimage.metrics import peak_signal_noise_ratio, structural_similarity
 
 from .._checks import check_number
+from .._errors import InputError
 from .._types import Array, ArrayLike
 
 
@@ -13,12 +14,12 @@ def check_pair(reference: ArrayLike, image: ArrayLike, data_range: float) -> lis
     check_number("data_range", data_range, 0, above=True)
     pair = [np.asarray(a) for a in (reference, image)]
     if pair[0].shape != pair[1].shape or not pair[0].size:
-        raise ValueError(
+        raise InputError(
             "The reference and the image must have one shape, and not be empty; "
             f"got {pair[0].shape} and {pair[1].shape}."
         )
     if not all(a.dtype.kind in "buif" and np.isfinite(a).all() for a in pair):
-        raise ValueError("Scores need finite real values; crop or fill the NaN pixels.")
+        raise InputError("Scores need finite real values; crop or fill the NaN pixels.")
     return [a.astype(np.float64) for a in pair]
 
 
@@ -43,7 +44,7 @@ def ssim(reference: ArrayLike, image: ArrayLike, *, data_range: float) -> float:
     """
     a, b = check_pair(reference, image, data_range)
     if a.ndim < 2 or min(a.shape[-2:]) < 7:
-        raise ValueError(f"SSIM needs at least 7 x 7 pixels; the shape is {a.shape}.")
+        raise InputError(f"SSIM needs at least 7 x 7 pixels; the shape is {a.shape}.")
     if min(a.shape) < 7:
         return float(np.mean([ssim(*p, data_range=data_range) for p in zip(a, b, strict=True)]))
     return float(structural_similarity(a, b, data_range=data_range))

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from typing import Any, ClassVar
 
 from .._checks import check_number
-from .._errors import SettingError
+from .._errors import InputError, SettingError
 from ..solve import DataTerm, Term
 from .scene import Scene
 
@@ -128,4 +128,4 @@ def find_model(name: str) -> type[Model]:
         if known.lower() == wanted:
             return model
     choices = ", ".join(map(command_name, MODELS.values()))
-    raise ValueError(f"There is no model called {name!r}; choose one of {choices}.")
+    raise InputError(f"There is no model called {name!r}; choose one of {choices}.")

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._checks import check_number
+from .._errors import InputError
 from .._types import Array
 from ..solve.jit import vector_kernel
 from ..solve.vectors import (
@@ -44,7 +45,7 @@ class Curve:
         brightness = tuple(check_number("A curve's brightness", own) for own in self.brightness)
         variance = tuple(check_number("A curve's variance", own, 0) for own in self.variance)
         if not 0 < len(brightness) == len(variance) or min(np.diff(brightness), default=0) < 0:
-            raise ValueError(
+            raise InputError(
                 "A curve needs one variance for each brightness, from the darkest."
             )
         object.__setattr__(self, "brightness", brightness)

@@ -7,6 +7,7 @@ from numpy.typing import ArrayLike
 from scipy import ndimage
 
 from .._checks import check_number
+from .._errors import InputError
 from .._types import Array
 from .camera import Noise
 from .coils import MOST_COILS, find_air
@@ -53,7 +54,7 @@ class RicianNoise:
     def variance(self, values: ArrayLike) -> Array:
         """The variance of pixels whose expected magnitudes are given."""
         if self.sigma is None:
-            raise ValueError("The variance needs a sigma; `restore` estimates one.")
+            raise InputError("The variance needs a sigma; `restore` estimates one.")
         law, values = magnitude_of(self.coils or 1), np.asarray(values, np.float64)
         return self.sigma**2 * law.variance_share(values, self.sigma or 1)
 

@@ -7,6 +7,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
+from .._errors import InputError
 from ..models.base import Model, find_model
 from ..noise import Noise
 from ..noise.curve import Curve
@@ -87,22 +88,22 @@ def from_json(kind: type[Kind], text: str | bytes) -> Kind:
     try:
         entries = json.loads(text, object_pairs_hook=_no_repeats)
     except (ValueError, RecursionError) as error:
-        raise ValueError(f"it is not valid JSON ({error}).") from None
+        raise InputError(f"it is not valid JSON ({error}).") from None
     return from_dict(kind, entries)
 
 
 def _no_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
     keys = [key for key, _ in pairs]
     if len(set(keys)) < len(keys):
-        raise ValueError(f"{max(keys, key=keys.count)!r} is given twice")
+        raise InputError(f"{max(keys, key=keys.count)!r} is given twice")
     return dict(pairs)
 
 
 def from_dict(kind: type[Kind], entries: Any) -> Kind:
     if not isinstance(entries, dict) or entries.get("format") != FORMAT:
-        raise ValueError(f'it has no "format": "{FORMAT}" entry.')
+        raise InputError(f'it has no "format": "{FORMAT}" entry.')
     if (version := entries.get("version")) not in (*IMPLIED, VERSION):
-        raise ValueError(
+        raise InputError(
             f"it has format version {version!r}, and this release reads up to {VERSION}; "
             "update napari-tv-restore."
         )
@@ -112,12 +113,12 @@ def from_dict(kind: type[Kind], entries: Any) -> Kind:
         options["model"] = _model_from_dict(options["model"])
         options["channels"] = tuple(map(_channel_from_dict, options["channels"]))
         if not options["channels"]:
-            raise ValueError("it has no channels.")
+            raise InputError("it has no channels.")
         return kind(**options)
     except KeyError as error:
-        raise ValueError(f"an entry is missing or unknown: {error}.") from None
+        raise InputError(f"an entry is missing or unknown: {error}.") from None
     except (TypeError, OverflowError) as error:
-        raise ValueError(f"an entry is wrong: {error}.") from None
+        raise InputError(f"an entry is wrong: {error}.") from None
 
 
 def _channel_from_dict(entries: Any) -> Channel:

@@ -4,6 +4,7 @@ import math
 from dataclasses import dataclass, field
 
 from .._checks import check_number
+from .._errors import InputError
 from .._stack import check_axes
 from .._types import Array
 from ..models import Auto, Model
@@ -77,7 +78,7 @@ class Channel:
     def __post_init__(self) -> None:
         check_number("A channel's fidelity", self.model.fidelity)
         if check_number("sigma", self.sigma, 0) and not self.noise.unit:
-            raise ValueError("sigma is above 0, but the noise has no gain or read noise.")
+            raise InputError("sigma is above 0, but the noise has no gain or read noise.")
         check_number("level", self.level)
         check_number("peak", self.peak)
         check_number("floor", self.floor or 0)
@@ -85,10 +86,10 @@ class Channel:
         if self.knee is not None:
             check_number("knee", self.knee, 0, above=True)
             if self.psf is None or not isinstance(self.model, Auto):
-                raise ValueError("A knee needs Auto and a PSF.")
+                raise InputError("A knee needs Auto and a PSF.")
         if self.ground is not None:
             if self.psf is None or not isinstance(self.model, Auto):
-                raise ValueError("A ground needs Auto and a PSF.")
+                raise InputError("A ground needs Auto and a PSF.")
             check_number(
                 "The level above the ground",
                 self.level - check_number("ground", self.ground),
@@ -97,17 +98,17 @@ class Channel:
             )
         if self.optics is not None:
             if self.psf is None:
-                raise ValueError("A channel's optics need the PSF that was computed from them.")
+                raise InputError("A channel's optics need the PSF that was computed from them.")
             self.optics.check_complete()
         for name, weight in dict(self.stages).items():
             if name not in STAGES or self.psf is not None:
-                raise ValueError(
+                raise InputError(
                     f"stages must be among {[*STAGES]}, with no PSF; got {name!r}."
                 )
             check_number(f"The weight of {name}", weight, 0)
         for axis, weight in dict(self.coupling).items():
             if axis not in ("T", "Z"):
-                raise ValueError(f"coupling must be along T or Z; got {axis!r}.")
+                raise InputError(f"coupling must be along T or Z; got {axis!r}.")
             check_number(f"The weight of {axis}", weight, 0, 100)
 
     @property
@@ -142,9 +143,9 @@ class Plan:
 
     def __post_init__(self) -> None:
         if not isinstance(self.model, Model) or type(self.model) is Model:
-            raise ValueError(f"model must be like models.HybridTV(); got {self.model!r}.")
+            raise InputError(f"model must be like models.HybridTV(); got {self.model!r}.")
         if self.boundary not in BOUNDARIES:
-            raise ValueError(f"boundary must be one of {BOUNDARIES}; got {self.boundary!r}.")
+            raise InputError(f"boundary must be one of {BOUNDARIES}; got {self.boundary!r}.")
         for name in (
             "volume",
             "hot_pixels",
@@ -154,11 +155,11 @@ class Plan:
             "head_start",
         ):
             if not isinstance(value := getattr(self, name), bool):
-                raise ValueError(f"{name} must be true or false; got {value!r}.")
+                raise InputError(f"{name} must be true or false; got {value!r}.")
         if not self.volume and any(c.deep_blur for c in self.channels):
-            raise ValueError("A 3D PSF needs volume to be true.")
+            raise InputError("A 3D PSF needs volume to be true.")
         if not self.couple and any(c.coupling for c in self.channels):
-            raise ValueError("A channel's coupling needs couple to be true.")
+            raise InputError("A channel's coupling needs couple to be true.")
         checked: dict[str, object] = {
             "axes": check_axes(self.axes),
             "strength": check_number("strength", self.strength, 1e-6, 1e6),
@@ -178,5 +179,5 @@ def check_spacing(name: str, spacing: object, volume: bool) -> tuple[float, ...]
     sizes = list(spacing) if hasattr(spacing, "__iter__") else []
     if len(sizes) not in ((3,) if volume else (2, 3)):
         wanted = "Z, Y and X" if volume else "Y and X"
-        raise ValueError(f"{name} must give a size for each of {wanted}; got {spacing!r}.")
+        raise InputError(f"{name} must give a size for each of {wanted}; got {spacing!r}.")
     return tuple(check_number(name, size, 0, above=True) for size in sizes)

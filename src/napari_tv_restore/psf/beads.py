@@ -6,6 +6,7 @@ import numpy as np
 from scipy import ndimage
 
 from .._checks import check_number
+from .._errors import InputError
 from .._types import Array, ArrayLike
 from .kernels import normalised
 from .prepare import peak_centre, remove_background
@@ -31,12 +32,12 @@ def average_beads(image: ArrayLike, shape: Sequence[int] | None) -> tuple[Array,
     """The PSF, and how many beads went into it."""
     values = np.asarray(image)
     if values.dtype.kind not in "buif" or values.ndim not in (2, 3) or not values.size:
-        raise ValueError(
+        raise InputError(
             f"Beads must be a 2D or 3D image of numbers; got shape {values.shape}."
         )
     values = values.astype(np.float32)
     if not np.isfinite(values).all():
-        raise ValueError("The bead image holds NaN or infinite values.")
+        raise InputError("The bead image holds NaN or infinite values.")
     values -= np.median(values)
     smooth = ndimage.gaussian_filter(values, 1.0)
     peaks = _find_peaks(values, smooth)
@@ -44,12 +45,12 @@ def average_beads(image: ArrayLike, shape: Sequence[int] | None) -> tuple[Array,
         widths = np.median([_widths(smooth, peak) for peak in peaks[:20]], axis=0)
         shape = np.minimum(2 * np.ceil(2.5 * widths) + 1, values.shape).astype(int).tolist()
     if len(shape) != values.ndim:
-        raise ValueError(f"shape must have {values.ndim} entries, like the bead image.")
+        raise InputError(f"shape must have {values.ndim} entries, like the bead image.")
     size = np.array([check_number("shape", n, 1, whole=True) for n in shape], int)
 
     usable = _usable(values, smooth, peaks, size)[:MAX_BEADS]
     if not len(usable):
-        raise ValueError(
+        raise InputError(
             f"None of the {len(peaks)} beads found is alone, unsaturated and clear of the "
             "edge; use a sparser or dimmer sample, or a smaller shape."
         )
@@ -65,7 +66,7 @@ def _find_peaks(values: Array, smooth: Array) -> Array:
     tops &= smooth > 1.5 * 0.4**values.ndim * values
     labels, count = ndimage.label(tops, np.ones((3,) * values.ndim))
     if not count:
-        raise ValueError("No beads were found: nothing stands well above the background.")
+        raise InputError("No beads were found: nothing stands well above the background.")
     peaks = np.array(ndimage.maximum_position(smooth, labels, range(1, count + 1)))
     heights = smooth[tuple(peaks.T)]
     order = np.argsort(-heights, kind="stable")

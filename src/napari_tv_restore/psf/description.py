@@ -5,6 +5,7 @@ from dataclasses import asdict, dataclass, replace
 from typing import Any
 
 from .._checks import check_number
+from .._errors import InputError
 from .._types import Array
 from .optics import check_wavelength, confocal, light_sheet, two_photon, widefield
 
@@ -58,7 +59,7 @@ class Optics:
 
     def __post_init__(self) -> None:
         if self.modality not in (*MODALITIES, None):
-            raise ValueError(f"modality must be one of {MODALITIES}; got {self.modality!r}.")
+            raise InputError(f"modality must be one of {MODALITIES}; got {self.modality!r}.")
         for name, value in self._known().items():
             if name in ("wavelength", "excitation"):
                 object.__setattr__(self, name, check_wavelength(value))
@@ -95,7 +96,7 @@ class Optics:
             needed["excitation"] = "the laser's wavelength as the excitation"
         missing = ["the kind of microscope"] * (self.modality is None)
         if missing := missing + [w for name, w in needed.items() if name not in self._used()]:
-            raise ValueError(f"To compute the PSF, give {' and '.join(missing)}.")
+            raise InputError(f"To compute the PSF, give {' and '.join(missing)}.")
 
     def kernel(self, spacing: Sequence[float], shape: Sequence[int] | None = None) -> Array:
         """The PSF on voxels of this (Z,) Y, X size; see `widefield` for the `shape`."""

@@ -7,6 +7,7 @@ from functools import reduce
 import numpy as np
 
 from .._checks import check_number
+from .._errors import InputError
 from .._types import Array
 
 
@@ -31,7 +32,7 @@ def gaussian(sigma: float | Sequence[float], *, size: int | None = None) -> Arra
     """
     sigmas = np.repeat(sigma, 2) if np.ndim(sigma) == 0 else np.asarray(sigma)
     if sigmas.shape not in ((2,), (3,)):
-        raise ValueError(f"sigma must be one, two or three numbers; got {sigma!r}.")
+        raise InputError(f"sigma must be one, two or three numbers; got {sigma!r}.")
     if size is not None:
         check_number("size", size, 1, 2001, whole=True)
     profiles = []

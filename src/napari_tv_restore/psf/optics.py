@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from .._checks import check_number
+from .._errors import InputError
 from .._types import Array
 from .diffraction import Focus
 from .kernels import normalised
@@ -143,9 +144,9 @@ class _Sampling:
         self.na = check_number("na", na, 0.01, 2)
         self.index = check_number("refractive_index", index, 1, 3)
         if na >= index:
-            raise ValueError(f"na ({na}) must be below the refractive index ({index}).")
+            raise InputError(f"na ({na}) must be below the refractive index ({index}).")
         if np.shape(spacing) not in ((2,), (3,)) or len(shape or spacing) != len(spacing):
-            raise ValueError("spacing, and shape if given, must both have 2 or 3 entries.")
+            raise InputError("spacing, and shape if given, must both have 2 or 3 entries.")
         sizes = [check_number("spacing in micrometres", s, 1e-3, 50) for s in spacing]
         width = 0.51 * check_wavelength(wavelength) / na
         medium = (
@@ -170,7 +171,7 @@ class _Sampling:
         self.depth_step = -sizes[0] if depth < 0 else sizes[0]
         self.steps = [s / f for s, f in zip(sizes[-2:], self.factors, strict=True)]
         if math.prod(self.shape) * math.prod(self.factors) > MAX_VOXELS:
-            raise ValueError(f"A PSF of shape {self.shape} is too large; give a smaller shape.")
+            raise InputError(f"A PSF of shape {self.shape} is too large; give a smaller shape.")
 
     def intensity(self, wavelength: float) -> Array:
         """The light around a focus, on the fine ZYX grid."""

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import ndimage
 
+from .._errors import InputError
 from .._types import Array, ArrayLike, Shape
 from .kernels import normalised
 
@@ -12,15 +13,15 @@ from .kernels import normalised
 def check_kernel(psf: ArrayLike) -> Array:
     kernel = np.asarray(psf)
     if kernel.dtype.kind not in "buif" or kernel.ndim not in (2, 3) or not kernel.size:
-        raise ValueError(
+        raise InputError(
             "The PSF must be a 2D or 3D array of real numbers; "
             f"got shape {kernel.shape} and type {kernel.dtype}."
         )
     kernel = kernel.astype(np.float64)
     if not np.isfinite(kernel).all():
-        raise ValueError("The PSF holds NaN or infinite values; replace them with 0.")
+        raise InputError("The PSF holds NaN or infinite values; replace them with 0.")
     if kernel.sum() <= 1e-6 * np.abs(kernel).sum():
-        raise ValueError("The PSF sums to zero or less; it must describe where light goes.")
+        raise InputError("The PSF sums to zero or less; it must describe where light goes.")
     return kernel
 
 
@@ -49,7 +50,7 @@ def prepare(
     if cropped.shape != kernel.shape and (notes or cropped.sum() < 0.999 * kernel.sum()):
         notes.append(f"The PSF was cropped to {' x '.join(map(str, cropped.shape))}.")
     if not cropped.sum() > 0:
-        raise ValueError("The PSF has no light within the image's size of its centre.")
+        raise InputError("The PSF has no light within the image's size of its centre.")
     if abs(kernel.sum() - 1) > 1e-3:
         notes.append("The PSF was normalised to sum to 1.")
     return normalised(cropped), notes
@@ -132,7 +133,7 @@ def _resample(kernel: Array, zoom: Sequence[float]) -> Array:
         edges = (np.arange(size + 1) - size // 2 - 0.5) * factor
         reach = int(np.ceil(-edges[0] - 0.5))
         if reach > 2000:
-            raise ValueError(
+            raise InputError(
                 f"The PSF's pixel size is {factor:.3g} times the image's; "
                 "check that both are in the same unit."
             )

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from .._errors import blaming
+from .._errors import InputError, blame_setting
 from .._stack import is_lazy
 from .._system import available_memory
 from ..api import Monitor, Recipe, Result, fit_recipe, run_recipe, settle
@@ -32,13 +32,13 @@ class Request:
         self.optics = source.optics
         self.options = options
         if isinstance(method, Recipe):
-            with blaming("recipe"):
+            with blame_setting("recipe"):
                 _check_even(source, method.volume)
             return
-        with blaming("psf"):
+        with blame_setting("psf"):
             self.options = _with_kernels(source, self._with_optics(source, options))
         if options.get("spacing") is None:
-            with blaming("psf" if self.computes_psf or self.deep_blur else "volume"):
+            with blame_setting("psf" if self.computes_psf or self.deep_blur else "volume"):
                 self.options = {**self.options, "spacing": self._own_spacing(source)}
 
     @property
@@ -62,7 +62,7 @@ class Request:
 
     def settle(self, monitor: Monitor) -> Recipe:
         if isinstance(self._method, Recipe):
-            with blaming("recipe"):
+            with blame_setting("recipe"):
                 return fit_recipe(replace(self._method, **self.options), self.stack)
         return settle(self.stack, monitor, self._method, **self.options)
 
@@ -121,7 +121,7 @@ def impossible_excitation(optics: Optics) -> str | None:
 
 def _check_even(source: Source, volume: bool) -> None:
     if volume and source.uneven:
-        raise ValueError("Its slices are unevenly spaced, so it cannot be restored in 3D.")
+        raise InputError("Its slices are unevenly spaced, so it cannot be restored in 3D.")
 
 
 def _as_list(psf: Any) -> list[Any]:
@@ -135,7 +135,7 @@ def _with_kernels(image: Source, options: dict[str, Any]) -> dict[str, Any]:
     if not sizes:
         return options
     if len(sizes) > 1:
-        raise ValueError("The channels' PSFs must all have one pixel size.")
+        raise InputError("The channels' PSFs must all have one pixel size.")
     kernels = [np.asarray(k.stack.data) if isinstance(k, Source) else k for k in given]
     listed = isinstance(psf, list | tuple)
     return {"psf_spacing": sizes.pop(), **options, "psf": kernels if listed else kernels[0]}

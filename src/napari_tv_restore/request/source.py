@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 
+from .._errors import InputError
 from .._stack import Stack
 from ..io import Image
 from ..psf import Optics
@@ -44,7 +45,7 @@ class Source:
         """The voxel size, of which the `needed` steps must be known lengths."""
         if self.unit not in _MICROMETRES or not {*needed} <= {*self.steps}:
             what = "Z step" if self.unit in _MICROMETRES and "X" in self.steps else "pixel size"
-            raise ValueError(
+            raise InputError(
                 f"It gives no {what}, which the PSF needs; give the spacing in micrometres."
             )
         return tuple(size * _MICROMETRES[self.unit] for size in self.voxel_size)
@@ -59,7 +60,7 @@ def psf_spacing(psf: Source, image: Source) -> tuple[float, ...] | None:
     if not (psf.unit and image.unit) or psf.unscaled:
         return None
     if psf.unit != PIXEL and image.unscaled:
-        raise ValueError(
+        raise InputError(
             f"The PSF layer '{psf.name}' has a pixel size, but '{image.name}' has none. "
             "Set the image's scale and units, or reset the PSF's to 1 pixel."
         )

@@ -4,6 +4,7 @@ import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
 
+from .._errors import InputError
 from .._stack import Stack, is_lazy
 from .._system import available_memory, machine_memory
 from .._system.forks import after_fork
@@ -70,7 +71,7 @@ def check_memory(stack: Stack, loaded: bool = False) -> None:
     """Refuse, before any work, a result that could not be held; a lazy one only if `loaded`."""
     needed = 8 * stack.data.size
     if (loaded or not is_lazy(stack.data)) and needed > (free := available_memory()):
-        raise ValueError(
+        raise InputError(
             f"The result and the difference need {needed / 1e9:,.2f} GB of memory, but "
             f"{free / 1e9:,.2f} GB is free; pass a dask array, or use `tv-restore run`."
         )

@@ -12,6 +12,7 @@ from itertools import pairwise, product
 import numpy as np
 
 from .. import refine
+from .._errors import InputError
 from .._system import machine_memory
 from .._types import Array, Shape
 from ..block import BlockRestorer
@@ -101,7 +102,7 @@ def plan_tiles(restorer: BlockRestorer, shape: Shape, reserved: int = 0) -> Tili
         return Tiling(shape, counts, (0,) * len(shape), 1.0, (0,) * len(shape))
     memory = min(restorer.plan.memory, FILLED * machine_memory())
     if (tiling := _best_cut(restorer, shape, memory)).block_bytes > memory:
-        raise ValueError(
+        raise InputError(
             f"The smallest block for this job needs {tiling.block_bytes / 1e6:,.0f} MB, but "
             f"memory allows {memory / 1e6:,.0f} MB; raise memory or crop the PSF."
         )

@@ -4,13 +4,14 @@ import numpy as np
 from scipy import signal
 
 from .._checks import check_number
+from .._errors import InputError
 from .._types import Array, ArrayLike
 
 
 def _clean(image: ArrayLike) -> Array:
     values = np.asarray(image)
     if values.dtype.kind not in "buif" or not values.size or not np.isfinite(values).all():
-        raise ValueError("The image to degrade must hold finite real numbers.")
+        raise InputError("The image to degrade must hold finite real numbers.")
     return values.astype(np.float64)
 
 
@@ -21,9 +22,9 @@ def blur(image: ArrayLike, psf: ArrayLike, *, boundary: str = "reflect") -> Arra
     """
     values, kernel = _clean(image), np.asarray(psf, np.float64)
     if boundary not in ("reflect", "periodic"):
-        raise ValueError(f"boundary must be 'reflect' or 'periodic'; got {boundary!r}.")
+        raise InputError(f"boundary must be 'reflect' or 'periodic'; got {boundary!r}.")
     if kernel.ndim > values.ndim or not kernel.sum() > 0:
-        raise ValueError("The PSF must have a positive sum, and no more axes than the image.")
+        raise InputError("The PSF must have a positive sum, and no more axes than the image.")
     kernel = kernel.reshape((1,) * (values.ndim - kernel.ndim) + kernel.shape)
     margins = [((n - 1) // 2, n // 2) for n in kernel.shape]
     padded = np.pad(values, margins, "wrap" if boundary == "periodic" else "symmetric")
@@ -53,9 +54,9 @@ def poisson(
     """
     values, unit = _clean(image), 1.0
     if values.min() < 0:
-        raise ValueError("Photon noise needs an image with no negative values.")
+        raise InputError("Photon noise needs an image with no negative values.")
     if peak is not None and level is not None:
-        raise ValueError("Give peak or level, not both.")
+        raise InputError("Give peak or level, not both.")
     if peak is not None:
         values *= check_number("peak", peak, 0, 1e12, above=True) / (values.max() or 1)
     if level is not None:

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ..._errors import SettingError, blaming
+from ..._errors import InputError, SettingError, blame_setting
 from ..._stack import LABELS, Stack, default_axes, is_lazy, labels_of
 from ..._types import ArrayLike
 from ...api import Recipe
@@ -31,7 +31,7 @@ def is_image(layer: object) -> bool:
 def layer_data(layer: "Image") -> ArrayLike:
     """The full-resolution data. Anything that is not yet in memory stays lazy."""
     if not is_image(layer):
-        raise ValueError(f"An image layer is needed; got {type(layer).__name__}.")
+        raise InputError(f"An image layer is needed; got {type(layer).__name__}.")
     data = layer.data[0] if layer.multiscale else layer.data
     if not is_lazy(data) and getattr(data, "chunks", None):
         import dask.array as da
@@ -89,9 +89,9 @@ def layer_request(
     `typed` are sizes in micrometres that replace the layers' own.
     """
     if not layers:
-        raise ValueError("There is no image layer; open an image first.")
+        raise InputError("There is no image layer; open an image first.")
     axes = options.pop("axes", None)
-    with blaming("image"):
+    with blame_setting("image"):
         source = _joined([_source(layer, axes, typed) for layer in layers])
     if (psf := options.get("psf")) is not None:
         options["psf"] = psf_sources(psf, layers, source.unit != PIXEL)
@@ -122,14 +122,14 @@ def _joined(sources: list[Source]) -> Source:
     first, *others = sources
     for other in others:
         if {*"CS"} & {*first.stack.axes, *other.stack.axes}:
-            raise ValueError(
+            raise InputError(
                 "Layers that have channels or colour of their own are restored one by one."
             )
         if (other.stack.data.shape, other.stack.axes) != (
             first.stack.data.shape,
             first.stack.axes,
         ):
-            raise ValueError(
+            raise InputError(
                 f"'{other.name}' and '{first.name}' differ in shape, so they are not channels."
             )
     if not others:

@@ -5,7 +5,7 @@ from typing import Any
 
 from napari.layers import Image
 
-from ..._errors import SettingError, blaming
+from ..._errors import SettingError, blame_setting
 from ..._stack import Stack
 from ..layers.source import layer_axes, layer_data
 from .parts import chooser
@@ -72,7 +72,7 @@ class AxesChooser:
         elif isinstance(axes, str) and not axes.isalpha():
             choose(self.box, axes)
         else:
-            with blaming("axes"):
+            with blame_setting("axes"):
                 letters = axes and Stack.of(layer_data(self._layer), axes).axes
             self.show_layer(self._layer, letters)
             self.box.changed.emit(self.box.value)

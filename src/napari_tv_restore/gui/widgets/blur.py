@@ -6,7 +6,7 @@ from typing import Any
 from magicgui.widgets import ComboBox
 from napari.layers import Image
 
-from ..._errors import SettingError, blaming
+from ..._errors import SettingError, blame_setting
 from ...psf import Optics
 from ...psf.description import MODALITIES
 from ..layers.channels import MOST_CHANNELS
@@ -57,7 +57,7 @@ class BlurFields:
     def argument(self) -> Any:
         """`psf` for `restore_layer`, which adds what the file says of the optics."""
         if self.modality:
-            with blaming("psf"):
+            with blame_setting("psf"):
                 each = self.optics.typed()
             return each if len({*each}) > 1 else each[0]
         first, others = self.psf.value, [box.value for box in self.channel_psfs]

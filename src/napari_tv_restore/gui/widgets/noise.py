@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from ..._errors import SettingError, blaming
+from ..._errors import SettingError, blame_setting
 from ...noise import Noise, RicianNoise
 from .fields import Number
 from .parts import chooser
@@ -39,7 +39,7 @@ class NoiseFields:
         return [self.kind, *figures.get(self.kind.value, [])]
 
     def argument(self) -> Noise | RicianNoise | None:
-        with blaming("noise"):
+        with blame_setting("noise"):
             if self.kind.value == DATA_SHEET:
                 gain, offset, read_noise = (box.number or 0.0 for box in self._sheet)
                 return Noise(gain, offset, read_noise)

@@ -6,7 +6,7 @@ from typing import Any
 from magicgui.widgets import PushButton
 from qtpy.QtCore import QSettings
 
-from ..._errors import SettingError, listed
+from ..._errors import SettingError, join_words
 from ...psf import Optics
 from ...psf.description import IMMERSIONS, fields_of
 from ...request import impossible_excitation
@@ -165,7 +165,7 @@ class OpticsFields:
         if missing := [box for box in self.in_use if box.missing]:
             labels = [box.label.partition(",")[0] for box in missing]
             raise SettingError(
-                f"Fill in {listed(labels)}, which the image does not give.", missing[0].name
+                f"Fill in {join_words(labels)}, which the image does not give.", missing[0].name
             )
         each = [self._optics(dye) for dye in self.dyes]
         for index, own in enumerate(self._in_file):

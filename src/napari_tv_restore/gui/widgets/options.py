@@ -8,7 +8,7 @@ from magicgui.widgets import CheckBox, ComboBox, PushButton
 from napari.layers import Image
 from psygnal import Signal
 
-from ..._errors import SettingError, blaming
+from ..._errors import SettingError, blame_setting
 from ...plan import BOUNDARIES
 from ...psf import Optics
 from ..layers.channels import MOST_CHANNELS
@@ -243,7 +243,7 @@ class Options:
             raise SettingError(
                 "True 3D needs a depth axis; untick it, or correct Axes.", "volume"
             )
-        with blaming("psf"):
+        with blame_setting("psf"):
             psf = self.blur.argument()
         return {
             "psf": psf,

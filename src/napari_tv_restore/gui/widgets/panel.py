@@ -10,7 +10,7 @@ from napari.components import ViewerModel
 from napari.layers import Image, Layer
 from qtpy.QtCore import QEvent, QObject
 
-from ..._errors import SettingError, error_text
+from ..._errors import InputError, SettingError, describe_error
 from ..jobs import Job, Runner
 from ..layers.origins import is_for_looking, origin_of, unwrapped
 from .parts import ERROR, Fold, Form, Page, chooser, mark, paragraph, row
@@ -92,7 +92,7 @@ class Panel(Scriptable):
         self._runner.wait()
         if (failure := self._failure) is not None:
             if isinstance(failure, ValueError):
-                raise ValueError(self.explain(failure)) from failure
+                raise InputError(self.explain(failure)) from failure
             raise failure
         added, self._added = self._added, []
         return added
@@ -157,7 +157,7 @@ class Panel(Scriptable):
 
     def _chosen(self, box: ComboBox) -> Image:
         if box.value is None:
-            raise ValueError("There is no image layer; open an image first.")
+            raise InputError("There is no image layer; open an image first.")
         return box.value
 
     def _layers_changed(self, _: object = None) -> None:
@@ -217,7 +217,7 @@ class Panel(Scriptable):
 
     def explain(self, error: Exception) -> str:
         """An error's text, led by the name of the control that caused it."""
-        text, labels = error_text(error), [control.label for control in self._blamed(error)]
+        text, labels = describe_error(error), [control.label for control in self._blamed(error)]
         if not labels or (
             len({*labels}) == 1 and f" {labels[0].partition(',')[0]}" in f" {text}"
         ):

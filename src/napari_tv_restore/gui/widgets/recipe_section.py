@@ -7,7 +7,7 @@ from typing import Any
 
 from qtpy.QtWidgets import QApplication, QFileDialog
 
-from ..._errors import blaming
+from ..._errors import InputError, blame_setting
 from ...api import Monitor, Recipe
 from .file_section import may_replace
 from .panel import Panel
@@ -60,9 +60,9 @@ class RecipeSection:
         """The recipe in this file, or none."""
         if path is None and not self.loaded:
             return
-        with blaming("recipe"):
+        with blame_setting("recipe"):
             if not isinstance(path, str | PathLike | None):
-                raise ValueError(f"give the path of a saved recipe; got {type(path).__name__}.")
+                raise InputError(f"give the path of a saved recipe; got {type(path).__name__}.")
             self.loaded = None if path is None else LoadedRecipe(Path(path), Recipe.load(path))
         self.load.text = "Unload recipe" if self.loaded else "Load recipe"
         self._changed()

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from magicgui.widgets import CheckBox, ComboBox, Container
 
-from ..._errors import SettingError
+from ..._errors import InputError, SettingError
 from ..layers.origins import unwrapped
 from .fields import Number
 
@@ -95,7 +95,7 @@ class Scriptable(Container):
             while pending:
                 named = self._named()
                 if (name := next((n for n in named if n in pending), None)) is None:
-                    raise ValueError(
+                    raise InputError(
                         f"There is no control called {next(iter(pending))!r}; "
                         f"there are {', '.join(named)}."
                     )

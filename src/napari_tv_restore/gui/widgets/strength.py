@@ -4,7 +4,7 @@ from magicgui.widgets import FloatSlider
 from psygnal import Signal
 
 from ..._checks import check_number
-from ..._errors import blaming
+from ..._errors import blame_setting
 from .scripting import Compound
 
 #: How far the slider can stretch to show a strength from a script or a recipe.
@@ -34,7 +34,7 @@ class Strength:
         return self._exact if self.slider.value == self._shown else float(self.slider.value)
 
     def set(self, strength: float) -> None:
-        with blaming("strength"):
+        with blame_setting("strength"):
             self._exact = check_number("Strength", strength, 1e-6, 1e6)
         slider, shown = self.slider, min(max(self._exact, WIDEST[0]), WIDEST[1])
         with slider.changed.blocked():

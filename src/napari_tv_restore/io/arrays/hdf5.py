@@ -12,6 +12,7 @@ from typing import Any
 import h5py
 import numpy as np
 
+from ..._errors import InputError
 from ..._stack import named_axes
 from ..._types import Array, Shape, Window
 from ..axes import NoImage, is_image, unnamed
@@ -39,7 +40,7 @@ def read(path: Path, name: str = "") -> list[Image]:
     with opened(open_hdf5, path) as file:
         for group, ending in _OTHERS.items():
             if group in file and not name:
-                raise ValueError(
+                raise InputError(
                     f"it is laid out as a {ending} file; rename it to end in that."
                 )
         arrays: list[Any] = []

@@ -6,6 +6,7 @@ import dask.array as da
 import imagecodecs
 import numpy as np
 
+from ..._errors import InputError
 from ..._system import available_memory
 from ..image import Image
 
@@ -14,7 +15,7 @@ def read_png(path: Path) -> list[Image]:
     content = path.read_bytes()
     width, height = np.frombuffer(content, ">u4", 2, 16).tolist()
     if width * height > min(available_memory(), 8 * 1032 * len(content)):
-        raise ValueError(f"its header claims {width} x {height} pixels, which is too many.")
+        raise InputError(f"its header claims {width} x {height} pixels, which is too many.")
     # Not Pillow, which drops the lower byte of 16-bit colour.
     data = imagecodecs.png_decode(content)
     axes = "YX" if data.ndim == 2 else "YXC" if data.shape[2] == 2 else "YXS"
@@ -29,7 +30,7 @@ def read_jpeg(path: Path) -> list[Image]:
         width, height = picture.size
         # A block of 8 x 8 pixels takes a bit at the very least.
         if width * height > min(available_memory() / 8, 8 * 64 * path.stat().st_size):
-            raise ValueError(f"its header claims {width} x {height} pixels, which is too many.")
+            raise InputError(f"its header claims {width} x {height} pixels, which is too many.")
         data = np.array(picture if picture.mode in ("L", "RGB") else picture.convert("RGB"))
     note = "JPEG has altered its values; restore the original if you still have it."
     return [Image(da.from_array(data, name=False), "YXS"[: data.ndim], notes=(note,))]

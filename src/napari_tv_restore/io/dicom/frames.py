@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from pydicom import pixels
 
+from ..._errors import InputError
 from ..._types import Array, Window
 from ..raw import check_claim
 from . import mosaic
@@ -43,7 +44,7 @@ def frames_of(file: Path, header: Any) -> list[Frame]:
         kind = _class(header)
         private = kind is not None and kind.is_private
         if kind is None or "Image Storage" in kind.name or (kind.name == kind and not private):
-            raise ValueError(f"{file.name} holds no pixels; it is truncated or is not DICOM.")
+            raise InputError(f"{file.name} holds no pixels; it is truncated or is not DICOM.")
         return []  # A report, a plan, or a maker's own object.
     count = int(header.get("NumberOfFrames") or 1)
     syntax = header.file_meta.get("TransferSyntaxUID")

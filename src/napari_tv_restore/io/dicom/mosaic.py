@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..._errors import InputError
 from ..._types import Array, Window
 
 #: Private elements, by their group, their number and the name of their block.
@@ -65,7 +66,7 @@ def _windows(header: Any, count: int, down: int, across: int) -> list[Window]:
         divmod(header.Columns, across),
     )
     if spare_rows or spare or min(height, width) < 2:
-        raise ValueError(
+        raise InputError(
             f"its header claims a mosaic of {count:,} slices, which does not fit it."
         )
     places = (divmod(number, across) for number in range(count))

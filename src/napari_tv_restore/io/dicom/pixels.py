@@ -9,6 +9,7 @@ import numpy as np
 import pydicom
 from pydicom import encaps, pixels, uid
 
+from ..._errors import InputError
 from ..._types import Array
 from ..handles import opened
 
@@ -106,7 +107,7 @@ def _with_imagecodecs(frame: bytes, header: Any, codec: str) -> Array:
 
     # A decoder would fill in the rest of a frame that is cut off.
     if b"\xff\xd9" not in frame[-16:]:
-        raise ValueError("a frame is cut off.")
+        raise InputError("a frame is cut off.")
     values = getattr(imagecodecs, f"{codec}_decode")(frame).astype(np.int32)
     # JPEG knows no sign, so the highest stored bit has to be extended.
     spare = 32 - header.BitsStored

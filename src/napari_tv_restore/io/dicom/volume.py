@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from ..._errors import InputError
 from ..._types import Array, Window
 from ..image import Image, calibration
 from ..raw import lazy_array
@@ -82,7 +83,7 @@ def _place(frames: list[Frame]) -> tuple[list[list[Frame]], dict[str, Any], floa
             depths.append(depth)
         slices[-1].append(frame)
     if len(counts := {len(repeats) for repeats in slices}) > 1:
-        raise ValueError(
+        raise InputError(
             f"its slices appear between {min(counts)} and {max(counts)} times each; "
             "files are missing or doubled."
         )

@@ -7,6 +7,7 @@ from typing import Any
 import mrc
 import numpy as np
 
+from ..._errors import InputError
 from ..._types import Array
 from ..axes import split
 from ..image import Image
@@ -27,7 +28,7 @@ def read(path: Path) -> list[Image]:
         with np.errstate(over="raise"):
             file = mrc.DVFile(path)
     except (ValueError, ArithmeticError) as error:  # It maps all that the header describes.
-        raise ValueError(f"it is truncated, or its header is damaged ({error}).") from error
+        raise InputError(f"it is truncated, or its header is damaged ({error}).") from error
     with file:
         header, axes = file.hdr, file.axes
         raw = RawArray(

@@ -10,6 +10,7 @@ import numpy as np
 from mrcfile import utils
 from mrcfile.mrcinterpreter import MrcInterpreter
 
+from ..._errors import InputError
 from ..axes import split
 from ..image import Image
 from ..packed import stored_array, unpacked
@@ -30,7 +31,7 @@ def read(path: Path) -> list[Image]:
     extended = int(np.frombuffer(start, header.nsymbt.dtype, 1, EXTENDED)[0])
     shape = tuple(map(int, utils.data_shape_from_header(header)))
     if min(shape) < 1 or extended < 0:
-        raise ValueError(f"its header is damaged: it claims a size of {shape}.")
+        raise InputError(f"its header is damaged: it claims a size of {shape}.")
     dtype = utils.data_dtype_from_header(header)
     if dtype == np.int8 and 127 < header.dmax < 256:
         dtype = np.dtype(np.uint8)  # Bytes had no sign until 2014, as in older IMOD files.

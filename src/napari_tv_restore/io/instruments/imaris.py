@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from ..._errors import InputError
 from ..._types import Array, Window
 from ..arrays.hdf5 import check_readable, open_hdf5, read_window, text, whole_chunks
 from ..axes import split
@@ -21,7 +22,7 @@ from ..settings import by_frame, known, number, optics_of, seconds_from_first, t
 def read(path: Path) -> list[Image]:
     with opened(open_hdf5, path) as file:
         if "DataSetInfo/Image" not in file:
-            raise ValueError("it is HDF5, but has no Imaris image; rename it to end in .h5.")
+            raise InputError("it is HDF5, but has no Imaris image; rename it to end in .h5.")
         # A file may hold further images, in DataSet1 and so on.
         endings = [name[7:] for name in file if re.fullmatch(r"DataSet\d*", name)]
         return [
@@ -35,7 +36,7 @@ def _image(path: Path, file: Any, ending: str) -> Image:
     check_readable(path, first)
     size = tuple(int(about[axis]) for axis in "ZYX")
     if not all(0 < n <= padded for n, padded in zip(size, first.shape, strict=True)):
-        raise ValueError(f"its header claims {size} pixels, but it has {first.shape}.")
+        raise InputError(f"its header claims {size} pixels, but it has {first.shape}.")
     shape = (len(finest), len(finest["TimePoint 0"]), *size)
     chunks = (1, 1, *whole_chunks(plane_chunks("ZYX", size), first))
     data = lazy_array(path, shape, first.dtype, chunks, partial(_read, path, finest.name))

@@ -10,6 +10,7 @@ from typing import Any
 import liffile
 import numpy as np
 
+from ..._errors import InputError
 from ..._types import Array, Shape
 from ..axes import SPECTRAL, finished, split
 from ..handles import opened
@@ -35,13 +36,13 @@ def read(path: Path) -> list[Image]:
 
 def _images(path: Path, index: int, entry: Any) -> list[Image]:
     if entry.is_flim:
-        raise ValueError("it holds photon arrival times, not an image.")
+        raise InputError("it holds photon arrival times, not an image.")
     padded = _without_padding(entry)
     inner = dict(entry.frames.frame_sizes)
     planned = {axis: n for axis, n in entry.sizes.items() if axis not in inner}
     block = entry.memory_block
     if block.offset + block.size > path.stat().st_size:
-        raise ValueError("it is truncated.")
+        raise InputError("it is truncated.")
     frame_bytes = math.prod(inner.values()) * entry.dtype.itemsize
     outer, notes = finished(
         planned, block.size // (inner["Y"] * padded if padded else frame_bytes)

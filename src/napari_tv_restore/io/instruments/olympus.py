@@ -10,6 +10,7 @@ import numpy as np
 import oiffile
 import tifffile
 
+from ..._errors import InputError
 from ..._types import Array, ArrayLike, Shape
 from ..axes import split
 from ..grid import Grid, Place, grids
@@ -35,7 +36,7 @@ class _Folder:
         self.mainfile = oiffile.SettingsFile(str(path))
         self._files = {file.name: file for file in files(path)[1:]}
         if not self._files:
-            raise ValueError(
+            raise InputError(
                 f"its planes are in the folder {path.name}.files, which is absent."
             )
 

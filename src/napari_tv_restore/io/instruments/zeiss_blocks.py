@@ -9,6 +9,7 @@ import czifile
 import imagecodecs
 import numpy as np
 
+from ..._errors import InputError
 from ..._types import Array, Shape, Window
 from ..handles import opened
 from ..raw import MOST_COMPRESSION, check_claim
@@ -43,7 +44,7 @@ class Scene:
         )
         self.first = dict(zip(axes, low.tolist(), strict=True))
         if math.prod(self.shape) > MOST_COMPRESSION * sum(math.prod(b.shape) for b in blocks):
-            raise ValueError(
+            raise InputError(
                 f"its header claims a size of {self.shape}, which it does not hold."
             )
         self.by_plane: dict[Shape, list[_Block]] = defaultdict(list)
@@ -110,7 +111,7 @@ def _is_pyramid(entry: Any, stretch: tuple[float, ...]) -> bool:
     if min(stretch) > 1 or (entry.pyramid_type and max(stretch) > 1):
         return True
     if not all(1 / MOST_STRETCH <= factor <= MOST_STRETCH for factor in stretch):
-        raise ValueError(
+        raise InputError(
             f"its header claims a block of {entry.shape}, but it has {entry.stored_shape}."
         )
     return False

@@ -10,6 +10,7 @@ import dask.array as da
 import nrrd
 import numpy as np
 
+from ..._errors import InputError
 from ..._stack import ORDER
 from ..._types import ArrayLike
 from ..axes import unnamed
@@ -42,9 +43,9 @@ def files(path: Path) -> list[Path]:
 def read(path: Path) -> list[Image]:
     header, pixels, start = _header(path)
     if missing := {"type", "sizes", "encoding"} - {*header}:
-        raise ValueError(f"its header is cut off: it gives no {min(missing)}.")
+        raise InputError(f"its header is cut off: it gives no {min(missing)}.")
     if not pixels.is_file():
-        raise ValueError(
+        raise InputError(
             f"its pixels are in {pixels.name}, which is absent or is a list of files; "
             "save it as one .nrrd file."
         )
@@ -90,7 +91,7 @@ def _axes(header: dict[str, Any]) -> str | None:
         other = _KINDS.get(kind, "T" if in_turn or kind == "list" else "C")
         letters = (next(space, "?") if in_space and kind != "time" else other) + letters
     if len({*letters} & {*ORDER}) < count or not {*"YX"} <= {*letters}:
-        raise ValueError(f"its axes are of the kinds {', '.join(kinds)}, which make no image.")
+        raise InputError(f"its axes are of the kinds {', '.join(kinds)}, which make no image.")
     return letters
 
 

@@ -11,6 +11,7 @@ import numpy as np
 from nibabel.filebasedimages import ImageFileError
 from nibabel.parrec import PARRECImage
 
+from ..._errors import InputError
 from ..._types import Array, Shape, Window
 from ..axes import NoImage
 from ..handles import opened
@@ -27,7 +28,7 @@ def read_pair_or_mgz(path: Path) -> list[Image]:
         raise NoImage("its header is absent, cut off, or not NIfTI, Analyze or MGH.") from None
     proxy, pixels = volume.dataobj, Path(volume.file_map["image"].filename)
     if not pixels.is_file():
-        raise ValueError(f"its pixels are in {pixels.name}, which is absent.")
+        raise InputError(f"its pixels are in {pixels.name}, which is absent.")
     image = stored_image(pixels, proxy.offset, volume.header, (proxy.slope, proxy.inter))
     if isinstance(volume, nibabel.Nifti1Pair):
         single = nibabel.Nifti2Header if isinstance(volume, nibabel.Nifti2Pair) else None
@@ -79,7 +80,7 @@ def read_parrec(path: Path) -> list[Image]:
     names = PARRECImage.filespec_to_file_map(path)
     pixels = Path(str(names["image"].filename))
     if not pixels.is_file():
-        raise ValueError(f"its pixels are in {pixels.name}, which is absent.")
+        raise InputError(f"its pixels are in {pixels.name}, which is absent.")
     with warnings.catch_warnings(), path.open(encoding="latin-1") as text:
         warnings.simplefilter("ignore")  # A scan that was stopped ends with a whole volume.
         header: Any = PARRECImage.header_class.from_fileobj(text, True, strict_sort=True)
@@ -87,7 +88,7 @@ def read_parrec(path: Path) -> list[Image]:
         pixels, 0, tuple(map(int, header.get_rec_shape()[::-1])), header.get_data_dtype()
     )
     if (size := pixels.stat().st_size) != stored.end:
-        raise ValueError(
+        raise InputError(
             f"its header claims {stored.end:,} bytes, but {pixels.name} has {size:,}; "
             "one of them is truncated or damaged."
         )

@@ -15,6 +15,7 @@ from typing import Any
 
 import numpy as np
 
+from ..._errors import InputError
 from ..._system import available_memory
 from ..._types import Array, Shape, Window
 from ..axes import split
@@ -45,7 +46,7 @@ def read_zarr(path: Path) -> list[Image]:
         for image in _images(path, group)
     ]
     if not images:
-        raise ValueError("it is Zarr, but has no OME metadata to say what its axes are.")
+        raise InputError("it is Zarr, but has no OME metadata to say what its axes are.")
     return images
 
 
@@ -72,7 +73,7 @@ def _letters(axes: list[dict[str, Any]]) -> list[str]:
         axis["name"].upper() for axis, kind in zip(axes, kinds, strict=True) if kind == "space"
     ]
     if len(space) not in (2, 3):
-        raise ValueError(f"it has {len(space)} axes of space, and an image has 2 or 3.")
+        raise InputError(f"it has {len(space)} axes of space, and an image has 2 or 3.")
     if "X" not in space or len({*space} & {*"ZYX"}) < len(space):
         space = list("ZYX"[-len(space) :])
     others = {"time": "T", "channel": "C"}
@@ -111,7 +112,7 @@ def _check_size(path: Path, array: Any) -> None:
     least = int(array.nbytes / piece / MOST_COMPRESSION) if array.nbytes > VAST_BYTES else 0
     present = sum(1 for _ in islice((path / array.path).rglob("*"), least))
     if present < least or math.prod(array.chunks) * array.dtype.itemsize > available_memory():
-        raise ValueError(
+        raise InputError(
             f"its header claims {array.shape} pixels in chunks of {array.chunks}, "
             "which it does not hold."
         )
@@ -125,7 +126,7 @@ def _images(path: Path, group: Any) -> Iterator[Image]:
     axes = multiscale.get("coordinateSystems", [multiscale])[0].get("axes") or "tczyx"
     axes = [{"name": axis} if isinstance(axis, str) else axis for axis in axes]
     if len(axes) != array.ndim:
-        raise ValueError(f"it names {len(axes)} axes, but its array has {array.ndim}.")
+        raise InputError(f"it names {len(axes)} axes, but its array has {array.ndim}.")
     _check_size(path, array)
     data = lazy_array(path, array.shape, array.dtype, _chunks(array), partial(_read, array))
 

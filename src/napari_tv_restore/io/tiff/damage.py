@@ -4,6 +4,7 @@ import math
 import struct
 from typing import Any
 
+from ..._errors import InputError
 from ..raw import check_planes
 
 
@@ -37,11 +38,11 @@ def check_counts(file: Any, described: list[dict[str, Any]]) -> None:
             plane * counted,
             plane * counted * page.samplesperpixel,
         ):
-            raise ValueError(_mismatch(counted, found // plane))
+            raise InputError(_mismatch(counted, found // plane))
     elif file.is_shaped:
         claimed = sum(math.prod(entry.get("shape", ())) for entry in file.shaped_metadata or ())
     if found < claimed:
-        raise ValueError(_mismatch(claimed // plane, found // plane))
+        raise InputError(_mismatch(claimed // plane, found // plane))
 
 
 def _mismatch(claimed: int, found: int) -> str:
@@ -55,7 +56,7 @@ def _check_chain(file: Any) -> None:
     (tags,) = struct.unpack(layout.tagnoformat, handle.read(layout.tagnosize))
     handle.seek(last.offset + layout.tagnosize + tags * layout.tagsize)
     if handle.read(layout.offsetsize) != bytes(layout.offsetsize):
-        raise ValueError(f"it is truncated: it breaks off after page {len(file.pages):,}.")
+        raise InputError(f"it is truncated: it breaks off after page {len(file.pages):,}.")
 
 
 def is_partial(file: Any) -> bool:

@@ -10,6 +10,7 @@ from pathlib import Path
 import numpy as np
 import tifffile
 
+from ..._errors import InputError
 from ..._types import Array, Shape
 from ..grid import Grid, Place, grids
 from ..image import Image, arranged, per_channel, squeezed, with_skipped
@@ -62,7 +63,7 @@ def _plane(path: Path) -> tuple[Shape, np.dtype[np.generic] | None] | None:
             several = others or (file.imagej_metadata or {}).get("images", 1) > 1
             return None if several else (page.shape, page.dtype)
     except Exception as error:
-        raise ValueError(f"{path.name} is no readable TIFF.") from error
+        raise InputError(f"{path.name} is no readable TIFF.") from error
 
 
 def is_stack(files: Sequence[Path]) -> bool:
@@ -173,7 +174,7 @@ def _check_alike(files: Sequence[Path]) -> None:
             why = "belongs to a set of its own"
         else:
             continue
-        raise ValueError(
+        raise InputError(
             f"its TIFFs are not the planes of one stack: {file.name} {why}. "
             "Read them one by one."
         )

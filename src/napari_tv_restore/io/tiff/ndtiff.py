@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import tifffile
 
+from ..._errors import InputError
 from ..._types import Array, Shape
 from ..grid import Grid, grids
 from ..image import Image, calibration, with_skipped
@@ -51,7 +52,7 @@ def read(path: Path) -> list[Image]:
     # A plane that was taken again replaces the earlier one.
     by_place = dict(_entry(index, *entry) for entry in tifffile.read_ndtiff_index(index))
     if not by_place:
-        raise ValueError(f"its {INDEX} lists no plane; it is empty or damaged.")
+        raise InputError(f"its {INDEX} lists no plane; it is empty or damaged.")
     planes = [*by_place.values()]
     _check_index_is_whole(planes)
     found, skipped = grids([*map(dict, by_place)])
@@ -63,7 +64,7 @@ def _entry(index: Path, axes: dict[str, Any], name: str, *numbers: int) -> tuple
     """A plane, and the items of its place."""
     offset, width, height, kind, packed, tags_offset, tags_length, _ = numbers
     if packed:
-        raise ValueError("its planes are compressed, which NDTiff does not define.")
+        raise InputError("its planes are compressed, which NDTiff does not define.")
     shape = (height, width, 3) if kind == COLOUR else (height, width)
     dtype = np.dtype("u1" if kind in (GREY_BYTES, COLOUR) else "<u2")
     pixels = RawArray(index.with_name(Path(name).name), offset, shape, dtype)
@@ -81,14 +82,14 @@ def _check_index_is_whole(planes: Sequence[_Plane]) -> None:
     with last.pixels.path.open("rb") as file:
         file.seek(end + end % 2 + 2)  # A page begins at an even place, with its count of tags.
         if file.read(2) == WIDTH_TAG:
-            raise ValueError(f"its {INDEX} is truncated: the TIFF holds more planes.")
+            raise InputError(f"its {INDEX} is truncated: the TIFF holds more planes.")
 
 
 def _image(index: Path, tiffs: list[Path], planes: Sequence[_Plane], grid: Grid) -> Image:
     own = [planes[i].pixels for i in grid.planes.flat]
     plane, counts = own[0], grid.planes.shape
     if any((x.shape, x.dtype) != (plane.shape, plane.dtype) for x in own):
-        raise ValueError("its planes differ in size or type.")
+        raise InputError("its planes differ in size or type.")
     read = partial(_read, own, counts)
     data = lazy_frames(
         index, (*counts, *plane.shape), plane.dtype, len(plane.shape), read, [index, *tiffs]

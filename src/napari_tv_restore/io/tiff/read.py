@@ -13,6 +13,7 @@ from typing import Any
 import numpy as np
 import tifffile
 
+from ..._errors import InputError
 from ..._system import available_memory
 from ..._types import Array, ArrayLike, Shape, Window
 from ..axes import split
@@ -55,7 +56,7 @@ def _options(path: Path) -> dict[str, Any]:
     """What tifffile has to be told to see the whole image."""
     with tifffile.TiffFile(path) as file:
         if not file.pages:
-            raise ValueError("it is truncated: it ends before its first page is described.")
+            raise InputError("it is truncated: it ends before its first page is described.")
         name = companion(file.ome_metadata)
         if name and (other := path.with_name(Path(name).name)).is_file():
             in_tiff = other.suffix.lower() not in (".ome", ".xml")
@@ -144,18 +145,18 @@ def _pixels(path: Path, index: int, series: Any) -> ArrayLike:
 
     segment, files = math.prod(page.chunks) * series.dtype.itemsize, {path}
     if segment > available_memory() or len(page.dataoffsets) < math.prod(page.chunked):
-        raise ValueError(f"its header claims planes of {page.shape}, which it does not hold.")
+        raise InputError(f"its header claims planes of {page.shape}, which it does not hold.")
     check_claim(Path(page.parent.filehandle.path), page.chunks, series.dtype, compressed=True)
     if len(series.pages) * math.prod(page.shape) < math.prod(series.shape):
-        raise ValueError("it is truncated: some of its planes are missing.")
+        raise InputError("it is truncated: some of its planes are missing.")
     for plane in series.pages:
         if plane is None:
-            raise ValueError(
+            raise InputError(
                 "some of its planes are missing; it is truncated, or a file is absent."
             )
         ends = list(map(sum, zip(plane.dataoffsets, plane.databytecounts, strict=False)))
         if len(ends) < math.prod(page.chunked) or max(ends) > plane.parent.filehandle.size:
-            raise ValueError("it is truncated: its last planes are cut off.")
+            raise InputError("it is truncated: its last planes are cut off.")
         files.add(Path(plane.parent.filehandle.path))
     read = partial(_decode, path, index)
     return lazy_array(

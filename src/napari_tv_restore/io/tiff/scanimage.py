@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import tifffile
 
+from ..._errors import InputError
 from ..._types import ArrayLike
 from ..axes import split
 from ..image import Image
@@ -117,7 +118,7 @@ def _aligned(
         # Most of it is of the volume that it begins in.
         first, frames = -before % repeats, rest
     if frames <= first:
-        raise ValueError("it holds no whole frame.")
+        raise InputError("it holds no whole frame.")
     return first, frames - first
 
 

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import tifffile
 
+from ..._errors import InputError
 from ..image import Image, arranged, length, per_channel
 from ..ome.xml_write import completed, image_metadata
 from ..raw import RawArray
@@ -45,7 +46,7 @@ def create_ome(
     with tifffile.TiffWriter(path, bigtiff=big, ome=True) as file:
         for image, dtype in zip(images, dtypes, strict=True):
             if dtype == np.float16 or (dtype.kind != "f" and dtype.itemsize > 4):
-                raise ValueError(f"An OME-TIFF cannot hold {dtype}; use .zarr, or float32.")
+                raise InputError(f"An OME-TIFF cannot hold {dtype}; use .zarr, or float32.")
             leading = "".join(a for a in image.axes if a in "TCZ")
             if length(image, "S") in (3, 4):
                 image = arranged(image, leading + "YXS")
@@ -61,7 +62,7 @@ def create_ome(
 
 def create_imagej(path: Path, image: Image, dtype: np.dtype[Any]) -> tuple[Image, RawArray]:
     if dtype.char not in "BHhf":
-        raise ValueError(f"An ImageJ TIFF cannot hold {dtype}; use .ome.tif, or float32.")
+        raise InputError(f"An ImageJ TIFF cannot hold {dtype}; use .ome.tif, or float32.")
     # ImageJ's only colour type is 8-bit RGB.
     rgb = dtype == np.uint8 and length(image, "S") == 3
     image = arranged(image, "TZCYX" + "S" * rgb)
