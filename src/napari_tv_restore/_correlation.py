@@ -10,7 +10,7 @@ from ._types import Array
 Lags = tuple[float, ...]
 
 
-def power(lags: Lags, frequencies: ArrayLike) -> Array:
+def power_spectrum(lags: Lags, frequencies: ArrayLike) -> Array:
     """The noise's power along one axis, at so many cycles a pixel; 1 for white noise.
 
     Measured lags can make it negative, so callers give it a floor.
@@ -28,6 +28,6 @@ def pixels_as_one(*lags: Lags) -> float:
     return math.prod(1 + 2 * sum(r * r for r in along) for along in lags)
 
 
-def nearest(*lags: Lags) -> float:
+def neighbour_correlation(*lags: Lags) -> float:
     """The highest correlation between neighbours along any of these axes."""
     return max((along[0] for along in lags if along), default=0)

@@ -104,7 +104,7 @@ def test_a_cancelled_block_stops_part_way(cluster, tmp_path):
         with stopping.as_cluster_task():
             (tmp_path / "begun").touch()
             for _ in range(6000):
-                stopping.check()
+                stopping.check_stop()
                 time.sleep(0.01)
         return values
 

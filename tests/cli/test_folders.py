@@ -72,7 +72,7 @@ def test_a_batch_goes_past_what_another_is_writing(cli, stack, monkeypatch):
     monkeypatch.setattr(atomic, "PATIENCE", 0)
     stack("in/a.tif"), stack("in/b.tif")
     Path("out").mkdir()
-    claim = atomic.claimed(Path("out/a_restored.ome.tif"))
+    claim = atomic.claim_output(Path("out/a_restored.ome.tif"))
     with ThreadPoolExecutor(1) as other_run:
         other_run.submit(claim.__enter__).result()
         assert "Another run is writing" in cli("run", "in", "-o", "out", code=1)

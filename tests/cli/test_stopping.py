@@ -84,7 +84,7 @@ def test_a_signal_that_was_swallowed_still_stops_the_run(handlers):
         signal.raise_signal(handlers[-1])
     signal.raise_signal(signal.SIGINT)  # An impatient second one spares the clean-up.
     with pytest.raises(KeyboardInterrupt):
-        stopping.check()
+        stopping.check_stop()
 
 
 def test_a_signal_that_the_user_has_turned_off_stays_off(handlers):

@@ -5,7 +5,7 @@ import pytest
 
 from napari_tv_restore import psf, restore
 from napari_tv_restore.psf.diffraction import Focus
-from napari_tv_restore.psf.prepare import prepare
+from napari_tv_restore.psf.prepare import prepare_kernel
 
 OIL = {"na": 1.3, "wavelength": 0.52, "refractive_index": 1.515}
 
@@ -67,7 +67,9 @@ def test_a_mismatch_lengthens_and_skews_it_about_its_peak(make):
 @pytest.mark.parametrize("depth", [0, 15])
 def test_haze_is_not_taken_for_a_background(pixel, depth):
     kernel = psf.widefield(**OIL, spacing=(0.3, pixel, pixel), sample_index=1.4, depth=depth)
-    assert not [note for note in prepare(kernel, (99, 999, 999))[1] if "background" in note]
+    assert not [
+        note for note in prepare_kernel(kernel, (99, 999, 999))[1] if "background" in note
+    ]
 
 
 def test_optics_stand_for_their_kernels(rng):

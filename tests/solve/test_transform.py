@@ -3,7 +3,7 @@ import pytest
 from scenes import blobs, counts
 
 from napari_tv_restore import models, psf, restore
-from napari_tv_restore.solve import threads
+from napari_tv_restore.solve import use_threads
 from napari_tv_restore.solve.threads import share
 from napari_tv_restore.solve.transform import Transform
 
@@ -60,6 +60,6 @@ def test_a_helpers_error_reaches_the_caller():
             raise MemoryError
 
     done = []
-    with threads(2), pytest.raises(MemoryError):
+    with use_threads(2), pytest.raises(MemoryError):
         share(work, 10, 10**6)
     assert sorted(part.start for part in done) == [0, 5]

@@ -77,7 +77,7 @@ _held: ContextVar[tuple[Workspace, ...]] = ContextVar("held", default=())
 
 
 @contextmanager
-def claimed(output: Path, patience: float | None = None) -> Iterator[Workspace]:
+def claim_output(output: Path, patience: float | None = None) -> Iterator[Workspace]:
     """Keep other runs from writing `output`. Inside, claiming it again costs nothing.
 
     It waits `patience` seconds for another run to end, and then raises.
@@ -147,17 +147,17 @@ def _acquire(lock: Any, output: Path) -> bool:
 
 
 @contextmanager
-def atomic(path: Path) -> Iterator[Path]:
+def publish_output(path: Path) -> Iterator[Path]:
     """Give a hidden path to write to, which replaces `path` if no error is raised."""
-    with together([path]) as (workspace,):
+    with publish_outputs([path]) as (workspace,):
         yield workspace.new
 
 
 @contextmanager
-def together(paths: Sequence[Path]) -> Iterator[list[Workspace]]:
+def publish_outputs(paths: Sequence[Path]) -> Iterator[list[Workspace]]:
     """The same for several outputs. The first appears last, so it vouches for the others."""
     with ExitStack() as claims:
-        waiting = [claims.enter_context(claimed(path)) for path in paths]
+        waiting = [claims.enter_context(claim_output(path)) for path in paths]
         yield list(waiting)
         for workspace in waiting:
             _flush(workspace.new)

@@ -17,17 +17,17 @@ _MEMORY_FILES = (
 )
 
 
-class Memory(NamedTuple):
+class MemoryLimit(NamedTuple):
     limit: int
     free: int
 
 
-def memory_limits() -> Iterator[Memory]:
+def memory_limits() -> Iterator[MemoryLimit]:
     for group in _groups("memory"):
         for limit_files, use_file, prefix in _MEMORY_FILES:
             if limits := [n for name in limit_files for n in _numbers(group / name)]:
                 used = sum(_numbers(group / use_file)) - _cached(group, prefix)
-                yield Memory(min(limits), max(min(limits) - max(used, 0), 0))
+                yield MemoryLimit(min(limits), max(min(limits) - max(used, 0), 0))
 
 
 def cpu_quotas() -> Iterator[float]:

@@ -9,7 +9,7 @@ from typing import Any
 
 import psutil
 
-from .cgroups import Memory, cpu_quotas, memory_limits
+from .cgroups import MemoryLimit, cpu_quotas, memory_limits
 
 #: Seconds for which a reading holds. Limits and use change, but tasks ask far more often.
 FRESH = 0.2
@@ -33,25 +33,25 @@ def available_memory() -> int:
     return min(min(each) for each in _memories())
 
 
-def _memories() -> list[Memory]:
+def _memories() -> list[MemoryLimit]:
     return [*_read_process(time.monotonic() // FRESH, psutil.virtual_memory), *_groups()[1]]
 
 
 @lru_cache(maxsize=1)
-def _read_process(_moment: float, read_machine: Callable[[], Any]) -> list[Memory]:
+def _read_process(_moment: float, read_machine: Callable[[], Any]) -> list[MemoryLimit]:
     installed = read_machine()
-    found = [Memory(int(installed.total), int(installed.available))]
+    found = [MemoryLimit(int(installed.total), int(installed.available))]
     if hasattr(psutil, "RLIMIT_AS"):  # `ulimit -v`, by which Grid Engine limits a job.
         process = psutil.Process()
         if (limit := process.rlimit(psutil.RLIMIT_AS)[0]) > 0:
-            found.append(Memory(limit, max(limit - process.memory_info().vms, 0)))
+            found.append(MemoryLimit(limit, max(limit - process.memory_info().vms, 0)))
     return found
 
 
-def _groups() -> tuple[list[float], list[Memory]]:
+def _groups() -> tuple[list[float], list[MemoryLimit]]:
     return read_groups(time.monotonic() // FRESH)
 
 
 @lru_cache(maxsize=1)
-def read_groups(_moment: float) -> tuple[list[float], list[Memory]]:
+def read_groups(_moment: float) -> tuple[list[float], list[MemoryLimit]]:
     return list(cpu_quotas()), list(memory_limits())

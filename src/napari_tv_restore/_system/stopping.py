@@ -1,6 +1,6 @@
 """Stop work on other threads soon after its caller has lost interest.
 
-Python cannot interrupt a thread, so long work calls `check` between its steps.
+Python cannot interrupt a thread, so long work calls `check_stop` between its steps.
 """
 
 import sys
@@ -27,7 +27,7 @@ class _Reasons(threading.local):
 _reasons = _Reasons()
 
 
-def check() -> None:
+def check_stop() -> None:
     if interrupted.is_set():
         raise KeyboardInterrupt
     for each in _reasons.checks:
@@ -54,7 +54,7 @@ def stoppable_pool(workers: int) -> Iterator[ThreadPoolExecutor]:
 
 @contextmanager
 def as_cluster_task() -> Iterator[None]:
-    """On a worker of dask.distributed, let `check` raise once the task has been cancelled."""
+    """On a worker of dask.distributed, let `check_stop` raise once the task is cancelled."""
     before = _reasons.checks
     _reasons.checks = (*before, *_cluster_checks())
     try:

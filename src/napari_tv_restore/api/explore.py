@@ -11,7 +11,7 @@ from .. import metrics
 from .._stack import Stack
 from .._system import one_blas_thread
 from .._types import Array, ArrayLike
-from ..block import restorers
+from ..block import make_restorers
 from ..choose import RiskEstimator, Sample
 from ..models.base import Model
 from ..noise.estimate import Calibration
@@ -34,7 +34,7 @@ def estimated_errors(
 
     It is NaN where the estimate is negative, a sign that the noise was overestimated.
     """
-    restorer = restorers(replace(recipe, strength=1.0), stack)[channel]
+    restorer = make_restorers(replace(recipe, strength=1.0), stack)[channel]
     if not restorer.channel.sigma:
         return [0.0] * len(strengths)
     risk = RiskEstimator(restorer, stack.channel(channel), monitor)

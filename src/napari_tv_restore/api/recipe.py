@@ -7,7 +7,7 @@ from pathlib import Path
 
 from .._errors import InputError
 from .._stack import Stack, is_lazy
-from .._system.atomic import atomic
+from .._system.atomic import publish_output
 from .._types import ArrayLike, Progress
 from ..block import History
 from ..evidence import Report
@@ -27,7 +27,7 @@ class Recipe(Plan):
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the recipe as JSON."""
-        with atomic(Path(path)) as unfinished:
+        with publish_output(Path(path)) as unfinished:
             unfinished.write_text(to_json(self), "ascii")
 
     @classmethod

@@ -9,8 +9,8 @@ import numpy as np
 from .._stack import Stack, is_lazy
 from .._system import one_blas_thread
 from .._types import Array, ArrayLike, Shape, Window
-from ..block import BlockRestorer, History, restorers
-from ..block.layout import Layout
+from ..block import BlockRestorer, History, make_restorers
+from ..block.layout import BlockLayout
 from ..choose import axes_worth_coupling, sample_windows
 from ..evidence import Cell, Outcome, Report, report_on
 from ..plan import Plan
@@ -84,13 +84,13 @@ def review(
         )
 
     # One at a time, so that only one channel's sample is in memory.
-    outcomes = starmap(outcome, enumerate(restorers(plan, stack)))
+    outcomes = starmap(outcome, enumerate(make_restorers(plan, stack)))
     return Report(
         tuple(map(report_on, outcomes)), history.converged, plan, reused=context.reused
     )
 
 
-def _read_sample(layout: Layout, restored: ArrayLike, removed: ArrayLike) -> list[Cell]:
+def _read_sample(layout: BlockLayout, restored: ArrayLike, removed: ArrayLike) -> list[Cell]:
     shape, count = DEEP_CELLS if layout.channel.deep_blur else PLANE_CELLS
     drawn = sample_windows(layout.view(restored), (1, *shape)[-len(layout.axes) :], count)
     return [
@@ -105,7 +105,7 @@ def _solve_sample(restorer: BlockRestorer, source: ArrayLike) -> tuple[list[Cell
     shape = (*tuning.cell[:-2], *tuning.cell[-1:] * 2)
     count = max(LAZY_VOXELS // math.prod(shape), 1)
     for window, raw in sample_windows(layout.view(source), shape, count):
-        restored, history = restorer.opened()(raw)
+        restored, history = restorer.for_cells()(raw)
         cells.append(Cell(raw, restored, layout.unview_window(window)))
         converged &= history.converged is not False
     return cells, converged

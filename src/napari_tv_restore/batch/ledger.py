@@ -7,7 +7,7 @@ from itertools import count
 from pathlib import Path
 
 from .. import io
-from .._system.atomic import claimed
+from .._system.atomic import claim_output
 from ..io.tables import as_text, read_table, write_table
 
 NAME = "tv-restore-report"
@@ -71,7 +71,7 @@ class Ledger:
         """Write the table, with the rows of other batches and any columns that a user added."""
         self.folder.mkdir(parents=True, exist_ok=True)
         # Jobs that share a folder take turns, or each would drop the rows of the last.
-        with claimed(self.folder / f"{NAME}.csv", patience=60):
+        with claim_output(self.folder / f"{NAME}.csv", patience=60):
             return self._merge_into(*next(self._tables()))
 
     def _merge_into(self, path: Path, earlier: list[Row]) -> Path:

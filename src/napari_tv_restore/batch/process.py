@@ -10,7 +10,7 @@ import numpy as np
 
 from .. import io
 from .._stack import Stack, is_lazy
-from .._system.atomic import claimed, hidden_folder
+from .._system.atomic import claim_output, hidden_folder
 from .._types import Progress
 from ..api import Monitor, Recipe, describe
 from ..io.image import rescaled
@@ -91,7 +91,7 @@ def process(job: Job, settings: Settings, guard: Guard, progress: Progress, log:
             outputs[0].parent.mkdir(parents=True, exist_ok=True)
         with ExitStack() as claims:
             for path in outputs:
-                claims.enter_context(claimed(path))
+                claims.enter_context(claim_output(path))
             if guard.finished(outputs, mark):  # Another run may have done it since.
                 log.record(outputs[0], io.read_all(outputs[0], lazy=True))
             else:

@@ -13,8 +13,8 @@ from ..plan import Channel, Plan
 from ..solve import Floor, Identity, Problem, Term
 from ..solve.fourier import fast_shape
 from ..solve.smoothing import gaussian_filter
-from .layout import Layout
-from .observation import Observation, fill
+from .layout import BlockLayout
+from .observation import Observation, fill_missing
 from .photons import Photons
 from .tuning import heavy_smoothness
 
@@ -41,7 +41,7 @@ class Energy:
 
     plan: Plan
     channel: Channel
-    layout: Layout
+    layout: BlockLayout
     photons: Photons
     #: The widest margin along Z, Y and X, where speed matters more than the block's edges.
     narrow: Shape = ()
@@ -83,7 +83,7 @@ class Energy:
         What does not depend on the model is worked out once, since the search tries many.
         For a second solve, that function also takes the `first` one's unknown.
         """
-        observed, start = seen.photons, fill(seen.photons)
+        observed, start = seen.photons, fill_missing(seen.photons)
         margins = self.margins(observed.shape)
         frame = tuple(
             slice(a, a + n) for (a, _), n in zip(margins, observed.shape, strict=True)

@@ -9,7 +9,7 @@ from ..solve import Grid
 
 
 @dataclass(frozen=True, eq=False)
-class Layout:
+class BlockLayout:
     """The axes of one channel's blocks."""
 
     plan: Plan

@@ -36,7 +36,7 @@ class Observation:
         return list(map(Observation, *fields))
 
     @staticmethod
-    def stacked(parts: Sequence["Observation"]) -> "Observation":
+    def from_planes(parts: Sequence["Observation"]) -> "Observation":
         """The inverse of `planes`."""
         if len(parts) == 1:
             return parts[0]
@@ -49,7 +49,7 @@ class Observation:
         return self.photons, self.kept, self.uneven, self.standing_out
 
 
-def fill(block: Array) -> Array:
+def fill_missing(block: Array) -> Array:
     """Give each NaN the value of the nearest pixel that has one."""
     missing = np.isnan(block)
     if not missing.any():

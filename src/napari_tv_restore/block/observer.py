@@ -12,8 +12,8 @@ from ..noise.padding import find_padding
 from ..noise.redundancy import ratio_map
 from ..plan import Channel, Plan
 from ..solve.smoothing import gaussian_filter
-from .layout import Layout
-from .observation import Observation, as_planes, fill
+from .layout import BlockLayout
+from .observation import Observation, as_planes, fill_missing
 from .photons import Photons
 
 
@@ -25,8 +25,8 @@ class Observer:
     channel: Channel
 
     @cached_property
-    def layout(self) -> Layout:
-        return Layout(self.plan, self.channel)
+    def layout(self) -> BlockLayout:
+        return BlockLayout(self.plan, self.channel)
 
     @cached_property
     def photons(self) -> Photons:
@@ -54,7 +54,7 @@ class Observer:
         if channel.psf is not None and not self.plan.data_bounds:  # Recipes of version 1.
             photons[photons >= self.photons.ceiling] = np.nan
         if self.plan.hot_pixels:
-            hot = find_hot_pixels(as_planes(fill(photons)), self.photons.noise)
+            hot = find_hot_pixels(as_planes(fill_missing(photons)), self.photons.noise)
             photons[hot.reshape(photons.shape)] = np.nan
         standing_out = None
         if channel.standouts:
@@ -70,7 +70,7 @@ class Observer:
         if is_series and (ratios := self.by_redundancy(photons, origin)) is not None:
             return np.broadcast_to(ratios, photons.shape)
         smooth = partial(gaussian_filter, grid=self.layout.grid(photons.shape))
-        brightness = smooth(fill(photons), 2.0)
+        brightness = smooth(fill_missing(photons), 2.0)
         expected_variance = partial(self.photons.variance, brightness)
         return self.channel.uneven.ratios(photons, expected_variance, smooth)
 
@@ -82,4 +82,4 @@ class Observer:
         maps = [ratio_map(own, self.photons.variance, as_one, origin[-2:]) for own in slices]
         if np.isnan(maps).all():
             return None
-        return fill(np.array(maps, np.float32)).reshape(photons.shape[1:])
+        return fill_missing(np.array(maps, np.float32)).reshape(photons.shape[1:])

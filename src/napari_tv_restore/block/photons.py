@@ -12,7 +12,7 @@ from ..noise import Noise
 from ..noise.magnitude import Magnitude, magnitude_of
 from ..plan import Channel
 from ..solve.data import NO_CEILING
-from .observation import Observation, fill
+from .observation import Observation, fill_missing
 
 #: This share of the typical variance is added, so that no pixel counts as free of noise.
 LEAST_VARIANCE = 0.02
@@ -114,7 +114,7 @@ class Photons:
         ratio = 1.0 if seen.uneven is None else seen.uneven
         if not (self.channel.rician or self.channel.curve):
             return ratio * (self.noise.gain * seen.photons + self.noise.read_noise**2)
-        local_mean = ndimage.uniform_filter(fill(seen.photons), 5, axes=(-2, -1))
+        local_mean = ndimage.uniform_filter(fill_missing(seen.photons), 5, axes=(-2, -1))
         if self.channel.rician:
             # Air that lies beside bright tissue has the variance of air.
             at_edge = (seen.photons - local_mean) ** 2 > EDGE**2 * ratio

@@ -12,11 +12,11 @@ from ..models import Auto
 from ..models.base import Model
 from ..plan import Channel, Plan
 from ..refine import Draft, Keeping, blend, cost, missing_light, refit_changes
-from ..solve import converge, make_solver, reweighted
+from ..solve import converge, make_solver, reweight_problem
 from ..solve.fourier import convolve
 from .energy import Energy
 from .history import History
-from .layout import Layout
+from .layout import BlockLayout
 from .observation import Observation
 from .observer import Observer
 from .photons import Photons
@@ -41,7 +41,7 @@ class BlockRestorer:
         return Observer(self.plan, self.channel)
 
     @property
-    def layout(self) -> Layout:
+    def layout(self) -> BlockLayout:
         return self.observer.layout
 
     @property
@@ -56,12 +56,12 @@ class BlockRestorer:
         """One that gives every block back as it is."""
         return BlockRestorer(self.plan, replace(self.channel, sigma=0.0, coupling={}))
 
-    def opened(self) -> "BlockRestorer":
+    def for_cells(self) -> "BlockRestorer":
         """One for the sample's cells: the image goes on past their edges, so those are open."""
         plan = replace(self.plan, boundary="open")
         return BlockRestorer(plan, self.channel, self.tuning.cell_margins)
 
-    def using(self, model: Model) -> "BlockRestorer":
+    def with_model(self, model: Model) -> "BlockRestorer":
         """The same, with another model or fidelity."""
         return BlockRestorer(self.plan, replace(self.channel, model=model))
 
@@ -162,7 +162,7 @@ class BlockRestorer:
         if (knee := self.channel.knee) and rule.most > 1:
             # A rough first solve shows where structures are, and the second smooths them less.
             follow(converge(solver, *rule.for_weights))
-            solver.problem = reweighted(
+            solver.problem = reweight_problem(
                 solver.problem, solver.image(), knee * solver.problem.sigma
             )
         elif self.channel.ground is not None and rule.most > 1:
@@ -198,7 +198,7 @@ class BlockRestorer:
         return image if floor is None else np.maximum(image, floor, dtype=np.float32)
 
 
-def restorers(plan: Plan, stack: Stack) -> list[BlockRestorer]:
+def make_restorers(plan: Plan, stack: Stack) -> list[BlockRestorer]:
     """One for each channel of the stack. That of an alpha channel leaves it as it is."""
     each = (BlockRestorer(plan, channel) for channel in plan.channels)
     return [r.idle() if stack.is_alpha(i) else r for i, r in enumerate(each)]

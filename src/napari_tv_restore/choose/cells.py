@@ -7,7 +7,7 @@ import numpy as np
 
 from .._types import Array, ArrayLike
 from ..block import BlockRestorer, Observation
-from ..block.observation import fill
+from ..block.observation import fill_missing
 from ..block.photons import Photons
 from ..solve.primal_dual import PrimalDual
 from .sample import sample_cells
@@ -37,7 +37,7 @@ def all_but_standouts(seen: Observation) -> Array:
 
 def standouts_quieter(photons: Photons, seen: Observation) -> Array:
     """Their error counts as if their noise were at most twice the typical."""
-    quieter = 2 * photons.sigma / np.sqrt(photons.variance(fill(seen.photons)))
+    quieter = 2 * photons.sigma / np.sqrt(photons.variance(fill_missing(seen.photons)))
     return np.where(all_but_standouts(seen), 1, quieter.clip(max=1) * seen.present).astype("f4")
 
 
@@ -82,7 +82,7 @@ def choose_cells(
 
 def _draw(cells: list[Observation], weights: Array) -> Draw:
     emphasis = (weights / weights.mean()).astype(np.float32)[:, None, None]
-    return Draw(Observation.stacked(cells), float(weights.sum()), emphasis)
+    return Draw(Observation.from_planes(cells), float(weights.sum()), emphasis)
 
 
 def _are_planes(restorer: BlockRestorer) -> bool:

@@ -119,7 +119,7 @@ def _best_weight(
         restorer = with_coupling(near, {**others, axis: weight})
         risk = uncoupled_risk.under(restorer)
         if search_fidelity:
-            restorer = restorer.using(best_near(restorer, risk))
+            restorer = restorer.with_model(best_near(restorer, risk))
         return Trial(restorer, risk, error_apart - relative_error(restorer, risk))
 
     def walk(best: Trial, weights: list[float]) -> Trial:
@@ -158,4 +158,4 @@ def with_coupling(restorer: BlockRestorer, weights: Mapping[str, float]) -> Bloc
         return 1 + 2 * sum(weight * weight for weight in each.layout.scales[:-2])
 
     model, rise = restorer.channel.model, math.sqrt(smoothing(coupled) / smoothing(restorer))
-    return coupled.using(replace(model, fidelity=rise * fidelity_of(model)))
+    return coupled.with_model(replace(model, fidelity=rise * fidelity_of(model)))

@@ -7,10 +7,10 @@ be compared with and without the neighbouring planes, and no solve is needed.
 import numpy as np
 from scipy import fft
 
-from .._correlation import power
+from .._correlation import power_spectrum
 from .._types import Array, ArrayLike, Shape
 from ..block import Observer
-from ..block.observation import fill
+from ..block.observation import fill_missing
 from ..noise.persistence import Persistence, measure_persistence
 from .coupling import free_axes, sample_stacks
 
@@ -37,7 +37,7 @@ def _helps(observer: Observer, cells: list[Array], axis: str) -> bool:
     shape = cells[0].shape
     if min(shape[1:]) < LEAST_SIDE:
         return False
-    cells = [fill(cell) for cell in cells]
+    cells = [fill_missing(cell) for cell in cells]
     is_series = observer.channel.noise_of_series
     across = [_across_planes(cell, is_series) for cell in cells]
     power = np.sum(fft.dctn(across, axes=(2, 3), norm="ortho") ** 2, axis=0)
@@ -82,7 +82,9 @@ def _rings(shape: Shape) -> Array:
 def _noise_spectrum(observer: Observer, shared: Persistence, axis: str, shape: Shape) -> Array:
     """The power of the noise at each DCT coefficient of a cell, for a variance of 1."""
     lags = shared.lags.get(axis, ()), *observer.layout.lags[-2:]
-    z, y, x = (power(own, np.arange(n) / (2 * n)) for n, own in zip(shape, lags, strict=True))
+    z, y, x = (
+        power_spectrum(own, np.arange(n) / (2 * n)) for n, own in zip(shape, lags, strict=True)
+    )
     # A fixed pattern is the same in every plane, so all its power lies at frequency 0.
     z = (1 - shared.pixels) * z
     z[0] += shared.pixels * len(z)

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from .._types import Array, ArrayLike
-from ..block.observation import fill
+from ..block.observation import fill_missing
 from ..noise import Noise
 from ..psf import Optics
 from ..psf.aberration import fit_aberration
@@ -33,7 +33,7 @@ def fit_depth(
     if any(size < least for size, least in zip(data.shape[1:], SMALLEST, strict=True)):
         return None
     cells = sample_cells(data, tuple(np.multiply(PART, bins)), CANDIDATES)
-    part = max((_binned(fill(cell), bins) for cell in cells), key=_detail)
+    part = max((_binned(fill_missing(cell), bins) for cell in cells), key=_detail)
     if noise.gain:
         # Photon noise is skewed, and would speak for no aberration. This power evens it out.
         photons = (part - noise.offset) / noise.gain + (noise.read_noise / noise.gain) ** 2

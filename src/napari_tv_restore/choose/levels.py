@@ -6,7 +6,7 @@ import numpy as np
 from scipy import ndimage
 
 from .._types import Array
-from ..block.observation import fill
+from ..block.observation import fill_missing
 from ..models import Model
 from ..noise import Noise, RicianNoise
 from ..noise.estimate import Calibration
@@ -86,7 +86,7 @@ def with_ground(channel: Channel, sample: Sample) -> Channel:
     if channel.standouts:  # The detail and the mean would be theirs, and not the specimen's.
         return channel
     planes = sample.planes
-    filled = fill(planes[:, :MOST_JUDGED, :MOST_JUDGED])
+    filled = fill_missing(planes[:, :MOST_JUDGED, :MOST_JUDGED])
     fine, coarse = (ndimage.uniform_filter(filled, (1, side, side)) for side in DETAIL_BETWEEN)
     edge = DETAIL_BETWEEN[1] // 2  # Where any slope would look like detail.
     if not (detail := (fine - coarse)[:, edge:-edge, edge:-edge].astype(float)).size:

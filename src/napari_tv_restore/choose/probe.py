@@ -15,7 +15,7 @@ from scipy import fft, ndimage
 
 from .._types import Array, Shape, Tick
 from ..block import BlockRestorer, Observation
-from ..block.observation import fill
+from ..block.observation import fill_missing
 from ..block.stopping import pilot_iterations
 from ..models.base import Model
 from ..noise.spectrum import colour
@@ -54,7 +54,7 @@ class Risk(NamedTuple):
     followed: float
 
 
-class Cell:
+class TrialCell:
     """A cell as it was observed. It keeps its solver, so a trial can start from the last."""
 
     def __init__(self, restorer: BlockRestorer, seen: Observation) -> None:
@@ -131,7 +131,7 @@ class Probe:
     has a seed for each.
     """
 
-    def __init__(self, cell: Cell, seeds: Sequence[int], counted: Array) -> None:
+    def __init__(self, cell: TrialCell, seeds: Sequence[int], counted: Array) -> None:
         self.cell, restorer, seen = cell, cell.restorer, cell.seen
         data, self._counted = seen.photons, counted
         self._has_gaps = not seen.present.all()
@@ -141,7 +141,7 @@ class Probe:
         each = zip(np.split(data, len(seeds)), seeds, strict=True)
         probe = np.concatenate([_noise_like(restorer, own.shape, seed) for own, seed in each])
         probe *= np.sqrt(np.abs(variance))
-        self._probed = Cell(restorer, replace(seen, photons=data + self._size * probe))
+        self._probed = TrialCell(restorer, replace(seen, photons=data + self._size * probe))
         psf = restorer.channel.psf
         self._unblur = None if psf is None else _unblurring(psf, data.shape)
         # Read noise can take a pixel's estimate of its variance below 0. The probe has its
@@ -198,7 +198,7 @@ def _variance_with_tails(restorer: BlockRestorer, seen: Observation) -> Array:
     variance = restorer.photons.pixel_variance(seen)
     if restorer.channel.noise_of_series:  # Its anatomy may be as fine as a pixel.
         return np.asarray(variance, np.float32)
-    data = fill(seen.photons).astype(float)
+    data = fill_missing(seen.photons).astype(float)
     mean, squares = (
         (9 * ndimage.uniform_filter(own, 3, axes=(-2, -1)) - own) / 8 for own in (data, data**2)
     )

@@ -16,7 +16,7 @@ from .._types import Array, ArrayLike, Workers
 from ..block import BlockRestorer
 from ..models.base import Model, fidelity_of
 from .cells import Part, choose_cells, everything
-from .probe import Cell, Probe, Risk
+from .probe import Probe, Risk, TrialCell
 
 #: Errors that differ by less than this share of the noise's power cannot be told apart.
 RESOLUTION = 3e-4
@@ -59,7 +59,7 @@ class RiskEstimator:
         counted: Part = everything,
     ) -> None:
         self._workers, self._counted, view = workers, counted, restorer.layout.view(data)
-        self._draws, pixels = choose_cells(restorer.opened(), view, counted)
+        self._draws, pixels = choose_cells(restorer.for_cells(), view, counted)
         self._weights, self.pixels = [draw.weight for draw in self._draws], max(pixels, 1)
         #: How much of the channel is solved.
         self.share = sum(draw.seen.photons.size for draw in self._draws) / data.size
@@ -72,10 +72,10 @@ class RiskEstimator:
         return other
 
     def _prepare(self, restorer: BlockRestorer) -> None:
-        self._restorer = restorer = restorer.opened()
+        self._restorer = restorer = restorer.for_cells()
         # A cell that was drawn several times has as many probes, but is itself solved once.
         distinct = dict.fromkeys(draw.seen for draw in self._draws)
-        cells = {seen: Cell(restorer, seen) for seen in distinct}
+        cells = {seen: TrialCell(restorer, seen) for seen in distinct}
         self._cells = list(cells.values())
         seeds = count()
         self._probes = [

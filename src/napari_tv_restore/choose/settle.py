@@ -18,7 +18,7 @@ from ..noise import Noise
 from ..noise.standouts import Standouts
 from ..plan import Channel, Plan
 from ..psf import Optics
-from ..psf.prepare import prepare
+from ..psf.prepare import prepare_kernel
 from ..refine import any_slow
 from .blend import best_blend
 from .cells import all_but_standouts, standouts_quieter
@@ -100,10 +100,10 @@ def _prepared(
     """The ZYX PSF on the image's voxels with a sum of 1, and notes on it for the user."""
     with blame_setting("psf"):
         if len(kernel) == 1:
-            plane, notes = prepare(kernel[0], data.shape[-2:], zoom and zoom[1:])
+            plane, notes = prepare_kernel(kernel[0], data.shape[-2:], zoom and zoom[1:])
             psf = plane[None]
         else:
-            psf, notes = prepare(kernel, data.shape[-3:], zoom)
+            psf, notes = prepare_kernel(kernel, data.shape[-3:], zoom)
     if any_slow(plan.model.stages()):
         notes.append("With a PSF there is no non-local stage, so this is what Auto gives.")
     return psf, notes
@@ -116,7 +116,7 @@ def _choose_weights(
     asked = restorer.plan.model
     risk = RiskEstimator(restorer, data, workers)
     if not asked.fidelity:
-        restorer = restorer.using(best_model(restorer, risk))
+        restorer = restorer.with_model(best_model(restorer, risk))
     if restorer.reweights:
         curvature = risk.curvature(restorer.channel.model) / restorer.photons.sigma
         reweighted = replace(restorer.channel, knee=KNEE * curvature or None)
@@ -153,7 +153,7 @@ def _with_stages(
     if restorer.plan.couple and (coupled := best_coupling(restorer, data, workers)):
         restorer, risk = coupled.restorer, coupled.risk
         if not asked.fidelity:  # Then it was only guessed at, so far.
-            restorer = restorer.using(best_near(restorer, risk))
+            restorer = restorer.with_model(best_near(restorer, risk))
     is_coupled = bool(restorer.layout.coupled)
     model, weights = best_blend(asked, restorer.channel.model, risk, misfit, is_coupled)
     return replace(restorer.channel, model=model, stages=weights)

@@ -8,7 +8,7 @@ from scipy import fft, ndimage
 
 from .._types import Array, Shape, Window
 from ..block import Observation, Observer
-from ..block.observation import as_planes, fill
+from ..block.observation import as_planes, fill_missing
 from ..solve.fourier import fast_shape, transfer_function
 
 #: The PSF's core holds all but this share of its squared values, on either side.
@@ -66,7 +66,9 @@ def compare(
     """`seen` is what the observer makes of each cell's raw values."""
     channel, photons, rows = observer.channel, observer.photons, []
     for cell, observed in zip(cells, seen, strict=True):
-        restored = fill(np.where(observed.kept, np.nan, photons.to_photons(cell.restored)))
+        restored = fill_missing(
+            np.where(observed.kept, np.nan, photons.to_photons(cell.restored))
+        )
         predicted = restored
         if channel.psf is not None:
             predicted = _blurred(as_planes(restored), channel.psf).reshape(restored.shape)
@@ -74,7 +76,7 @@ def compare(
             sigma = 1.0 if observed.uneven is None else observed.uneven**0.5
             predicted = photons.magnitude.mean(predicted, sigma).astype(np.float32)
             # A result of 0 says only that the raw image was no higher than the floor.
-            around = ndimage.uniform_filter(fill(observed.photons), 5, axes=(-2, -1))
+            around = ndimage.uniform_filter(fill_missing(observed.photons), 5, axes=(-2, -1))
             predicted = np.where(restored > 0, predicted, np.minimum(predicted, around))
         missing = ~(observed.photons < photons.ceiling)  # NaN, or saturated.
         if (own := observed.standing_out) is not None and own.mean() < LONE:

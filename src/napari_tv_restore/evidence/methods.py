@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 
-from .._correlation import nearest
+from .._correlation import neighbour_correlation
 from .._errors import join_words
 from ..models.base import fidelity_of, in_words, parameters
 from ..plan import Channel, Plan
@@ -120,7 +120,7 @@ def _noise(channel: Channel) -> str:
         )
     if channel.curve:
         text = f"a typical standard deviation of {number(channel.sigma)}"
-    if (correlation := nearest(noise.correlation_y, noise.correlation_x)) > 0.1:
+    if (correlation := neighbour_correlation(noise.correlation_y, noise.correlation_x)) > 0.1:
         text += f", with a correlation of {correlation:.2f} between neighbouring pixels"
     return text + ", and varied from place to place" * bool(channel.uneven)
 

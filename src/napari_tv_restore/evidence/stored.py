@@ -9,7 +9,7 @@ import numpy as np
 from ..models.base import fidelity_of
 from ..plan import Channel, Plan
 from ..psf import Optics
-from ..psf.prepare import prepare
+from ..psf.prepare import prepare_kernel
 from .answers import Answer
 from .report import ChannelReport, Report
 
@@ -87,7 +87,7 @@ def _made(optics: Optics, channel: Channel, plan: Plan) -> bool:
         kernel = np.array(optics.kernel(plan.spacing[-2 - channel.deep_blur :]), ndmin=3)
     except ValueError:  # The file does not give every figure.
         return False
-    kernel = prepare(kernel, tuple(size // 2 + 1 for size in channel.psf.shape))[0]
+    kernel = prepare_kernel(kernel, tuple(size // 2 + 1 for size in channel.psf.shape))[0]
     return kernel.shape == channel.psf.shape and np.allclose(kernel, channel.psf, 1e-3, 1e-7)
 
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from .._correlation import nearest
+from .._correlation import neighbour_correlation
 from .._stack import Stack
 from ..block import Observer
 from ..noise import Noise
@@ -39,7 +39,7 @@ def describe_noise(noise: Noise) -> str:
 
 
 def _oddities(noise: Noise) -> Iterator[str]:
-    if (correlation := nearest(noise.correlation_y, noise.correlation_x)) > 0.1:
+    if (correlation := neighbour_correlation(noise.correlation_y, noise.correlation_x)) > 0.1:
         yield f"neighbours correlate at {correlation:.2f}"
     if noise.saturation is not None:
         yield f"saturated at {noise.saturation:.5g}"

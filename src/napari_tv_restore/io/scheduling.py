@@ -15,7 +15,7 @@ from dask.callbacks import Callback
 
 from .._system import usable_cores
 from .._system.forks import after_fork
-from .._system.stopping import POLL, check, stoppable_pool
+from .._system.stopping import POLL, check_stop, stoppable_pool
 from .._types import ArrayLike, Progress, Shape
 
 
@@ -51,7 +51,7 @@ def _on_threads(stores: list[Store], workers: int, progress: Progress) -> list[i
         run.add_done_callback(lambda _: news.put(None))
         fraction: float | None = 0.0
         while fraction is not None:
-            check()
+            check_stop()
             progress(fraction)
             with suppress(Empty):
                 fraction = news.get(timeout=POLL)
@@ -79,7 +79,7 @@ def _on_cluster(client: Any, stores: list[Store], progress: Progress) -> list[in
                 totals[pending.pop(future)] += int(counts.sum())
                 future.release()
                 progress(1 - len(pending) / count)
-            check()
+            check_stop()
             progress(1 - len(pending) / count)
             time.sleep(POLL)
     finally:

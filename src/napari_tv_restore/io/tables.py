@@ -5,7 +5,7 @@ from collections.abc import Iterable, Sequence
 from pathlib import Path
 
 from .._errors import InputError
-from .._system.atomic import atomic
+from .._system.atomic import publish_output
 
 #: The byte-order mark is how Excel knows that a file is UTF-8.
 ENCODING = "utf-8-sig"
@@ -19,7 +19,7 @@ def as_text(text: str) -> str:
 
 def write_table(path: Path, rows: Iterable[Sequence[object]]) -> None:
     with (
-        atomic(path) as new,
+        publish_output(path) as new,
         new.open("w", encoding=ENCODING, errors="backslashreplace", newline="") as file,
     ):
         csv.writer(file, quoting=csv.QUOTE_ALL).writerows(rows)

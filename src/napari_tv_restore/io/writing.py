@@ -17,8 +17,8 @@ from numpy.typing import DTypeLike
 
 from .._errors import InputError
 from .._stack import Stack, is_lazy
-from .._system.atomic import Workspace, claimed, together
-from .._system.stopping import check
+from .._system.atomic import Workspace, claim_output, publish_outputs
+from .._system.stopping import check_stop
 from .._types import Array, Progress
 from ..api import as_stored
 from .footprint import is_zarr
@@ -81,7 +81,7 @@ def write(
         for text in after.report.warnings if after.report else ():
             if text not in before.report.warnings:
                 warnings.warn(f"{path}: {text}", stacklevel=2)
-    with claimed(path):  # Or another run could finish between the look and the writing.
+    with claim_output(path):  # Or another run could finish between the look and the writing.
         if path.exists() and not overwrite:
             raise FileExistsError(f"{path} exists already; pass overwrite=True to replace it.")
         return write_files({path: contents}, progress=progress)[path]
@@ -107,7 +107,7 @@ def write_files(
     sides: dict[Path, bytes] = {}
     for path, contents in files.items():
         sides |= side_files([image for image, _ in contents], path)
-    with together([*files, *sides]) as claims:
+    with publish_outputs([*files, *sides]) as claims:
         workspaces = claims[: len(files)]
         for own, content in zip(claims[len(files) :], sides.values(), strict=True):
             own.new.write_bytes(content)
@@ -118,7 +118,7 @@ def write_files(
         totals = iter(compute([s for each in stores.values() for s in each], workers, report))
         for own in workspaces:
             _finish(own, workers, partial(report, 1.0))
-        check()
+        check_stop()
         for path in files:
             retire(path)  # It is replaced as this block ends.
     return {path: sum(next(totals) for _ in each) for path, each in stores.items()}

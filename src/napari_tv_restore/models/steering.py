@@ -4,7 +4,7 @@ import numpy as np
 
 from .._types import Array
 from ..solve.jit import vector_kernel
-from ..solve.threads import in_batches
+from ..solve.threads import share_batches
 from ..solve.vectors import (
     LANES,
     Memory,
@@ -40,10 +40,10 @@ def across_structures(scene: Scene, pilot: Array) -> Array:
         padded = np.pad(planes[own], [(0, 0), (1, 1), (1, 1)], "wrap" if periodic else "edge")
         _tensor(padded, sy / scene.sigma, sx / scene.sigma, tuple(products[:, own]))
 
-    in_batches(differentiate, planes)
+    share_batches(differentiate, planes)
     tensor = [scene.smooth(own.reshape(pilot.shape), NEIGHBOURHOOD) for own in products]
     arrays = [own.reshape(planes.shape) for own in (*tensor, *across)]
-    in_batches(lambda own: _direction(*(array[own] for array in arrays)), planes)
+    share_batches(lambda own: _direction(*(array[own] for array in arrays)), planes)
     if not periodic:
         across[..., [0, -1], :] = across[..., [0, -1]] = 0
     return across

@@ -8,7 +8,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from scipy import fft, ndimage
 
 from .._types import Array, Shape
-from ..solve.threads import in_batches
+from ..solve.threads import share_batches
 
 SIZE = 8
 #: Blocks overlap until there are this many, so that a small image is used to the full.
@@ -191,7 +191,7 @@ def _energy_and_spike(pixels: Array, shape: Shape) -> tuple[Array, Array]:
         detail = np.square(to_detail @ waves.T)
         spike[own] = detail.max(axis=0) / (detail.sum(axis=0) + 1e-30)
 
-    in_batches(measure, pixels)
+    share_batches(measure, pixels)
     return energy, spike
 
 

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._checks import check_number
-from .._correlation import power
+from .._correlation import power_spectrum
 from .._types import Array
 
 
@@ -70,4 +70,4 @@ class Noise:
     def growth(self, frequency: float) -> float:
         """By how much correlation raises the power at so many cycles a pixel."""
         lags = self.correlation_y, self.correlation_x
-        return math.prod(max(float(power(along, frequency)), 0.5) for along in lags)
+        return math.prod(max(float(power_spectrum(along, frequency)), 0.5) for along in lags)

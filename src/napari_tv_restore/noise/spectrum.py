@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import fft
 
-from .._correlation import Lags, power
+from .._correlation import Lags, power_spectrum
 from .._types import Array
 from .blocks import SIZE, Blocks, lag_spectra, orders, spectrum_of
 from .filter_search import FilterSearch
@@ -155,7 +155,9 @@ def colour(white: Array, *correlations: Lags) -> Array:
     for axis, lags in enumerate(correlations, -len(correlations)):
         if lags:
             size = white.shape[axis]
-            gain = np.sqrt(power(lags, np.fft.rfftfreq(size)).clip(0)).astype(white.dtype)
+            gain = np.sqrt(power_spectrum(lags, np.fft.rfftfreq(size)).clip(0)).astype(
+                white.dtype
+            )
             gain = gain.reshape(-1, *[1] * (-1 - axis))
             white = fft.irfft(fft.rfft(white, axis=axis) * gain, size, axis=axis)
     return white

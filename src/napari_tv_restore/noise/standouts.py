@@ -10,7 +10,7 @@ import numpy as np
 
 from .._checks import check_number
 from .._types import Array
-from ..solve.threads import in_batches
+from ..solve.threads import share_batches
 
 #: A pixel's contrast is the range of the values in a square of this side around it.
 SQUARE = 5
@@ -59,7 +59,7 @@ def _contrast(values: Array) -> Array:
         high, low = (_in_squares(f, planes[own], SQUARE // 2) for f in (np.fmax, np.fmin))
         contrast[own] = np.where(np.isnan(planes[own]), 0, high - low)
 
-    in_batches(measure, planes)
+    share_batches(measure, planes)
     return contrast.reshape(values.shape)
 
 

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._checks import check_number
-from .._correlation import nearest
+from .._correlation import neighbour_correlation
 from .._types import Array
 from .blocks import SIZE, Blocks, lag_spectra, orders
 from .spectrum import Spectrum
@@ -104,7 +104,7 @@ def find_unevenness(
     if holds_specimen and high > WIDEST * low:
         return None
     low = max(low, high / WIDEST**2)  # A scanner may all but blank the air.
-    step = 1 + (nearest(spectrum.lags_y, spectrum.lags_x) > SMOOTH)
+    step = 1 + (neighbour_correlation(spectrum.lags_y, spectrum.lags_x) > SMOOTH)
     return Unevenness(low, high, _response(shape, step), step), ratio
 
 

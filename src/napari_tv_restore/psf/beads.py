@@ -8,7 +8,7 @@ from scipy import ndimage
 from .._checks import check_number
 from .._errors import InputError
 from .._types import Array, ArrayLike
-from .kernels import normalised
+from .kernels import normalise_kernel
 from .prepare import peak_centre, remove_background
 
 MAX_BEADS = 200
@@ -55,7 +55,7 @@ def average_beads(image: ArrayLike, shape: Sequence[int] | None) -> tuple[Array,
             "edge; use a sparser or dimmer sample, or a smaller shape."
         )
     total = sum(_aligned(values, smooth, peak, size) for peak in usable)
-    return normalised(remove_background(np.asarray(total))), len(usable)
+    return normalise_kernel(remove_background(np.asarray(total))), len(usable)
 
 
 def _find_peaks(values: Array, smooth: Array) -> Array:

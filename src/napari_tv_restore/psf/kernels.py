@@ -11,7 +11,7 @@ from .._errors import InputError
 from .._types import Array
 
 
-def normalised(kernel: Array) -> Array:
+def normalise_kernel(kernel: Array) -> Array:
     return np.asarray(kernel / kernel.sum(dtype=np.float64), np.float32)
 
 
@@ -40,7 +40,7 @@ def gaussian(sigma: float | Sequence[float], *, size: int | None = None) -> Arra
         width = check_number("sigma", value, 0, 100, above=True)
         length = size or 2 * math.ceil(4 * width) + 1
         profiles.append(np.exp(-0.5 * ((np.arange(length) - length // 2) / width) ** 2))
-    return normalised(reduce(np.multiply.outer, profiles))
+    return normalise_kernel(reduce(np.multiply.outer, profiles))
 
 
 def motion(length: float, angle: float = 0.0) -> Array:
@@ -59,4 +59,4 @@ def motion(length: float, angle: float = 0.0) -> Array:
     reach_y, reach_x = (math.ceil(half * abs(c) - 1e-9) for c in (sin, cos))
     y, x = np.ogrid[-reach_y : reach_y + 1, -reach_x : reach_x + 1]
     beyond = np.maximum(np.abs(x * cos - y * sin) - half, 0)
-    return normalised(np.maximum(1 - np.hypot(beyond, x * sin + y * cos), 0))
+    return normalise_kernel(np.maximum(1 - np.hypot(beyond, x * sin + y * cos), 0))

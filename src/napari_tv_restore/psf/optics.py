@@ -11,7 +11,7 @@ from .._checks import check_number
 from .._errors import InputError
 from .._types import Array
 from .diffraction import Focus
-from .kernels import normalised
+from .kernels import normalise_kernel
 
 #: The most samples of a PSF before they are binned. Any PSF of 63 voxels each way fits.
 MAX_VOXELS = 6e7
@@ -120,7 +120,7 @@ def light_sheet(*, sheet: float, spacing: Sequence[float], **detection: Any) -> 
     if kernel.ndim == 2:
         return kernel
     z = (np.arange(len(kernel)) - len(kernel) // 2) * spacing[0]
-    return normalised(kernel * np.exp(-0.5 * (z / width) ** 2)[:, None, None])
+    return normalise_kernel(kernel * np.exp(-0.5 * (z / width) ** 2)[:, None, None])
 
 
 def check_wavelength(wavelength: float) -> float:
@@ -189,4 +189,4 @@ class _Sampling:
     def binned(self, fine: Array) -> Array:
         (height, width), (fy, fx) = self.shape[-2:], self.factors
         pixels = fine.reshape(-1, height, fy, width, fx).sum(axis=(2, 4))
-        return normalised(pixels.reshape(self.shape))
+        return normalise_kernel(pixels.reshape(self.shape))

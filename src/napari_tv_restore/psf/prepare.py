@@ -7,7 +7,7 @@ from scipy import ndimage
 
 from .._errors import InputError
 from .._types import Array, ArrayLike, Shape
-from .kernels import normalised
+from .kernels import normalise_kernel
 
 
 def check_kernel(psf: ArrayLike) -> Array:
@@ -25,7 +25,7 @@ def check_kernel(psf: ArrayLike) -> Array:
     return kernel
 
 
-def prepare(
+def prepare_kernel(
     kernel: Array, image_shape: Shape, zoom: Sequence[float] | None = None
 ) -> tuple[Array, list[str]]:
     """Clean, centre, resample, crop and normalise a checked kernel.
@@ -53,7 +53,7 @@ def prepare(
         raise InputError("The PSF has no light within the image's size of its centre.")
     if abs(kernel.sum() - 1) > 1e-3:
         notes.append("The PSF was normalised to sum to 1.")
-    return normalised(cropped), notes
+    return normalise_kernel(cropped), notes
 
 
 def _on_pedestal(kernel: Array) -> bool:

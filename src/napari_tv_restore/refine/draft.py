@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from scipy.linalg import toeplitz
 
-from .._correlation import power
+from .._correlation import power_spectrum
 from .._types import Array, Shape, Window
 from ..solve import Grid
 from ..solve.smoothing import gaussian_filter
@@ -78,13 +78,13 @@ class Draft:
         """A Gaussian filter with this standard deviation, which never mixes coupled planes."""
         return gaussian_filter(values, pixels, self.grid)
 
-    def power(self, axis: int, size: int) -> Array:
+    def power_spectrum(self, axis: int, size: int) -> Array:
         """The noise's spectrum along an axis, for an FFT of this size; 1 for white noise."""
         return _power(self.lags[axis], size)
 
     def correlation(self, axis: int, size: int) -> Array:
         """The noise's correlation matrix, for so many pixels in a line along an axis."""
-        lags = np.fft.ifft(self.power(axis, max(2 * size, 32))).real[:size]
+        lags = np.fft.ifft(self.power_spectrum(axis, max(2 * size, 32))).real[:size]
         return np.asarray(toeplitz(lags), np.float32)
 
     def averaged(self, pixels: float) -> tuple[float, float]:
@@ -122,7 +122,9 @@ class Draft:
 @lru_cache(256)
 def _power(lags: tuple[float, ...], size: int) -> Array:
     """The noise's power at each frequency of an FFT."""
-    return np.maximum(power(lags, np.fft.fftfreq(size)), LEAST_POWER).astype(np.float32)
+    return np.maximum(power_spectrum(lags, np.fft.fftfreq(size)), LEAST_POWER).astype(
+        np.float32
+    )
 
 
 @lru_cache(256)

@@ -25,7 +25,7 @@ from ..solve.vectors import (
     loop,
     minimum,
     store,
-    transposed,
+    transpose,
     when,
 )
 from .patches import flat_indices
@@ -89,11 +89,11 @@ def _filter(
                 starts = [corners[group + lane] + lines[line] + left for lane in range(LANES)]
                 taper = load(tapers, line * WIDTH + left)
                 for part, block in enumerate((data, guide)):
-                    square = transposed([taper * load(block, start) for start in starts])
+                    square = transpose([taper * load(block, start) for start in starts])
                     for x, pixels in enumerate(square):
                         store(first, (line * width + left + x) * WIDTH + part * LANES, pixels)
                 # sum(taper^2 * variance) is the power of white noise at each frequency.
-                square = transposed([taper * taper * load(variance, start) for start in starts])
+                square = transpose([taper * taper * load(variance, start) for start in starts])
                 noise.add(sum(square[1:], square[0]))
 
         for turn in loop(2):
@@ -113,7 +113,7 @@ def _filter(
             for left in loop(0, width, LANES):
                 taper, at = load(tapers, line * WIDTH + left), line * width + left
                 places = [fourier.mirrors[minimum(at + x, size - 1)] for x in range(LANES)]
-                square = transposed([load_complex(second, place).real for place in places])
+                square = transpose([load_complex(second, place).real for place in places])
                 for lane, pixels in enumerate(square):
                     start = corners[group + lane] + lines[line] + left
                     store(total, start, load(total, start) + taper * pixels)

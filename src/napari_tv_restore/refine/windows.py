@@ -110,7 +110,7 @@ class Windows:
         spectra = [
             np.abs(np.fft.fft(taper)) ** 2 / (taper @ taper)
             if constant
-            else self._draft.power(axis, len(taper))
+            else self._draft.power_spectrum(axis, len(taper))
             for axis, (taper, constant) in enumerate(zip(self._tapers, fixed, strict=True))
         ]
         return [*spectra[:-1], spectra[-1][: len(spectra[-1]) // 2 + 1]] if real else spectra

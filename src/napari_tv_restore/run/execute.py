@@ -8,9 +8,9 @@ import numpy as np
 from .._stack import ORDER, Stack, is_lazy
 from .._system import one_blas_thread
 from .._types import Array, ArrayLike, Tick, Window
-from ..block import BlockRestorer, History, restorers
+from ..block import BlockRestorer, History, make_restorers
 from ..plan import Plan
-from ..solve.threads import in_batches
+from ..solve.threads import share_batches
 from .assemble import OrderedSum, faded, within
 from .graph import restore_lazily
 from .memory import check_memory, room
@@ -61,7 +61,7 @@ def execute(plan: Plan, stack: Stack, monitor: Monitor) -> tuple[ArrayLike, Arra
 def _difference(raw: Array, image: Array) -> Array:
     """On several threads, since the system takes long to hand out so much fresh memory."""
     difference = np.empty_like(image)
-    in_batches(
+    share_batches(
         lambda own: np.subtract(raw[own], image[own], out=difference[own], casting="unsafe"),
         image,
     )
@@ -109,7 +109,7 @@ def _run(plan: Plan, stack: Stack, window: Window, monitor: Monitor) -> tuple[Ar
 
 def _volumes(plan: Plan, stack: Stack, window: Window, image: Array) -> list[_Volume]:
     parts = dict.fromkeys(ORDER, slice(0, 1)) | dict(zip(stack.axes, window, strict=True))
-    each, targets, volumes = restorers(plan, stack), stack.ordered(image), []
+    each, targets, volumes = make_restorers(plan, stack), stack.ordered(image), []
     for c, s in np.ndindex(targets.shape[1:3]):
         index = (parts["C"].start + c) * stack.size("S") + parts["S"].start + s
         restorer = each[index]

@@ -6,11 +6,11 @@ import numpy as np
 
 from .._stack import Stack
 from .._system import one_blas_thread, usable_cores
-from .._system.stopping import as_cluster_task, check
+from .._system.stopping import as_cluster_task, check_stop
 from .._types import Array, ArrayLike, Shape
-from ..block import BlockRestorer, restorers
+from ..block import BlockRestorer, make_restorers
 from ..plan import Plan
-from ..solve import threads
+from ..solve import use_threads
 from .assemble import faded, fold
 from .memory import room
 from .tiles import Tiling, plan_tiles
@@ -18,7 +18,7 @@ from .workers import spare_threads
 
 
 def restore_lazily(plan: Plan, stack: Stack, workers: int) -> ArrayLike:
-    each = restorers(plan, stack)
+    each = make_restorers(plan, stack)
     channels = [
         r.layout.unview(_channel(r, r.layout.view(stack.channel(index)), workers, len(each)))
         for index, r in enumerate(each)
@@ -60,9 +60,9 @@ def _restore_chunk(
         as_cluster_task(),
         room.taken(tiling.block_bytes),
         one_blas_thread(),
-        threads(min(spare, usable_cores())),
+        use_threads(min(spare, usable_cores())),
     ):
-        image = restorer(raw, tuple(origin), lambda *_: check())[0]
+        image = restorer(raw, tuple(origin), lambda *_: check_stop())[0]
     if any(tiling.fades):
         cuts = [(i > 0, i < n - 1) for i, n in zip(place, tiling.counts, strict=True)]
         # An axis with a fade may have a halo too, which stays in place for dask to trim.

@@ -8,7 +8,7 @@ from .._errors import InputError
 from .._stack import Stack, is_lazy
 from .._system import available_memory, machine_memory
 from .._system.forks import after_fork
-from .._system.stopping import POLL, check
+from .._system.stopping import POLL, check_stop
 from ..plan import DEFAULT_MEMORY
 
 #: The share of a machine that blocks may fill, and that one of them does by default.
@@ -53,10 +53,10 @@ class _Room:
         with self._changed:
             while not self._admits(size):
                 self._changed.wait(POLL)
-                check()
+                check_stop()
             self._used += size
         try:
-            check()
+            check_stop()
             yield
         finally:
             with self._changed:

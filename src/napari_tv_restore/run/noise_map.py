@@ -9,8 +9,8 @@ from scipy import ndimage
 from .._stack import Stack, as_float, is_lazy
 from .._system import one_blas_thread
 from .._types import Array, ArrayLike
-from ..block import Observer, restorers
-from ..block.observation import fill
+from ..block import Observer, make_restorers
+from ..block.observation import fill_missing
 from ..noise.redundancy import FEWEST_VOLUMES, MOST_VOLUMES, SIDE
 from ..plan import Plan
 
@@ -29,7 +29,7 @@ def noise_map(plan: Plan, raw: Stack, restored: ArrayLike) -> ArrayLike:
 
     channels = [
         _channel(r.observer, lazy(raw.channel(index)), lazy(raw.channel(index, restored)))
-        for index, r in enumerate(restorers(plan, raw))
+        for index, r in enumerate(make_restorers(plan, raw))
     ]
     whole = raw.from_channels(channels)
     return whole if is_lazy(restored) else np.asarray(whole)
@@ -83,9 +83,9 @@ def _plane(
     ratio = np.ones(1, np.float32) if by_place is None else by_place
 
     if observer.channel.psf is not None:
-        expected = ndimage.gaussian_filter(fill(seen.photons), SMOOTHING, axes=(-2, -1))
+        expected = ndimage.gaussian_filter(fill_missing(seen.photons), SMOOTHING, axes=(-2, -1))
     else:
-        expected = photons.to_photons(fill(as_float(restored).reshape(shape)))
+        expected = photons.to_photons(fill_missing(as_float(restored).reshape(shape)))
         if observer.channel.rician:
             expected = photons.magnitude.mean(expected, ratio**0.5)
     if observer.channel.rician:

@@ -9,9 +9,9 @@ import numpy as np
 
 from .._checks import check_number
 from .._system import usable_cores
-from .._system.stopping import POLL, check, stoppable_pool
+from .._system.stopping import POLL, check_stop, stoppable_pool
 from .._types import Progress, Task, Tick, Value
-from ..solve import threads
+from ..solve import use_threads
 
 # Once glibc has freed a block this large, it keeps smaller ones for reuse. Until then it
 # hands every slice's arrays back to the system, and faulting them in again can cost more
@@ -51,7 +51,7 @@ class Monitor:
 
     def report(self, share: float) -> None:
         """Say that this share of the stage is done; the fraction never falls."""
-        check()
+        check_stop()
         reached = self._start + share * (self._stop - self._start)
         self._fraction = self._stop if share == 1 else max(self._fraction, reached)
         if self._progress:
@@ -64,7 +64,7 @@ class Monitor:
 
     def all_threads(self) -> AbstractContextManager[None]:
         """Lend them to whatever the caller's own thread shares out, between its `map`s."""
-        return threads(spare_threads(self.workers, 1))
+        return use_threads(spare_threads(self.workers, 1))
 
     def map(
         self, function: Callable[[Task, Tick], Value], tasks: Sequence[Task], most: int = 0
@@ -85,7 +85,7 @@ class Monitor:
         spare = spare_threads(self.workers, max(at_once, 1))
 
         def call(task: Task, tick: Tick) -> Value:
-            with threads(spare):
+            with use_threads(spare):
                 return function(task, tick)
 
         if at_once == 1:
@@ -94,7 +94,7 @@ class Monitor:
         ticks: queue.SimpleQueue[tuple[int, float | None]] = queue.SimpleQueue()
 
         def tick(index: int, fraction: float) -> None:
-            check()
+            check_stop()
             if self._progress:
                 ticks.put((index, fraction))
 

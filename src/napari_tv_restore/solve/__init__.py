@@ -9,8 +9,8 @@ from .operators import FractionalGradient, Gradient, Grid, Hessian, Identity
 from .penalties import Floor, Norm, Square, SteeredNorm
 from .primal_dual import has_head_start
 from .problem import Problem, Term
-from .reweight import curvature, reweighted
-from .threads import threads
+from .reweight import curvature, reweight_problem
+from .threads import use_threads
 
 __all__ = [
     "COMPILING",
@@ -33,7 +33,7 @@ __all__ = [
     "has_head_start",
     "is_compiling",
     "make_solver",
-    "reweighted",
+    "reweight_problem",
     "stride",
-    "threads",
+    "use_threads",
 ]

@@ -12,7 +12,7 @@ from .vectors import (
     loop,
     minimum,
     store,
-    transposed,
+    transpose,
     where,
 )
 
@@ -34,7 +34,7 @@ def _carved(spare: Memory, pitch: Value, groups: Value) -> tuple[Memory, Memory,
 
 def _transpose(source: Memory, step: int, target: Memory, stride: int) -> None:
     """Copy a square of 16 x 16 floats, given the step between its rows in each."""
-    for row, vector in enumerate(transposed([load(source, n * step) for n in range(LANES)])):
+    for row, vector in enumerate(transpose([load(source, n * step) for n in range(LANES)])):
         store(target, row * stride, vector)
 
 

@@ -6,7 +6,7 @@ from functools import lru_cache
 import numpy as np
 
 from .._types import Array, Shape
-from .fused_kernels import BOTH, LEFT, RIGHT, Ball, Layout, Terms
+from .fused_kernels import BOTH, LEFT, RIGHT, Ball, RowLayout, Terms
 from .operators import Gradient, Grid, Hessian, four
 from .penalties import Norm, SteeredNorm
 from .problem import Term
@@ -75,7 +75,7 @@ def shared_wavefront(
 
 
 @lru_cache(maxsize=32)
-def _layout(grid: Grid) -> Layout:
+def _layout(grid: Grid) -> RowLayout:
     """The grid, in the form that the kernels take."""
     *planes, width = grid.shape
     # Whole vectors, and one more for the ghosts. An odd number of them, since rows that lie a
@@ -96,7 +96,7 @@ def _layout(grid: Grid) -> Layout:
         along = np.moveaxis(own, axis, 0)
         along[0, ..., 2] = along[-1, ..., 3] = grid.periodic
     scales = tuple(float(grid.scales[axis]) for axis in axes)
-    return Layout(width, stride, scales, masks, links.ravel())
+    return RowLayout(width, stride, scales, masks, links.ravel())
 
 
 class FusedTerms:
@@ -129,7 +129,7 @@ class FusedTerms:
         padded[LANES - 1 : -1 : stride] = block[..., -1].ravel()
         padded[LANES + width :: stride] = block[..., 0].ravel()
 
-    def arguments(self, terms: list[Term]) -> tuple[Layout, Terms]:
+    def arguments(self, terms: list[Term]) -> tuple[RowLayout, Terms]:
         """Those that both kernels take."""
         norm = terms[0].penalty
         assert isinstance(norm, Norm)

@@ -37,7 +37,7 @@ ROOT2, TINY = 2**0.5, 1e-30
 LEFT, RIGHT, BOTH, INSIDE = range(4)
 
 
-class Layout(NamedTuple):
+class RowLayout(NamedTuple):
     """How a block's rows lie. Here and below, a kernel sees stand-ins for the fields."""
 
     width: Any
@@ -76,28 +76,30 @@ class Ball(NamedTuple):
     relaxation: Any
 
 
-def _link(layout: Layout, row: Value, axis: int) -> Link:
+def _link(layout: RowLayout, row: Value, axis: int) -> Link:
     first = 4 * (row * len(layout.scales) + axis)
     return Link(*(layout.links[first + field] for field in range(4)))
 
 
-def _line(layout: Layout, padded: Memory, row: Value) -> Any:
+def _line(layout: RowLayout, padded: Memory, row: Value) -> Any:
     return padded[LANES + row * layout.stride :]
 
 
-def _entries(layout: Layout, multiplier: Memory, count: int, row: Value) -> list[Memory]:
+def _entries(layout: RowLayout, multiplier: Memory, count: int, row: Value) -> list[Memory]:
     return [_line(layout, multiplier, row * count + entry) for entry in range(count)]
 
 
-def _mask(layout: Layout, which: int, x: Value) -> Value:
+def _mask(layout: RowLayout, which: int, x: Value) -> Value:
     return load(layout.masks, which * layout.stride + x)
 
 
-def _renew_ghosts(layout: Layout, line: Memory) -> None:
+def _renew_ghosts(layout: RowLayout, line: Memory) -> None:
     line[-1], line[layout.width] = line[layout.width - 1], line[0]
 
 
-def _gradient(layout: Layout, u: Memory, row: Value, rho: Value) -> Callable[..., list[Value]]:
+def _gradient(
+    layout: RowLayout, u: Memory, row: Value, rho: Value
+) -> Callable[..., list[Value]]:
     """rho times the gradient's entries in one row, as a function of x."""
     line, (sx, *scales) = partial(_line, layout, u), layout.scales
     links = [_link(layout, row, axis) for axis in range(1, len(layout.scales))]
@@ -112,7 +114,9 @@ def _gradient(layout: Layout, u: Memory, row: Value, rho: Value) -> Callable[...
     return at
 
 
-def _hessian(layout: Layout, u: Memory, row: Value, rho: Value) -> Callable[..., list[Value]]:
+def _hessian(
+    layout: RowLayout, u: Memory, row: Value, rho: Value
+) -> Callable[..., list[Value]]:
     """The same for the Hessian."""
     line, (sx, sy, *_) = partial(_line, layout, u), layout.scales
     links = [_link(layout, row, axis) for axis in range(1, len(layout.scales))]
@@ -163,7 +167,7 @@ def _advance(
 
 
 def _ascend(
-    layout: Layout, terms: Terms, balls: tuple[Ball, ...], u: Memory, row: Value
+    layout: RowLayout, terms: Terms, balls: tuple[Ball, ...], u: Memory, row: Value
 ) -> None:
     """Advance one row of both multipliers."""
     axes = len(layout.scales)
@@ -186,7 +190,7 @@ def _ascend(
             _renew_ghosts(layout, entry)
 
 
-def _adjoint(layout: Layout, terms: Terms, row: Value) -> Callable[[Value], Value]:
+def _adjoint(layout: RowLayout, terms: Terms, row: Value) -> Callable[[Value], Value]:
     """One row of both adjoints, as a function of x.
 
     The multipliers of cut stencils are 0, so they need no mask.
@@ -231,7 +235,7 @@ def primal_dual_sweeps(
     observed: Memory,
     norms: Memory,
     schedule: Memory,
-    layout: Layout,
+    layout: RowLayout,
     terms: Terms,
     data: Proximal,
     tau: Value,
@@ -269,7 +273,7 @@ def ascend_and_add_adjoint(
     out: Memory,
     starts: Memory,
     schedule: Memory,
-    layout: Layout,
+    layout: RowLayout,
     terms: Terms,
     balls: tuple[Ball, ...],
 ) -> None:

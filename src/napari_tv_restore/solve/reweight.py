@@ -23,7 +23,7 @@ def curvature(image: Array, grid: Grid) -> Array:
     return gaussian_filter(Hessian().size(grid, image), 1.0, grid)
 
 
-def reweighted(problem: Problem, image: Array, knee: float) -> Problem:
+def reweight_problem(problem: Problem, image: Array, knee: float) -> Problem:
     """Multiply the weight that the norms share by FLAT / sqrt(1 + curvature / knee)."""
     weight = curvature(image, problem.grid)
     weight += np.float32(knee)

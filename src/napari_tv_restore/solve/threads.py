@@ -17,7 +17,7 @@ from typing import Any
 import numpy as np
 from numba import types
 
-from .._system.stopping import check
+from .._system.stopping import check_stop
 from .._types import Array
 from .jit import intrinsic, kernel
 
@@ -84,7 +84,7 @@ _team: ContextVar[tuple[int, list[_Helper]] | None] = ContextVar("team", default
 
 
 @contextmanager
-def threads(count: int) -> Iterator[None]:
+def use_threads(count: int) -> Iterator[None]:
     """Let what this thread runs use so many, itself included."""
     helpers: list[_Helper] = []
     token = _team.set((count, helpers))
@@ -102,7 +102,7 @@ def shares(voxels: int) -> int:
 
 def share(work: Callable[[slice], object], items: int, voxels: int) -> None:
     """Call `work` with consecutive parts of range(items), which hold `voxels` in all."""
-    check()
+    check_stop()
     count = max(min(shares(voxels), items), 1)
     first, *others = (slice(*s) for s in pairwise(items * i // count for i in range(count + 1)))
     helpers = (_team.get() or (1, []))[1]
@@ -117,7 +117,7 @@ def share(work: Callable[[slice], object], items: int, voxels: int) -> None:
         raise error
 
 
-def in_batches(work: Callable[[slice], object], rows: Array) -> None:
+def share_batches(work: Callable[[slice], object], rows: Array) -> None:
     """Share out `work` on parts of an array's first axis, each small enough for the cache."""
     step = max(2 * WORTH_A_THREAD // rows[0].size, 1)
     batches = [slice(start, start + step) for start in range(0, len(rows), step)]

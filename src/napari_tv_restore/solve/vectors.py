@@ -258,7 +258,7 @@ def _shuffled(first: Value, second: Value, order: list[int]) -> Value:
     return Value(_builder.get().shuffle_vector(first.code, second.code, indices))
 
 
-def transposed(square: list[Value]) -> list[Value]:
+def transpose(square: list[Value]) -> list[Value]:
     """Of sixteen vectors, by four perfect shuffles."""
     zipped, half = [n // 2 + n % 2 * LANES for n in range(2 * LANES)], LANES // 2
     for _ in range(4):

@@ -5,7 +5,7 @@ import math
 import numpy as np
 from scipy import ndimage
 
-from ...block.observation import as_planes, fill
+from ...block.observation import as_planes, fill_missing
 from ...noise.blocks import measure_blocks, orders
 from ...noise.estimate import estimate_camera
 from ..answers import PASSED, TOO_SMALL, Answer, failed, not_made
@@ -64,7 +64,7 @@ def rician_fits(outcome: Outcome) -> Answer:
     """
     raw = np.concatenate([as_planes(cell.raw) for cell in outcome.cells])
     restored = np.concatenate([as_planes(cell.restored) for cell in outcome.cells])
-    local_mean = ndimage.uniform_filter(fill(raw), 7, axes=(-2, -1))
+    local_mean = ndimage.uniform_filter(fill_missing(raw), 7, axes=(-2, -1))
     measured = np.isfinite(raw) & (local_mean > 0)
     if not measured.any():
         return not_made("the image has no light")
