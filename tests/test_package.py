@@ -10,7 +10,7 @@ import pytest
 import tifffile
 
 from napari_tv_restore import __version__, io
-from napari_tv_restore.io.samples import sample_path
+from napari_tv_restore.io.folders import sample_path
 
 ROOT = Path(__file__).parents[1]
 

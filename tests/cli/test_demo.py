@@ -8,7 +8,7 @@ from scenes import rms
 from typer.testing import CliRunner
 
 from napari_tv_restore.cli.app import app
-from napari_tv_restore.io.samples import sample_path
+from napari_tv_restore.io.folders import sample_path
 
 demo = importlib.import_module("napari_tv_restore.cli.demo")
 

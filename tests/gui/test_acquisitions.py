@@ -8,7 +8,7 @@ from scenes import noisy
 
 from napari_tv_restore import Recipe, io, models, restore, restore_layer
 from napari_tv_restore.gui import jobs
-from napari_tv_restore.io.looks import Look
+from napari_tv_restore.io.channels import Look
 
 PLUGIN = "napari-tv-restore"
 SPACING = {"T": 2.5, "Z": 0.4, "Y": 0.11, "X": 0.11}

@@ -9,7 +9,7 @@ import tifffile
 import zarr
 
 from napari_tv_restore import io, psf
-from napari_tv_restore.io.settings import optics_of
+from napari_tv_restore.io.channels import optics_of
 
 
 @pytest.mark.parametrize("slices", [3, 7])

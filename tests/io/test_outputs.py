@@ -12,7 +12,7 @@ import pytest
 
 from napari_tv_restore import io
 from napari_tv_restore._system import atomic
-from napari_tv_restore.io.footprint import Footprint
+from napari_tv_restore.io.in_use import Footprint
 from napari_tv_restore.io.writing import write_files
 
 NAMES = ["a.ome.tif", "a.nii.gz", "a.zarr"]

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from napari_tv_restore import io, restore
-from napari_tv_restore.io.image import arranged
+from napari_tv_restore.io.image import arrange_axes
 from napari_tv_restore.plan.file_format import to_json
 
 
@@ -17,7 +17,7 @@ def path(request, tmp_path):
 
 
 def canonical(image):
-    return np.asarray(arranged(image, "TCZYX", fill="TCZ").data)
+    return np.asarray(arrange_axes(image, "TCZYX", fill="TCZ").data)
 
 
 @pytest.mark.parametrize(

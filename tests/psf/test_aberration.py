@@ -11,7 +11,7 @@ from typer.testing import CliRunner
 from napari_tv_restore import Noise, Recipe, io, models, psf, restore, simulate
 from napari_tv_restore.choose.depth import fit_depth
 from napari_tv_restore.cli.app import app
-from napari_tv_restore.io.settings import optics_of
+from napari_tv_restore.io.channels import optics_of
 
 OIL = psf.Optics("widefield", 1.3, 0.52, 1.515)
 SPACING, SHAPE = (0.25, 0.1, 0.1), (32, 96, 96)

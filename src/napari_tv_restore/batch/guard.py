@@ -6,8 +6,8 @@ from pathlib import Path
 from .. import io
 from .._errors import InputError
 from ..io.dicom.read import slices_in
-from ..io.footprint import Footprint, is_zarr
-from ..io.strays import entries
+from ..io.folders import is_zarr, list_folder
+from ..io.in_use import Footprint
 from ..io.tiff.folder import planes_in
 
 
@@ -31,7 +31,7 @@ def _contents(path: Path) -> list[tuple[str, Path]]:
 
 
 def _all_in(folder: Path) -> list[Path]:
-    return [file for x in entries(folder) for file in (_all_in(x) if x.is_dir() else [x])]
+    return [file for x in list_folder(folder) for file in (_all_in(x) if x.is_dir() else [x])]
 
 
 class Guard:

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from .._errors import InputError, join_words
+from ..io.folders import RESTORED, TAGS
 from ..io.formats import OME_TIFF, OME_ZARR, format_to_read, header_of
 from ..io.reading import files_of, stem
-from ..io.results import RESTORED, TAGS
 from ..io.tiff.folder import sites_in
 from ..io.writing import extension, writer_for
 from .search import images_under

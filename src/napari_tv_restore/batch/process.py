@@ -13,10 +13,10 @@ from .._stack import Stack, is_lazy
 from .._system.atomic import claim_output, hidden_folder
 from .._types import Progress
 from ..api import Monitor, Recipe, describe
-from ..io.image import rescaled
-from ..io.reading import loaded
-from ..io.results import DIFFERENCE, NOISE
-from ..io.writing import Contents, for_type, side_files, write_files, writer_for
+from ..io.folders import DIFFERENCE, NOISE
+from ..io.image import replace_spacing
+from ..io.reading import load_pixels
+from ..io.writing import Contents, adapt_report, side_files_to_write, write_files, writer_for
 from ..models import Model
 from ..psf import Optics
 from ..request import Request, Source
@@ -115,8 +115,9 @@ def _produce(
     several: bool,
 ) -> None:
     """Write the images' results to the first output, and their `extras` to the others."""
-    side_files(images, outputs[0])  # What is in their way is better known before the work.
-    images = [_with_axes(image, settings) for image in loaded(images, settings.on_cluster)]
+    # What is in their way is better known before the work.
+    side_files_to_write(images, outputs[0])
+    images = [_with_axes(image, settings) for image in load_pixels(images, settings.on_cluster)]
     images = [_with_voxel(image, settings.voxel) for image in images]
     lazy, floats = is_lazy(images[0].data), np.dtype(np.float32)
     before_writing = 0.03 if lazy else 0.95  # A lazy result is solved as it is written.
@@ -137,7 +138,7 @@ def _produce(
             report=result.report,
             optics=request.optics,
         )
-        kept = for_type(image, stored)
+        kept = adapt_report(image, stored)
         report = kept.report or result.report
         log.say("\n".join([report.verdict, *report.unchecked, describe(report)]))
         for warning in report.warnings:
@@ -187,7 +188,7 @@ def _with_voxel(image: io.Image, micrometres: dict[str, float]) -> io.Image:
         return image
     if image.unit is None:  # Its own steps are no lengths, so they cannot stand beside these.
         image = replace(image, spacing={a: s for a, s in image.spacing.items() if a == "T"})
-    return rescaled(image, steps, image.unit or "um")
+    return replace_spacing(image, steps, image.unit or "um")
 
 
 def _with_spacing(image: io.Image, settings: Settings, request: Request) -> io.Image:
@@ -197,7 +198,7 @@ def _with_spacing(image: io.Image, settings: Settings, request: Request) -> io.I
     axes = [axis for axis in image.axes if axis in ("ZYX" if len(sizes) == 3 else "YX")]
     factor = 1e-3 if request.computes_psf and image.unit == "mm" else 1.0
     steps = {a: factor * size for a, size in zip(axes, sizes[-len(axes) :], strict=True)}
-    return rescaled(image, steps, image.unit or ("um" if request.computes_psf else None))
+    return replace_spacing(image, steps, image.unit or ("um" if request.computes_psf else None))
 
 
 def _request(image: io.Image, settings: Settings) -> Request:

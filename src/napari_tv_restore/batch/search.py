@@ -5,13 +5,11 @@ from collections.abc import Iterator
 from functools import partial
 from pathlib import Path
 
-from ..io import strays
-from ..io.axes import NoImage
+from ..io.damage import NoImage
 from ..io.dicom.read import is_dicom
-from ..io.footprint import is_zarr
+from ..io.folders import is_result, is_zarr, list_folder
 from ..io.formats import format_to_read, header_of
 from ..io.reading import SUFFIX, files_of, read_all
-from ..io.results import is_result
 from ..io.through_bioio import has_plugin_for
 from ..io.tiff.folder import is_stack, plate_in, tiffs_in
 from ..io.tiff.ndtiff import index_of
@@ -33,7 +31,7 @@ def images_under(
     if not path.is_dir() or is_zarr(path):
         yield path, place  # One that does not exist fails in its turn, and is named then.
         return
-    entries = strays.entries(path)
+    entries = list_folder(path)
     slices = {entry for entry in entries if entry.is_file() and _is_slice(entry)}
     if not slices and (index := index_of(path)):
         slices = {*files_of(path), index.parent}

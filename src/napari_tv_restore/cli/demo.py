@@ -80,7 +80,7 @@ def write_demo(folder: Path) -> list[Path]:
 
     from .. import io
     from ..api import restore
-    from ..io.samples import sample_path
+    from ..io.folders import sample_path
 
     folder.mkdir(parents=True, exist_ok=True)
     sample = io.read(sample_path("cells"))

@@ -10,17 +10,14 @@ import numpy as np
 from .._errors import InputError
 from .._stack import default_axes
 from .._types import ArrayLike, Shape
-from .image import Image, calibration
+from .calibration import spacing_fields
+from .image import Image
 from .raw import MOST_COMPRESSION, check_planes
 
 #: Emission and excitation sweeps, and further detectors, as the readers call them.
 SPECTRAL = ("E", "λ", "Λ", "C", "C0", "C1")
 UNNAMED = ("I", "Q")
 Steps = dict[str, tuple[Any, str | None]]
-
-
-class NoImage(InputError):
-    """A sound file that holds something else, which a batch passes over."""
 
 
 def is_image(shape: Shape, dtype: np.dtype[Any]) -> bool:
@@ -65,7 +62,7 @@ class Part:
         return Image(
             self.data,
             self.axes,
-            **calibration(steps),
+            **spacing_fields(steps),
             notes=notes,
             axes_guessed=self.guessed,
             **fields,

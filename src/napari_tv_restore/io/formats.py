@@ -7,9 +7,9 @@ follow from these records. napari.yaml repeats their endings, and a test holds i
 from pathlib import Path
 
 from .._errors import InputError, join_words
-from .axes import NoImage
+from .damage import NoImage
 from .dicom.read import holds_dicom
-from .footprint import is_zarr
+from .folders import is_zarr
 from .format import START, Format, Writer, beside
 from .packed import is_packed, unpacked
 from .through_bioio import has_plugin_for

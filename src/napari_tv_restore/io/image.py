@@ -1,7 +1,7 @@
 """An array, and what its file says about it."""
 
 from dataclasses import dataclass, field, replace
-from typing import Any, TypeVar
+from typing import TYPE_CHECKING, Any, TypeVar
 
 import numpy as np
 
@@ -9,9 +9,12 @@ from .._errors import InputError
 from .._stack import Stack
 from .._types import Array, ArrayLike
 from .._voxel import Voxel
-from ..api import Recipe, Report
+from ..evidence import Report
 from ..psf import Optics
-from .looks import COLOURS, Look
+from .channels import COLOURS, Look
+
+if TYPE_CHECKING:
+    from ..api import Recipe
 
 Value = TypeVar("Value")
 #: What is kept for each plane, by OME's names, with its unit.
@@ -21,22 +24,6 @@ RECORDED = {
     "PositionX": "µm",
     "PositionY": "µm",
     "PositionZ": "µm",
-}
-_MICROMETRES = {
-    **dict.fromkeys(("Å", "\u212b", "\\u00C5", "angstrom"), 1e-4),
-    **dict.fromkeys(("nm", "nanometer"), 1e-3),
-    **dict.fromkeys(("um", "µm", "μm", "\\u00B5m", "micron", "microns", "micrometer"), 1.0),
-    **dict.fromkeys(("mm", "millimeter"), 1e3),
-    **dict.fromkeys(("cm", "centimeter"), 1e4),
-    **dict.fromkeys(("in", "inch"), 25400.0),
-    **dict.fromkeys(("m", "meter"), 1e6),
-}
-_SECONDS = {
-    **dict.fromkeys(("us", "µs", "usec", "microsecond"), 1e-6),
-    **dict.fromkeys(("ms", "msec", "millisecond"), 1e-3),
-    **dict.fromkeys(("s", "sec", "second"), 1.0),
-    **dict.fromkeys(("min", "minute"), 60.0),
-    **dict.fromkeys(("h", "hr", "hour"), 3600.0),
 }
 
 
@@ -59,7 +46,7 @@ class Image:
     #: Where each slice lies along Z, only if they are unevenly spaced.
     slice_positions: tuple[float, ...] = field(default=(), repr=False)
     #: What produced the data, if it is a result.
-    recipe: Recipe | None = field(default=None, repr=False)
+    recipe: "Recipe | None" = field(default=None, repr=False)
     #: What a user should know about how the file was read.
     notes: tuple[str, ...] = ()
     #: Whether the file left its axes unnamed.
@@ -115,7 +102,7 @@ def length(image: Image, axis: str) -> int:
     return int(image.data.shape[image.axes.index(axis)]) if axis in image.axes else 1
 
 
-def arranged(image: Image, order: str, fill: str = "") -> Image:
+def arrange_axes(image: Image, order: str, fill: str = "") -> Image:
     """The image with its axes in this order, and length-1 axes for any missing `fill`.
 
     Colour becomes channels if the order has no S.
@@ -143,7 +130,7 @@ def squeezed(image: Image, keep: str) -> Image:
     return replace(image, data=image.data[index], axes=axes)
 
 
-def rescaled(image: Image, steps: dict[str, float], unit: str | None) -> Image:
+def replace_spacing(image: Image, steps: dict[str, float], unit: str | None) -> Image:
     """The image with other steps. Its position and orientation stay."""
     affine = None if image.affine is None else np.array(image.affine, float)
     for column, axis in enumerate("XYZ"):
@@ -159,32 +146,7 @@ def rescaled(image: Image, steps: dict[str, float], unit: str | None) -> Image:
     )
 
 
-def calibration(steps: dict[str, tuple[Any, str | None]]) -> dict[str, Any]:
-    """`spacing` and `unit` from a (size, unit) pair for each axis, as files give them."""
-    sizes = {a: (abs(float(s or 0)), u) for a, (s, u) in steps.items()}
-    known = {a: (s, u) for a, (s, u) in sizes.items() if 0 < s < np.inf}
-    factor = _MICROMETRES.get(next((known[a][1] for a in "XYZ" if a in known), None) or "")
-    unit = factor and ("mm" if factor >= 1e3 else "um")
-    spacing = {}
-    for axis, (size, name) in known.items():
-        if axis == "T":
-            if name in _SECONDS:
-                spacing[axis] = size * _SECONDS[name]
-        elif unit and name in _MICROMETRES:
-            spacing[axis] = size * (_MICROMETRES[name] / _MICROMETRES[unit])
-        elif not unit:
-            spacing[axis] = size
-    if not unit and all(spacing.get(a, 1) == 1 for a in "ZYX"):
-        spacing = {a: size for a, size in spacing.items() if a == "T"}
-    return {"spacing": spacing, "unit": unit}
-
-
-def in_unit(value: float, unit: str | None, to: str) -> float:
-    """Into "s" or "µm"; NaN if the unit is not known."""
-    return value * (_SECONDS if to == "s" else _MICROMETRES).get(unit or "", np.nan)
-
-
-def recorded(image: Image) -> dict[str, Array]:
+def plane_records(image: Image) -> dict[str, Array]:
     """Those of its `planes` that still fit its axes."""
     sizes = [length(image, axis) for axis in "TCZ"]
     return {
@@ -204,6 +166,6 @@ def with_skipped(images: list[Image], reasons: list[str]) -> list[Image]:
     return [replace(image, skipped=said) for image in images] if said else images
 
 
-def per_channel(image: Image, values: tuple[Value, ...]) -> tuple[Value, ...]:
+def channel_values(image: Image, values: tuple[Value, ...]) -> tuple[Value, ...]:
     """Nothing, unless there is one for each: the axes may have been changed since."""
     return values if len(values) == length(image, "C") else ()

@@ -13,7 +13,8 @@ from numpy.lib.recfunctions import structured_to_unstructured
 
 from .._errors import InputError
 from .._types import Array, Window
-from .image import Image, arranged, calibration
+from .calibration import spacing_fields
+from .image import Image, arrange_axes
 from .packed import stored_array, unpacked
 from .raw import RawArray, lazy_array
 from .side_files import read_side_files
@@ -65,7 +66,7 @@ def _geometry(header: Any) -> dict[str, Any]:
     steps: Any = dict(zip("XYZT", zip(header.get_zooms(), units, strict=False), strict=False))
     factor = 1e3 if length == "meter" else 1
     affine = np.diag([factor] * 3 + [1]) @ header.get_best_affine()
-    return {**calibration(steps), "affine": affine}
+    return {**spacing_fields(steps), "affine": affine}
 
 
 def _read(raw: RawArray, scaling: tuple[Any, Any], window: Window) -> Array:
@@ -79,10 +80,10 @@ def create_nifti(path: Path, image: Image, dtype: np.dtype[Any]) -> tuple[Image,
     """An uncompressed file. Its header is the source's own if that still describes it."""
     if dtype == np.float16:
         raise InputError("NIfTI cannot hold float16; use float32.")
-    image = arranged(image, ORDER)
+    image = arrange_axes(image, ORDER)
     ours = nibabel.nifti1.Nifti1Extension("comment", stamp(image).encode())
     first = ORDER.index(image.axes[0])
-    image = arranged(image, ORDER, fill=ORDER[first:])
+    image = arrange_axes(image, ORDER, fill=ORDER[first:])
     shape, header = image.data.shape[::-1], image.nifti_header
     kept = False
     if header is not None:

@@ -72,7 +72,7 @@ def read(
         )
     for reason in images[0].skipped:
         warnings.warn(f"{path}: {reason}", stacklevel=2)
-    return loaded([images[series or 0]], lazy)[0]
+    return load_pixels([images[series or 0]], lazy)[0]
 
 
 def read_all(path: str | os.PathLike[str], *, lazy: bool = False) -> list[Image]:
@@ -100,7 +100,7 @@ def read_all(path: str | os.PathLike[str], *, lazy: bool = False) -> list[Image]
     if wanted and not (images := [image for image in images if image.name == wanted]):
         listed = textwrap.shorten(", ".join(names), 300)
         raise InputError(f"{path} holds no image named {wanted}; it has {listed}.")
-    return loaded(images, lazy)
+    return load_pixels(images, lazy)
 
 
 def _cause(error: Exception) -> str:
@@ -123,7 +123,7 @@ def _series_names(path: Path, images: list[Image]) -> list[str]:
     return [f"{stem(path)} series {number}" for number in range(1, len(images) + 1)]
 
 
-def loaded(images: list[Image], lazy: bool) -> list[Image]:
+def load_pixels(images: list[Image], lazy: bool) -> list[Image]:
     if lazy or sum(image.data.nbytes for image in images) > EAGER_BYTES:
         return images
     try:

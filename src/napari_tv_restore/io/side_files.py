@@ -18,7 +18,7 @@ def read_side_files(path: Path) -> dict[str, bytes]:
     return {ending: file.read_bytes() for ending, file in files.items() if file.is_file()}
 
 
-def side_files_to_write(image: Image, path: Path) -> dict[Path, bytes]:
+def pending_side_files(image: Image, path: Path) -> dict[Path, bytes]:
     """Those that are not yet beside `path`, if they still describe the image's volumes.
 
     Raises FileExistsError if another file has such a name, unless it goes with the image that

@@ -9,11 +9,11 @@ import numpy as np
 
 from .._types import Array
 from .._version import __version__
-from ..api import Recipe, is_about, report_from_dict, report_to_dict
+from ..evidence import is_about, report_from_dict, report_to_dict
 from ..plan.file_format import from_dict, to_dict
 from ..psf import Optics
-from .image import Image, length, per_channel, recorded, squeezed
-from .looks import Look
+from .channels import Look
+from .image import Image, channel_values, length, plane_records, squeezed
 
 #: The key of our own entry in a file's metadata.
 STAMP = "napari-tv-restore"
@@ -36,7 +36,9 @@ def stamp(image: Image) -> str:
         "job": image.job,
         "source": image.source,
         "optics": [asdict(optics) for optics in image.optics],
-        "planes": {name: _brief(values).tolist() for name, values in recorded(image).items()},
+        "planes": {
+            name: _brief(values).tolist() for name, values in plane_records(image).items()
+        },
         "well": image.well,
         "looks": [asdict(look) for look in image.looks],
         "recipe": image.recipe and to_dict(image.recipe),
@@ -50,6 +52,8 @@ def unstamp(image: Image, text: object) -> Image:
     """Add what `stamp` recorded, if that is what the text is. The file's own fields win."""
     if not isinstance(text, str) or not text.startswith(f'{{"{STAMP}"'):
         return image
+    from ..api import Recipe  # Only here, since api lies above io and calls it.
+
     try:
         entries = json.JSONDecoder().raw_decode(text)[0][STAMP]
         affine = entries["affine"] if image.affine is None else image.affine
@@ -70,7 +74,7 @@ def unstamp(image: Image, text: object) -> Image:
             report=report,
             job=entries["job"],
             source=entries.get("source"),
-            optics=per_channel(image, tuple(Optics(**o) for o in entries.get("optics", ())))
+            optics=channel_values(image, tuple(Optics(**o) for o in entries.get("optics", ())))
             or image.optics,
             planes=image.planes
             or {k: np.array(v, float, ndmin=3) for k, v in entries.get("planes", {}).items()},

@@ -20,8 +20,8 @@ from .._stack import Stack, is_lazy
 from .._system.atomic import Workspace, claim_output, publish_outputs
 from .._system.stopping import check_stop
 from .._types import Array, Progress
-from ..api import as_stored
-from .footprint import is_zarr
+from ..evidence import as_stored
+from .folders import is_zarr
 from .format import Writer
 from .formats import NIFTI, OME_ZARR, WRITERS
 from .image import Image
@@ -29,7 +29,7 @@ from .in_use import retire
 from .ome.pyramid import add_pyramid
 from .raw import RawArray, plane_chunks
 from .scheduling import Store, compute
-from .side_files import side_files_to_write
+from .side_files import pending_side_files
 
 #: By the end of a file's name; the longer ends come first.
 _WRITERS = dict(
@@ -76,7 +76,7 @@ def write(
         got = type(others[0]).__name__
         raise InputError(f"write needs an io.Image, such as io.Image(array, 'ZYX'); got {got}.")
     path, dtype = Path(path), np.dtype(dtype)
-    contents = [(for_type(each, dtype), dtype) for each in images]
+    contents = [(adapt_report(each, dtype), dtype) for each in images]
     for before, (after, _) in zip(images, contents, strict=True):
         for text in after.report.warnings if after.report else ():
             if text not in before.report.warnings:
@@ -87,7 +87,7 @@ def write(
         return write_files({path: contents}, progress=progress)[path]
 
 
-def for_type(image: Image, dtype: np.dtype[Any]) -> Image:
+def adapt_report(image: Image, dtype: np.dtype[Any]) -> Image:
     """The image with a report that tells of the values as they will be stored."""
     if image.report is None or dtype.kind not in "ui":
         return image
@@ -106,7 +106,7 @@ def write_files(
             raise InputError(f"Cannot write {path}: a folder of that name is in the way.")
     sides: dict[Path, bytes] = {}
     for path, contents in files.items():
-        sides |= side_files([image for image, _ in contents], path)
+        sides |= side_files_to_write([image for image, _ in contents], path)
     with publish_outputs([*files, *sides]) as claims:
         workspaces = claims[: len(files)]
         for own, content in zip(claims[len(files) :], sides.values(), strict=True):
@@ -124,9 +124,9 @@ def write_files(
     return {path: sum(next(totals) for _ in each) for path, each in stores.items()}
 
 
-def side_files(images: list[Image], path: Path) -> dict[Path, bytes]:
+def side_files_to_write(images: list[Image], path: Path) -> dict[Path, bytes]:
     """What is to be written beside this file of images. Raises if something is in the way."""
-    return side_files_to_write(images[0], path) if images and writer_for(path) is NIFTI else {}
+    return pending_side_files(images[0], path) if images and writer_for(path) is NIFTI else {}
 
 
 def _create(path: Path, temporary: Path, contents: Contents) -> list[tuple[Image, Any]]:

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from napari.utils.colormaps import AVAILABLE_COLORMAPS, ensure_colormap
 
-from ...io.looks import COLOURS, Look
+from ...io.channels import COLOURS, Look
 
 _NAMES = {colour: name for name, colour in COLOURS.items()}
 

@@ -10,11 +10,11 @@ from napari.utils.notifications import show_info
 
 from ... import io
 from ...io.dicom.read import holds_dicom
-from ...io.footprint import is_zarr
-from ...io.image import arranged, per_channel
-from ...io.reading import loaded
+from ...io.folders import is_zarr
+from ...io.image import arrange_axes, channel_values
+from ...io.reading import load_pixels
 from ...io.tiff.folder import is_stack, planes_in, read_planes
-from ...io.tiff.names import natural
+from ...io.tiff.names import natural_key
 from ...io.tiff.ndtiff import index_of
 from ...plan.file_format import to_dict
 from ..layers.channels import MOST_CHANNELS
@@ -47,8 +47,8 @@ def read_layers(path: str | Path) -> list[LayerData]:
 
 
 def _read_stack(paths: list[str]) -> list[LayerData]:
-    files = sorted((Path(path).absolute() for path in paths), key=natural)
-    images = loaded(read_planes(files[0].parent, files), lazy=False)
+    files = sorted((Path(path).absolute() for path in paths), key=natural_key)
+    images = load_pixels(read_planes(files[0].parent, files), lazy=False)
     return _shown([replace(image, name=files[0].parent.name) for image in images])
 
 
@@ -60,19 +60,19 @@ def _shown(images: list[io.Image]) -> list[LayerData]:
 
 def _layers(image: io.Image) -> list[LayerData]:
     """One layer for each channel; or one in all, with a slider, if there are many."""
-    image = arranged(image, "CTZYXS", fill="C")
-    count, names = len(image.data), per_channel(image, image.channel_names)
+    image = arrange_axes(image, "CTZYXS", fill="C")
+    count, names = len(image.data), channel_values(image, image.channel_names)
     if count > MOST_CHANNELS:
         metadata = {FILE: without_pixels(image), **_recipe(image, slice(None))}
         options = {**_geometry(image, image.axes), "name": image.name, "metadata": metadata}
         return [(image.data, options, "image")]
     layers, mark = [], uuid4().hex
-    for index, look in enumerate(layer_options(per_channel(image, image.looks), count)):
+    for index, look in enumerate(layer_options(channel_values(image, image.looks), count)):
         own = slice(index, index + 1) if count > 1 else slice(None)
         described = without_pixels(
             image,
             channel_names=names[own],
-            optics=per_channel(image, image.optics)[own],
+            optics=channel_values(image, image.optics)[own],
             report=image.report and image.report.part(own),
             planes={k: v[:, own] if v.shape[1] > 1 else v for k, v in image.planes.items()},
         )

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from ...io.samples import sample_path
+from ...io.folders import sample_path
 from ..layers.keys import KERNEL
 from .reader import LayerData, read_layers
 

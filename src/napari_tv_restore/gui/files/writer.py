@@ -14,9 +14,9 @@ from napari.layers import Image
 from ... import io
 from ..._stack import is_lazy
 from ...api import Recipe, Report, joined
-from ...io.footprint import Footprint
-from ...io.image import calibration, recorded
-from ...io.in_use import check_not_read, refusal
+from ...io.calibration import spacing_fields
+from ...io.image import plane_records
+from ...io.in_use import Footprint, check_not_read, in_use_error
 from ...plan.file_format import from_dict, to_dict
 from ..layers.keys import CHANNEL, FILE, KERNEL, RECIPE, ROLE
 from ..layers.look import GEOMETRY
@@ -89,7 +89,7 @@ def _channel_name(image: io.Image, file_name: str) -> str:
 
 
 def _joint_planes(images: list[io.Image]) -> dict[str, Any]:
-    each = [recorded(image) for image in images]
+    each = [plane_records(image) for image in images]
     shared = [name for name in each[0] if all(name in own for own in each)]
     return {
         name: np.concatenate(np.broadcast_arrays(*(own[name] for own in each)), 1)
@@ -103,7 +103,7 @@ def check_not_shown(path: Path, viewer: Any) -> None:
     layers = viewer.layers if viewer else ()
     lazy = (x for x in layers if is_image(x) and type(layer_data(x)) is not np.ndarray)
     if path in Footprint(Path(layer.source.path) for layer in lazy if layer.source.path):
-        raise refusal(path)
+        raise in_use_error(path)
 
 
 def _joint_report(reports: list[Report | None]) -> Report | None:
@@ -161,4 +161,4 @@ def _calibration(layer: Image, axes: str) -> dict[str, Any]:
         about = layer.metadata.get(FILE)
         if steps["T"] == (1, "pixel") and about and "T" in about.spacing:
             steps["T"] = about.spacing["T"], "s"  # Another reader has dropped it.
-    return calibration(steps)
+    return spacing_fields(steps)

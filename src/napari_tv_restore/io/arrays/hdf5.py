@@ -15,9 +15,11 @@ import numpy as np
 from ..._errors import InputError
 from ..._stack import named_axes
 from ..._types import Array, Shape, Window
-from ..axes import NoImage, is_image, unnamed
+from ..axes import is_image, unnamed
+from ..calibration import spacing_fields
+from ..damage import NoImage
 from ..handles import opened
-from ..image import Image, calibration, per_channel, with_skipped
+from ..image import Image, channel_values, with_skipped
 from ..raw import check_claim, lazy_array, plane_chunks
 
 #: An array with a side this short is a table, if the file holds something larger too.
@@ -84,8 +86,8 @@ def _image(path: Path, array: Any) -> Image:
             path, array.shape, dtype, chunks, partial(read_window, path, array.name)
         ),
         name=array.name.lstrip("/"),
-        channel_names=per_channel(image, (*names,)),
-        **calibration(steps),
+        channel_names=channel_values(image, (*names,)),
+        **spacing_fields(steps),
     )
 
 

@@ -6,7 +6,8 @@ from pathlib import Path
 import numpy as np
 from numpy.lib import format as npy
 
-from ..axes import NoImage, is_image, unnamed
+from ..axes import is_image, unnamed
+from ..damage import NoImage
 from ..image import Image
 from ..raw import RawArray
 

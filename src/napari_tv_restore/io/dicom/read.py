@@ -11,9 +11,9 @@ import numpy as np
 import pydicom
 
 from ..._errors import one_line
+from ..calibration import number
+from ..folders import list_folder
 from ..image import Image, with_skipped
-from ..settings import number
-from ..strays import entries
 from .frames import Frame, frames_of, is_slice
 from .time import echo_time
 from .volume import assemble
@@ -29,7 +29,7 @@ def is_dicom(path: Path) -> bool:
 
 
 def slices_in(folder: Path) -> Iterator[Path]:
-    return filter(is_dicom, filter(Path.is_file, entries(folder)))
+    return filter(is_dicom, filter(Path.is_file, list_folder(folder)))
 
 
 def holds_dicom(folder: Path) -> bool:
@@ -62,7 +62,7 @@ def read_dicom(path: Path) -> list[Image]:
                 series = header and is_slice(header) and header.get("SeriesInstanceUID")
                 text = one_line(error)
                 broken[series or file] = text if file.name in text else f"{file.name}: {text}"
-    for file in filter(_is_stub, entries(path) if path.is_dir() else ()):
+    for file in filter(_is_stub, list_folder(path) if path.is_dir() else ()):
         broken[file] = f"{file.name} is empty or cut short, so a slice may be missing."
     images = []
     for key, frames, echo in ((k, *own) for k in groups for own in _by_echo(groups[k])):

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from pydicom.valuerep import DT, TM
 
-from ..settings import number, time_step
+from ..calibration import number, time_step
 
 #: value(functional group, keyword) for one frame.
 Lookup = Callable[[str, str], Any]

@@ -8,9 +8,9 @@ import numpy as np
 
 from ..._errors import InputError
 from ..._types import Array, Window
-from ..image import Image, calibration
+from ..calibration import by_frame, spacing_fields
+from ..image import Image
 from ..raw import lazy_array
-from ..settings import by_frame
 from . import mosaic
 from .frames import Frame
 from .pixels import decode, has_palette
@@ -66,7 +66,7 @@ def assemble(path: Path, frames: list[Frame], header: Any) -> Image:
             (interval, "s"),
             {"DeltaT": by_frame(stamps)} if stamps else {},
         )
-    return Image(data, axes, **calibration(steps), **geometry)
+    return Image(data, axes, **spacing_fields(steps), **geometry)
 
 
 def _place(frames: list[Frame]) -> tuple[list[list[Frame]], dict[str, Any], float]:

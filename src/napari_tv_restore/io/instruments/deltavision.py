@@ -10,9 +10,10 @@ import numpy as np
 from ..._errors import InputError
 from ..._types import Array
 from ..axes import split
+from ..calibration import time_step
+from ..channels import known, optics_of
 from ..image import Image
 from ..raw import RawArray
-from ..settings import known, optics_of, time_step
 
 HEADER = 1024
 _RECORDED = {

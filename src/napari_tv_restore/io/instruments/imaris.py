@@ -12,11 +12,11 @@ from ..._errors import InputError
 from ..._types import Array, Window
 from ..arrays.hdf5 import check_readable, open_hdf5, read_window, text, whole_chunks
 from ..axes import split
+from ..calibration import by_frame, number, seconds_from_first, time_step
+from ..channels import Look, known, optics_of
 from ..handles import opened
 from ..image import Image
-from ..looks import Look
 from ..raw import lazy_array, plane_chunks
-from ..settings import by_frame, known, number, optics_of, seconds_from_first, time_step
 
 
 def read(path: Path) -> list[Image]:

@@ -13,11 +13,11 @@ import numpy as np
 from ..._errors import InputError
 from ..._types import Array, Shape
 from ..axes import SPECTRAL, finished, split
+from ..calibration import by_frame, number
+from ..channels import COLOURS, Look, known, optics_of
 from ..handles import opened
 from ..image import Image, with_skipped
-from ..looks import COLOURS, Look
 from ..raw import RawArray, lazy_frames
-from ..settings import by_frame, known, number, optics_of
 
 #: Letters that mean something else to us.
 _RENAMED = {"I": "loop", "Q": "position"}

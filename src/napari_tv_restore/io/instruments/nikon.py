@@ -12,11 +12,11 @@ import numpy as np
 
 from ..._types import Array, Shape
 from ..axes import finished, split
+from ..calibration import number, time_step
+from ..channels import Look, known, optics_of
 from ..handles import opened
 from ..image import Image
-from ..looks import Look
 from ..raw import check_claim, frame_number, lazy_frames
-from ..settings import known, number, optics_of, time_step
 
 _IN_A_FRAME = "CYXS"
 #: The library is slow to describe a frame, so beyond this it is asked for first slices only.

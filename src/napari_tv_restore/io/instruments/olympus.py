@@ -13,12 +13,13 @@ import tifffile
 from ..._errors import InputError
 from ..._types import Array, ArrayLike, Shape
 from ..axes import split
+from ..calibration import number
+from ..channels import known, optics_of
+from ..folders import list_folder
 from ..grid import Grid, Place, grids
 from ..handles import opened
 from ..image import Image, with_skipped
 from ..raw import check_claim, frame_number, lazy_frames
-from ..settings import known, number, optics_of
-from ..strays import entries
 
 #: As in s_C001Z012T003.tif. A reference image of a line scan ends in -R001, and is left out.
 _PLANE = re.compile(r"s_((?:[A-Z]\d+)+)\.tif")
@@ -26,7 +27,7 @@ _PLANE = re.compile(r"s_((?:[A-Z]\d+)+)\.tif")
 
 def files(path: Path) -> list[Path]:
     folder = path.with_name(f"{path.name}.files")
-    return [path, *(entries(folder) if folder.is_dir() else ())]
+    return [path, *(list_folder(folder) if folder.is_dir() else ())]
 
 
 class _Folder:

@@ -12,11 +12,11 @@ import numpy as np
 from ..._types import Array
 from ...psf import Optics
 from ..axes import split
+from ..calibration import by_frame, number, time_step
+from ..channels import Look, known, optics_of
 from ..handles import opened
 from ..image import Image
-from ..looks import Look
 from ..raw import lazy_array, plane_chunks
-from ..settings import by_frame, known, number, optics_of, time_step
 from .zeiss_blocks import BlockFile, read_window
 
 _EMPTY = ElementTree.Element("none")

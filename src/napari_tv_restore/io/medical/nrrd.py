@@ -14,7 +14,8 @@ from ..._errors import InputError
 from ..._stack import ORDER
 from ..._types import ArrayLike
 from ..axes import unnamed
-from ..image import Image, calibration
+from ..calibration import spacing_fields
+from ..image import Image
 from ..packed import PackedArray
 from ..raw import RawArray, check_claim
 
@@ -108,11 +109,11 @@ def _geometry(header: dict[str, Any], axes: str) -> dict[str, Any]:
     if "space directions" not in header:
         units = header.get("units", [None] * len(axes))
         sized = zip(letters, header.get("spacings", ()), units, strict=False)
-        return calibration({a: (size, unit) for a, size, unit in sized if a in "TZYX"})
+        return spacing_fields({a: (size, unit) for a, size, unit in sized if a in "TZYX"})
     directions = dict(zip(letters, _directions(header), strict=True))
     unit = next(iter(header.get("space units", ())), None) or ("mm" if signs else None)
     sizes = {a: float(np.linalg.norm(directions[a][:3])) for a in "XYZ" if a in axes}
-    geometry = calibration({axis: (size, unit) for axis, size in sizes.items()})
+    geometry = spacing_fields({axis: (size, unit) for axis, size in sizes.items()})
     if signs and geometry["unit"]:
         x, y = directions["X"][:3], directions["Y"][:3]
         normal = np.cross(x, y) / np.linalg.norm(np.cross(x, y))

@@ -13,9 +13,10 @@ from nibabel.parrec import PARRECImage
 
 from ..._errors import InputError
 from ..._types import Array, Shape, Window
-from ..axes import NoImage
+from ..calibration import spacing_fields
+from ..damage import NoImage
 from ..handles import opened
-from ..image import Image, calibration, squeezed
+from ..image import Image, squeezed
 from ..nifti import described, stored_image
 from ..raw import RawArray, check_claim, lazy_array, lazy_frames, plane_chunks
 
@@ -43,7 +44,7 @@ def _placed(image: Image, affine: Array, seconds: float | None = None) -> Image:
     sizes = np.linalg.norm(affine[:3, :3], axis=0)
     steps: dict[str, Any] = {a: (size, "mm") for a, size in zip("XYZ", sizes, strict=True)}
     steps["T"] = "T" in image.axes and seconds, "s"
-    return replace(image, **calibration(steps), affine=np.array(affine, float))
+    return replace(image, **spacing_fields(steps), affine=np.array(affine, float))
 
 
 class _Minc:

@@ -11,10 +11,10 @@ import numpy as np
 
 from ..._types import Array
 from ...psf import Optics
-from ..image import RECORDED, Image, calibration, in_unit, length
-from ..looks import Look
+from ..calibration import in_unit, number, spacing_fields, time_step
+from ..channels import Look, known, optics_of
+from ..image import RECORDED, Image, length
 from ..raw import check_planes
-from ..settings import known, number, optics_of, time_step
 from ..stamp import unstamp
 
 #: The names of a plate's rows.
@@ -85,7 +85,7 @@ def with_ome(image: Image, ome: dict[str, Any]) -> Image:
     names = tuple(c.get("Name") or f"channel {i}" for i, c in enumerate(channels, 1))
     image = replace(
         image,
-        **calibration(steps),
+        **spacing_fields(steps),
         channel_names=names if any(c.get("Name") for c in channels) else (),
         name=ome["name"],
         optics=known([_ome_optics(channel, ome["lens"]) for channel in channels]),

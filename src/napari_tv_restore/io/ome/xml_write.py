@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ..image import RECORDED, Image, length, per_channel, recorded
+from ..image import RECORDED, Image, channel_values, length, plane_records
 from ..stamp import stamp
 from .xml_read import ROWS
 
@@ -34,12 +34,14 @@ def image_metadata(image: Image) -> dict[str, Any]:
         field, name = ("TimeIncrement", "s") if axis == "T" else (f"PhysicalSize{axis}", unit)
         metadata |= {field: step, f"{field}Unit": name}
     channels: list[dict[str, Any]] = [{} for _ in range(length(image, "C"))]
-    for channel, name in zip(channels, per_channel(image, image.channel_names), strict=False):
+    for channel, name in zip(
+        channels, channel_values(image, image.channel_names), strict=False
+    ):
         channel["Name"] = text(name)
-    for channel, look in zip(channels, per_channel(image, image.looks), strict=False):
+    for channel, look in zip(channels, channel_values(image, image.looks), strict=False):
         if look.color:
             channel["Color"] = int.from_bytes(bytes.fromhex(look.color[1:] + "ff"), signed=True)
-    for channel, optics in zip(channels, per_channel(image, image.optics), strict=False):
+    for channel, optics in zip(channels, channel_values(image, image.optics), strict=False):
         waves = {"Emission": optics.wavelength, "Excitation": optics.excitation}
         channel |= {f"{k}Wavelength": round(1000 * w, 3) for k, w in waves.items() if w}
         if optics.modality in _MODES:
@@ -53,7 +55,7 @@ def image_metadata(image: Image) -> dict[str, Any]:
 def _planes(image: Image) -> dict[str, list[Any]]:
     sizes, planes = [length(image, axis) for axis in "TCZ"], {}
     order = ["TCZ".index(axis) for axis in sorted("TCZ", key=image.axes.find)]
-    for name, known in recorded(image).items():
+    for name, known in plane_records(image).items():
         values = np.broadcast_to(known, sizes).astype(float)
         if name in ("DeltaT", "PositionZ"):  # The first slice's is not that of the others.
             values[..., known.shape[2] :] = np.nan

@@ -19,12 +19,11 @@ from ..._errors import InputError
 from ..._system import available_memory
 from ..._types import Array, Shape, Window
 from ..axes import split
-from ..footprint import is_zarr
-from ..image import Image, arranged, per_channel
-from ..looks import Look
+from ..channels import Look
+from ..folders import is_zarr, list_folder
+from ..image import Image, arrange_axes, channel_values
 from ..raw import MOST_COMPRESSION, check_planes, lazy_array
 from ..stamp import STAMP, stamp, unstamp
-from ..strays import entries
 from .pyramid import level, level_path
 
 CHUNK_SIDE = 1024
@@ -55,7 +54,7 @@ def _image_groups(path: Path, node: Any) -> Iterator[Any]:
     if "multiscales" in _attributes(node):
         yield node
     elif hasattr(node, "groups"):
-        names = [entry.name for entry in entries(path / node.path) if is_zarr(entry)]
+        names = [entry.name for entry in list_folder(path / node.path) if is_zarr(entry)]
         for name in sorted(names, key=lambda name: (len(name), name)):
             if name != "labels":
                 yield from _image_groups(path, node[name])
@@ -184,7 +183,7 @@ def create_zarr(path: Path, image: Image, dtype: np.dtype[Any]) -> tuple[Image, 
     import dask.array as da
     import zarr
 
-    image = arranged(image, "TCZYX")
+    image = arrange_axes(image, "TCZYX")
     axes, shape = image.axes, image.data.shape
     origin = dict(zip("XYZ", _origin(image).tolist(), strict=True))
     scale, shift = [image.spacing.get(a, 1.0) for a in axes], [origin.get(a, 0.0) for a in axes]
@@ -223,8 +222,8 @@ def _axis(letter: str, image: Image) -> dict[str, str]:
 def _omero_channels(image: Image) -> list[dict[str, Any]]:
     """The format has names and colours only among its display settings, which need a range."""
     settled = image.recipe.channels if image.recipe else ()
-    names, channels = per_channel(image, image.channel_names), []
-    for index, look in enumerate(per_channel(image, image.looks) or [Look()] * len(names)):
+    names, channels = channel_values(image, image.channel_names), []
+    for index, look in enumerate(channel_values(image, image.looks) or [Look()] * len(names)):
         low, high = 0.0, 1.0
         if look.limits:
             low, high = look.limits

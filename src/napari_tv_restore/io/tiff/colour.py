@@ -7,7 +7,7 @@ import numpy as np
 from tifffile import PHOTOMETRIC
 
 from ..._types import ArrayLike
-from ..looks import Look
+from ..channels import Look
 
 #: The kinds of TIFF, as tifffile names them, that hold measurements whatever their palette.
 _MEASURING = {"imagej", "ome", "lsm", "stk", "metaseries", "fluoview", "micromanager", "sis"}

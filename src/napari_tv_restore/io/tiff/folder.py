@@ -12,22 +12,21 @@ import tifffile
 
 from ..._errors import InputError
 from ..._types import Array, Shape
+from ..calibration import depth_step, time_step
+from ..folders import is_result, list_folder
 from ..grid import Grid, Place, grids
-from ..image import Image, arranged, per_channel, squeezed, with_skipped
+from ..image import Image, arrange_axes, channel_values, squeezed, with_skipped
 from ..raw import frame_number, lazy_frames
-from ..results import is_result
-from ..settings import depth_step, time_step
-from ..strays import entries
-from .names import layout_of, natural
+from .names import layout_of, natural_key
 from .plates import THUMBNAIL, YokogawaRecords, plate_planes, subfolders
 from .read import members, read_tiff
 
 
 def tiffs_in(folder: Path) -> list[Path]:
     """In natural order. Thumbnails do not count, nor do results among their inputs."""
-    named = (file for file in entries(folder) if file.suffix.lower() in (".tif", ".tiff"))
+    named = (file for file in list_folder(folder) if file.suffix.lower() in (".tif", ".tiff"))
     whole = (file for file in named if file.is_file() and not THUMBNAIL.search(file.name))
-    files = sorted(whole, key=natural)
+    files = sorted(whole, key=natural_key)
     return [file for file in files if not is_result(file, read_tiff)] or files
 
 
@@ -159,8 +158,10 @@ def _with_channels(image: Image, each: list[Image], labels: list[object]) -> Ima
     )
     if len({*names}) < len(each):
         names = tuple(label for label in labels if isinstance(label, str))
-    image = replace(image, channel_names=per_channel(image, names))
-    return replace(image, looks=per_channel(image, looks), optics=per_channel(image, optics))
+    image = replace(image, channel_names=channel_values(image, names))
+    return replace(
+        image, looks=channel_values(image, looks), optics=channel_values(image, optics)
+    )
 
 
 def _check_alike(files: Sequence[Path]) -> None:
@@ -183,7 +184,7 @@ def _check_alike(files: Sequence[Path]) -> None:
 def _recorded(files: Sequence[Path], grid: Grid) -> dict[str, Array]:
     """The times and places that all of an image's files give."""
     numbers = Image(grid.planes[..., None, None], "".join(grid.labels) + "YX")
-    index = arranged(numbers, "TCZYX", fill="TCZ").data[..., 0, 0]
+    index = arrange_axes(numbers, "TCZYX", fill="TCZ").data[..., 0, 0]
     each = [_read_one(files[number]).planes for number in index.ravel()]
     return {
         name: np.reshape([own[name].flat[0] for own in each], index.shape)

@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from ..image import Image, calibration, length
-from ..looks import Look
-from ..settings import by_frame, optics_of, time_step
+from ..calibration import by_frame, spacing_fields, time_step
+from ..channels import Look, optics_of
+from ..image import Image, length
 from ..stamp import unstamp
 
 #: A resolution coarser than this many micrometres is a printer's, not a microscope's.
@@ -25,7 +25,7 @@ def with_summary(image: Image, summary: dict[str, Any]) -> Image:
     }
     names = summary.get("ChNames") or ()
     names = names if len(names) == length(image, "C") else ()
-    return replace(image, **calibration(steps), channel_names=names)
+    return replace(image, **spacing_fields(steps), channel_names=names)
 
 
 def lsm_fields(lsm: dict[str, Any]) -> dict[str, Any]:
@@ -89,7 +89,7 @@ def with_tags(image: Image, page: Any, imagej: dict[str, Any]) -> Image:
     names = (
         labels[:count] if count and labels == labels[:count] * (len(labels) // count) else []
     )
-    image = replace(image, **calibration(steps), channel_names=tuple(names))
+    image = replace(image, **spacing_fields(steps), channel_names=tuple(names))
     if imagej and "S" not in image.axes:
         image = replace(image, looks=_imagej_looks(length(image, "C"), page, imagej))
     image = unstamp(image, imagej.get("Info"))

@@ -6,16 +6,16 @@ from typing import Any
 import numpy as np
 import tifffile
 
-from ..image import Image, calibration, squeezed
-from ..settings import (
+from ..calibration import (
     by_frame,
     depth_step,
-    known,
     number,
-    optics_of,
     seconds_from_first,
+    spacing_fields,
     time_step,
 )
+from ..channels import known, optics_of
+from ..image import Image, squeezed
 
 #: Of a longer stack, only so many planes are asked how, where and when they were taken.
 MOST_ASKED = 5000
@@ -50,7 +50,7 @@ def with_metaseries(image: Image, file: Any) -> Image:
     at = {f"Position{axis}": number(first.get(name)) for axis, name in stage.items()}
     return replace(
         _with_settings(image, channels),
-        **calibration(steps),
+        **spacing_fields(steps),
         planes={name: by_frame([value]) for name, value in at.items() if value is not None},
     )
 
@@ -70,7 +70,7 @@ def with_stk(image: Image, stk: dict[str, Any]) -> Image:
     steps = {axis: step for axis, step in steps.items() if axis in image.axes}
     if len(channels) > 1:
         steps.pop("T", None)  # It is that from one channel to the next.
-    return replace(_with_settings(image, channels), **calibration(steps))
+    return replace(_with_settings(image, channels), **spacing_fields(steps))
 
 
 def _by_light(image: Image, planes: Planes, key: str) -> tuple[Image, list[Planes]]:

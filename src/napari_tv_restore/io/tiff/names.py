@@ -43,7 +43,7 @@ class Layout(NamedTuple):
     guessed: bool = False
 
 
-def natural(path: Path) -> list[int | str]:
+def natural_key(path: Path) -> list[int | str]:
     """A key that puts z2 before z10."""
     return [
         int(x) if i % 2 else x for i, x in enumerate(re.split(r"(\d+)", path.name.casefold()))

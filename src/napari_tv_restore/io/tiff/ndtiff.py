@@ -11,11 +11,11 @@ import tifffile
 
 from ..._errors import InputError
 from ..._types import Array, Shape
+from ..calibration import depth_step, number, spacing_fields, time_step
 from ..grid import Grid, grids
-from ..image import Image, calibration, with_skipped
+from ..image import Image, with_skipped
 from ..raw import RawArray, check_claim, frame_number, lazy_frames
-from ..settings import depth_step, number, time_step
-from .names import natural
+from .names import natural_key
 
 INDEX = "NDTiff.index"
 _AXES = {"time": "T", "channel": "C", "z": "Z"}
@@ -77,7 +77,7 @@ def _entry(index: Path, axes: dict[str, Any], name: str, *numbers: int) -> tuple
 
 def _check_index_is_whole(planes: Sequence[_Plane]) -> None:
     """No TIFF page may follow the last plane that the index lists."""
-    last = max(planes, key=lambda plane: (natural(plane.pixels.path), plane.pixels.offset))
+    last = max(planes, key=lambda plane: (natural_key(plane.pixels.path), plane.pixels.offset))
     end = sum(last.tags)
     with last.pixels.path.open("rb") as file:
         file.seek(end + end % 2 + 2)  # A page begins at an even place, with its count of tags.
@@ -109,7 +109,7 @@ def _image(index: Path, tiffs: list[Path], planes: Sequence[_Plane], grid: Grid)
     return Image(
         data,
         axes,
-        **calibration(steps),
+        **spacing_fields(steps),
         channel_names=(*names,),
         name=grid.name,
         notes=grid.notes,

@@ -11,11 +11,12 @@ from xml.etree import ElementTree
 import numpy as np
 
 from ...psf import Optics
+from ..calibration import number
+from ..channels import known, optics_of
+from ..folders import list_folder
 from ..grid import Grid, Place
-from ..image import Image, rescaled
+from ..image import Image, replace_spacing
 from ..ome.xml_read import ROWS
-from ..settings import known, number, optics_of
-from ..strays import entries
 from .names import matched
 
 _WELL = r"(?P<well>[A-P]\d\d|A[A-F]\d\d|[Q-Z]\d\d(?=_s|_T))"
@@ -43,7 +44,7 @@ SITE = re.compile(r"(.* )?[A-Z]{1,2}\d\d( site \d+)?( projection| single plane)?
 
 def subfolders(folder: Path) -> list[Path]:
     """ImageXpress's folders of time points and slices, at any depth."""
-    inside = [x for x in entries(folder) if _SUBFOLDER.fullmatch(x.name) and x.is_dir()]
+    inside = [x for x in list_folder(folder) if _SUBFOLDER.fullmatch(x.name) and x.is_dir()]
     return [each for own in inside for each in (own, *subfolders(own))]
 
 
@@ -99,7 +100,7 @@ class YokogawaRecords:
 
     def __init__(self, folder: Path) -> None:
         self._details = _elements(folder / "MeasurementDetail.mrf", "MeasurementChannel", "Ch")
-        settings = next((x for x in entries(folder) if x.suffix == ".mes"), folder / ".mes")
+        settings = next((x for x in list_folder(folder) if x.suffix == ".mes"), folder / ".mes")
         self._channels = _elements(settings, "Channel", "Ch")
         self._planes = _elements(folder / "MeasurementData.mlf", "MeasurementRecord", "text")
 
@@ -115,7 +116,9 @@ class YokogawaRecords:
         if len(depths) > 1:
             steps["Z"] = number(abs(np.median(np.diff(np.array(depths, float)))))
         if steps["X"]:
-            image = rescaled(image, {axis: size for axis, size in steps.items() if size}, "um")
+            image = replace_spacing(
+                image, {axis: size for axis, size in steps.items() if size}, "um"
+            )
         channels = [self._channels.get(own, {}) for own in numbers]
         names = (
             channel.get("Target") or f"channel {own}"

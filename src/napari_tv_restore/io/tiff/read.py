@@ -18,7 +18,7 @@ from ..._system import available_memory
 from ..._types import Array, ArrayLike, Shape, Window
 from ..axes import split
 from ..handles import opened
-from ..image import Image, arranged
+from ..image import Image, arrange_axes
 from ..ome.xml_read import companion, file_names, of_part, ome_images, with_ome
 from ..raw import RawArray, check_claim, lazy_array, lazy_frames, plane_chunks
 from . import metamorph, scanimage
@@ -119,7 +119,7 @@ def _plane_numbers(shape: Shape, axes: str, nth: int) -> Array:
     outer = shape[: axes.index("Y")]
     numbers = np.arange(math.prod(outer)).reshape(*outer, 1, 1)
     part = next(islice(split(numbers, axes[: len(outer)] + "YX"), nth, None))
-    return np.asarray(arranged(part.image(), "TCZYX", fill="TCZ").data[..., 0, 0])
+    return np.asarray(arrange_axes(part.image(), "TCZYX", fill="TCZ").data[..., 0, 0])
 
 
 def _pages(path: Path, file: Any) -> ArrayLike:

@@ -12,8 +12,8 @@ import tifffile
 from ..._errors import InputError
 from ..._types import ArrayLike
 from ..axes import split
+from ..calibration import by_frame, number
 from ..image import Image
-from ..settings import by_frame, number
 
 #: Today's names for the settings of versions 3 to 5.0.
 _EARLIER = {

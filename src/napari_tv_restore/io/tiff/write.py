@@ -8,7 +8,7 @@ import numpy as np
 import tifffile
 
 from ..._errors import InputError
-from ..image import Image, arranged, length, per_channel
+from ..image import Image, arrange_axes, channel_values, length
 from ..ome.xml_write import completed, image_metadata
 from ..raw import RawArray
 from ..stamp import stamp
@@ -49,9 +49,9 @@ def create_ome(
                 raise InputError(f"An OME-TIFF cannot hold {dtype}; use .zarr, or float32.")
             leading = "".join(a for a in image.axes if a in "TCZ")
             if length(image, "S") in (3, 4):
-                image = arranged(image, leading + "YXS")
+                image = arrange_axes(image, leading + "YXS")
             else:
-                image = arranged(image, leading + "C" * ("C" not in leading) + "YX")
+                image = arrange_axes(image, leading + "C" * ("C" not in leading) + "YX")
             metadata = image_metadata(image)
             targets.append((image, _allocate(file, path, image, dtype, metadata=metadata)))
     xml = str(tifffile.tiffcomment(path))
@@ -65,14 +65,14 @@ def create_imagej(path: Path, image: Image, dtype: np.dtype[Any]) -> tuple[Image
         raise InputError(f"An ImageJ TIFF cannot hold {dtype}; use .ome.tif, or float32.")
     # ImageJ's only colour type is 8-bit RGB.
     rgb = dtype == np.uint8 and length(image, "S") == 3
-    image = arranged(image, "TZCYX" + "S" * rgb)
+    image = arrange_axes(image, "TZCYX" + "S" * rgb)
     spacing, shape = image.spacing, image.data.shape
     metadata: dict[str, Any] = {"Info": stamp(image)}
     optional = {"spacing": spacing.get("Z"), "finterval": spacing.get("T"), "unit": image.unit}
     metadata |= {key: value for key, value in optional.items() if value}
     if "C" in image.axes and len(image.channel_names) == shape[c := image.axes.index("C")]:
         metadata["Labels"] = list(image.channel_names) * int(np.prod(shape[:c]))
-    if not rgb and (looks := per_channel(image, image.looks)):
+    if not rgb and (looks := channel_values(image, image.looks)):
         if any(look.color for look in looks):
             metadata["LUTs"] = [np.ascontiguousarray(look.lut.T) for look in looks]
             metadata["mode"] = "composite" if len(looks) > 1 else "color"

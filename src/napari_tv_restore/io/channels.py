@@ -1,13 +1,18 @@
 """How a channel is shown, in the terms of each format."""
 
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
 from .._checks import check_number
 from .._errors import InputError
 from .._types import Array
+from ..psf import Optics
+from ..psf.description import IMMERSIONS, INFRARED
+from .calibration import number
 
 COLOURS = {
     "magenta": "#ff00ff",
@@ -18,6 +23,24 @@ COLOURS = {
     "blue": "#0000ff",
     "gray": "#ffffff",
 }
+OIL = IMMERSIONS["oil"]
+#: How files and objectives name each medium.
+_MEDIA = {
+    "oil": "(?<!silicone)(?<!silicone )oil",
+    "glycerol": "glyc",
+    "silicone": "sil",
+    "water": r"water|\bw\b|\bwi\b",
+    "air": r"\bair\b|dry",
+}
+#: The first that an acquisition mode names counts.
+_MODES = {
+    "(multi|two|2)[ -]?photon": "two-photon",
+    "light[ -]?sheet|spim": "light-sheet",
+    "confocal": "confocal",
+    "widefield": "widefield",
+}
+#: Next to no objective has this aperture in anything but oil.
+OIL_NA = 1.35
 _RAMP = np.linspace(0, 1, 256)
 
 
@@ -69,3 +92,39 @@ class Look:
             return np.frombuffer(bytes.fromhex(self.table), np.uint8).reshape(256, 3)
         top = list(bytes.fromhex((self.color or "#ffffff")[1:]))
         return np.asarray(np.outer(_RAMP, top).round().astype(np.uint8))
+
+
+def _medium(text: str) -> float | None:
+    """Its index, unless the text names several, as a multi-immersion objective's does."""
+    found = [medium for medium, words in _MEDIA.items() if re.search(words, text.lower())]
+    return IMMERSIONS[found[0]] if len(found) == 1 else None
+
+
+def optics_of(
+    mode: str | None = None,
+    na: Any = None,
+    index: Any = None,
+    objective: str | None = None,
+    emission: Any = None,
+    excitation: Any = None,
+    pinhole: Any = None,
+    immersion: str | None = None,
+) -> Optics:
+    """Wavelengths are in nanometres. `objective` is its name, and `immersion` a word."""
+    mode, objective = (mode or "").lower(), (objective or "").lower()
+    named = re.search(r"x\s*/\s*(\d\.\d+)", objective)
+    na = number(na, 0.01, 2) or number(named and named[1], 0.01, 2)
+    medium = _medium(immersion or "") or _medium(objective)
+    usable = (n for n in (number(index, 1, 3), medium) if n and n > (na or 0))
+    index = next(usable, OIL if OIL_NA <= (na or 0) < OIL else None)
+    waves = (number(wave, 100, 3000) for wave in (emission, excitation))
+    emission, excitation = (wave and round(wave / 1000, 6) for wave in waves)
+    modality = next((kind for words, kind in _MODES.items() if re.search(words, mode)), None)
+    # A scanner's file may name only its scan head. But no single photon gains energy.
+    if modality == "confocal" and excitation and excitation > max(emission or 3, INFRARED):
+        modality = "two-photon"
+    return Optics(modality, na, emission, index, excitation, number(pinhole, 0.01, 10))
+
+
+def known(each: Sequence[Optics]) -> tuple[Optics, ...]:
+    return tuple(each) if any(optics != Optics() for optics in each) else ()
