@@ -11,9 +11,11 @@ from .._system import one_blas_thread
 from .._types import Array, ArrayLike, Shape, Window
 from ..block import BlockRestorer, History, make_restorers
 from ..block.layout import BlockLayout
-from ..choose import axes_worth_coupling, sample_windows
+from ..choose import Sample, axes_worth_coupling, sample_windows
+from ..choose.levels import describe_channel
 from ..evidence import Cell, Outcome, Report, report_on
-from ..plan import Plan
+from ..noise.estimate import Calibration
+from ..plan import Channel, Plan
 
 #: The shape of a cell and their number: as a rule, and under a 3D PSF.
 PLANE_CELLS, DEEP_CELLS = ((1, 256, 256), 16), ((32, 128, 128), 3)
@@ -44,6 +46,10 @@ class _Sum:
     @property
     def shape(self) -> Shape:
         return tuple(self.image.shape)
+
+    @property
+    def size(self) -> int:
+        return math.prod(self.shape)
 
     def swapaxes(self, first: int, second: int) -> "_Sum":
         return _Sum(self.image.swapaxes(first, second), self.difference.swapaxes(first, second))
@@ -81,12 +87,29 @@ def review(
             converged,
             promising,
             context.doubts,
+            foreign=context.reused and not _was_settled_on(source, plan, observer.channel),
         )
 
     # One at a time, so that only one channel's sample is in memory.
     outcomes = starmap(outcome, enumerate(make_restorers(plan, stack)))
     return Report(
         tuple(map(report_on, outcomes)), history.converged, plan, reused=context.reused
+    )
+
+
+def _was_settled_on(source: ArrayLike, plan: Plan, channel: Channel) -> bool:
+    """Tell whether a recipe's channel was settled on this very input.
+
+    It was if the same sample gives its mean, peak and typical noise again. The last shows that
+    the recipe's noise has not been edited. The margins allow for the rounding in a `_Sum`.
+    """
+    sample = Sample.of([source], plan.find_padding, across=False)
+    noise = Calibration(channel.noise, curve=channel.curve)
+    found = describe_channel(sample, noise, plan, channel.noise, psf=None)
+    return (
+        math.isclose(found.level, channel.level, rel_tol=1e-7, abs_tol=1e-6 * channel.sigma)
+        and math.isclose(found.peak, channel.peak, rel_tol=1e-5, abs_tol=1e-5 * channel.sigma)
+        and math.isclose(found.sigma, channel.sigma, rel_tol=0.01)
     )
 
 

@@ -20,12 +20,13 @@ SAMPLED = 2**16
 def report_on(outcome: Outcome) -> ChannelReport:
     observer, channel, answers = outcome.observer, outcome.channel, run_checks(outcome)
     fidelity = fidelity_of(channel.model) / outcome.plan.strength
+    source = "recipe" if outcome.reused else outcome.source
     if not channel.sigma:
-        why = "It was kept as alpha." if outcome.is_alpha else words.unchanged(outcome.source)
+        why = "It was kept as alpha." if outcome.is_alpha else words.unchanged(source)
         return ChannelReport(channel.noise, fidelity, 0.0, None, (why,), answers)
 
     sentences = [
-        *words.about_values(observer, outcome.source),
+        *words.about_values(observer, source),
         *words.about_coupling(outcome.stack, observer, outcome.promising),
     ]
     change = padding = structure = None

@@ -40,6 +40,9 @@ class Outcome:
     promising: str = ""
     #: Why its optics cannot be right, by what its file says.
     doubts: tuple[str, ...] = ()
+    #: Whether the values were settled on another image. If not, a recipe is judged just as
+    #: the run that made it was.
+    foreign: bool = False
 
     @property
     def plan(self) -> Plan:
@@ -61,8 +64,8 @@ class Outcome:
 
     @property
     def source(self) -> str:
-        """Where the noise came from: "recipe", "user" or "image"."""
-        return "recipe" if self.reused else "user" if self.channel.noise_given else "image"
+        """Where the noise came from: another image's "recipe", the "user" or this "image"."""
+        return "recipe" if self.foreign else "user" if self.channel.noise_given else "image"
 
     @cached_property
     def seen(self) -> list[Observation]:
