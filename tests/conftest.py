@@ -1,3 +1,4 @@
+import gc
 import os
 import pickle
 import sys
@@ -7,10 +8,34 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
+from napari_tv_restore._system import one_blas_thread
+
 # numba's fallback layer aborts if two threads enter a parallel kernel; ours must not.
 os.environ.setdefault("NUMBA_THREADING_LAYER", "workqueue")
 if sys.platform == "linux" and not (os.getenv("DISPLAY") or os.getenv("WAYLAND_DISPLAY")):
     os.environ["QT_QPA_PLATFORM"] = "offscreen"
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_collection():
+    """Keep the garbage collector from walking the imported libraries over and over."""
+    gc.disable()
+    try:
+        return (yield)
+    finally:
+        gc.freeze()
+        gc.enable()
+
+
+@pytest.fixture(autouse=True)
+def shared_cores(monkeypatch):
+    """Have idle threads sleep at once, since another pytest worker needs their core.
+
+    The solver's and BLAS's threads would spin instead. The work is shared out as ever.
+    """
+    monkeypatch.setattr("napari_tv_restore.solve.threads._watch", lambda counter, seen: None)
+    with one_blas_thread():
+        yield
 
 
 @pytest.fixture

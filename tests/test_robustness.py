@@ -5,12 +5,10 @@ import pytest
 from benchmarks.acquisitions import acquire
 from benchmarks.robustness import run
 
-SMALL = [seed for seed in range(90) if acquire(seed).factors["size"] <= 64]
-
 
 @pytest.fixture(scope="module")
 def runs():
-    return [run(seed) for seed in SMALL]
+    return [run(seed) for seed in range(90) if acquire(seed).factors["size"] <= 64]
 
 
 def test_few_runs_are_silently_bad(runs):

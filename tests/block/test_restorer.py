@@ -78,7 +78,8 @@ def test_tiles_fade_into_each_other_in_memory_and_in_dask(boundary, case):
 )
 def test_a_camera_sized_stack_fits_any_machine(machine, stored, most_work, case, machine_of):
     machine_of(machine)
-    assert restore(case[0], psf=KERNEL, max_iterations=1).recipe.memory == stored
+    quick = restore(case[0], models.Auto(fidelity=50), psf=KERNEL, max_iterations=1)
+    assert quick.recipe.memory == stored
     channel = replace(case[2].recipe.channels[0], psf=np.ones((63, 97, 97), np.float32))
     for budget in (stored, 8e9):  # The second as in a recipe from a large machine.
         restorer = BlockRestorer(replace(case[2].recipe, memory=budget), channel)

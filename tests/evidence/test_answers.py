@@ -10,6 +10,7 @@ from scipy import ndimage
 
 from napari_tv_restore import Noise, RicianNoise, models, restore, simulate
 
+pytestmark = pytest.mark.usefixtures("settle_once")
 TRUTH = blobs((192, 192), peak=80, floor=10, size=6)
 RAW = counts(TRUTH)
 

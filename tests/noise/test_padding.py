@@ -8,6 +8,7 @@ from scipy import ndimage
 
 from napari_tv_restore import Noise, RicianNoise, models, psf, restore, simulate
 
+pytestmark = pytest.mark.usefixtures("settle_once")
 TRUTH = blobs((120, 120)) + 100
 Y, X = np.indices(TRUTH.shape)
 MASKS = {

@@ -9,6 +9,7 @@ from scipy import ndimage
 
 from napari_tv_restore import Noise, Recipe, models, psf, restore
 
+pytestmark = pytest.mark.usefixtures("settle_once")
 CELLS = blobs((160, 160), peak=16, floor=4, size=6)
 PLACES = np.zeros(CELLS.shape)
 PLACES[(30, 50, 110, 130), (40, 120, 35, 100)] = 1

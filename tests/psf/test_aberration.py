@@ -1,6 +1,7 @@
 """The depth that is fitted, and the microscopes that files and users name."""
 
 from dataclasses import replace
+from functools import cache, partial
 
 import numpy as np
 import pytest
@@ -29,10 +30,21 @@ def dome():
     return ndimage.gaussian_filter(1.0 * inside, 0.5)
 
 
-def seen(specimen, optics, depth, peak=300):
-    """The photons, and the specimen on their scale."""
-    kernel = replace(optics, sample_index=1.38, depth=depth).kernel(SPACING)
-    blurred = simulate.blur(np.pad(specimen, 16), kernel)[16:-16, 16:-16, 16:-16]
+@cache
+def kernel_at(optics, depth):
+    return replace(optics, sample_index=1.38, depth=depth).kernel(SPACING)
+
+
+@cache
+def sharp_and_blurred(make_specimen, optics, depth):
+    specimen = make_specimen()
+    blurred = simulate.blur(np.pad(specimen, 16), kernel_at(optics, depth))
+    return specimen, blurred[16:-16, 16:-16, 16:-16].copy()
+
+
+def seen(make_specimen, optics, depth, peak=300):
+    """Give the photons, and the specimen on their scale."""
+    specimen, blurred = sharp_and_blurred(make_specimen, optics, depth)
     scale = peak / blurred.max()
     return simulate.poisson(scale * blurred + 2), scale * specimen + 2
 
@@ -51,27 +63,27 @@ def fitted(raw, optics=OIL):
     ],
 )
 def test_the_depth_is_found_with_its_sign(optics, depth):
-    assert fitted(seen(spots(), optics, depth)[0], optics) == pytest.approx(depth, rel=0.25)
+    assert fitted(seen(spots, optics, depth)[0], optics) == pytest.approx(depth, rel=0.25)
 
 
 def test_a_confocal_shows_the_sign_but_less_of_the_depth():
     optics = psf.Optics("confocal", 1.3, 0.52, 1.515, pinhole=2)
-    assert -13 < fitted(seen(spots(), optics, -12)[0], optics) < -4
+    assert -13 < fitted(seen(spots, optics, -12)[0], optics) < -4
 
 
 @pytest.mark.parametrize("peak", [30, 3000])
 @pytest.mark.parametrize("specimen", [spots, dome, lambda: np.ones(SHAPE)])
 def test_a_matched_stack_keeps_the_ideal_psf(specimen, peak):
-    assert fitted(seen(specimen(), OIL, 0, peak)[0]) is None
+    assert fitted(seen(specimen, OIL, 0, peak)[0]) is None
 
 
 def test_a_thin_or_constant_stack_is_not_fitted():
-    assert fitted(seen(spots(), OIL, 10)[0][12:18]) is None
+    assert fitted(seen(spots, OIL, 10)[0][12:18]) is None
     assert fitted(np.full(SHAPE, 5)) is None
 
 
 def test_each_channel_keeps_and_tells_its_own_fit(tmp_path):
-    (deep, truth), (matched, _) = seen(spots(), OIL, -10), seen(spots(1), OIL, 0)
+    (deep, truth), (matched, _) = seen(spots, OIL, -10), seen(partial(spots, 1), OIL, 0)
     result = restore(np.stack([deep, matched]), axes="CZYX", psf=OIL, spacing=SPACING)
     first, second = result.recipe.channels
     assert first.optics.depth == pytest.approx(-10, rel=0.25)
@@ -88,7 +100,7 @@ def test_each_channel_keeps_and_tells_its_own_fit(tmp_path):
 
 
 def test_a_given_depth_or_index_stands():
-    raw, quick = seen(spots(), OIL, 10)[0], models.ROF(fidelity=1)
+    raw, quick = seen(spots, OIL, 10)[0], models.ROF(fidelity=1)
     for given in ({"sample_index": 1.34, "depth": 2.0}, {"sample_index": 1.515}):
         optics = replace(OIL, **given)
         result = restore(raw, quick, psf=optics, spacing=SPACING, max_iterations=1)
@@ -120,7 +132,7 @@ def test_a_file_names_its_microscope(mode, waves, kind):
     [("two-photon", "--excitation 920"), ("light-sheet", "--wavelength 520 --sheet 2")],
 )
 def test_the_command_takes_each_microscope(kind, figures, tmp_path):
-    raw = seen(spots(), OIL, 0)[0][10:20, :40, :40]
+    raw = seen(spots, OIL, 0)[0][10:20, :40, :40]
     io.write(
         io.Image(raw, "ZYX", {"Z": 0.5, "Y": 0.2, "X": 0.2}, "um"), tmp_path / "in.ome.tif"
     )

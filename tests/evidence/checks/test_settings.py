@@ -7,6 +7,7 @@ from scenes import blobs, correlated, counts, noisy
 
 from napari_tv_restore import Noise, RicianNoise, models, psf, restore, simulate
 
+pytestmark = pytest.mark.usefixtures("settle_once")
 TRUTH = blobs((160, 160), peak=100, floor=10)
 IMAGE = 4 * counts(TRUTH) + 100
 
