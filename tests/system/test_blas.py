@@ -50,6 +50,6 @@ def test_of_runs_that_overlap_the_last_puts_them_back(usual):
         first.__enter__()
         other.submit(second.__enter__).result()
         first.__exit__(None, None, None)
-        assert blas_threads() == {1}
+        assert other.submit(blas_threads).result() == {1}
         other.submit(second.__exit__, None, None, None).result()
         assert blas_threads() == usual

@@ -2,6 +2,7 @@
 
 import queue
 from collections.abc import Callable, Sequence
+from concurrent.futures import Future
 from contextlib import AbstractContextManager
 from functools import partial
 
@@ -9,6 +10,7 @@ import numpy as np
 
 from .._checks import check_number
 from .._system import usable_cores
+from .._system.blas import pass_on_blas_limit
 from .._system.stopping import POLL, check_stop, stoppable_pool
 from .._types import Progress, Task, Tick, Value
 from ..solve import use_threads
@@ -20,7 +22,7 @@ np.empty(30 * 2**20, np.uint8)
 
 
 def spare_threads(workers: int, at_once: int) -> int:
-    """How many threads each of so many blocks gets. They must each have a core to wait on."""
+    """Give how many threads each of so many blocks gets. Each needs a core to wait on."""
     return max(min(workers, usable_cores()) // at_once, 1)
 
 
@@ -63,7 +65,7 @@ class Monitor:
         self.report(0)
 
     def all_threads(self) -> AbstractContextManager[None]:
-        """Lend them to whatever the caller's own thread shares out, between its `map`s."""
+        """Lend every thread to whatever the caller's own shares out, between its `map`s."""
         return use_threads(spare_threads(self.workers, 1))
 
     def map(
@@ -73,7 +75,8 @@ class Monitor:
 
         A task calls tick(its fraction) often, which is also where it is stopped.
         """
-        done, total = [0.0] * len(tasks), 0.0
+        done = [0.0] * len(tasks)
+        total = 0.0
 
         def record(index: int, fraction: float) -> None:
             nonlocal total
@@ -84,6 +87,7 @@ class Monitor:
         at_once = min(self.workers, len(tasks), most or self.workers)
         spare = spare_threads(self.workers, max(at_once, 1))
 
+        @pass_on_blas_limit
         def call(task: Task, tick: Tick) -> Value:
             with use_threads(spare):
                 return function(task, tick)
@@ -91,27 +95,28 @@ class Monitor:
         if at_once == 1:
             return [call(task, partial(record, i)) for i, task in enumerate(tasks)]
 
-        ticks: queue.SimpleQueue[tuple[int, float | None]] = queue.SimpleQueue()
+        # The threads send each task's index with its fraction done, and at last its future.
+        events: queue.SimpleQueue[tuple[int, float] | Future[Value]] = queue.SimpleQueue()
 
         def tick(index: int, fraction: float) -> None:
             check_stop()
             if self._progress:
-                ticks.put((index, fraction))
+                events.put((index, fraction))
 
         with stoppable_pool(at_once) as pool:
             futures = [pool.submit(call, t, partial(tick, i)) for i, t in enumerate(tasks)]
-            for index, future in enumerate(futures):
-                future.add_done_callback(lambda _, i=index: ticks.put((i, None)))  # type: ignore[misc]
+            for future in futures:
+                future.add_done_callback(events.put)
             waiting = len(futures)
             while waiting:
                 try:
-                    index, fraction = ticks.get(timeout=POLL)
+                    event = events.get(timeout=POLL)
                 except queue.Empty:
                     self.report(0)  # The caller may cancel while a long step lasts.
                     continue
-                if fraction is None:
-                    futures[index].result()  # Raises as soon as any task fails.
+                if isinstance(event, Future):
+                    event.result()  # Raises as soon as any task fails.
                     waiting -= 1
                 else:
-                    record(index, fraction)
+                    record(*event)
             return [future.result() for future in futures]

@@ -10,13 +10,13 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 from functools import partial
-from itertools import pairwise
 from queue import SimpleQueue
 from typing import Any
 
 import numpy as np
 from numba import types
 
+from .._system.blas import pass_on_blas_limit
 from .._system.stopping import check_stop
 from .._types import Array
 from .jit import intrinsic, kernel
@@ -29,6 +29,8 @@ LOOKS = 2**24
 
 @intrinsic
 def _peek(_: Any, counter: Any) -> Any:
+    """Read a counter that another thread writes, afresh each time."""
+
     def build(context: Any, builder: Any, _: Any, args: Any) -> Any:
         return builder.load_atomic(
             context.make_array(counter)(context, builder, args[0]).data, "acquire", 8
@@ -39,6 +41,7 @@ def _peek(_: Any, counter: Any) -> Any:
 
 @kernel
 def _watch(counter: Array, seen: int) -> None:
+    """Spin until a counter is no longer what was `seen`, or for `LOOKS` looks."""
     for _ in range(LOOKS):
         if _peek(counter) != seen:
             return
@@ -49,13 +52,15 @@ class _Mailbox:
 
     def __init__(self) -> None:
         self._queue: SimpleQueue[Any] = SimpleQueue()
-        self._sent, self._taken = np.zeros(1, np.int64), 0
+        self._sent = np.zeros(1, np.int64)
+        self._taken = 0
 
     def put(self, item: Any) -> None:
         self._queue.put(item)
         self._sent[0] += 1
 
     def get(self) -> Any:
+        """Wait for the next item: by watching at first, and then asleep."""
         if self._queue.empty():
             _watch(self._sent, self._taken)
         self._taken += 1
@@ -70,22 +75,23 @@ class _Helper:
         threading.Thread(target=self._serve, name="tv-restore", daemon=True).start()
 
     def _serve(self) -> None:
+        """Make each call that arrives, until None does."""
         while call := self.calls.get():
             try:
                 call()
                 self.errors.put(None)
-            except Exception as error:
+            except Exception as error:  # noqa: BLE001 - `share` raises it in the caller
                 self.errors.put(error)
             del call  # It holds the block's arrays.
 
 
 #: How many threads may be used, and the helpers that have been started.
-_team: ContextVar[tuple[int, list[_Helper]] | None] = ContextVar("team", default=None)
+_team: ContextVar[tuple[int, list[_Helper]]] = ContextVar("team")
 
 
 @contextmanager
 def use_threads(count: int) -> Iterator[None]:
-    """Let what this thread runs use so many, itself included."""
+    """Let what this thread runs use so many threads, itself included."""
     helpers: list[_Helper] = []
     token = _team.set((count, helpers))
     try:
@@ -97,15 +103,17 @@ def use_threads(count: int) -> Iterator[None]:
 
 
 def shares(voxels: int) -> int:
-    return max(min((_team.get() or (1,))[0], voxels // WORTH_A_THREAD), 1)
+    """Give how many threads are worth using on so many voxels."""
+    allowed, _ = _team.get((1, []))
+    return max(min(allowed, voxels // WORTH_A_THREAD), 1)
 
 
 def share(work: Callable[[slice], object], items: int, voxels: int) -> None:
     """Call `work` with consecutive parts of range(items), which hold `voxels` in all."""
     check_stop()
     count = max(min(shares(voxels), items), 1)
-    first, *others = (slice(*s) for s in pairwise(items * i // count for i in range(count + 1)))
-    helpers = (_team.get() or (1, []))[1]
+    first, *others = (slice(items * i // count, items * (i + 1) // count) for i in range(count))
+    _, helpers = _team.get((1, []))
     helpers += [_Helper() for _ in range(len(others) - len(helpers))]
     for helper, part in zip(helpers, others, strict=False):
         helper.calls.put(partial(work, part))
@@ -113,17 +121,24 @@ def share(work: Callable[[slice], object], items: int, voxels: int) -> None:
         work(first)
     finally:
         errors = [helper.errors.get() for helper in helpers[: len(others)]]
-    for error in filter(None, errors):
-        raise error
+    for error in errors:
+        if error is not None:
+            raise error
 
 
 def share_batches(work: Callable[[slice], object], rows: Array) -> None:
     """Share out `work` on parts of an array's first axis, each small enough for the cache."""
     step = max(2 * WORTH_A_THREAD // rows[0].size, 1)
     batches = [slice(start, start + step) for start in range(0, len(rows), step)]
-    share(lambda part: [work(batch) for batch in batches[part]], len(batches), rows.size // 4)
+
+    @pass_on_blas_limit  # Unlike a kernel, NumPy's work may call BLAS.
+    def work_through(part: slice) -> None:
+        for batch in batches[part]:
+            work(batch)
+
+    share(work_through, len(batches), rows.size // 4)
 
 
 def by_ends(work: Callable[[int, int], object]) -> Callable[[slice], object]:
-    """For a kernel, which takes its part as two numbers."""
+    """Adapt a kernel, which takes its part as a start and a stop, to take a slice."""
     return lambda part: work(part.start, part.stop)
