@@ -5,10 +5,16 @@ from types import FunctionType
 from typing import Any, TypeVar, cast
 
 import numba
+import numpy as np
 
+from .._errors import InputError
 from .kernel_cache import guard_cache
 from .vectors import FAST_MATH, tracing
 
+#: Kernels cast their constants to f32, or numba would compute in float64. An index that is u64
+#: needs no check for being negative, which would keep its loop from being vectorised.
+f32 = np.float32
+u64 = np.uint64
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 # Serial and nogil: numba's own thread pool aborts when two Python threads enter it.
@@ -22,6 +28,8 @@ _OPTIONS: dict[str, Any] = {
 
 def kernel(function: Function, **options: Any) -> Function:
     """Compile a function that Python calls, and keep it on disk where possible."""
+    if numba.config.DISABLE_JIT:  # type: ignore[attr-defined]
+        return cast(Function, _refuse_to_run)
     options = _OPTIONS | options
     try:
         compiled = numba.njit(cache=True, **options)(function)
@@ -29,6 +37,14 @@ def kernel(function: Function, **options: Any) -> Function:
         return cast(Function, numba.njit(**options)(function))
     guard_cache(compiled)
     return cast(Function, compiled)
+
+
+def _refuse_to_run(*_: object) -> None:
+    """Stand in for every kernel if numba is switched off. Most exist only as machine code."""
+    raise InputError(
+        "NUMBA_DISABLE_JIT is set, but restoring needs numba's compiler. "
+        "Unset that environment variable, or set it to 0, and start Python again."
+    )
 
 
 def helper(function: Function) -> Function:
@@ -44,7 +60,7 @@ def intrinsic(function: Callable[..., Any]) -> Callable[..., Any]:
 
 
 def vector_kernel(function: Callable[..., None]) -> Callable[..., None]:
-    """As `kernel`, for a function in the language of `vectors`."""
+    """Compile as `kernel` does a function in the language of `vectors`."""
 
     @intrinsic
     def traced(_: Any, arguments: Any) -> Any:
@@ -55,9 +71,9 @@ def vector_kernel(function: Callable[..., None]) -> Callable[..., None]:
         return numba.void(arguments), build
 
     # numba files a kernel under its name and source file, so the call takes on the function's.
-    own = function.__code__
+    source = function.__code__
     code = _call.__code__.replace(
-        co_filename=own.co_filename, co_qualname=own.co_qualname, co_name=own.co_name
+        co_filename=source.co_filename, co_qualname=source.co_qualname, co_name=source.co_name
     )
     call = FunctionType(code, {"__name__": function.__module__, "_traced": traced})
     return kernel(call, _nrt=False, fastmath=False)
