@@ -13,7 +13,7 @@ from scipy import fft
 from skimage.restoration import richardson_lucy
 
 from napari_tv_restore import RicianNoise, metrics, psf, restore, simulate
-from napari_tv_restore.simulate.specimens import cells
+from sample_data.specimens import cells
 
 from .common import Array, apart, arguments, pairs, race, table, timed
 

@@ -12,7 +12,7 @@ from scipy import ndimage
 from skimage.restoration import denoise_nl_means, denoise_tv_chambolle
 
 from napari_tv_restore import estimate_noise, metrics, models, restore, simulate
-from napari_tv_restore.simulate.specimens import cells
+from sample_data.specimens import cells
 
 from .common import Array, arguments, classic, pairs, table, timed, tune
 

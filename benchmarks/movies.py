@@ -7,7 +7,7 @@ import numpy as np
 import tifffile
 
 from napari_tv_restore import io, models, restore, simulate
-from napari_tv_restore.simulate.specimens import live_cells
+from sample_data.specimens import live_cells
 
 from .common import Array, arguments, table, timed
 

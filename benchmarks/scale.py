@@ -16,7 +16,7 @@ import tifffile
 from napari_tv_restore import Noise, io, models, psf, restore, simulate
 from napari_tv_restore.block import BlockRestorer
 from napari_tv_restore.run.tiles import plan_tiles
-from napari_tv_restore.simulate.specimens import cells, head
+from sample_data.specimens import cells, head
 
 from .common import Array, arguments, table
 

@@ -18,8 +18,8 @@ from skimage.restoration import calibrate_denoiser, denoise_tv_chambolle
 from napari_tv_restore import Noise, Recipe, metrics, models, psf, restore, simulate
 from napari_tv_restore._system import usable_cores
 from napari_tv_restore.block import BlockRestorer
-from napari_tv_restore.simulate.specimens import cells
 from napari_tv_restore.solve import Problem, Solver, make_solver
+from sample_data.specimens import cells
 
 from . import plain
 from .common import Array, apart, arguments, race, table

@@ -11,7 +11,7 @@ import tifffile
 from scipy import ndimage
 
 from napari_tv_restore import Noise, RicianNoise, psf, simulate
-from napari_tv_restore.simulate.specimens import cells, head, live_cells
+from sample_data.specimens import cells, head, live_cells
 
 from .acquisitions import SPECIMENS, Rng
 from .common import Array, classic, pairs

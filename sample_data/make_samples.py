@@ -4,9 +4,9 @@ from pathlib import Path
 
 import numpy as np
 import tifffile
+from specimens import cells, head, live_cells
 
 from napari_tv_restore import psf, simulate
-from napari_tv_restore.simulate.specimens import cells, head, live_cells
 
 GAIN, OFFSET, READ_NOISE = 4.0, 100.0, 3.0
 

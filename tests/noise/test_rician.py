@@ -5,7 +5,7 @@ from scipy import stats
 
 from napari_tv_restore import RicianNoise, models, restore, simulate
 from napari_tv_restore.noise.magnitude import magnitude_of
-from napari_tv_restore.simulate.specimens import head
+from sample_data.specimens import head
 
 TRUTH = 1000 * head((6, 160, 160))
 MAGNITUDE = simulate.rician(TRUTH, 80)

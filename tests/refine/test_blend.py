@@ -12,7 +12,7 @@ from scipy import ndimage
 from napari_tv_restore import Noise, Recipe, RicianNoise, models, psf, restore, simulate
 from napari_tv_restore.refine import STAGES
 from napari_tv_restore.refine.stage import Stage
-from napari_tv_restore.simulate.specimens import head
+from sample_data.specimens import head
 
 BOTH = pytest.mark.parametrize(
     "model", [models.Auto(), models.NonLocal()], ids=["Auto", "NonLocal"]

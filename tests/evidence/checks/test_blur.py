@@ -9,7 +9,7 @@ from scenes import blobs, counts
 from scipy import ndimage
 
 from napari_tv_restore import psf, restore, simulate
-from napari_tv_restore.simulate.specimens import cells
+from sample_data.specimens import cells
 
 OPTICS = psf.Optics("widefield", na=1.2, wavelength=0.52, refractive_index=1.333)
 SPACING = (0.3, 0.09, 0.09)

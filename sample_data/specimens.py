@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import ndimage
 
-from .._types import Array, Shape
+from napari_tv_restore._types import Array, Shape
 
 
 def _texture(rng: np.random.Generator, shape: Shape, sigma: float | list[float]) -> Array:
