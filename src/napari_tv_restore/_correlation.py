@@ -11,8 +11,9 @@ Lags = tuple[float, ...]
 
 
 def power_spectrum(lags: Lags, frequencies: ArrayLike) -> Array:
-    """The noise's power along one axis, at so many cycles a pixel; 1 for white noise.
+    """Give the noise's power along one axis, at so many cycles a pixel; 1 for white noise.
 
+    It is the cosine transform of the autocorrelation r: P(f) = 1 + 2 sum_k r_k cos(2 pi f k).
     Measured lags can make it negative, so callers give it a floor.
     """
     distances = np.arange(1, len(lags) + 1)
@@ -21,7 +22,7 @@ def power_spectrum(lags: Lags, frequencies: ArrayLike) -> Array:
 
 
 def pixels_as_one(*lags: Lags) -> float:
-    """How many pixels tell as much of a variance as one would of white noise.
+    """Give how many pixels tell as much of a variance as one would of white noise.
 
     That is the sum of the squared correlation over all lags, given those along each axis.
     """
@@ -29,5 +30,5 @@ def pixels_as_one(*lags: Lags) -> float:
 
 
 def neighbour_correlation(*lags: Lags) -> float:
-    """The highest correlation between neighbours along any of these axes."""
+    """Give the highest correlation between neighbours along any of these axes."""
     return max((along[0] for along in lags if along), default=0)

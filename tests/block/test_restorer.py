@@ -10,6 +10,7 @@ from scipy import ndimage
 
 from napari_tv_restore import Recipe, models, psf, restore, simulate
 from napari_tv_restore.block import BlockRestorer
+from napari_tv_restore.run.tile_settings import tile_settings
 from napari_tv_restore.run.tiles import plan_tiles
 
 SPACING = (0.25, 0.1, 0.1)
@@ -85,5 +86,5 @@ def test_a_camera_sized_stack_fits_any_machine(machine, stored, most_work, case,
         restorer = BlockRestorer(replace(case[2].recipe, memory=budget), channel)
         tiling = plan_tiles(restorer, (60, 2048, 2048))
         assert tiling.block_bytes < 0.71 * machine
-        voxels = tiling.block_bytes / restorer.tuning.fft_bytes * np.prod(tiling.counts)
+        voxels = tiling.block_bytes / tile_settings(restorer).fft_bytes * np.prod(tiling.counts)
         assert voxels < most_work * 60 * 2048**2

@@ -14,8 +14,9 @@ from napari_tv_restore.api import Monitor, restore_region
 from napari_tv_restore.block import BlockRestorer
 from napari_tv_restore.noise.redundancy import ratio_map
 from napari_tv_restore.refine import any_for_series
-from napari_tv_restore.refine.local_pca import _filtered
+from napari_tv_restore.refine.local_pca import _denoise_windows
 from napari_tv_restore.run.tiles import plan_tiles
+from sample_data.specimens import live_cells
 
 pytestmark = pytest.mark.usefixtures("settle_once")
 TIMES = np.arange(1, 17)
@@ -98,7 +99,7 @@ def test_shrinkage_is_as_good_as_that_fitted_to_the_truth(rng):
     u, _, vt = np.linalg.svd(data - mean, full_matrices=False)
     best = np.einsum("wvk,wvp,wkp->wk", u, truth - mean, vt)
     oracle = mean + u * best[:, None] @ vt
-    assert rms(_filtered(data, ones, ones, 1), truth) < 1.03 * rms(oracle, truth)
+    assert rms(_denoise_windows(data, ones, ones, 1), truth) < 1.03 * rms(oracle, truth)
 
 
 @pytest.mark.parametrize("volumes", [8, 20, 90])
@@ -166,7 +167,7 @@ def test_a_masked_series_keeps_its_mask_and_its_gaps():
 
 
 def test_a_fading_movie_keeps_the_stages_of_a_movie():
-    truth = simulate.specimens.live_cells((32, 96, 96)) * np.linspace(20, 8, 32)[:, None, None]
+    truth = live_cells((32, 96, 96)) * np.linspace(20, 8, 32)[:, None, None]
     (channel,) = restore(counts(truth + 1), axes="TYX", couple=True).recipe.channels
     assert "series_components" not in channel.stages
 

@@ -65,7 +65,7 @@ def test_the_wiener_kernel_is_numpys_fft(shape, rng):
     grid = Grid(flat.shape, (1.0,) * flat.ndim, False)
     draft = replace(draft_of(flat, flat), grid=grid, origin=(0,) * flat.ndim)
     windows = Windows(draft, shape, spare=16)
-    data, guide, variance = (windows.padded(rng.random(flat.shape, "f4")) for _ in range(3))
+    data, guide, variance = (windows.pad(rng.random(flat.shape, "f4")) for _ in range(3))
     axes, spectrum = range(1, len(shape) + 1), np.ones(shape)
     noisy, clean = (
         np.fft.fftn(windows.take(x, windows.corners), axes=axes) for x in (data, guide)

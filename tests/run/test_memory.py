@@ -13,6 +13,7 @@ from scenes import noisy
 
 from napari_tv_restore import io, restore
 from napari_tv_restore.block import BlockRestorer
+from napari_tv_restore.run.tile_settings import tile_settings
 from napari_tv_restore.run.tiles import ROW_PADDING, plan_tiles
 
 MOVIE = (12, 256, 256)
@@ -49,7 +50,7 @@ def test_small_blocks_keep_to_what_is_free(
     running, totals, solve = [], [], BlockRestorer.__call__
 
     def counted(self, block, *others):
-        running.append(size := block.size * self.tuning.stencil_bytes)
+        running.append(size := block.size * tile_settings(self).stencil_bytes)
         totals.append(sum(running))
         time.sleep(0.02)
         try:
@@ -77,7 +78,7 @@ def test_no_other_cut_is_much_less_work(side, memory, deep, machine_of):
         return math.prod(np.add(block, around, dtype=float))
 
     every = product(range(1, side // (tiling.halo[1] + 2 * tiling.fades[1]) + 1), repeat=2)
-    fitting = [c for c in every if voxels(*c) * restorer.tuning.fft_bytes <= memory]
+    fitting = [c for c in every if voxels(*c) * tile_settings(restorer).fft_bytes <= memory]
     assert tiling.counts[1:] in fitting
     least = min(voxels(*c) * math.prod(c) for c in fitting)
     assert voxels(*tiling.counts[1:]) * math.prod(tiling.counts) < 1.02 * least

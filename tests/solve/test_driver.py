@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from scenes import noisy, rms
 from scipy import ndimage
+from term_values import problem_value
 
 from napari_tv_restore.solve import (
     DataTerm,
@@ -57,7 +58,7 @@ def test_both_solvers_reach_one_minimiser(layout, periodic, fused, monkeypatch):
     # ADMM's preconditioner is exact only where the edges wrap.
     fast, general = solved(PrimalDual(task)), solved(Admm(task), 700 if periodic else 3000)
     assert rms(fast, general) < 2e-4 * rms(general)
-    assert task.energy(fast) < task.energy(task.start)
+    assert problem_value(task, fast) < problem_value(task, task.start)
 
 
 @pytest.mark.parametrize("shape", [(1, 14, 15), (4, 7, 9), (3, 4, 6, 7)])
@@ -68,7 +69,9 @@ def test_steered_kernels_minimise_the_steered_energy(shape, rng, monkeypatch):
     task = problem(shape, (*[0.5 * (n > 1) for n in shape[:-2]], 1, 1), terms=terms)
     fast = solved(PrimalDual(task))
     for _ in range(20):
-        assert task.energy(fast) < task.energy(fast + 0.05 * rng.standard_normal(shape, "f4"))
+        assert problem_value(task, fast) < problem_value(
+            task, fast + 0.05 * rng.standard_normal(shape, "f4")
+        )
     monkeypatch.setattr(admm, "fusable", lambda terms: False)
     assert rms(fast, solved(Admm(task))) < 2e-4 * rms(fast)
 

@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 from scipy import optimize
+from term_values import data_value, penalty_value
 
 from napari_tv_restore.solve import DataTerm, Floor, Grid, GroupNorm, Norm
 from napari_tv_restore.solve.data import ascend_data
@@ -36,7 +37,9 @@ def test_penalty(penalty, periodic, rng):
     z = 2 * rng.standard_normal((2, *grid.shape), np.float32)
 
     def objective(d):
-        return penalty.value(d.reshape(z.shape), grid) + RHO / 2 * np.sum((d - z.ravel()) ** 2)
+        return penalty_value(penalty, d.reshape(z.shape), grid) + RHO / 2 * np.sum(
+            (d - z.ravel()) ** 2
+        )
 
     ours = shrunk(penalty, z, grid, repeats=60).ravel().astype(float)
     found = optimize.minimize(objective, z.ravel().astype(float), method="SLSQP", tol=1e-10)
@@ -53,7 +56,9 @@ def test_floor(rng):
 def test_reweighted_step_uses_the_penalty_slope():
     grid, penalty = Grid((1, 1, 1), (0, 1, 1), True), Norm(0.5, power=0.5, delta=1)
     z = np.full((1, 1, 1, 1), 3, np.float32)
-    slope = (penalty.value(z + 0.01, grid) - penalty.value(z - 0.01, grid)) / 0.02
+    slope = (
+        penalty_value(penalty, z + 0.01, grid) - penalty_value(penalty, z - 0.01, grid)
+    ) / 0.02
     assert shrunk(penalty, z, grid).item() == pytest.approx(3 - slope / RHO, abs=1e-4)
 
 
@@ -76,7 +81,7 @@ def test_data_term(term, point, observed):
     ascend_data(y, v, f, term.proximal(1 / RHO), *np.float32([RHO, 1, term.ceiling]))
     low = -term.shift if term.poisson and not np.isnan(observed) else -50
     found = optimize.minimize_scalar(
-        lambda u: term.value(np.array([u]), f[:1]) + RHO / 2 * (u - point) ** 2,
+        lambda u: data_value(term, np.array([u]), f[:1]) + RHO / 2 * (u - point) ** 2,
         bounds=(low, 50),
     )
     assert point - y[0] / RHO == pytest.approx(found.x, abs=1e-3)

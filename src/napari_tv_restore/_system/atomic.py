@@ -17,7 +17,10 @@ from dataclasses import dataclass
 from hashlib import sha256
 from itertools import count
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from filelock import BaseFileLock
 
 UNFINISHED = ".tv-restore-unfinished"
 #: Seconds to wait for a virus scanner or a thumbnail to let go of a file.
@@ -35,7 +38,7 @@ class Workspace:
 
     @property
     def new(self) -> Path:
-        """Where to write."""
+        """The path to write to."""
         return self.folder / "new"
 
     @property
@@ -44,6 +47,7 @@ class Workspace:
         return self.folder / "old"
 
     def create(self) -> None:
+        """Make the folder, with a mark that shows it to be untouched."""
         self.folder.mkdir(parents=True)
         (self.folder / "mine").touch()
 
@@ -59,6 +63,7 @@ class Workspace:
             )
 
     def clear(self) -> None:
+        """Delete the folder, after putting back an earlier output that still waits in it."""
         if os.path.lexists(self.old) and not os.path.lexists(self.output):
             self.old.rename(self.output)
         doomed = self.folder
@@ -69,7 +74,10 @@ class Workspace:
 
 
 def hidden_folder(output: Path) -> Path:
-    """Its name follows from the output's, so the next run finds what a killed run left."""
+    """Give the folder for an output's lock and workspaces.
+
+    Its name follows from the output's, so the next run finds what a killed run left.
+    """
     return output.with_name(f".{sha256(os.fsencode(output.name)).hexdigest()[:16]}{UNFINISHED}")
 
 
@@ -85,35 +93,39 @@ def claim_output(output: Path, patience: float | None = None) -> Iterator[Worksp
     if not output.parent.is_dir():
         raise FileNotFoundError(f"The folder {output.parent} does not exist.")
     output = output.absolute()
-    if own := next((each for each in _held.get() if each.output == output), None):
-        yield own
-        return
+    for workspace in _held.get():
+        if workspace.output == output:
+            yield workspace
+            return
     hidden = hidden_folder(output)
-    with _locked(output, PATIENCE if patience is None else patience):
+    with _hold_lock(output, PATIENCE if patience is None else patience):
         for left in hidden.iterdir():
             if left.is_dir():
                 Workspace(output, left).clear()
             elif left.name != "lock":
                 left.unlink(missing_ok=True)
-        own = Workspace(output, hidden / secrets.token_hex(4))
-        token = _held.set((*_held.get(), own))
+        workspace = Workspace(output, hidden / secrets.token_hex(4))
+        token = _held.set((*_held.get(), workspace))
         try:
-            own.create()
-            yield own
+            workspace.create()
+            yield workspace
         finally:
             _held.reset(token)
-            own.clear()
+            workspace.clear()
 
 
 @contextmanager
-def _locked(output: Path, patience: float) -> Iterator[None]:
-    """The system frees the lock when its process dies, so a killed run blocks no other."""
+def _hold_lock(output: Path, patience: float) -> Iterator[None]:
+    """Lock an output against other runs, waiting up to `patience` seconds.
+
+    The system frees the lock when its process dies, so a killed run blocks no other.
+    """
     import filelock
 
     path = hidden_folder(output) / "lock"
     lock = filelock.FileLock(path, fallback_to_soft=False)
     deadline = time.monotonic() + patience
-    while not _acquire(lock, output):
+    while not _try_lock(lock, output):
         if time.monotonic() > deadline:
             raise FileExistsError(f"Another run is writing {output}.")
         time.sleep(0.05)
@@ -129,8 +141,8 @@ def _locked(output: Path, patience: float) -> Iterator[None]:
             path.parent.rmdir()
 
 
-def _acquire(lock: Any, output: Path) -> bool:
-    """Whether this run may go on: it has the lock, or the drive has none."""
+def _try_lock(lock: "BaseFileLock", output: Path) -> bool:
+    """Tell whether this run may go on: it has taken the lock, or the drive has none."""
     try:
         hidden_folder(output).mkdir()
     except FileExistsError:
@@ -155,7 +167,10 @@ def publish_output(path: Path) -> Iterator[Path]:
 
 @contextmanager
 def publish_outputs(paths: Sequence[Path]) -> Iterator[list[Workspace]]:
-    """The same for several outputs. The first appears last, so it vouches for the others."""
+    """Give a workspace for each path, and publish them all if no error is raised.
+
+    The first appears last, so it vouches for the others.
+    """
     with ExitStack() as claims:
         waiting = [claims.enter_context(claim_output(path)) for path in paths]
         yield list(waiting)
@@ -174,9 +189,13 @@ def publish_outputs(paths: Sequence[Path]) -> Iterator[list[Workspace]]:
 
 
 def _flush(path: Path) -> None:
-    """Or a power cut could leave the new name on the disk without its content."""
-    for each in filter(Path.is_file, path.rglob("*") if path.is_dir() else [path]):
-        with each.open("r+b") as file:
+    """Force a file, or all in a folder, onto the disk.
+
+    Otherwise a power cut could leave the new name there without its content.
+    """
+    paths = path.rglob("*") if path.is_dir() else [path]
+    for file_path in filter(Path.is_file, paths):
+        with file_path.open("r+b") as file:
             try:
                 os.fsync(file.fileno())
             except OSError as error:
@@ -185,6 +204,7 @@ def _flush(path: Path) -> None:
 
 
 def _publish(workspace: Workspace) -> None:
+    """Move what was written to its output's place."""
     workspace.check()
     new, output = workspace.new, workspace.output
     if output.is_dir() or (new.is_dir() and output.exists()):
@@ -193,7 +213,7 @@ def _publish(workspace: Workspace) -> None:
 
 
 def _move(source: Path, target: Path) -> None:
-    """Windows refuses while any program has either of them open."""
+    """Rename a path, and retry briefly: Windows refuses while either of them is open."""
     deadline = time.monotonic() + BRIEFLY
     while True:
         try:
@@ -206,6 +226,7 @@ def _move(source: Path, target: Path) -> None:
 
 
 def _keep_aside(workspace: Workspace) -> Path:
+    """Move what was written to a free name beside its output, and give that path."""
     output = workspace.output
     names = (output.with_name(f"new{n if n > 1 else ''}_{output.name}") for n in count(1))
     free = next(name for name in names if not os.path.lexists(name))

@@ -18,53 +18,59 @@ _MEMORY_FILES = (
 
 
 class MemoryLimit(NamedTuple):
+    """The bytes that may be used in all, and those of them that are free."""
+
     limit: int
     free: int
 
 
 def memory_limits() -> Iterator[MemoryLimit]:
-    for group in _groups("memory"):
+    """Read the memory limit of each of this process's groups that has one."""
+    for group in _find_groups("memory"):
         for limit_files, use_file, prefix in _MEMORY_FILES:
-            if limits := [n for name in limit_files for n in _numbers(group / name)]:
-                used = sum(_numbers(group / use_file)) - _cached(group, prefix)
+            if limits := _read_numbers(group, *limit_files):
+                used = sum(_read_numbers(group, use_file)) - _cached_bytes(group, prefix)
                 yield MemoryLimit(min(limits), max(min(limits) - max(used, 0), 0))
 
 
 def cpu_quotas() -> Iterator[float]:
-    """In cores. Each is given as so much time in every period."""
-    for group in _groups("cpu"):
-        times = _numbers(group / "cpu.max") or [
-            *_numbers(group / "cpu.cfs_quota_us"),
-            *_numbers(group / "cpu.cfs_period_us"),
-        ]
+    """Read each group's quota, in cores. It is stored as so much time in every period."""
+    for group in _find_groups("cpu"):
+        # A group has the first file in version 2, and the other two in version 1.
+        times = _read_numbers(group, "cpu.max", "cpu.cfs_quota_us", "cpu.cfs_period_us")
         if len(times) == 2 and times[1]:
             yield times[0] / times[1]
 
 
-def _groups(resource: str) -> set[Path]:
-    """A container may show its own group as the root, so the roots always count."""
-    groups = {ROOT, ROOT / resource}
-    for resources, name in re.findall(r"^\d+:([^:]*):/(.*)", _text(MEMBERSHIPS), re.MULTILINE):
+def _find_groups(resource: str) -> set[Path]:
+    """Find the folders of all groups whose limits on a resource this process obeys."""
+    groups = {ROOT, ROOT / resource}  # A container may show its own group as the root.
+    memberships = re.findall(r"^\d+:([^:]*):/(.*)", _read_text(MEMBERSHIPS), re.MULTILINE)
+    for resources, name in memberships:
         if not resources or resource in resources.split(","):
-            own = PurePosixPath(name)
-            groups |= {ROOT / resources / each for each in (own, *own.parents)}
+            groups |= {ROOT / resources / path for path in (name, *PurePosixPath(name).parents)}
     return groups
 
 
-def _cached(group: Path, prefix: str) -> int:
-    """Files that were read or written count as used, but give way when memory is needed."""
-    words = _text(group / "memory.stat").split()
+def _cached_bytes(group: Path, prefix: str) -> int:
+    """Read how much of a group's memory is only a cache.
+
+    Files that were read or written count as used, but give way when memory is needed.
+    """
+    words = _read_text(group / "memory.stat").split()
     parts = dict(zip(words[::2], words[1::2], strict=False))
     names = "active_file", "inactive_file", "slab_reclaimable"
     return sum(int(parts.get(prefix + name, 0)) for name in names)
 
 
-def _numbers(path: Path) -> list[int]:
-    """Without "max" and -1, which stand for no limit."""
-    return [int(word) for word in _text(path).split() if word.isdigit()]
+def _read_numbers(group: Path, *names: str) -> list[int]:
+    """Read the numbers in these files, without "max" and -1, which stand for no limit."""
+    words = " ".join(_read_text(group / name) for name in names).split()
+    return [int(word) for word in words if word.isdigit()]
 
 
-def _text(path: Path) -> str:
+def _read_text(path: Path) -> str:
+    """Read a file; an empty text if it is not there, as on other systems than Linux."""
     try:
         return path.read_text(errors="surrogateescape")
     except OSError:

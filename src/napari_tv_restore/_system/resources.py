@@ -16,29 +16,34 @@ FRESH = 0.2
 
 
 def usable_cores() -> int:
+    """Count the cores that this process may run on, within every quota."""
     if hasattr(os, "sched_getaffinity"):
         cores = len(os.sched_getaffinity(0))
     else:
         cores = os.cpu_count() or 1
-    return max(min([cores, *map(math.ceil, _groups()[0])]), 1)
+    quotas, _ = read_groups(time.monotonic() // FRESH)
+    return max(math.ceil(min([cores, *quotas])), 1)
 
 
 def machine_memory() -> int:
-    """The bytes that are installed, or that the tightest limit allows."""
-    return min(each.limit for each in _memories())
+    """Give the bytes that are installed, or that the tightest limit allows."""
+    return min(memory.limit for memory in _all_memory_limits())
 
 
 def available_memory() -> int:
-    """The bytes that are free now, within every limit."""
-    return min(min(each) for each in _memories())
+    """Give the bytes that are free now, within every limit."""
+    return min(min(memory.limit, memory.free) for memory in _all_memory_limits())
 
 
-def _memories() -> list[MemoryLimit]:
-    return [*_read_process(time.monotonic() // FRESH, psutil.virtual_memory), *_groups()[1]]
+def _all_memory_limits() -> list[MemoryLimit]:
+    moment = time.monotonic() // FRESH
+    _, of_groups = read_groups(moment)
+    return _read_process(moment, psutil.virtual_memory) + of_groups
 
 
 @lru_cache(maxsize=1)
 def _read_process(_moment: float, read_machine: Callable[[], Any]) -> list[MemoryLimit]:
+    """Read the machine's memory and any limit on the address space, once for each moment."""
     installed = read_machine()
     found = [MemoryLimit(int(installed.total), int(installed.available))]
     if hasattr(psutil, "RLIMIT_AS"):  # `ulimit -v`, by which Grid Engine limits a job.
@@ -48,10 +53,7 @@ def _read_process(_moment: float, read_machine: Callable[[], Any]) -> list[Memor
     return found
 
 
-def _groups() -> tuple[list[float], list[MemoryLimit]]:
-    return read_groups(time.monotonic() // FRESH)
-
-
 @lru_cache(maxsize=1)
 def read_groups(_moment: float) -> tuple[list[float], list[MemoryLimit]]:
+    """Read the control groups' quotas of cores and limits on memory, once for each moment."""
     return list(cpu_quotas()), list(memory_limits())

@@ -28,6 +28,7 @@ _reasons = _Reasons()
 
 
 def check_stop() -> None:
+    """Raise if this thread's work is no longer wanted."""
     if interrupted.is_set():
         raise KeyboardInterrupt
     for each in _reasons.checks:
@@ -36,7 +37,10 @@ def check_stop() -> None:
 
 @contextmanager
 def stoppable_pool(workers: int) -> Iterator[ThreadPoolExecutor]:
-    """Leaving the block drops the tasks that wait, stops those that run, and waits for them."""
+    """Start a pool of threads whose tasks end soon after the block does.
+
+    Leaving the block drops the tasks that wait, stops those that run, and waits for them.
+    """
     left = threading.Event()
 
     def check_not_left() -> None:
@@ -56,26 +60,27 @@ def stoppable_pool(workers: int) -> Iterator[ThreadPoolExecutor]:
 def as_cluster_task() -> Iterator[None]:
     """On a worker of dask.distributed, let `check_stop` raise once the task is cancelled."""
     before = _reasons.checks
-    _reasons.checks = (*before, *_cluster_checks())
+    _reasons.checks = before + _cluster_checks()
     try:
         yield
     finally:
         _reasons.checks = before
 
 
-def _cluster_checks() -> list[Callable[[], None]]:
+def _cluster_checks() -> tuple[Callable[[], None], ...]:
+    """Give a check on this thread's task of dask.distributed, if it runs one."""
     if "distributed" not in sys.modules:
-        return []
+        return ()
     from distributed import Reschedule, get_worker
 
     try:
         worker = get_worker()
         task = worker.state.tasks[worker.get_current_task()]
     except (ValueError, KeyError):
-        return []
+        return ()
 
     def check_not_cancelled() -> None:
         if task.state == "cancelled":
             raise Reschedule  # No error, in case another run has just asked for this task.
 
-    return [check_not_cancelled]
+    return (check_not_cancelled,)

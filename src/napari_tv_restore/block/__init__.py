@@ -1,4 +1,4 @@
-"""Restore one block: its units, margins and solve, and how each kind of job is tuned."""
+"""Restore one block: its units, its margins, its solve, and when that ends."""
 
 from .history import History
 from .observation import Observation

@@ -12,11 +12,12 @@ from ..models.scene import Scene
 from ..plan import Channel, Plan
 from ..solve import Floor, Identity, Problem, Term
 from ..solve.fourier import fast_shape
+from ..solve.operators import frame_within
 from ..solve.smoothing import gaussian_filter
 from .layout import BlockLayout
 from .observation import Observation, fill_missing
 from .photons import Photons
-from .tuning import heavy_smoothness
+from .stopping import heaviness
 
 #: How many pixels are mirrored beyond a reflecting edge.
 MIRROR = 16
@@ -47,16 +48,19 @@ class Energy:
     narrow: Shape = ()
 
     def margins(self, shape: Shape) -> list[tuple[int, int]]:
-        """How many pixels the unknown reaches past the frame, before and after each axis."""
+        """Give how many pixels the unknown reaches past the frame, at each axis's ends."""
         return [self.margin(axis, size) for axis, size in enumerate(shape)]
 
     def margin(self, axis: int, size: int) -> tuple[int, int]:
-        """An open edge needs the PSF's radius, and a reflecting one a mirror image besides."""
+        """Give the margins before and after one axis of this size.
+
+        An open edge needs the PSF's radius, and a reflecting one a mirror image besides.
+        """
         if self.plan.boundary == "periodic":
             # Nothing lies outside; but a movie's end does not lead back to its start.
             return (MIRROR // 2, MIRROR // 2) if axis in self.layout.coupled else (0, 0)
         has_derivative = bool(self.layout.scales[axis])
-        psf_radius = self._psf_radius(axis)
+        psf_radius = self.psf_radius(axis)
         reach, mirrored = psf_radius, 0
         if self.plan.boundary == "reflect":
             mirrored = MIRROR if has_derivative else 0
@@ -72,22 +76,20 @@ class Energy:
             after = fast_shape((size + before + after,))[0] - size - before
         return before, after
 
-    def _psf_radius(self, axis: int) -> int:
-        """In pixels, along one of the block's axes, of which the PSF has the last three."""
+    def psf_radius(self, axis: int) -> int:
+        """Give the PSF's radius in pixels along an axis of the block. It has the last three."""
         psf, from_end = self.channel.psf, axis - len(self.layout.axes)
         return 0 if psf is None or from_end < -3 else int(psf.shape[from_end] // 2)
 
     def problem(self, seen: Observation) -> tuple[Callable[..., Problem], Window]:
-        """The block's problem as a function of the model, and the frame within its unknown.
+        """Give the block's problem as a function of the model, and the frame in its unknown.
 
         What does not depend on the model is worked out once, since the search tries many.
         For a second solve, that function also takes the `first` one's unknown.
         """
         observed, start = seen.photons, fill_missing(seen.photons)
         margins = self.margins(observed.shape)
-        frame = tuple(
-            slice(a, a + n) for (a, _), n in zip(margins, observed.shape, strict=True)
-        )
+        frame = frame_within(margins, observed.shape)
         has_margins = any(map(any, margins))
         if has_margins and self.plan.boundary != "open":
             observed, start = (np.pad(a, margins, "symmetric") for a in (observed, start))
@@ -95,18 +97,21 @@ class Energy:
             observed = np.pad(observed, margins, constant_values=np.nan)
             start = np.pad(start, margins, "edge")
         factors = self._smoothing_by_place(seen)
-        scene = self._scene(
-            start, None if factors is None else np.pad(factors, margins, "edge")
-        )
+        if factors is not None:
+            factors = np.pad(factors, margins, "edge")
+        scene = self._scene(start, factors)
         return partial(self._problem, observed, scene, self.floor(seen, margins)), frame
 
     def _smoothing_by_place(self, seen: Observation) -> Array | None:
-        """More where the noise is stronger, and their own for the parts that stand out."""
+        """Give the factor on each pixel's smoothing; None if it is 1 everywhere.
+
+        It is higher where the noise is stronger, and parts that stand out have their own.
+        """
         factors = None if seen.uneven is None else np.sqrt(seen.uneven)
         if self.channel.standouts and seen.standing_out is not None:
-            own = np.float32(self.channel.standouts.smoothing) ** seen.standing_out
-            own /= np.float32(self._lightest)
-            return own if factors is None else own * factors
+            of_standouts = np.float32(self.channel.standouts.smoothing) ** seen.standing_out
+            of_standouts /= np.float32(self._lightest)
+            return of_standouts if factors is None else of_standouts * factors
         return factors
 
     @property
@@ -125,9 +130,14 @@ class Energy:
     def typical(self) -> Problem:
         """The problem for a single pixel, which shows the terms and their balance."""
         pixel = np.zeros((1,) * len(self.layout.axes), np.float32)
-        return self._problem(
-            pixel, self._scene(pixel), self.floor(None, []), self.channel.model
-        )
+        return self._problem(pixel, self._scene(pixel), self._background, self.channel.model)
+
+    @property
+    def _background(self) -> float | None:
+        """The channel's floor in photons, if it has one."""
+        if self.channel.floor is None:
+            return None
+        return (self.channel.floor - self.channel.noise.offset) / self.photons.unit
 
     @cached_property
     def stencil_margin(self) -> int:
@@ -135,7 +145,7 @@ class Energy:
         return max(term.operator.margin for term in self.typical.terms)
 
     def _scene(self, image: Array, by_place: Array | None = None) -> Scene:
-        """What a model may know of a block when it builds its terms, all in photons."""
+        """Gather what a model may know of a block when it builds its terms, all in photons."""
         channel, noise = self.channel, self.photons.noise
         return Scene(
             image=image,
@@ -155,9 +165,9 @@ class Energy:
         model: Model,
         first: Array | None = None,
     ) -> Problem:
-        """The model's terms at the user's strength, with the floor and the saturation."""
-        channel, fidelity = self.channel, fidelity_of(model) / self.plan.strength
-        fidelity /= self._lightest
+        """Build the model's terms at the user's strength, with the floor and the saturation."""
+        channel = self.channel
+        fidelity = fidelity_of(model) / self.plan.strength / self._lightest
         if first is not None and channel.ground is not None:
             ground, mean = self.photons.to_photons(np.array([channel.ground, channel.level]))
             scene = replace(scene, image=first, ground_and_mean=(ground, mean))
@@ -171,21 +181,17 @@ class Energy:
             observed, scene.image, data, terms, scene.grid, scene.sigma, channel.psf
         )
         # Heavy smoothing takes long either way, and a short trial of it misleads the search.
-        is_light = problem.smoothness <= heavy_smoothness(self.plan, channel)
+        is_light = heaviness(channel, problem) <= 1
         return replace(problem, head_start=self.plan.head_start and is_light)
 
-    def floor(
-        self, seen: Observation | None, margins: list[tuple[int, int]]
-    ) -> float | Array | None:
-        """The least value of the unknown, in photons; None if it has none.
+    def floor(self, seen: Observation, margins: list[tuple[int, int]]) -> float | Array | None:
+        """Give the least value of the unknown, in photons; None if it has none.
 
         That is the background, lowered around any region that is plainly darker. The
         background comes from a sample, which may have missed such a region.
         """
-        if self.channel.floor is None:
-            return None
-        floor = (self.channel.floor - self.channel.noise.offset) / self.photons.unit
-        if seen is None or not self.plan.data_bounds:
+        floor = self._background
+        if floor is None or not self.plan.data_bounds:
             return floor
         noise, grid = self.photons.noise, self.layout.grid(seen.photons.shape)
         smooth = partial(gaussian_filter, pixels=DARK_REGION, grid=grid)

@@ -18,10 +18,11 @@ class History:
 
     @property
     def iterations(self) -> int:
+        """How many iterations were run."""
         return len(self.changes)
 
     @classmethod
     def worst(cls, histories: Sequence["History"]) -> "History":
-        """The largest change of any block at each iteration; converged if all of them are."""
+        """Take each iteration's largest change of any block; converged if all of them are."""
         steps = zip_longest(*(history.changes for history in histories), fillvalue=0.0)
         return cls(tuple(map(max, steps)), all(h.converged for h in histories))

@@ -17,14 +17,14 @@ class BlockLayout:
 
     @cached_property
     def axes(self) -> str:
-        """Those of a block: ZYX, even for planes, unless T is coupled."""
+        """The axes of a block: ZYX, even for planes, unless T is coupled."""
         if "T" not in self.channel.coupling:
             return "ZYX"
         return "TZYX" if self.plan.volume or "Z" in self.channel.coupling else "TYX"
 
     @cached_property
     def coupled(self) -> tuple[int, ...]:
-        """The indices of those whose weight was chosen, rather than set by the voxel size."""
+        """The indices of the axes whose weight was chosen, and not set by the voxel size."""
         return tuple(i for i, axis in enumerate(self.axes) if axis in self.channel.coupling)
 
     @cached_property
@@ -36,7 +36,7 @@ class BlockLayout:
         """
         sizes = (1.0, *(self.plan.spacing or (1.0, 1.0)))[-3:]
         z, y, x = (min(sizes[1:]) / size for size in sizes)
-        scales = {"Z": z * self.plan.volume, "Y": y, "X": x} | self.channel.coupling
+        scales = {"Z": z if self.plan.volume else 0.0, "Y": y, "X": x} | self.channel.coupling
         return tuple(scales[axis] for axis in self.axes)
 
     @property
@@ -46,21 +46,21 @@ class BlockLayout:
         return *planes, self.channel.noise.correlation_y, self.channel.noise.correlation_x
 
     def view(self, channel: ArrayLike) -> ArrayLike:
-        """A TZYX channel with one axis to loop over, and then a block's."""
+        """View a TZYX channel with one axis to loop over, and then a block's axes."""
         if self.axes == "TZYX":
             return channel[None]
         return channel.swapaxes(0, 1) if self.axes == "TYX" else channel
 
     def unview(self, view: ArrayLike) -> ArrayLike:
-        """The inverse of `view`."""
+        """Turn a `view` back into a TZYX channel."""
         return view[0] if self.axes == "TZYX" else self.view(view)
 
     def unview_window(self, window: Window) -> Window:
-        """A window of the view, as one along T, Z, Y and X."""
+        """Turn a window of the view into one along T, Z, Y and X."""
         if self.axes == "TZYX":
             return window[1:]
         return (window[1], window[0], *window[2:]) if self.axes == "TYX" else window
 
     def grid(self, shape: Shape) -> Grid:
-        """A block's shape with its axes' weights, as derivatives and smoothing need them."""
+        """Give a block's shape its axes' weights, as derivatives and smoothing need them."""
         return Grid(shape, self.scales, self.plan.boundary == "periodic")

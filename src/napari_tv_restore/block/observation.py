@@ -1,9 +1,8 @@
 """What a block's pixels say: which are measurements, in photons, and how noisy."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 from scipy import ndimage
@@ -27,26 +26,29 @@ class Observation:
     @cached_property
     def present(self) -> Array:
         """True wherever there is a measurement."""
-        return np.asarray(~np.isnan(self.photons))
+        return ~np.isnan(self.photons)
 
     def planes(self) -> list["Observation"]:
-        """Those of a ZYX block, each as a block of its own."""
-        count = len(self.photons)
-        fields = ([None] * count if own is None else own[:, None] for own in self._fields)
-        return list(map(Observation, *fields))
+        """Split a ZYX block into its planes, each a block of its own."""
+        arrays = _arrays_of(self)
+        return [
+            Observation(**{name: array[z : z + 1] for name, array in arrays.items()})
+            for z in range(len(self.photons))
+        ]
 
     @staticmethod
     def from_planes(parts: Sequence["Observation"]) -> "Observation":
-        """The inverse of `planes`."""
+        """Join blocks along their first axis."""
         if len(parts) == 1:
             return parts[0]
-        fields = zip(*(part._fields for part in parts), strict=True)
-        joined: list[Any] = [None if own[0] is None else np.concatenate(own) for own in fields]
-        return Observation(*joined)
+        names = _arrays_of(parts[0])
+        return Observation(**{n: np.concatenate([getattr(p, n) for p in parts]) for n in names})
 
-    @property
-    def _fields(self) -> tuple[Any, ...]:
-        return self.photons, self.kept, self.uneven, self.standing_out
+
+def _arrays_of(seen: Observation) -> dict[str, Array]:
+    """Give an observation's fields by name, without those that are None."""
+    values = {field.name: getattr(seen, field.name) for field in fields(seen)}
+    return {name: value for name, value in values.items() if value is not None}
 
 
 def fill_missing(block: Array) -> Array:
@@ -59,9 +61,9 @@ def fill_missing(block: Array) -> Array:
     nearest = ndimage.distance_transform_cdt(
         missing, return_distances=False, return_indices=True
     )
-    return np.asarray(block[tuple(nearest)])
+    return block[tuple(nearest)]
 
 
 def as_planes(block: Array) -> Array:
-    """The block with all axes before Y and X as one."""
+    """View a block with all axes before Y and X as one."""
     return block.reshape(-1, *block.shape[-2:])

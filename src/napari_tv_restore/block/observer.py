@@ -33,7 +33,7 @@ class Observer:
         return Photons(self.channel)
 
     def padding(self, floats: Array) -> Array:
-        """True wherever a block is constant padding, and no measurement."""
+        """Mark wherever a block is constant padding, and no measurement."""
         if not self.plan.find_padding:
             return np.zeros(floats.shape, bool)
         known, saturation = self.channel.constants, self.channel.noise.saturation
@@ -42,12 +42,13 @@ class Observer:
     def observe(
         self, floats: Array, origin: Shape = (0, 0), by_place: bool = True
     ) -> Observation:
-        """A block in photons, with NaN where it is padding, missing or a hot pixel.
+        """Convert a block to photons, with NaN where it is padding, missing or a hot pixel.
 
         `origin` ends in the Y and X at which the block starts in its image. Uneven noise is
         mapped unless `by_place` is false.
         """
-        channel, photons = self.channel, self.photons.to_photons(floats)
+        channel = self.channel
+        photons = self.photons.to_photons(floats)
         kept = self.padding(floats) | np.isnan(floats)
         if kept.any():
             photons[kept] = np.nan
@@ -59,27 +60,33 @@ class Observer:
         standing_out = None
         if channel.standouts:
             standing_out = channel.standouts.degree(photons * np.float32(self.photons.unit))
-        uneven = self._by_place(photons, origin) if by_place else None
+        uneven = self._measure_ratios(photons, origin) if by_place else None
         return Observation(photons, kept, uneven, standing_out)
 
-    def _by_place(self, photons: Array, origin: Shape) -> Array | None:
-        """What multiplies each pixel's variance, if the noise is uneven."""
+    def _measure_ratios(self, photons: Array, origin: Shape) -> Array | None:
+        """Measure what multiplies each pixel's variance; None if the noise is even."""
         if self.channel.uneven is None:
             return None
-        is_series = self.channel.noise_of_series and 0 in self.layout.coupled
-        if is_series and (ratios := self.by_redundancy(photons, origin)) is not None:
-            return np.broadcast_to(ratios, photons.shape)
+        if self.channel.noise_of_series and 0 in self.layout.coupled:
+            ratios = self.measure_series_ratios(photons, origin)
+            if ratios is not None:
+                return np.broadcast_to(ratios, photons.shape)
         smooth = partial(gaussian_filter, grid=self.layout.grid(photons.shape))
         brightness = smooth(fill_missing(photons), 2.0)
         expected_variance = partial(self.photons.variance, brightness)
         return self.channel.uneven.ratios(photons, expected_variance, smooth)
 
-    def by_redundancy(self, photons: Array, origin: Shape) -> Array | None:
-        """The same for each place of a series, volumes first; None if no place shows it."""
+    def measure_series_ratios(self, photons: Array, origin: Shape) -> Array | None:
+        """Measure the same for each place of a series, from the redundancy of its volumes.
+
+        The volumes come first. It gives None if no place shows the ratio.
+        """
         unclipped = np.where(photons < self.photons.ceiling, photons, np.nan)
         slices = unclipped.reshape(len(photons), -1, *photons.shape[-2:]).swapaxes(0, 1)
         as_one = pixels_as_one(*self.layout.lags[-2:])
-        maps = [ratio_map(own, self.photons.variance, as_one, origin[-2:]) for own in slices]
+        maps = [
+            ratio_map(series, self.photons.variance, as_one, origin[-2:]) for series in slices
+        ]
         if np.isnan(maps).all():
             return None
         return fill_missing(np.array(maps, np.float32)).reshape(photons.shape[1:])

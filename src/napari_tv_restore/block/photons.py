@@ -68,7 +68,7 @@ class Photons:
         return level - 1e-6 * (abs(level) + abs(noise.offset) / self.unit)
 
     def to_photons(self, floats: Array) -> Array:
-        """(value - offset) / unit, as float32."""
+        """Convert to (value - offset) / unit, as float32."""
         offset = self.channel.noise.offset
         photons = np.subtract(floats, offset, order="C").astype(np.float32, copy=False)
         if self.unit != 1:
@@ -76,7 +76,7 @@ class Photons:
         return photons
 
     def from_photons(self, photons: Array, uneven: Array | None) -> Array:
-        """photons * unit + offset, in place where it can be; less the bias of a magnitude."""
+        """Convert to photons * unit + offset, in place if it can, less a magnitude's bias."""
         noise = self.channel.noise
         if self.unit != 1:
             photons *= self.unit
@@ -90,12 +90,14 @@ class Photons:
     @cached_property
     def camera_variance(self) -> Callable[[Array], Array]:
         """The variance at each expected value: by the channel's curve, or else by its line."""
-        if (curve := self.channel.curve) is None:
+        if self.channel.curve is None:
             return self.noise.variance
-        return curve.rescaled(-self.channel.noise.offset / self.unit, 1 / self.unit)
+        return self.channel.curve.rescaled(
+            -self.channel.noise.offset / self.unit, 1 / self.unit
+        )
 
     def variance(self, photons: Array, ratio: Array | float = 1.0) -> Array:
-        """The noise's variance at these expected values, in photons squared.
+        """Give the noise's variance at these expected values, in photons squared.
 
         The caller multiplies it by `ratio`, which is `Observation.uneven`. It is needed here
         too, since the Rician variance depends on the signal over the local noise.
@@ -105,7 +107,7 @@ class Photons:
         return self.camera_variance(photons) + np.float32(LEAST_VARIANCE * self.sigma**2)
 
     def pixel_variance(self, seen: Observation) -> Array:
-        """An unbiased estimate of each pixel's variance from its own value, in photons squared.
+        """Estimate each pixel's variance from its own value, without bias, in photons squared.
 
         For a camera that is gain * value + read_noise^2, which is not clipped and so can be
         below 0. A curve is replaced by its tangent at the mean of the pixel's surroundings.
@@ -122,7 +124,6 @@ class Photons:
             return np.where(seen.present, ratio * self.variance(level, ratio), np.nan)
         variance = self.camera_variance(local_mean)
         width = np.sqrt(variance) + np.float32(1e-6)
-        above, below = (
-            self.camera_variance(local_mean + half) for half in (width / 2, -width / 2)
-        )
+        above = self.camera_variance(local_mean + width / 2)
+        below = self.camera_variance(local_mean - width / 2)
         return ratio * (variance + (above - below) / width * (seen.photons - local_mean))

@@ -11,7 +11,7 @@ from .._types import Array, Shape
 from ..models import Auto
 from ..models.base import Model
 from ..plan import Channel, Plan
-from ..refine import Draft, Keeping, blend, cost, missing_light, refit_changes
+from ..refine import Draft, Keeping, blend, missing_light, refit_changes, total_cost
 from ..solve import converge, make_solver, reweight_problem
 from ..solve.fourier import convolve
 from .energy import Energy
@@ -52,22 +52,18 @@ class BlockRestorer:
     def energy(self) -> Energy:
         return Energy(self.plan, self.channel, self.layout, self.photons, self.narrow)
 
-    def idle(self) -> "BlockRestorer":
-        """One that gives every block back as it is."""
-        return BlockRestorer(self.plan, replace(self.channel, sigma=0.0, coupling={}))
-
     def for_cells(self) -> "BlockRestorer":
-        """One for the sample's cells: the image goes on past their edges, so those are open."""
+        """Make one for the sample's cells, whose edges are open since the image goes on."""
         plan = replace(self.plan, boundary="open")
         return BlockRestorer(plan, self.channel, self.tuning.cell_margins)
 
     def with_model(self, model: Model) -> "BlockRestorer":
-        """The same, with another model or fidelity."""
+        """Make the same restorer with another model or fidelity."""
         return BlockRestorer(self.plan, replace(self.channel, model=model))
 
     @property
     def tuning(self) -> Tuning:
-        """The settings of the search, the stopping rule and the tiles for this kind of job."""
+        """The settings of the search for this kind of job."""
         return tuning_for(self.plan, self.channel)
 
     @property
@@ -86,14 +82,16 @@ class BlockRestorer:
 
     @cached_property
     def rule(self) -> StoppingRule:
+        """When the solve of each block ends."""
         return StoppingRule.of(self.plan, self.channel, self.energy.typical)
 
     def draft(self, seen: Observation, pilot: Array, origin: Shape = ()) -> Draft:
-        """The block's data, pilot and noise, which the second stages work from.
+        """Gather the block's data, pilot and noise, which the second stages work from.
 
         They have no fidelity, so the user's strength multiplies their noise instead.
         """
-        layout, pilot, present = self.layout, np.ascontiguousarray(pilot), seen.present
+        layout, present = self.layout, seen.present
+        pilot = np.ascontiguousarray(pilot)
         by_place = 1.0 if seen.uneven is None else seen.uneven
         by_strength = self.plan.strength**2
         # Smoothing must not mix coupled planes, which are alike but not one object.
@@ -120,7 +118,7 @@ class BlockRestorer:
         origin: Shape = (),
         on_step: Callable[[float, list[float]], None] = lambda *_: None,
     ) -> tuple[Array, History]:
-        """The restored block, as float32 in the image's units, and the record of its solve.
+        """Restore a block. Give it as float32 in the image's units, and its solve's record.
 
         `origin` is where the block starts in its volume. `on_step` gets the fraction done and
         the changes so far.
@@ -129,11 +127,11 @@ class BlockRestorer:
         seen = self.observer.observe(values, origin or (0, 0)) if self.channel.sigma else None
         if seen is None or seen.kept.all():
             return values.astype(np.float32), History()
-        share = 1 / (1 + cost(stages))  # The pilot's share of the time.
+        share = 1 / (1 + total_cost(stages))  # The pilot's share of the time.
         image, blurred, changes = self._minimise(
             seen, lambda done, so_far: on_step(share * done, so_far)
         )
-        history = History(tuple(changes), self.rule.met(changes[-1], image))
+        history = History(tuple(changes), self.rule.is_met(changes[-1], image))
         if stages:
             draft = self.draft(seen, image, origin)
             image = blend(
@@ -149,7 +147,7 @@ class BlockRestorer:
     def _minimise(
         self, seen: Observation, on_step: Callable[[float, list[float]], None]
     ) -> tuple[Array, Array | None, list[float]]:
-        """The minimiser in photons, its blur if that is needed, and each iteration's change."""
+        """Give the minimiser in photons, its blur if needed, and each iteration's change."""
         problem, frame = self.energy.problem(seen)
         solver, rule = make_solver(problem(self.channel.model)), self.rule
         changes: list[float] = []
@@ -159,15 +157,14 @@ class BlockRestorer:
                 changes.extend(batch)
                 on_step(rule.fraction_done(changes), changes)
 
-        if (knee := self.channel.knee) and rule.most > 1:
+        knee = self.channel.knee
+        if (knee or self.channel.ground is not None) and rule.most > 1:
             # A rough first solve shows where structures are, and the second smooths them less.
             follow(converge(solver, *rule.for_weights))
-            solver.problem = reweight_problem(
-                solver.problem, solver.image(), knee * solver.problem.sigma
-            )
-        elif self.channel.ground is not None and rule.most > 1:
-            follow(converge(solver, *rule.for_weights))
-            solver.problem = problem(self.channel.model, solver.image().copy())
+            if knee:
+                solver.problem = reweight_problem(solver.problem, solver.image(), knee)
+            else:
+                solver.problem = problem(self.channel.model, solver.image().copy())
         follow(converge(solver, rule.tolerance, rule.most - len(changes), rule.least))
         needed = self.channel.psf is not None and (self.layout.coupled or self.channel.keeping)
         return solver.image()[frame], solver.blurred()[frame] if needed else None, changes
@@ -175,7 +172,7 @@ class BlockRestorer:
     def _keep_planes(
         self, seen: Observation, image: Array, blurred: Array | None, origin: Shape
     ) -> Array:
-        """The image in photons, with each plane's own changes and total light put back.
+        """Put each plane's own changes and total light back into an image in photons.
 
         Coupling shares those out among neighbouring planes.
         """
@@ -199,6 +196,10 @@ class BlockRestorer:
 
 
 def make_restorers(plan: Plan, stack: Stack) -> list[BlockRestorer]:
-    """One for each channel of the stack. That of an alpha channel leaves it as it is."""
-    each = (BlockRestorer(plan, channel) for channel in plan.channels)
-    return [r.idle() if stack.is_alpha(i) else r for i, r in enumerate(each)]
+    """Make a restorer for each channel of the stack. That of an alpha channel does nothing."""
+    restorers = []
+    for index, channel in enumerate(plan.channels):
+        if stack.is_alpha(index):
+            channel = replace(channel, sigma=0.0, coupling={})
+        restorers.append(BlockRestorer(plan, channel))
+    return restorers

@@ -53,7 +53,7 @@ class Draw(NamedTuple):
 def choose_cells(
     restorer: BlockRestorer, data: ArrayLike, counted: Part
 ) -> tuple[list[Draw], int]:
-    """The draws from a channel's `Layout.view`, and how many distinct pixels count in them.
+    """The draws from a channel's `BlockLayout.view`, and how many distinct pixels count.
 
     Most of the error lies where the noise is strong, so such cells are drawn more often
     and weighed less. That is importance sampling.

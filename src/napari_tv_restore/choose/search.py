@@ -12,6 +12,7 @@ from functools import partial
 import numpy as np
 
 from ..block import BlockRestorer
+from ..block.stopping import heavy_smoothness
 from ..models.base import Model, fidelity_of
 from .risk import RiskEstimator
 
@@ -69,7 +70,7 @@ def _first_and_most_smoothness(restorer: BlockRestorer) -> tuple[float, float]:
     # Correlated noise is stronger at the low frequencies, which are hard to remove.
     for_correlation = math.sqrt(photons.correlation_area)
     # Flattening an empty background would take the fringes of the objects on it too.
-    most = restorer.tuning.heavy_smoothness if restorer.channel.standouts else FLATTENING
+    most = heavy_smoothness(restorer.channel) if restorer.channel.standouts else FLATTENING
     return for_correlation * first, for_correlation * most * max(removes_a_photon, 1)
 
 

@@ -14,9 +14,24 @@ _SCHARR = np.outer([3, 10, 3], [1, 0, -1]) / 16
 
 
 def fsim(reference: ArrayLike, image: ArrayLike, *, data_range: float) -> float:
-    """Similarity of phase congruency and gradient, from 0 to 1, for grey images.
+    """Compute the feature similarity of grey images, from phase congruency and gradient.
 
-    A stack gives the mean over its planes.
+    It is the mean of S(congruency) * S(gradient), weighted by the greater congruency, where
+    S = (2 a b + T) / (a^2 + b^2 + T). See Zhang, Zhang, Mou and Zhang (2011).
+
+    Parameters
+    ----------
+    reference
+        The clean image, of at least 7 x 7 pixels. A stack gives the mean over its planes.
+    image
+        The image to score, of the same shape and in the same units.
+    data_range
+        The distance from the least possible value to the greatest, as 255 for 8 bits.
+
+    Returns
+    -------
+    float
+        The similarity, from 0 to 1. It is 1 for equal images.
 
     Examples
     --------
@@ -29,7 +44,7 @@ def fsim(reference: ArrayLike, image: ArrayLike, *, data_range: float) -> float:
         raise InputError(f"FSIM needs at least 7 x 7 pixels; the shape is {a.shape}.")
     if a.ndim > 2:
         return float(np.mean([fsim(*p, data_range=data_range) for p in zip(a, b, strict=True)]))
-    planes = [_shrunk(plane * (255 / data_range)) for plane in (a, b)]
+    planes = [_shrink(plane * (255 / data_range)) for plane in (a, b)]
     bank = _filter_bank(planes[0].shape)
     congruency = [_phase_congruency(plane, bank) for plane in planes]
     gradient = [
@@ -41,20 +56,21 @@ def fsim(reference: ArrayLike, image: ArrayLike, *, data_range: float) -> float:
 
 
 def _likeness(maps: list[Array], floor: float) -> Array:
+    """Give the paper's S of two maps, with `floor` as its T."""
     a, b = maps
-    return np.asarray((2 * a * b + floor) / (a * a + b * b + floor))
+    return (2 * a * b + floor) / (a * a + b * b + floor)
 
 
-def _shrunk(plane: Array) -> Array:
-    """The index is defined at a viewing size of about 256 pixels."""
+def _shrink(plane: Array) -> Array:
+    """Average a plane down to about 256 pixels, the viewing size that the index is for."""
     factor = max(round(min(plane.shape) / 256), 1)
     rows, columns = (n // factor for n in plane.shape)
     blocks = plane[: rows * factor, : columns * factor].reshape(rows, factor, columns, factor)
-    return np.asarray(blocks.mean(axis=(1, 3)))
+    return blocks.mean(axis=(1, 3))
 
 
 def _filter_bank(shape: Shape) -> Array:
-    """Log-Gabor filters in the frequency domain, as (orientation, scale, Y, X)."""
+    """Make the log-Gabor filters in the frequency domain, as (orientation, scale, Y, X)."""
     y, x = np.meshgrid(*(fft.fftfreq(n) * n / (n - n % 2) for n in shape), indexing="ij")
     radius, angle = np.hypot(y, x), np.arctan2(-x, y)
     low_pass = 1 / (1 + (radius / 0.45) ** 30)
@@ -64,11 +80,11 @@ def _filter_bank(shape: Shape) -> Array:
     step = np.pi / ORIENTATIONS
     turns = np.angle(np.exp(1j * np.subtract.outer(step * np.arange(ORIENTATIONS), angle)))
     wedges = np.exp(-(turns**2) / (2 * (step / 1.2) ** 2))
-    return np.asarray(wedges[:, None] * rings)
+    return wedges[:, None] * rings
 
 
 def _phase_congruency(plane: Array, bank: Array) -> Array:
-    """Kovesi's measure: how well the scales agree in phase, beyond what noise gives."""
+    """Measure how well the scales agree in phase, beyond what noise gives, as Kovesi does."""
     spectrum = fft.fft2(plane)
     energy, amplitude = np.zeros((2, *plane.shape))
     for filters in bank:
@@ -82,4 +98,4 @@ def _phase_congruency(plane: Array, bank: Array) -> Array:
         agreement = np.sum(aligned.real - np.abs(aligned.imag), axis=0)
         energy += np.maximum(agreement - threshold / 1.7, 0)
         amplitude += np.abs(responses).sum(axis=0)
-    return np.asarray(energy / (amplitude + 1e-12))
+    return energy / (amplitude + 1e-12)

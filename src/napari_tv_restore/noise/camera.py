@@ -13,7 +13,10 @@ from .._types import Array
 
 @dataclass(frozen=True)
 class Noise:
-    """value = gain * Poisson(photons) + offset + N(0, read_noise ** 2).
+    """The noise of a camera or a photon counter.
+
+    Its model is value = gain * Poisson(photons) + offset + N(0, read_noise ** 2), as in Foi et
+    al., IEEE Trans. Image Process. 17, 1737 (2008).
 
     Parameters
     ----------
@@ -61,7 +64,23 @@ class Noise:
         return self.gain or self.read_noise
 
     def variance(self, values: ArrayLike) -> Array:
-        """The variance of pixels whose expected values are given."""
+        """Give the variance of pixels, gain * max(value - offset, 0) + read_noise ** 2.
+
+        Parameters
+        ----------
+        values
+            The pixels' expected values, in image units.
+
+        Returns
+        -------
+        numpy.ndarray
+            The variance of each, in image units squared.
+
+        Examples
+        --------
+        >>> Noise(gain=2, offset=100, read_noise=3).variance([90, 100, 150]).tolist()
+        [9.0, 9.0, 109.0]
+        """
         variance = np.maximum(values, self.offset) - self.offset
         variance *= self.gain
         variance += self.read_noise**2

@@ -18,7 +18,9 @@ from .survey import Survey
 
 @dataclass(frozen=True)
 class RicianNoise:
-    """value = |signal + N(0, sigma ** 2) + i N(0, sigma ** 2)|, as from one coil.
+    """The noise of magnitude MRI.
+
+    From one coil, value = |signal + N(0, sigma ** 2) + i N(0, sigma ** 2)|.
 
     Several coils are summed in squares, which raises the noise floor to about
     sigma * sqrt(2 * coils). `restore` removes that upward bias.
@@ -52,7 +54,23 @@ class RicianNoise:
         return f"RicianNoise(sigma={self.sigma}{coils})"
 
     def variance(self, values: ArrayLike) -> Array:
-        """The variance of pixels whose expected magnitudes are given."""
+        """Give the variance of pixels, by the noncentral chi law. It needs a `sigma`.
+
+        Parameters
+        ----------
+        values
+            The pixels' expected magnitudes, in image units. They include the noise floor.
+
+        Returns
+        -------
+        numpy.ndarray
+            The variance of each, in image units squared. It is lower in air than in tissue.
+
+        Examples
+        --------
+        >>> RicianNoise(10).variance([0, 500]).round().tolist()
+        [43.0, 100.0]
+        """
         if self.sigma is None:
             raise InputError("The variance needs a sigma; `restore` estimates one.")
         law, values = magnitude_of(self.coils or 1), np.asarray(values, np.float64)

@@ -41,7 +41,7 @@ SURE, AGAINST = 2.4, 1.2
 
 
 def fit_aberration(stack: Array, optics: Optics, spacing: Sequence[float]) -> Optics | None:
-    """The optics with the sample's index and the signed depth; None if the evidence is weak.
+    """Fit the sample's index and the signed depth to a stack; None if the evidence is weak.
 
     `stack` is ZYX, and its noise must not be skewed.
     """
@@ -52,7 +52,7 @@ def fit_aberration(stack: Array, optics: Optics, spacing: Sequence[float]) -> Op
     depths = [w / per_micrometre for w in WAVES if w < DEEPEST * per_micrometre]
     if len(depths) < 3:
         return None
-    trials = _Trials(stack, optics, spacing)
+    trials = _DepthTrials(stack, optics, spacing)
     depths = [*(-depth for depth in depths[:0:-1]), *depths]
 
     def skew(index: int) -> float:
@@ -61,37 +61,39 @@ def fit_aberration(stack: Array, optics: Optics, spacing: Sequence[float]) -> Op
     # It has one peak, so it is climbed from the better side.
     none = len(depths) // 2
     best = max((none - 2, none + 2), key=skew)
-    while (step := max({max(best - 1, 0), min(best + 1, 2 * none)}, key=skew)) != best:
+    while True:
+        step = max({max(best - 1, 0), min(best + 1, 2 * none)}, key=skew)
         if skew(step) <= skew(best):
             break
         best = step
     if best == none or not trials.is_clearly_better(depths[best]):
         return None
     around = range(max(best - 1, 0), min(best + 2, len(depths)))
-    depth = _peak([depths[i] for i in around], [skew(i) for i in around]) or depths[best]
+    depth = (
+        _parabola_peak([depths[i] for i in around], [skew(i) for i in around]) or depths[best]
+    )
     return replace(optics, depth=float(f"{depth:.2g}"))
 
 
-def _peak(places: list[float], heights: list[float]) -> float | None:
-    """That of a parabola through three points, of which the middle one is the highest."""
+def _parabola_peak(places: list[float], heights: list[float]) -> float | None:
+    """Find the peak of a parabola through three points, if the middle one is the highest."""
     if len(places) < 3 or heights[1] <= min(heights):
         return None
     return float(np.polynomial.Polynomial.fit(places, heights, 2).deriv().roots()[0])
 
 
 def wavefront_error(optics: Optics) -> float:
-    """Its RMS in wavelengths for each micrometre of depth, at the best focus."""
+    """Give the wavefront's RMS error at best focus, in wavelengths for each um of depth."""
     assert optics.na and optics.refractive_index and optics.sample_index
     # Rays beyond the critical angle do not enter the sample.
     squared = np.linspace(0, min(optics.na, 0.97 * optics.sample_index) ** 2, 200)
-    defocus, path = (
-        np.sqrt(n**2 - squared) for n in (optics.refractive_index, optics.sample_index)
-    )
+    defocus = np.sqrt(optics.refractive_index**2 - squared)
+    path = np.sqrt(optics.sample_index**2 - squared)
     left = path - np.polynomial.Polynomial.fit(defocus, path, 1)(defocus)
     return float(left.std() / optics.focused_wavelength)
 
 
-class _Trials:
+class _DepthTrials:
     """A stack under one inverse filter, with the phases of any depth undone."""
 
     def __init__(self, stack: Array, optics: Optics, spacing: Sequence[float]) -> None:
@@ -108,9 +110,10 @@ class _Trials:
 
         passed = np.abs(self._transfer(0.0))
         inverse = -np.expm1(-self._squared / HAZE**2) * passed / (passed**2 + WEAK**2)
-        self._spectrum = fft.rfftn(_faded(stack), self._shape) * inverse
+        self._spectrum = fft.rfftn(_fade_faces(stack), self._shape) * inverse
 
     def _transfer(self, depth: float) -> Array:
+        """Give the transfer function at a signed depth."""
         if depth < 0:  # Its PSF is the mirror image along Z.
             return self._transfer(-depth).conj()
         if depth not in self._transfers:
@@ -119,34 +122,35 @@ class _Trials:
             self._transfers[depth] = transfer_function(kernel.astype("f4"), self._shape)
         return self._transfers[depth]
 
-    def _undone(self, depth: float) -> Array:
+    def _undo_phases(self, depth: float) -> Array:
+        """Give the stack's spectrum without the phases of this depth's transfer function."""
         transfer = self._transfer(depth)
-        return np.asarray(self._spectrum * transfer.conj() / (np.abs(transfer) + 1e-12))
+        return self._spectrum * transfer.conj() / (np.abs(transfer) + 1e-12)
 
     def skew(self, depth: float) -> Array:
-        """What each square adds to the skewness."""
+        """Give what each square adds to the skewness, with this depth's phases undone."""
         if depth not in self._skews:
-            image = fft.irfftn(self._undone(depth), self._shape)
+            image = fft.irfftn(self._undo_phases(depth), self._shape)
             squared = image * image
             scale = image.size * float(squared.mean()) ** 1.5 + 1e-30
-            self._skews[depth] = _by_square(squared * image) / scale
+            self._skews[depth] = _sum_by_square(squared * image) / scale
         return self._skews[depth]
 
     def _blobs(self, depth: float) -> Array:
-        """The same for what is curved in both lateral directions, which an outline is not.
+        """Give the same for what is curved in both lateral directions, unlike an outline.
 
         That is the determinant of the lateral Hessian, times its trace.
         """
         band = np.exp(-self._squared / BLOBS**2) / (np.sqrt(self._squared) + 0.04) ** 2
-        spectrum = self._undone(depth) * band
+        spectrum = self._undo_phases(depth) * band
         yy, xx, xy = (
             fft.irfftn(spectrum * part, self._shape)
             for part in (self._y**2, self._x**2, self._x * self._y)
         )
-        return _by_square((yy * xx - xy * xy) * (yy + xx))
+        return _sum_by_square((yy * xx - xy * xy) * (yy + xx))
 
     def is_clearly_better(self, depth: float) -> bool:
-        """Than no aberration.
+        """Tell whether this depth explains the stack clearly better than no aberration.
 
         The outline of a smooth dome looks like the cone of an aberration. Its texture does not,
         so the blobs have a veto.
@@ -160,8 +164,8 @@ class _Trials:
         )
 
 
-def _faded(stack: Array) -> Array:
-    """Without its background, and faded out toward its faces, which an FFT would see."""
+def _fade_faces(stack: Array) -> Array:
+    """Take off a stack's background, and fade it toward its faces, which an FFT would see."""
     detail = stack - ndimage.uniform_filter(stack, (1, 2 * SQUARE, 2 * SQUARE))
     ramps = (
         np.minimum((np.minimum(np.arange(n), np.arange(n)[::-1]) + 0.5) / (0.1 * n), 1)
@@ -171,13 +175,14 @@ def _faded(stack: Array) -> Array:
     return np.asarray(detail / (detail.std() or 1), np.float32)
 
 
-def _by_square(values: Array) -> Array:
+def _sum_by_square(values: Array) -> Array:
+    """Sum over Z, and over each square in the plane."""
     sums = values.sum(axis=0, dtype=float)
     for axis, size in enumerate(sums.shape):
         sums = np.add.reduceat(sums, np.arange(0, size, SQUARE), axis)
-    return np.asarray(sums.ravel())
+    return sums.ravel()
 
 
 def _standard_errors(parts: Array) -> float:
-    """How far a sum is from 0, if its parts were as likely to have either sign."""
+    """Give how far a sum is from 0, if its parts were as likely to have either sign."""
     return float(parts.sum() / (math.sqrt(parts @ parts) + 1e-300))

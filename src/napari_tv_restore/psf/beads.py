@@ -15,21 +15,37 @@ MAX_BEADS = 200
 
 
 def from_beads(image: ArrayLike, *, shape: Sequence[int] | None = None) -> Array:
-    """Average the isolated beads of a 2D image or a ZYX stack into a PSF.
+    """Average the isolated beads of an image into a PSF.
 
     Beads that touch another or the frame, that saturate, or that are much brighter
     than the rest (clumps) are left out.
 
     Parameters
     ----------
+    image
+        A 2D image or a ZYX stack of beads that are smaller than the PSF.
     shape
-        Of the PSF; by default five times a bead's width at half height.
+        The shape of the PSF; by default five times a bead's width at half height.
+
+    Returns
+    -------
+    numpy.ndarray
+        A float32 kernel that sums to 1, with its origin at index n // 2.
+
+    Examples
+    --------
+    >>> from napari_tv_restore import psf, simulate
+    >>> points = np.zeros((96, 96))
+    >>> points[16::32, 16::32] = 20_000
+    >>> beads = simulate.poisson(simulate.blur(points, psf.gaussian(1.5)) + 10)
+    >>> from_beads(beads, shape=(15, 15)).shape
+    (15, 15)
     """
     return average_beads(image, shape)[0]
 
 
 def average_beads(image: ArrayLike, shape: Sequence[int] | None) -> tuple[Array, int]:
-    """The PSF, and how many beads went into it."""
+    """Give the PSF as `from_beads` does, and how many beads went into it."""
     values = np.asarray(image)
     if values.dtype.kind not in "buif" or values.ndim not in (2, 3) or not values.size:
         raise InputError(
@@ -42,24 +58,24 @@ def average_beads(image: ArrayLike, shape: Sequence[int] | None) -> tuple[Array,
     smooth = ndimage.gaussian_filter(values, 1.0)
     peaks = _find_peaks(values, smooth)
     if shape is None:
-        widths = np.median([_widths(smooth, peak) for peak in peaks[:20]], axis=0)
+        widths = np.median([_measure_widths(smooth, peak) for peak in peaks[:20]], axis=0)
         shape = np.minimum(2 * np.ceil(2.5 * widths) + 1, values.shape).astype(int).tolist()
     if len(shape) != values.ndim:
         raise InputError(f"shape must have {values.ndim} entries, like the bead image.")
     size = np.array([check_number("shape", n, 1, whole=True) for n in shape], int)
 
-    usable = _usable(values, smooth, peaks, size)[:MAX_BEADS]
+    usable = _select_usable(values, smooth, peaks, size)[:MAX_BEADS]
     if not len(usable):
         raise InputError(
             f"None of the {len(peaks)} beads found is alone, unsaturated and clear of the "
             "edge; use a sparser or dimmer sample, or a smaller shape."
         )
-    total = sum(_aligned(values, smooth, peak, size) for peak in usable)
+    total = sum(_cut_out_bead(values, smooth, peak, size) for peak in usable)
     return normalise_kernel(remove_background(np.asarray(total))), len(usable)
 
 
 def _find_peaks(values: Array, smooth: Array) -> Array:
-    """Positions of the bright local maxima that are wider than a hot pixel."""
+    """Find the bright local maxima that are wider than a hot pixel, brightest first."""
     noise = 1.48 * np.median(np.abs(smooth - np.median(smooth)))
     tops = (smooth == ndimage.maximum_filter(smooth, 5)) & (smooth > 10 * noise)
     # Smoothing leaves a lone pixel 0.4 of its height for each axis.
@@ -70,11 +86,11 @@ def _find_peaks(values: Array, smooth: Array) -> Array:
     peaks = np.array(ndimage.maximum_position(smooth, labels, range(1, count + 1)))
     heights = smooth[tuple(peaks.T)]
     order = np.argsort(-heights, kind="stable")
-    return np.asarray(peaks[order][heights[order] > 0.15 * heights.max()])
+    return peaks[order][heights[order] > 0.15 * heights.max()]
 
 
-def _widths(smooth: Array, peak: Array) -> list[int]:
-    """A bead's width at half height along each axis."""
+def _measure_widths(smooth: Array, peak: Array) -> list[int]:
+    """Measure a bead's width at half height along each axis."""
     widths = []
     for axis, at in enumerate(peak):
         line = smooth[(*peak[:axis], slice(None), *peak[axis + 1 :])]
@@ -83,7 +99,8 @@ def _widths(smooth: Array, peak: Array) -> list[int]:
     return widths
 
 
-def _usable(values: Array, smooth: Array, peaks: Array, size: Array) -> Array:
+def _select_usable(values: Array, smooth: Array, peaks: Array, size: Array) -> Array:
+    """Keep the peaks that are alone, clear of the edge, unsaturated and no clumps."""
     from scipy import spatial  # It is slow to load, and `restore` imports this module.
 
     # A stack is often thinner than the PSF, so only the core must fit along Z.
@@ -97,16 +114,15 @@ def _usable(values: Array, smooth: Array, peaks: Array, size: Array) -> Array:
     heights = smooth[tuple(peaks.T)]
     if keep.any():
         keep &= heights < 1.7 * np.median(heights[keep])
-    return np.asarray(peaks[keep])
+    return peaks[keep]
 
 
-def _aligned(values: Array, smooth: Array, peak: Array, size: Array) -> Array:
-    """The bead, cut out with its centre on the origin."""
+def _cut_out_bead(values: Array, smooth: Array, peak: Array, size: Array) -> Array:
+    """Cut out a bead with its centre on the origin, to a fraction of a pixel."""
     low = np.maximum(peak - size // 2 - 2, 0)
     window = tuple(map(slice, low, peak + size // 2 + 3))
     offset = peak_centre(smooth[window]) - size // 2
-    return np.asarray(
-        ndimage.affine_transform(
-            values[window], np.ones(len(size)), offset, tuple(size), mode="grid-constant"
-        )
+    scales = np.ones(len(size))
+    return ndimage.affine_transform(
+        values[window], scales, offset, tuple(size), mode="grid-constant"
     )

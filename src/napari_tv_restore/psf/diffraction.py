@@ -1,7 +1,7 @@
-"""The light around a focus, by the integrals of Richards and Wolf.
+"""The light around a focus, by the integrals of Richards and Wolf (1959).
 
-A sample whose index differs from the immersion's is treated as by Török and Varga: a flat
-interface, with its Fresnel coefficients and the phase that the depth adds.
+A sample whose index differs from the immersion's is treated as by Török and Varga (1997): a
+flat interface, with its Fresnel coefficients and the phase that the depth adds.
 """
 
 import math
@@ -28,24 +28,27 @@ class Focus:
     depth: float
 
     def intensity(self, z: Array, radii: Array) -> Array:
-        """|I0|^2 + 2 |I1|^2 + |I2|^2, for each position of the stage and each radius."""
-        k, aperture = 2 * math.pi / self.wavelength, math.asin(self.na / self.index)
+        """Compute |I0|^2 + 2 |I1|^2 + |I2|^2, for each position of the stage and each radius.
+
+        In is the integral over the aperture's angles of an amplitude, times the wave's phase,
+        times the Bessel function Jn(k index radius sin(angle)).
+        """
+        k = 2 * math.pi / self.wavelength
+        aperture = math.asin(self.na / self.index)
         # Gauss-Legendre needs about one node for each half turn of the phase.
-        path = (
-            self.index * np.abs(z).max()
-            + self.sample_index * self.depth
-            + self.na * radii.max()
-        )
+        axial_path = self.index * np.abs(z).max() + self.sample_index * self.depth
+        path = axial_path + self.na * radii.max()
         nodes, weights = special.roots_legendre(int(k * path / 2) + 48)
-        sine, cosine = np.sin(angles := (nodes + 1) * aperture / 2), np.cos(angles)
+        angles = (nodes + 1) * aperture / 2
+        sine, cosine = np.sin(angles), np.cos(angles)
         # Past the critical angle this is imaginary, and the wave dies away with depth.
         sample_sine = self.index * sine / self.sample_index
         sample_cosine = np.sqrt(1 - sample_sine**2 + 0j)
+        # Fresnel's coefficients of transmission, for the two polarisations.
         s = 2 * self.index * cosine / (self.index * cosine + self.sample_index * sample_cosine)
         p = 2 * self.index * cosine / (self.sample_index * cosine + self.index * sample_cosine)
-        phase = self.depth * self.sample_index * sample_cosine - np.outer(
-            z, self.index * cosine
-        )
+        defocus = np.outer(z, self.index * cosine)
+        phase = self.depth * self.sample_index * sample_cosine - defocus
         wave = np.exp(1j * k * phase) * (weights * sine)
         amplitudes = s + p * sample_cosine, 2**0.5 * p * sample_sine, s - p * sample_cosine
 

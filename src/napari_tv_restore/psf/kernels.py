@@ -12,18 +12,25 @@ from .._types import Array
 
 
 def normalise_kernel(kernel: Array) -> Array:
+    """Scale a kernel to sum to 1, as float32."""
     return np.asarray(kernel / kernel.sum(dtype=np.float64), np.float32)
 
 
 def gaussian(sigma: float | Sequence[float], *, size: int | None = None) -> Array:
-    """A Gaussian blur.
+    """Make the kernel of a Gaussian blur.
 
     Parameters
     ----------
     sigma
-        Width in pixels: one number for a 2D kernel, or one for each axis.
+        The standard deviation in pixels: one number for a 2D kernel, or one for each of
+        two or three axes.
     size
-        Length of every axis; by default 4 sigma to each side.
+        The length of every axis; by default 4 sigma to each side.
+
+    Returns
+    -------
+    numpy.ndarray
+        A float32 kernel that sums to 1, with its origin at index n // 2.
 
     Examples
     --------
@@ -44,9 +51,21 @@ def gaussian(sigma: float | Sequence[float], *, size: int | None = None) -> Arra
 
 
 def motion(length: float, angle: float = 0.0) -> Array:
-    """A straight motion of `length` pixels, `angle` degrees anticlockwise from X.
+    """Make the kernel of a straight motion.
 
     Each pixel's weight falls linearly with its distance from the path.
+
+    Parameters
+    ----------
+    length
+        The length of the path, from 1 to 1000 pixels.
+    angle
+        Its direction, in degrees anticlockwise from X.
+
+    Returns
+    -------
+    numpy.ndarray
+        A 2D float32 kernel that sums to 1, with its origin at index n // 2.
 
     Examples
     --------

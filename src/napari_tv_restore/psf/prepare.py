@@ -11,6 +11,7 @@ from .kernels import normalise_kernel
 
 
 def check_kernel(psf: ArrayLike) -> Array:
+    """Refuse what cannot be a PSF, and give it as float64."""
     kernel = np.asarray(psf)
     if kernel.dtype.kind not in "buif" or kernel.ndim not in (2, 3) or not kernel.size:
         raise InputError(
@@ -28,17 +29,18 @@ def check_kernel(psf: ArrayLike) -> Array:
 def prepare_kernel(
     kernel: Array, image_shape: Shape, zoom: Sequence[float] | None = None
 ) -> tuple[Array, list[str]]:
-    """Clean, centre, resample, crop and normalise a checked kernel.
+    """Clean, centre, resample, crop and normalise a checked kernel, with a note on each step.
 
     `zoom` is the kernel's pixel size over the image's, for each axis.
     """
     notes = []
-    measured = _on_pedestal(kernel)
+    measured = _is_on_pedestal(kernel)
     if measured:
         level = np.median(kernel)
         kernel = remove_background(kernel)
         notes.append(f"A background of {level:.4g} was removed from the PSF.")
-    if np.abs(shift := _off_centre(kernel, measured)).max() > 0.05:
+    shift = _find_offset(kernel, measured)
+    if np.abs(shift).max() > 0.05:
         kernel = recentre(kernel, shift)
         moved = ", ".join(f"{-s + 0:.1f}" for s in shift)
         notes.append(f"The PSF was centred, by a shift of ({moved}) pixels.")
@@ -56,8 +58,8 @@ def prepare_kernel(
     return normalise_kernel(cropped), notes
 
 
-def _on_pedestal(kernel: Array) -> bool:
-    """Whether most pixels share one level, or scatter about 0, far below a peak."""
+def _is_on_pedestal(kernel: Array) -> bool:
+    """Tell whether most pixels share one level, or scatter about 0, far below a peak."""
     if min(kernel.shape[-2:]) < 5:
         return False
     low, level = np.quantile(kernel, [0.1, 0.5])
@@ -71,9 +73,8 @@ def _on_pedestal(kernel: Array) -> bool:
     # A dim background is too noisy to look level, but unlike a computed tail it is
     # rough, and differs from its mirror image.
     turns = np.diff(np.sign(np.diff(kernel))) != 0
-    return bool(
-        low > 0 and turns.mean() > 0.5 and not np.allclose(kernel, np.flip(kernel, (-2, -1)))
-    )
+    is_symmetric = np.allclose(kernel, np.flip(kernel, (-2, -1)))
+    return bool(low > 0 and turns.mean() > 0.5 and not is_symmetric)
 
 
 def remove_background(kernel: Array) -> Array:
@@ -89,14 +90,14 @@ def remove_background(kernel: Array) -> Array:
 
 
 def peak_centre(kernel: Array) -> Array:
-    """The centre of the bright core, to a fraction of a pixel."""
+    """Find the centre of the bright core, to a fraction of a pixel."""
     excess = kernel - kernel.max() / 3
     labels, _ = ndimage.label(excess > 0, np.ones((3,) * kernel.ndim))
     return np.array(ndimage.center_of_mass(excess**2, labels, labels.flat[kernel.argmax()]))
 
 
-def _off_centre(kernel: Array, measured: bool) -> Array:
-    """How far a distinct peak lies from the origin; 0 for a box, a path or a ring."""
+def _find_offset(kernel: Array, measured: bool) -> Array:
+    """Find how far a distinct peak lies from the origin; 0 for a box, a path or a ring."""
     origin = np.array(kernel.shape) // 2
     top = kernel >= 0.999 * kernel.max()
     peak = np.argwhere(top).mean(axis=0)
@@ -104,7 +105,7 @@ def _off_centre(kernel: Array, measured: bool) -> Array:
         return np.zeros(kernel.ndim)
     shift = peak_centre(kernel) - origin
     if measured:
-        return np.asarray(shift)
+        return shift
     lit = np.count_nonzero(kernel > 0)
     distinct = (
         top.sum() <= 2**kernel.ndim
@@ -113,7 +114,7 @@ def _off_centre(kernel: Array, measured: bool) -> Array:
         and ndimage.label(kernel > kernel.max() / 2, np.ones((3,) * kernel.ndim))[1] == 1
         and np.abs(peak - origin - shift).max() <= 1
     )
-    return np.asarray(shift * distinct)
+    return shift if distinct else np.zeros(kernel.ndim)
 
 
 def recentre(kernel: Array, shift: Array) -> Array:

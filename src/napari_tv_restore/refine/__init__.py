@@ -3,7 +3,7 @@
 from .blend import blend, corrections
 from .changes import Keeping, missing_light, refit_changes
 from .draft import Draft
-from .stages import STAGES, any_for_series, any_slow, cost, reach, stages_for
+from .stages import STAGES, any_for_series, any_slow, stages_for, total_cost, total_reach
 
 __all__ = [
     "STAGES",
@@ -13,9 +13,9 @@ __all__ = [
     "any_slow",
     "blend",
     "corrections",
-    "cost",
     "missing_light",
-    "reach",
     "refit_changes",
     "stages_for",
+    "total_cost",
+    "total_reach",
 ]

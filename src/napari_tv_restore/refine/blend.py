@@ -9,30 +9,31 @@ import numpy as np
 from .._types import Array, Tick
 from .draft import Draft
 from .stage import PILOT
-from .stages import STAGES, cost, reach
+from .stages import STAGES, total_cost, total_reach
 
 #: Light that a stage adds is taken back from within a Gaussian of so many pixels.
 SURROUNDINGS = 10.0
 
 
 def corrections(draft: Draft, names: Sequence[str], tick: Tick) -> list[Array]:
-    """For each stage, its image minus the pilot, in photons; 0 where there is no data."""
+    """Run these stages, and give each one's image minus the pilot; 0 where there is no data."""
     coupled = bool(draft.coupled)
     order = _with_their_inputs(names, coupled)
-    images, total, done = {PILOT: draft.pilot}, cost(order), 0.0
+    images = {PILOT: draft.pilot}
+    total, done = total_cost(order), 0.0
+
+    def tick_stage(fraction: float) -> None:
+        tick((done + fraction * stage.cost) / total)
+
     for stage in (STAGES[name] for name in order):
-
-        def own_tick(fraction: float, before: float = done, own: float = stage.cost) -> None:
-            tick((before + fraction * own) / total)
-
         inputs = (images[name] for name in stage.inputs(coupled))
-        images[stage.name] = stage.run(draft, own_tick, *inputs)
+        images[stage.name] = stage.run(draft, tick_stage, *inputs)
         done += stage.cost
     return [draft.where_present(images[name] - draft.pilot) for name in names]
 
 
 def _with_their_inputs(names: Sequence[str], coupled: bool) -> list[str]:
-    """These stages and all that they build on, in an order in which they can be run."""
+    """List these stages and all that they build on, in an order in which they can be run."""
     order: list[str] = []
     for name in names:
         if name != PILOT:
@@ -41,20 +42,20 @@ def _with_their_inputs(names: Sequence[str], coupled: bool) -> list[str]:
 
 
 def blend(draft: Draft, weights: Mapping[str, float], tick: Tick) -> Array:
-    """pilot + sum(weight * correction), in photons; if uncoupled, with the pilot's total."""
+    """Give pilot + sum(weight * correction) in photons; uncoupled, with the pilot's total."""
     # Padded once here, the stages all see the same windows as they would in a tile.
-    wide, frame = draft.with_open_edges(reach(weights))
+    wide, frame = draft.with_open_edges(total_reach(weights))
     parts = [part[frame] for part in corrections(wide, list(weights), tick)]
     for part, weight in zip(parts, weights.values(), strict=True):
         part *= np.float32(weight)
     change = reduce(iadd, parts)
     if not draft.coupled:  # Otherwise each plane's total is seen to later, by `missing_light`.
         change -= _spread_around(draft, change)
-    return np.asarray(draft.pilot + change)
+    return draft.pilot + change
 
 
 def _spread_around(draft: Draft, change: Array) -> Array:
-    """The same light as in `change`, spread over the measured pixels near each place.
+    """Spread the light of `change` over the measured pixels near each place.
 
     Total variation spread an object's light around it, so that is where it is taken from.
     """

@@ -14,7 +14,7 @@ from ..solve import Grid
 from ..solve.smoothing import gaussian_filter
 from .bins import Bins
 from .draft import Draft
-from .refit import SPOT
+from .refit import fit_factor
 
 #: A change stands out from a Gaussian mean over so many planes.
 PLANES = 2.0
@@ -60,10 +60,10 @@ class Keeping:
 def refit_changes(
     draft: Draft, image: Array, residual: Array, blur: Blur | None, widths: Keeping
 ) -> Array:
-    """What to add, so that each change is as large in each plane as the data says there."""
+    """Give what to add, so that each change is as large in each plane as the data says."""
     if blur is not None:  # Then the residual is no picture of what the image lacks.
         return refit_flashes(draft, image, residual, blur, widths.flashes or FAINT_WIDTH)
-    added = _specks(draft, residual)
+    added = _recover_specks(draft, residual)
     if widths.flashes:
         added += refit_flashes(draft, image + added, residual - added, None, widths.flashes)
     if widths.transients:
@@ -74,7 +74,7 @@ def refit_changes(
 def refit_flashes(
     draft: Draft, image: Array, residual: Array, blur: Blur | None, width: float
 ) -> Array:
-    """What gives a flash its height again, and takes its ghost from the planes beside it.
+    """Give what restores a flash's height, and takes its ghost from the planes beside it.
 
     The footprint of the image's changes is fitted to each plane's residual, by a local ridge
     regression as in `refit`.
@@ -84,27 +84,24 @@ def refit_flashes(
     footprint = np.sqrt(gaussian_filter(change * change, 1.0, draft.across))
 
     as_seen = draft.where_present(footprint if blur is None else blur(footprint))
-    _, correlation_gain = draft.averaged(SPOT)
-    ridge = np.float32(FAINT * correlation_gain * (FAINT_WIDTH / width) ** 2) * draft.variance
-    factor = draft.smooth(as_seen * residual, width)
-    factor /= draft.smooth(as_seen * as_seen, width) + ridge
-    return np.asarray(footprint * factor)
+    faint = FAINT * (FAINT_WIDTH / width) ** 2
+    return footprint * fit_factor(draft, as_seen, residual, width, faint)
 
 
-def _specks(draft: Draft, residual: Array) -> Array:
-    """The residual wherever it cannot be noise. The smallest flashes leave no other trace."""
+def _recover_specks(draft: Draft, residual: Array) -> Array:
+    """Give the residual wherever it cannot be noise. The smallest flashes show only there."""
     found = draft.smooth(residual, SPECK)
     variance = draft.variance + np.float32(OWN_NOISE * draft.gain) * np.maximum(found, 0)
-    share_left, _ = draft.averaged(SPECK)
+    share_left, _ = draft.noise_after_smoothing(SPECK)
     z = np.abs(found) / np.sqrt(np.float32(share_left) * variance)
     kept = np.minimum(STEEP * draft.smooth(np.maximum(z - THRESHOLD, 0), SPECK), 1)
-    return np.asarray(residual * kept)
+    return residual * kept
 
 
 def refit_transients(
     draft: Draft, image: Array, residual: Array, widths: tuple[float, ...]
 ) -> Array:
-    """What restores a change that no pixel shows, but a whole cell does: a voltage spike.
+    """Give what restores a change that no pixel shows, but a whole cell does: a voltage spike.
 
     The image has too little of it for a footprint, so a cell is told by its brightness. Where
     the data's change stands out from the noise over one of these widths, a plane gets its
@@ -113,7 +110,7 @@ def refit_transients(
     bins, weight = Bins(draft, TRANSIENT_BIN, image), draft.where_present(draft.variance)
 
     def across(binned: Array, planes: float) -> Array:
-        """A Gaussian filter along the block's first axis."""
+        """Filter by a Gaussian along the block's first axis."""
         lines = bins.by_plane(binned)
         grid = Grid(lines.shape, (1.0, 0.0, 0.0), False)
         return gaussian_filter(lines, planes, grid).reshape(binned.shape)
@@ -123,10 +120,11 @@ def refit_transients(
     for_each_weight = np.zeros_like(lost)
     for width in widths:
         # The square of a Gaussian is a narrower one, whose sum is that of so many bins.
-        bins_as_one = 4 * np.pi * (width / bins.side) ** 2 / draft.averaged(width)[1]
+        _, correlation_gain = draft.noise_after_smoothing(width)
+        bins_as_one = 4 * np.pi * (width / bins.side) ** 2 / correlation_gain
         height = np.abs(bins.smooth(change, width))
-        own_noise = np.float32(2 * OWN_NOISE * draft.gain) * height
-        around = bins.smooth(variance, width / 2**0.5) + own_noise
+        noise_of_change = np.float32(2 * OWN_NOISE * draft.gain) * height
+        around = bins.smooth(variance, width / 2**0.5) + noise_of_change
         deviation = np.sqrt(around / bins_as_one + 1e-20)
         is_out = np.abs(bins.smooth(lost, width)) > TOLERATED * height
         place = np.clip(2 * (height / deviation - STANDS_OUT - NARROW / width), 0, 1) * is_out
@@ -138,11 +136,11 @@ def refit_transients(
             step = place * bins.smooth(place * lost, width) / around
             for_each_weight += step
             lost = lost - step * weights
-    return np.asarray(weight * bins.spread(for_each_weight))
+    return weight * bins.spread(for_each_weight)
 
 
 def missing_light(draft: Draft, image: Array, residual: Array, widths: Keeping) -> Array:
-    """What to add, so that each plane has the data's total: w * G(residual / G(w)).
+    """Give what to add, so that each plane has the data's total: w * G(residual / G(w)).
 
     G is the Gaussian over the surroundings. The weight w is the noise's variance, so bright
     places take most of the light, and a dark background stays dark.
@@ -152,4 +150,4 @@ def missing_light(draft: Draft, image: Array, residual: Array, widths: Keeping) 
     weight = draft.where_present(draft.variance)
     around = np.maximum(bins.smooth(bins.total(weight), widths.light), 1e-20)
     for_each_weight = bins.smooth(bins.total(residual) / around, widths.light)
-    return np.asarray(weight * bins.spread(for_each_weight))
+    return weight * bins.spread(for_each_weight)

@@ -6,6 +6,7 @@ import numpy as np
 
 from .._types import Array, Tick
 from ..solve import Grid
+from ..solve.operators import frame_within
 from .draft import Draft
 from .non_local import STAGE as NON_LOCAL
 from .non_local import Search, non_local, search_for
@@ -22,8 +23,11 @@ UNBLOCK = 0.7
 LEAST_SHARE = 0.05
 
 
-def coarse_non_local(draft: Draft, guide: Array, image: Array, tick: Tick) -> Array:
-    """`image` in photons, with its coarse scales replaced by those of the binned non-local."""
+def coarse_non_local(draft: Draft, tick: Tick, first: Array, image: Array) -> Array:
+    """Replace the coarse scales of `image` by those of the non-local filter of binned data.
+
+    It has the guide of the non-local stage, and `image` is the Wiener stage's.
+    """
     scales, shape = draft.grid.scales, draft.grid.shape
     bins_z = draft.dimensions > 2 and scales[-3] >= 1 / FINE_STEP
     factors = (1, 2 if bins_z else 1, 2, 2)[-len(shape) :]
@@ -34,33 +38,30 @@ def coarse_non_local(draft: Draft, guide: Array, image: Array, tick: Tick) -> Ar
         margins.append((start % factor + spare, -(start + size) % factor + spare))
         binned_origin.append((start - spare) // factor)
 
-    def binned(values: Array) -> Array:
+    def bin_pixels(values: Array) -> Array:
         values = np.pad(values, margins, "symmetric")
-        parts = (
-            values[tuple(map(slice, at, values.shape, factors))] for at in np.ndindex(factors)
-        )
-        return np.asarray(sum(parts) / np.float32(np.prod(factors)))
+        parts = [tuple(map(slice, at, values.shape, factors)) for at in np.ndindex(factors)]
+        return np.asarray(sum(values[part] for part in parts) / np.float32(len(parts)))
 
-    data = binned(draft.data)
+    data = bin_pixels(draft.data)
     (left_y, lags_y), (left_x, lags_x) = map(_noise_of_pairs, draft.lags[-2:])
     small = replace(
         draft,
         data=data,
-        variance=binned(draft.variance) * np.float32(left_y * left_x / factors[-3]),
+        variance=bin_pixels(draft.variance) * np.float32(left_y * left_x / factors[-3]),
         lags=(*draft.lags[:-2], lags_y, lags_x),
         grid=Grid(data.shape, scales, False),
         origin=tuple(binned_origin),
     )
     search = search_for(small, IN_PLANE, IN_VOLUME, in_movie=IN_VOLUME)
-    change = non_local(small, binned(guide), tick, search) - binned(image)
+    change = non_local(small, bin_pixels((first + image) / 2), tick, search) - bin_pixels(image)
     for axis, factor in enumerate(factors):
         change = change.repeat(factor, axis)
-    frame = tuple(slice(a, a + n) for (a, _), n in zip(margins, shape, strict=True))
-    return np.asarray(image + draft.smooth(change, UNBLOCK)[frame])
+    return image + draft.smooth(change, UNBLOCK)[frame_within(margins, shape)]
 
 
 def _noise_of_pairs(lags: tuple[float, ...]) -> tuple[float, tuple[float, ...]]:
-    """The share of the variance that the mean of two neighbours has, and such means' lags."""
+    """Give the share of the variance in the mean of two neighbours, and such means' lags."""
     one_side = np.array([1, *lags, 0, 0])
     covariance = np.convolve([*one_side[:0:-1], *one_side], [0.25, 0.5, 0.25], "same")
     covariance = covariance[len(one_side) - 1 :: 2]
@@ -68,15 +69,10 @@ def _noise_of_pairs(lags: tuple[float, ...]) -> tuple[float, tuple[float, ...]]:
     return variance, tuple(covariance[1:] / variance)
 
 
-def _run(draft: Draft, tick: Tick, first: Array, filtered: Array) -> Array:
-    """It has the guide of the non-local stage, and improves on the Wiener stage's image."""
-    return coarse_non_local(draft, (first + filtered) / 2, filtered, tick)
-
-
 STAGE = replace(
     NON_LOCAL,
     name="coarse",
     in_words="non-local filtering at half the resolution",
-    run=_run,
+    run=coarse_non_local,
     cost=1.3,
 )

@@ -41,7 +41,7 @@ WEAK = 0.002
 def components(
     draft: Draft, guide: Array, tick: Tick, passes: tuple[Pass, ...] = PASSES
 ) -> Array:
-    """The data in photons, filtered by each pass in turn, starting from this guide."""
+    """Filter the data by each pass in turn, starting from this guide."""
     for done, each in enumerate(passes):
         tick(done / len(passes))
         guide = _filter(draft, guide, each)
@@ -49,7 +49,7 @@ def components(
 
 
 def _filter(draft: Draft, clean: Array, how: Pass) -> Array:
-    """One pass: the data in photons, filtered with a `clean` estimate as its guide."""
+    """Filter the data in one pass, with a `clean` estimate as its guide."""
     frames = len(clean)
     window = how.deep_window if clean.ndim == 4 else (how.side,) * 2
     windows = Windows(draft, (frames, *window))
@@ -62,10 +62,10 @@ def _filter(draft: Draft, clean: Array, how: Pass) -> Array:
     ]
 
     def spectrum(values: Array) -> Array:
-        return np.asarray(fft.rfftn(values.reshape(-1, *taper.shape), taper.shape))
+        return fft.rfftn(values.reshape(-1, *taper.shape), taper.shape)
 
     def noise_power(basis: Array, variance: Array, used: Array) -> Array:
-        """That of each used component, at each spatial frequency."""
+        """Give the noise's power in each used component, at each spatial frequency."""
         deviations = basis * np.sqrt(variance)[:, None]
         fresh = np.sum(deviations @ correlation * deviations, axis=2)
         shared = deviations.sum(axis=2) ** 2
@@ -73,10 +73,10 @@ def _filter(draft: Draft, clean: Array, how: Pass) -> Array:
             np.multiply.outer((shared if is_shared else fresh)[used], in_space)
             for in_space, is_shared in noise_parts
         )
-        return np.asarray(reduce(np.add, parts))
+        return reduce(np.add, parts)
 
     detail = draft.data - draft.background, clean - draft.background
-    blocks = [windows.padded(block) for block in (*detail, draft.variance)]
+    blocks = [windows.pad(block) for block in (*detail, draft.variance)]
     total = np.zeros_like(blocks[0])
     for corners in windows.batches:
         # Each has the axes window, frame and pixel.
@@ -95,35 +95,35 @@ def _filter(draft: Draft, clean: Array, how: Pass) -> Array:
         result = np.zeros_like(guide)
         result[used] = fft.irfftn(noisy, taper.shape, overwrite_x=True).reshape(-1, taper.size)
         windows.add(basis.mT @ result, corners, total)
-    return np.asarray(draft.background + windows.cropped(total))
+    return draft.background + windows.crop(total)
 
 
 def _principal_components(guide: Array, penalty: Array) -> Array:
-    """For each window, an orthonormal basis in time: a row for each component, weakest first.
+    """Find each window's orthonormal basis in time: a row for each component, weakest first.
 
     They are the eigenvectors of the covariance between frames, less a penalty on roughness.
     """
     differences = np.diff(np.eye(guide.shape[1], dtype=np.float32), axis=0)
     covariance = guide @ guide.mT - penalty[:, None, None] * (differences.T @ differences)
-    return np.asarray(np.linalg.eigh(covariance).eigenvectors.mT.copy())
+    return np.linalg.eigh(covariance).eigenvectors.mT.copy()
 
 
 def _power(spectrum: Array) -> Array:
-    """|spectrum|^2, without the square root that `abs` would take."""
+    """Give |spectrum|^2, without the square root that `abs` would take."""
     squares = np.square(spectrum.real)
     squares += np.square(spectrum.imag)
-    return np.asarray(squares)
+    return squares
 
 
 def _wiener_factor(
     signal: Array, noisy: Array, noise: Array, noise_shares: tuple[float, ...]
 ) -> Array:
-    """S / (S + share * N). After the first share, S is the power of the last one's result."""
+    """Give S / (S + share * N). After the first share, S is the power of the last result."""
     factor = signal / (signal + noise_shares[0] * noise)
     for share in noise_shares[1:]:
         signal = factor * factor * _power(noisy)
         factor = signal / (signal + share * noise)
-    return np.asarray(factor)
+    return factor
 
 
 # On the sample's few planes, the components follow motion better than they will in a whole

@@ -10,6 +10,7 @@ from scipy.linalg import toeplitz
 from .._correlation import power_spectrum
 from .._types import Array, Shape, Window
 from ..solve import Grid
+from ..solve.operators import frame_within
 from ..solve.smoothing import gaussian_filter
 
 #: Whatever is wider than a Gaussian of so many pixels counts as background.
@@ -57,7 +58,7 @@ class Draft:
     @property
     def across(self) -> Grid:
         """A grid for smoothing along the coupled axes alone."""
-        scales = tuple(float(axis in self.coupled) for axis in range(self.data.ndim))
+        scales = tuple(1.0 if axis in self.coupled else 0.0 for axis in range(self.data.ndim))
         return Grid(self.grid.shape, scales, False)
 
     @cached_property
@@ -71,65 +72,64 @@ class Draft:
         return bool(self.present.all())
 
     def where_present(self, values: Array) -> Array:
-        """The values, with 0 wherever there is no measurement."""
+        """Give the values with 0 wherever there is no measurement."""
         return values if self.is_whole else np.asarray(values * self.present)
 
     def smooth(self, values: Array, pixels: float) -> Array:
-        """A Gaussian filter with this standard deviation, which never mixes coupled planes."""
+        """Filter by a Gaussian of this standard deviation, which never mixes coupled planes."""
         return gaussian_filter(values, pixels, self.grid)
 
     def power_spectrum(self, axis: int, size: int) -> Array:
-        """The noise's spectrum along an axis, for an FFT of this size; 1 for white noise."""
+        """Give the noise's spectrum along an axis, for an FFT of this size; 1 if white."""
         return _power(self.lags[axis], size)
 
     def correlation(self, axis: int, size: int) -> Array:
-        """The noise's correlation matrix, for so many pixels in a line along an axis."""
+        """Give the noise's correlation matrix, for so many pixels in a line along an axis."""
         lags = np.fft.ifft(self.power_spectrum(axis, max(2 * size, 32))).real[:size]
         return np.asarray(toeplitz(lags), np.float32)
 
-    def averaged(self, pixels: float) -> tuple[float, float]:
-        """The share of the noise's variance that `smooth` leaves at this width.
+    def noise_after_smoothing(self, pixels: float) -> tuple[float, float]:
+        """Give the share of the noise's variance that `smooth` leaves at this width.
 
         And second, how many times more that is than it would leave of white noise.
         """
         axes = zip(self.lags, self.grid.scales, strict=True)
-        own, white = np.transpose([_share_left(lags, pixels * scale) for lags, scale in axes])
+        actual, white = np.transpose(
+            [_share_left(lags, pixels * scale) for lags, scale in axes]
+        )
         # Along an axis where a part is fixed, smoothing takes none of it away.
-        left = sum(share * np.where(fixed, 1, own).prod() for share, fixed in self.noise_parts)
+        left = sum(
+            share * np.where(fixed, 1, actual).prod() for share, fixed in self.noise_parts
+        )
         return float(left), float(left / white.prod())
 
     def with_open_edges(self, pixels: int) -> tuple["Draft", Window]:
-        """A draft with open edges, and where this one lies within it.
+        """Give a draft with open edges, and where this one lies within it.
 
         Stages know no periodic edges, so a periodic block is padded with its opposite sides,
         far enough for a stage that reaches so many pixels.
         """
         if not self.grid.periodic:
             return self, (slice(None),) * self.data.ndim
-        margins = [2 * pixels * bool(scale) for scale in self.grid.scales]
+        margins = [(2 * pixels, 2 * pixels) if scale else (0, 0) for scale in self.grid.scales]
         names = "data", "present", "pilot", "variance"
-        wide: dict[str, Any] = {
-            n: np.pad(getattr(self, n), np.c_[margins, margins], "wrap") for n in names
-        }
+        wide: dict[str, Any] = {n: np.pad(getattr(self, n), margins, "wrap") for n in names}
         grid = Grid(wide["data"].shape, self.grid.scales, False)
-        origin = tuple(
-            start - margin for start, margin in zip(self.origin, margins, strict=True)
-        )
-        frame = tuple(slice(m, m + n) for m, n in zip(margins, self.grid.shape, strict=True))
+        frame = frame_within(margins, self.grid.shape)
+        origin = tuple(at - part.start for at, part in zip(self.origin, frame, strict=True))
         return replace(self, **wide, grid=grid, origin=origin), frame
 
 
 @lru_cache(256)
 def _power(lags: tuple[float, ...], size: int) -> Array:
-    """The noise's power at each frequency of an FFT."""
-    return np.maximum(power_spectrum(lags, np.fft.fftfreq(size)), LEAST_POWER).astype(
-        np.float32
-    )
+    """Give the noise's power at each frequency of an FFT."""
+    power = power_spectrum(lags, np.fft.fftfreq(size))
+    return np.maximum(power, LEAST_POWER).astype(np.float32)
 
 
 @lru_cache(256)
 def _share_left(lags: tuple[float, ...], width: float) -> tuple[float, float]:
-    """The share of the variance that a 1D Gaussian leaves: of this noise, and of white."""
+    """Give the share of the variance that a 1D Gaussian leaves: of this noise, and of white."""
     taps = np.exp(-0.5 * (np.fft.fftfreq(64, 1 / 64) / (width + 1e-9)) ** 2)
     passed = np.abs(np.fft.fft(taps / taps.sum())) ** 2
     return float(np.mean(passed * _power(lags, 64))), float(passed.mean())

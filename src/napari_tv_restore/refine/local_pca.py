@@ -2,6 +2,7 @@
 
 The volumes of an MRI series may differ too much for the pilot to couple them. Yet in any one
 window they are mixtures of a few pictures, so the window is a matrix of low rank plus noise.
+See Veraart et al., NeuroImage 142, 394 (2016).
 """
 
 import numpy as np
@@ -21,7 +22,7 @@ PASSES = (Pass(32, (4, 24, 24), (0.5, 2.0), smooth=0), Pass(16, (4, 12, 12), (0.
 
 
 def local_pca(draft: Draft, tick: Tick) -> Array:
-    """The data in photons, with the singular values of each window shrunk."""
+    """Filter the data, by shrinking the singular values of each window."""
     volumes, *space = draft.data.shape
     window = DEEP_WINDOW if len(space) == 3 else (SIDE, SIDE)
     # A mirrored pixel would repeat its noise, which then looks like signal.
@@ -41,13 +42,13 @@ def local_pca(draft: Draft, tick: Tick) -> Array:
             windows.take(block, corners).reshape(len(corners), volumes, -1) / taper
             for block in blocks
         )
-        windows.add(taper * _filtered(data, variance, present, as_one), corners, total)
+        windows.add(taper * _denoise_windows(data, variance, present, as_one), corners, total)
         windows.add(np.broadcast_to(taper, data.shape).copy(), corners, weight)
     return total / weight
 
 
-def _filtered(data: Array, variance: Array, present: Array, as_one: float) -> Array:
-    """Windows with the axes window, volume and pixel, less their noise."""
+def _denoise_windows(data: Array, variance: Array, present: Array, as_one: float) -> Array:
+    """Take the noise out of windows with the axes window, volume and pixel."""
     # A factor for each volume and one for each pixel even out the noise, and keep the rank.
     by_volume = variance.mean(axis=2, keepdims=True)
     deviation = np.sqrt(by_volume * np.mean(variance / by_volume, axis=1, keepdims=True))
@@ -59,18 +60,20 @@ def _filtered(data: Array, variance: Array, present: Array, as_one: float) -> Ar
     eigenvalues, basis = np.linalg.eigh(white @ white.mT / pixels)
     shape = np.float32(data.shape[1] * as_one) / pixels[:, 0]
     shrunk = (basis * _shrinkage(eigenvalues, shape)[:, None]) @ basis.mT
-    return np.asarray(data + deviation * (shrunk @ white - white))
+    return data + deviation * (shrunk @ white - white)
 
 
 def _shrinkage(eigenvalues: Array, shape: Array) -> Array:
-    """The factor on each singular value that has the least squared error (Gavish and Donoho).
+    """Give the factor on each singular value that has the least squared error.
 
-    The noise has a variance of 1, and `shape` is the number of volumes over that of pixels.
-    Noise alone gives eigenvalues up to (1 + sqrt(shape))^2, and all those become 0.
+    For an eigenvalue e that is sqrt((e - shape - 1)^2 - 4 shape) / e: Gavish and Donoho, IEEE
+    Trans. Inf. Theory 63, 2137 (2017). The noise has a variance of 1, and `shape` is the number
+    of volumes over that of pixels. Noise alone gives eigenvalues up to (1 + sqrt(shape))^2, and
+    all those become 0.
     """
     eigenvalues = np.maximum(eigenvalues, (1 + np.sqrt(shape)) ** 2)
     squared = np.maximum((eigenvalues - shape - 1) ** 2 - 4 * shape, 0)
-    return np.asarray(np.sqrt(squared) / eigenvalues)
+    return np.sqrt(squared) / eigenvalues
 
 
 STAGE = Stage(

@@ -1,7 +1,9 @@
 """Filter each patch with the statistics of those that are like it.
 
-This is the second step of non-local Bayes (Lebrun, Buades and Morel 2013): patches are
-grouped by a clean guide, and the data is Wiener-filtered with the group's covariance.
+This is the second step of non-local Bayes: patches are grouped by a clean guide, and each
+patch P of the data becomes mean + C (C + N)^-1 (P - mean), for the covariances C of the
+group in the guide and N of the noise. See Lebrun, Buades and Morel, Image Process. On Line 3,
+1 (2013).
 """
 
 from dataclasses import dataclass, replace
@@ -11,6 +13,7 @@ from math import ceil
 import numpy as np
 
 from .._types import Array, Shape, Tick
+from ..solve.operators import frame_within
 from .draft import Draft
 from .patches import distances, flat_indices, gather, scatter
 from .stage import Stage
@@ -47,20 +50,18 @@ BATCH = 64
 
 
 def search_for(draft: Draft, in_plane: Search, in_volume: Search, in_movie: Search) -> Search:
-    """The one of these that suits the draft. In TZYX, each time point is searched by itself."""
+    """Pick the search that suits the draft. In TZYX, each time point is searched by itself."""
     if draft.dimensions == 2:
         return in_plane
     if draft.dimensions == 3:
         return in_movie if draft.coupled else in_volume
     z_is_coupled = 1 in draft.coupled
-    each = in_movie if z_is_coupled else in_volume
-    return replace(
-        each, patch=(1, *each.patch), stride=(1, *each.stride), radius=(0, *each.radius)
-    )
+    zyx = in_movie if z_is_coupled else in_volume
+    return replace(zyx, patch=(1, *zyx.patch), stride=(1, *zyx.stride), radius=(0, *zyx.radius))
 
 
 def non_local(draft: Draft, clean: Array, tick: Tick, search: Search | None = None) -> Array:
-    """The data in photons, less the noise that its groups of patches find in it.
+    """Take from the data the noise that its groups of patches find in it.
 
     Each group is the patches nearest to one *reference* patch, in the `clean` estimate. A
     pixel lies in many patches, and gets the weighted mean of what they find.
@@ -86,8 +87,8 @@ def non_local(draft: Draft, clean: Array, tick: Tick, search: Search | None = No
     batches = [part for row in rows for part in np.array_split(row, ceil(len(row) / BATCH))]
     for done, references in enumerate(batches):
         tick(done / len(batches))
-        own_variance = variance[references[:, None] + pixels]
-        unlikeness = NEARNESS * own_variance.sum(axis=1, keepdims=True) * remoteness
+        patch_variance = variance[references[:, None] + pixels]
+        unlikeness = NEARNESS * patch_variance.sum(axis=1, keepdims=True) * remoteness
         unlikeness += distances(guide, references, lines, search.patch[-1], offsets)
         nearest, weights = _members(unlikeness, search.members)
         members = references[:, None] + offsets[nearest]
@@ -96,21 +97,21 @@ def non_local(draft: Draft, clean: Array, tick: Tick, search: Search | None = No
         guiding, noisy = np.empty((2, *members.shape, len(pixels)), np.float32)
         gather(guide, members, pixels, shares, guiding)
         gather(data, members, pixels, shares, noisy)
-        deviation = np.sqrt(own_variance)
+        deviation = np.sqrt(patch_variance)
         noise_covariance = deviation[:, :, None] * correlation * deviation[:, None]
         signal_covariance = (guiding * shares[..., None]).mT @ guiding
         found = _noise_in(noisy, signal_covariance, noise_covariance)
         scatter(found, members, pixels, weights, taper, sums)
 
-    frame = tuple(slice(a, a + n) for (a, _), n in zip(margins, draft.grid.shape, strict=True))
+    frame = frame_within(margins, draft.grid.shape)
     found, weight = np.moveaxis(sums.reshape(*shape, 2)[frame], -1, 0)
     # Groups lie further apart than a patch is wide, so an odd pixel may be in none.
     noise = (found + UNSEEN * (draft.data - clean)) / (weight + UNSEEN)
-    return np.asarray(draft.data - noise)
+    return draft.data - noise
 
 
 def _lattice(draft: Draft, search: Search) -> tuple[list[tuple[int, int]], list[Array]]:
-    """For each axis, the padding that the search needs, and where reference patches start.
+    """Give for each axis the padding that the search needs, and where reference patches start.
 
     They start at multiples of the stride in the whole image, so that all tiles agree.
     """
@@ -126,16 +127,16 @@ def _lattice(draft: Draft, search: Search) -> tuple[list[tuple[int, int]], list[
 
 
 def _noise_in(patches: Array, signal: Array, noise: Array) -> Array:
-    """patches (C + N)^-1 N for each group, from the covariances C and N of signal and noise."""
+    """Give patches (C + N)^-1 N for each group, from the covariances of signal and noise."""
     covariance = signal + noise
     diagonal = np.einsum("...ii->...i", covariance)
     diagonal += CONDITION * diagonal.sum(axis=1, keepdims=True)
     white = whitening(covariance)
-    return np.asarray(patches @ (white.mT @ (white @ noise)))
+    return patches @ (white.mT @ (white @ noise))
 
 
 def _members(unlikeness: Array, count: int) -> tuple[Array, Array]:
-    """The indices of the least `count` in each row, and their weights.
+    """Find the indices of the least `count` in each row, and their weights.
 
     These fall to 0 at the last one, so that the result changes smoothly with the guide.
     Tiles then agree, and the risk estimate holds.
@@ -147,7 +148,7 @@ def _members(unlikeness: Array, count: int) -> tuple[Array, Array]:
 
 
 def _correlation(draft: Draft, patch: Shape) -> Array:
-    """The noise's correlation between all pixels of a patch."""
+    """Give the noise's correlation between all pixels of a patch."""
 
     def along(axis: int, fixed: bool) -> Array:
         size = patch[axis]
@@ -161,7 +162,7 @@ def _correlation(draft: Draft, patch: Shape) -> Array:
 
 
 def _run(draft: Draft, tick: Tick, first: Array, second: Array) -> Array:
-    """Two earlier stages err in different ways, so their mean is a better guide than either."""
+    """Filter with two earlier stages' mean as the guide, since they err in different ways."""
     return non_local(draft, (first + second) / 2, tick)
 
 

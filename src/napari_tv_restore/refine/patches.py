@@ -5,20 +5,18 @@ from functools import reduce
 import numpy as np
 
 from .._types import Array, Shape
-from ..solve.jit import kernel
-
-f32, u64 = np.float32, np.uint64
+from ..solve.jit import f32, kernel, u64
 
 
 def flat_indices(shape: Shape, *axes: Array) -> Array:
-    """The flat index of every combination of these steps along the axes of such a block."""
+    """Give the flat index of every combination of these steps along the axes of a block."""
     strides = np.cumprod((1, *shape[:0:-1]))[::-1]
     return reduce(np.add.outer, [a * s for a, s in zip(axes, strides, strict=True)]).ravel()
 
 
 @kernel
 def distances(guide: Array, places: Array, lines: Array, width: int, offsets: Array) -> Array:
-    """The summed squared difference from each patch (a row) to those at these offsets.
+    """Sum the squared difference from each patch (a row) to those at these offsets.
 
     The patches lie along one row, so that the inner loop is long enough to vectorise.
     `lines` are the starts of a patch's own lines.
@@ -29,9 +27,9 @@ def distances(guide: Array, places: Array, lines: Array, width: int, offsets: Ar
         for x in range(span):
             columns[x] = 0
         for line in lines:
-            own, other = u64(places[0] + line), u64(places[0] + line + offsets[k])
+            reference, other = u64(places[0] + line), u64(places[0] + line + offsets[k])
             for x in range(span):
-                columns[x] += (guide[own + x] - guide[other + x]) ** 2
+                columns[x] += (guide[reference + x] - guide[other + x]) ** 2
         for i in range(len(places)):
             total, first = f32(0), u64(places[i] - places[0])
             for x in range(u64(width)):

@@ -15,25 +15,34 @@ FAINT = 0.05
 
 
 def refit(draft: Draft) -> Array:
-    """The pilot, plus as much more of its own detail, place by place, as fits the data best.
+    """Add to the pilot as much more of its own detail, place by place, as fits the data best.
 
     Detail is the pilot less its background. Only that is scaled, so a flat pilot stays flat.
     """
     detail = draft.smooth(draft.pilot, ROUNDING) - draft.background
-    return np.asarray(draft.pilot + fitted(draft, detail, draft.data - draft.pilot))
+    return draft.pilot + fit_detail(draft, detail, draft.data - draft.pilot)
 
 
-def fitted(draft: Draft, detail: Array, residual: Array) -> Array:
-    """a * detail, where the factor a fits the residual best around each pixel.
+def fit_detail(draft: Draft, detail: Array, residual: Array) -> Array:
+    """Scale `detail` by the smooth factor that fits the residual best around each pixel."""
+    factor = fit_factor(draft, detail, residual, NEIGHBOURHOOD, FAINT)
+    return detail * draft.smooth(factor, NEIGHBOURHOOD)
+
+
+def fit_factor(
+    draft: Draft, detail: Array, residual: Array, width: float, faint: float
+) -> Array:
+    """Find at each pixel the factor a with which a * detail fits the residual best.
 
     That is a local ridge regression: a = <detail * residual> / (<detail^2> + ridge), where <>
-    is a Gaussian mean over `NEIGHBOURHOOD`. The ridge keeps a near 0 where detail is faint.
+    is a Gaussian mean of this width. The ridge keeps a near 0 where the detail has less than
+    the `faint` share of the noise's variance.
     """
-    _, correlation_gain = draft.averaged(SPOT)
-    ridge = np.float32(FAINT * correlation_gain) * draft.variance
-    factor = draft.smooth(detail * residual, NEIGHBOURHOOD)
-    factor /= draft.smooth(draft.where_present(detail * detail), NEIGHBOURHOOD) + ridge
-    return np.asarray(detail * draft.smooth(factor, NEIGHBOURHOOD))
+    _, correlation_gain = draft.noise_after_smoothing(SPOT)
+    ridge = np.float32(faint * correlation_gain) * draft.variance
+    factor = draft.smooth(detail * residual, width)
+    factor /= draft.smooth(draft.where_present(detail * detail), width) + ridge
+    return factor
 
 
 # Where the sample has nothing to refit, the rest of the stack may yet have; so its weight is 1

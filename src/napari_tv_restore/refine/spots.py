@@ -4,7 +4,7 @@ import numpy as np
 
 from .._types import Array, Tick
 from .draft import Draft
-from .refit import SPOT, fitted
+from .refit import SPOT, fit_detail
 from .stage import Stage
 
 #: A spot begins to come back at this many standard deviations, and so steeply that it is
@@ -17,7 +17,7 @@ OWN_NOISE = 0.4
 
 
 def excess(draft: Draft) -> Array:
-    """sign(z) * max(|z| - THRESHOLD, 0) at each pixel.
+    """Give sign(z) * max(|z| - THRESHOLD, 0) at each pixel.
 
     z is the residual, data - pilot, smoothed to the size of a spot and divided by the standard
     deviation that noise alone would have after that smoothing.
@@ -29,19 +29,18 @@ def excess(draft: Draft) -> Array:
             from_edge = np.arange(found.shape[axis], dtype=np.float32) + 0.5
             twice = np.exp(-((from_edge / (SPOT * scale)) ** 2))
             np.moveaxis(variance, axis, -1)[...] *= 1 + twice + twice[::-1]
-    share_left, _ = draft.averaged(SPOT)
+    share_left, _ = draft.noise_after_smoothing(SPOT)
     z = np.abs(found) / np.sqrt(share_left * variance)
-    return np.asarray(np.copysign(np.maximum(z - THRESHOLD, 0), found))
+    return np.copysign(np.maximum(z - THRESHOLD, 0), found)
 
 
-def with_lost_spots(draft: Draft, _: Tick, refitted: Array) -> Array:
-    """The pilot, plus what `refitted` still lacks of the spots that are clearly in the data."""
-    if not (peaks := excess(draft)).any():
+def recover_spots(draft: Draft, _: Tick, refitted: Array) -> Array:
+    """Add to the pilot what `refitted` still lacks of the spots that the data clearly has."""
+    peaks = excess(draft)
+    if not peaks.any():
         return draft.pilot
     shapes = draft.smooth(STEEP * peaks * np.sqrt(draft.variance), SPOT)
-    return np.asarray(
-        draft.pilot + fitted(draft, shapes, draft.where_present(draft.data - refitted))
-    )
+    return draft.pilot + fit_detail(draft, shapes, draft.where_present(draft.data - refitted))
 
 
 # Its weight is 0 or 1, which `choose.blend` decides by counting such spots.
@@ -49,6 +48,6 @@ STAGE = Stage(
     name="spots",
     gives_way=True,
     in_words="recovery of faint spots from the residual",
-    run=with_lost_spots,
+    run=recover_spots,
     builds_on=("refit",),
 )

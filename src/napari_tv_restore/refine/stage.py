@@ -13,10 +13,14 @@ from .._types import Array
 
 #: Stands for the pilot among the images that a stage builds on.
 PILOT = "pilot"
+#: The most volumes that a stage `for_series` gets at once.
+SERIES_VOLUMES = 128
 
 
 @dataclass(frozen=True, kw_only=True)
 class Stage:
+    """One second stage: how it is run, what it needs, and how it is weighed."""
+
     #: The key of its weight in recipes. A released name keeps its meaning for good.
     name: str
     #: What a Methods section calls it, with its literature; by default, its name.
@@ -48,4 +52,5 @@ class Stage:
     least_saving: float = 0.0
 
     def inputs(self, coupled: bool) -> tuple[str, ...]:
+        """Name the images that it builds on, with or without coupled planes."""
         return self.coupled_builds_on if coupled and self.coupled_builds_on else self.builds_on

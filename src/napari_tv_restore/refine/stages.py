@@ -22,7 +22,7 @@ STAGES = {
 
 
 def stages_for(*, slow: bool, coupled: bool = False, series: bool = False) -> tuple[str, ...]:
-    """The names of those that are worth weighing: for `NonLocal` if `slow`, else for `Auto`."""
+    """Name the stages that are worth weighing: for `NonLocal` if `slow`, else for `Auto`."""
     return tuple(
         name
         for name, stage in STAGES.items()
@@ -33,18 +33,20 @@ def stages_for(*, slow: bool, coupled: bool = False, series: bool = False) -> tu
 
 
 def any_slow(names: Iterable[str]) -> bool:
+    """Tell whether any of these stages is one that only `NonLocal` takes the time for."""
     return any(STAGES[name].slow for name in names)
 
 
 def any_for_series(names: Iterable[str]) -> bool:
+    """Tell whether any of these stages needs every volume of a series at once."""
     return any(STAGES[name].for_series for name in names)
 
 
-def reach(names: Iterable[str]) -> int:
-    """How many pixels further than in the pilot a cut edge is felt; 0 with no stages."""
+def total_reach(names: Iterable[str]) -> int:
+    """Give how many pixels further than in the pilot a cut edge is felt; 0 with no stages."""
     return max((STAGES[name].reach for name in names), default=0)
 
 
-def cost(names: Iterable[str]) -> float:
-    """Their running time, where the pilot's is 1."""
+def total_cost(names: Iterable[str]) -> float:
+    """Give the running time of these stages, where the pilot's is 1."""
     return sum(STAGES[name].cost for name in names)

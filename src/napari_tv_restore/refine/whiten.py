@@ -14,8 +14,9 @@ SMALL_HALF = 8
 
 
 def whitening(matrices: Array) -> Array:
-    """For each positive definite A, the lower triangular W with W' W = inverse(A)."""
-    out, half = np.zeros_like(matrices, order="C"), matrices.shape[1] // 2
+    """Give for each positive definite A the lower triangular W with W' W = inverse(A)."""
+    out = np.zeros_like(matrices, order="C")
+    half = matrices.shape[1] // 2
     if half <= SMALL_HALF:
         _whiten(matrices.astype(np.float64, order="C"), out)
         return out

@@ -21,7 +21,7 @@ SPREAD, BEARABLE = 8.0, 2.0
 
 
 def wiener(draft: Draft, clean: Array) -> Array:
-    """The data in photons, with each frequency of each window multiplied by S / (S + N).
+    """Filter the data, by multiplying each frequency of each window by S / (S + N).
 
     S is the power of a `clean` guide there, and N is NOISE_SHARE times the noise's. The
     background is taken off first and put back after, so that it is not shrunk.
@@ -32,16 +32,15 @@ def wiener(draft: Draft, clean: Array) -> Array:
         for share, fixed in draft.noise_parts
     )
     blocks = draft.data - draft.background, clean - draft.background, draft.variance
-    data, guide, variance = map(windows.padded, blocks)
+    data, guide, variance = map(windows.pad, blocks)
     total = filter_windows(windows, data, guide, variance, np.asarray(noise_spectrum))
-    filtered = draft.background + windows.cropped(total)
+    filtered = draft.background + windows.crop(total)
     if not draft.has_standouts:
-        return np.asarray(filtered)
+        return filtered
     # A window spreads the noise of a very bright object over all of its pixels.
     spread = draft.smooth(draft.variance, SPREAD)
-    return np.asarray(
-        clean + np.minimum(BEARABLE * draft.variance / spread, 1) * (filtered - clean)
-    )
+    trust = np.minimum(BEARABLE * draft.variance / spread, 1)
+    return clean + trust * (filtered - clean)
 
 
 STAGE = Stage(

@@ -12,8 +12,8 @@ from ..solve.lanes import (
     Axis,
     load_complex,
     plan_axis,
+    split_spectra,
     store_complex,
-    told_apart,
     transform,
 )
 from ..solve.vectors import (
@@ -46,17 +46,17 @@ class Fourier(NamedTuple):
 
 @lru_cache(16)
 def _fourier(shape: Shape) -> Fourier:
-    axes = [axis for size in shape if size > 1 and (axis := plan_axis(size))]
-    sizes = tuple(len(axis.places) for axis in axes)
-    assert np.prod(sizes) == np.prod(shape)
+    """Make the FFT's tables for a window, without its axes of length 1."""
+    sizes = tuple(size for size in shape if size > 1)
+    axes = tuple(axis for axis in map(plan_axis, sizes) if axis is not None)
     places = flat_indices(sizes, *(axis.places for axis in axes))
-    return Fourier(tuple(axes), places, flat_indices(sizes, *(axis.mirrors for axis in axes)))
+    return Fourier(axes, places, flat_indices(sizes, *(axis.mirrors for axis in axes)))
 
 
 def filter_windows(
     windows: Windows, data: Array, guide: Array, variance: Array, noise_spectrum: Array
 ) -> Array:
-    """The sum of all filtered windows, for padded blocks with a spare vector in each row."""
+    """Sum all filtered windows, for padded blocks with a spare vector in each row."""
     count, taper = len(windows.corners), windows.taper
     # The last group is filled with windows that count for nothing.
     numbers = np.arange(count + -count % (LANES * APART)).reshape(-1, LANES, APART).mT.ravel()
@@ -78,7 +78,9 @@ def _filter(
     noise_spectrum: Memory,
     spare: Memory,
 ) -> None:
-    (data, guide, variance, total), (corners, used, lines, tapers, width) = blocks, cuts
+    """Transform each group of windows, multiply by S / (S + N), and add it to the total."""
+    data, guide, variance, total = blocks
+    corners, used, lines, tapers, width = cuts
     size, apart = fourier.places.size, spare.size // 2
     first, second = spare, spare[apart:]
     for group in loop(0, corners.size, LANES):
@@ -101,10 +103,8 @@ def _filter(
             with when(turn.equals(0)):
                 scale = load(used, group) / size
                 for k in loop(size):
-                    pair = (
-                        load_complex(first, at[k]) for at in (fourier.places, fourier.mirrors)
-                    )
-                    noisy, clean = told_apart(*pair)
+                    value = load_complex(first, fourier.places[k])
+                    noisy, clean = split_spectra(value, load_complex(first, fourier.mirrors[k]))
                     power = clean.real * clean.real + clean.imag * clean.imag
                     passed = power / (power + noise.lanes * noise_spectrum[k])
                     store_complex(second, k, noisy * (passed * scale))
@@ -120,6 +120,7 @@ def _filter(
 
 
 def _transform_all(values: Memory, fourier: Fourier) -> None:
+    """Take the FFT of a window in place, along each of its axes."""
     before, after = 1, fourier.places.size
     for axis in fourier.axes:
         after //= axis.places.size

@@ -8,6 +8,7 @@ import numpy as np
 
 from .._types import Array, Shape
 from ..solve.jit import kernel
+from ..solve.operators import frame_within
 from .draft import Draft
 from .patches import flat_indices
 
@@ -25,13 +26,13 @@ class Cuts(NamedTuple):
     starts: Array
 
 
-def _side_by_side(length: int, size: int) -> Cuts:
-    """Windows with no overlap and no taper: single planes, or the whole axis."""
+def _cut_side_by_side(length: int, size: int) -> Cuts:
+    """Cut windows with no overlap and no taper: single planes, or the whole axis."""
     return Cuts((0, 0), np.ones(min(length, size), np.float32), np.arange(0, length, size))
 
 
-def _overlapping(length: int, origin: int, size: int) -> Cuts:
-    """Windows that overlap by half, and start at multiples of that half in the whole image."""
+def _cut_with_overlap(length: int, origin: int, size: int) -> Cuts:
+    """Cut windows that overlap by half, and start at multiples of that half in the image."""
     hop = size // 2
     before = hop + origin % hop
     after = hop + -(before + length) % hop
@@ -40,14 +41,14 @@ def _overlapping(length: int, origin: int, size: int) -> Cuts:
     return Cuts((before, after), taper, np.arange(0, before + length, hop))
 
 
-def _moved_inside(cuts: Cuts, length: int) -> Cuts:
-    """The same windows, with those that stick out of the block pushed back into it."""
+def _move_inside(cuts: Cuts, length: int) -> Cuts:
+    """Push the windows that stick out of the block back into it."""
     starts = np.unique(np.clip(cuts.starts - cuts.margins[0], 0, length - len(cuts.taper)))
     return Cuts((0, 0), cuts.taper, starts)
 
 
 class Windows:
-    """Those of one draft. Taking them and adding them up again gives the block back.
+    """The windows of one draft. Taking them and adding them up again gives the block back.
 
     If they are kept `inside` the block, it needs no padding, but the sum is too high near
     its edges. Each padded row has `spare` more pixels at its end.
@@ -56,14 +57,15 @@ class Windows:
     def __init__(
         self, draft: Draft, sizes: Shape, inside: bool = False, spare: int = 0
     ) -> None:
-        self._draft, cuts = draft, []
+        self._draft = draft
+        cuts = []
         for axis, size in enumerate(sizes):
             length, in_plane = draft.grid.shape[axis], axis >= len(sizes) - 2
             if size == 1 or (length <= size and (inside or not in_plane)):
-                cuts.append(_side_by_side(length, size))
+                cuts.append(_cut_side_by_side(length, size))
             else:
-                along = _overlapping(length, draft.origin[axis], size)
-                cuts.append(_moved_inside(along, length) if inside else along)
+                along = _cut_with_overlap(length, draft.origin[axis], size)
+                cuts.append(_move_inside(along, length) if inside else along)
         (*margins, (left, right)), self._tapers, starts = zip(*cuts, strict=True)
         self._margins = *margins, (left, right + spare)
         #: What each window is multiplied by, once on the way out and once on the way back.
@@ -81,17 +83,16 @@ class Windows:
         in_a_batch = math.ceil(BATCH / self.taper.size)
         return np.array_split(self.corners, math.ceil(len(self.corners) / in_a_batch))
 
-    def padded(self, block: Array) -> Array:
-        """The block, mirrored far enough for every window to lie within it."""
+    def pad(self, block: Array) -> Array:
+        """Mirror a block far enough for every window to lie within it."""
         return np.ascontiguousarray(np.pad(block, self._margins, "symmetric"))
 
-    def cropped(self, block: Array) -> Array:
-        """The inverse of `padded`."""
-        frame = zip(self._margins, self._draft.grid.shape, strict=True)
-        return block[tuple(slice(a, a + n) for (a, _), n in frame)]
+    def crop(self, block: Array) -> Array:
+        """Take the margins off a padded block."""
+        return block[frame_within(self._margins, self._draft.grid.shape)]
 
     def take(self, block: Array, corners: Array) -> Array:
-        """These windows of a padded block, tapered."""
+        """Copy these windows out of a padded block, tapered."""
         out = np.empty((len(corners), *self._rows.shape), np.float32)
         _take(block.ravel(), corners, self.lines, self._rows, out)
         return out.reshape(-1, *self.taper.shape)
@@ -102,7 +103,7 @@ class Windows:
         _add(windows, corners, self.lines, self._rows, block.reshape(-1))
 
     def spectra(self, fixed: tuple[bool, ...], real: bool = False) -> list[Array]:
-        """For each axis of a window's FFT, the power of a part of the noise of variance 1.
+        """Give for each axis of a window's FFT the power of a part of the noise of variance 1.
 
         Along an axis where that part is `fixed`, its spectrum is that of the taper. A `real`
         FFT has half of the last axis.
@@ -118,6 +119,7 @@ class Windows:
 
 @kernel
 def _take(block: Array, corners: Array, lines: Array, taper: Array, out: Array) -> None:
+    """Copy the window at each corner of a flat block to `out`, times the taper."""
     for i in range(len(corners)):
         for k in range(len(lines)):
             start = np.uint64(corners[i] + lines[k])
@@ -127,6 +129,7 @@ def _take(block: Array, corners: Array, lines: Array, taper: Array, out: Array) 
 
 @kernel
 def _add(windows: Array, corners: Array, lines: Array, taper: Array, block: Array) -> None:
+    """Add each window, times the taper, to a flat block at its corner."""
     for i in range(len(corners)):
         for k in range(len(lines)):
             start = np.uint64(corners[i] + lines[k])

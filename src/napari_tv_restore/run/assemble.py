@@ -12,20 +12,24 @@ from .._types import Array, ArrayLike, Window
 from .tiles import Tiling
 
 
-def faded(tiling: Tiling, raw: Array, restored: Array, cuts: list[tuple[bool, bool]]) -> Array:
-    """A block's share of the result; `cuts` says where it has a neighbour."""
+def fade_block(tiling: Tiling, core: Window, raw: Array, restored: Array) -> Array:
+    """Give a block's share of the result, for the `core` of the volume that it covers.
+
+    Over an overlap one block's weight rises as sin^2 while the other's falls as cos^2.
+    """
     change = np.subtract(restored, raw, dtype=np.float32, casting="unsafe")
-    own = [slice(None)] * raw.ndim
-    for axis, (overlap, (before, after)) in enumerate(zip(tiling.fades, cuts, strict=True)):
+    brings_raw = [slice(None)] * raw.ndim
+    for axis, overlap in enumerate(tiling.fades):
         if overlap:
             turns = (np.arange(2 * overlap, dtype=np.float32) + 0.5) / (4 * overlap)
-            rise, along = np.sin(np.pi * turns) ** 2, np.moveaxis(change, axis, -1)
-            if before:
+            rise = np.sin(np.pi * turns) ** 2
+            along = np.moveaxis(change, axis, -1)
+            if core[axis].start > 0:
                 along[..., : len(rise)] *= rise
-            if after:
+            if core[axis].stop < tiling.shape[axis]:
                 along[..., -len(rise) :] *= rise[::-1]
-                own[axis] = slice(-len(rise))
-    change[tuple(own)] += raw[tuple(own)]
+                brings_raw[axis] = slice(-len(rise))
+    change[tuple(brings_raw)] += raw[tuple(brings_raw)]
     return change
 
 
@@ -33,10 +37,12 @@ class OrderedSum:
     """Adds numbered parts in their order, so that rounding does not depend on the threads."""
 
     def __init__(self) -> None:
-        self._lock, self._next = threading.Lock(), 0
+        self._lock = threading.Lock()
+        self._next = 0
         self._waiting: dict[int, tuple[Array, Array]] = {}
 
     def add(self, number: int, target: Array, part: Array) -> None:
+        """Add a part to its target, as soon as all with lower numbers have been added."""
         with self._lock:
             self._waiting[number] = target, part
             while self._next in self._waiting:
@@ -45,15 +51,15 @@ class OrderedSum:
                 self._next += 1
 
 
-def within(part: Window, whole: Window) -> Window:
-    """Where the overlap of two windows lies in the second."""
+def locate_overlap(part: Window, whole: Window) -> Window:
+    """Give where the overlap of two windows lies in the second."""
     return tuple(
         slice(max(p.start, w.start) - w.start, min(p.stop, w.stop) - w.start)
         for p, w in zip(part, whole, strict=True)
     )
 
 
-def fold(blocks: ArrayLike, axis: int, overlap: int) -> ArrayLike:
+def fold_chunks(blocks: ArrayLike, axis: int, overlap: int) -> ArrayLike:
     """Add up the chunks of a dask array, each of which begins with the end of the last."""
     import dask.array as da
 
@@ -62,11 +68,11 @@ def fold(blocks: ArrayLike, axis: int, overlap: int) -> ArrayLike:
 
     def add(chunk: Array, block_id: tuple[int, ...] = ()) -> Array:
         planes = np.moveaxis(chunk, axis, 0)
-        first, last = block_id[axis] == 0, block_id[axis] == len(sizes) - 1
-        own = planes[0 if first else width : None if last else -width].copy()
-        if not first:
-            own[:width] += planes[:width]
-        return np.moveaxis(own, 0, axis)
+        is_first, is_last = block_id[axis] == 0, block_id[axis] == len(sizes) - 1
+        kept = planes[0 if is_first else width : None if is_last else -width].copy()
+        if not is_first:
+            kept[:width] += planes[:width]
+        return np.moveaxis(kept, 0, axis)
 
     chunks = list(blocks.chunks)
     chunks[axis] = (*(size - width for size in sizes[:-1]), sizes[-1])

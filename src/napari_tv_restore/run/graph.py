@@ -11,24 +11,26 @@ from .._types import Array, ArrayLike, Shape
 from ..block import BlockRestorer, make_restorers
 from ..plan import Plan
 from ..solve import use_threads
-from .assemble import faded, fold
+from .assemble import fade_block, fold_chunks
 from .memory import room
 from .tiles import Tiling, plan_tiles
 from .workers import spare_threads
 
 
 def restore_lazily(plan: Plan, stack: Stack, workers: int) -> ArrayLike:
-    each = make_restorers(plan, stack)
-    channels = [
-        r.layout.unview(_channel(r, r.layout.view(stack.channel(index)), workers, len(each)))
-        for index, r in enumerate(each)
-    ]
+    """Build the dask array of the restored stack, with a task for each block."""
+    channels = []
+    for index, restorer in enumerate(make_restorers(plan, stack)):
+        source = restorer.layout.view(stack.channel(index))
+        restored = _restore_channel(restorer, source, workers, len(plan.channels))
+        channels.append(restorer.layout.unview(restored))
     return stack.from_channels(channels)
 
 
-def _channel(
+def _restore_channel(
     restorer: BlockRestorer, source: ArrayLike, workers: int, channels: int
 ) -> ArrayLike:
+    """Build the tasks for a channel's `BlockLayout.view`, one of so many `channels`."""
     from dask.array.overlap import overlap, trim_internal
 
     tiling = plan_tiles(restorer, source.shape[1:])
@@ -45,32 +47,25 @@ def _channel(
     )
     blocks = trim_internal(blocks, halos, edges)
     for axis, fade in fades.items():
-        blocks = fold(blocks, axis, fade) if fade else blocks
+        if fade:
+            blocks = fold_chunks(blocks, axis, fade)
     return blocks
 
 
 def _restore_chunk(
     restorer: BlockRestorer, tiling: Tiling, spare: int, chunk: Array, block_id: Shape = ()
 ) -> Array:
-    raw, place = np.asarray(chunk[0]), block_id[1:]
-    origin = [tiling.spans(axis)[i].start - tiling.halo[axis] for axis, i in enumerate(place)]
-    if restorer.plan.boundary != "periodic":
-        origin = [max(start, 0) for start in origin]
+    """Restore one chunk on `spare` threads. Its halo stays in place, for dask to trim."""
+    raw = np.asarray(chunk[0])
+    core = tuple(tiling.spans(axis)[i] for axis, i in enumerate(block_id[1:]))
+    origin, inner = tiling.locate(core, restorer.plan.boundary == "periodic")
     with (
         as_cluster_task(),
-        room.taken(tiling.block_bytes),
+        room.reserve(tiling.block_bytes),
         one_blas_thread(),
         use_threads(min(spare, usable_cores())),
     ):
-        image = restorer(raw, tuple(origin), lambda *_: check_stop())[0]
+        image, _ = restorer(raw, origin, lambda *_: check_stop())
     if any(tiling.fades):
-        cuts = [(i > 0, i < n - 1) for i, n in zip(place, tiling.counts, strict=True)]
-        # An axis with a fade may have a halo too, which stays in place for dask to trim.
-        inner = tuple(
-            slice(far * before, size - far * after) if fade else slice(None)
-            for size, far, fade, (before, after) in zip(
-                raw.shape, tiling.halo, tiling.fades, cuts, strict=True
-            )
-        )
-        image[inner] = faded(tiling, raw[inner], image[inner], cuts)
+        image[inner] = fade_block(tiling, core, raw[inner], image[inner])
     return image[None]

@@ -20,7 +20,10 @@ MOST_USEFUL = 8e9
 
 
 def default_memory(deep_blur: bool) -> float:
-    """Only a 3D PSF gains from large blocks. Other jobs are cut alike on most machines."""
+    """Choose the bytes for one block, if the user has not.
+
+    Only a 3D PSF gains from large blocks. Other jobs are cut alike on most machines.
+    """
     usual = float(f"{USUAL * machine_memory():.2g}")
     return min(usual, MOST_USEFUL if deep_blur else DEFAULT_MEMORY)
 
@@ -33,22 +36,27 @@ class _Room:
         after_fork(self._empty)
 
     def _empty(self) -> None:
-        self._changed, self._used, self._capacity = threading.Condition(), 0, 0.0
+        self._changed = threading.Condition()
+        self._used, self._capacity = 0, 0.0
 
     def size(self, reserved: int = 0) -> float:
-        """The bytes that blocks may fill, if `reserved` are about to be taken for a result."""
+        """Give the bytes that blocks may fill, if `reserved` are about to go to a result."""
         free = available_memory() + self._used - reserved
         return min(OF_FREE * free, FILLED * machine_memory())
 
     def _admits(self, size: int) -> bool:
-        """A block that has just begun has not yet taken its memory, so what is free now says
-        too much; what was free before any began misses what other programs took since."""
+        """Tell whether a block of so many bytes may begin.
+
+        A block that has just begun has not yet taken its memory, so what is free now says too
+        much; what was free before any began misses what other programs took since.
+        """
         free = min(OF_FREE * available_memory(), FILLED * machine_memory())
         self._capacity = max(self._capacity, free) if self._used else free
         return not self._used or size <= min(free, self._capacity - self._used)
 
     @contextmanager
-    def taken(self, size: float) -> Iterator[None]:
+    def reserve(self, size: float) -> Iterator[None]:
+        """Wait until so many bytes fit, and hold them for the length of the block."""
         size = int(size)
         with self._changed:
             while not self._admits(size):
@@ -69,8 +77,8 @@ room = _Room()
 
 def check_memory(stack: Stack, loaded: bool = False) -> None:
     """Refuse, before any work, a result that could not be held; a lazy one only if `loaded`."""
-    needed = 8 * stack.data.size
-    if (loaded or not is_lazy(stack.data)) and needed > (free := available_memory()):
+    needed, free = 8 * stack.data.size, available_memory()
+    if (loaded or not is_lazy(stack.data)) and needed > free:
         raise InputError(
             f"The result and the difference need {needed / 1e9:,.2f} GB of memory, but "
             f"{free / 1e9:,.2f} GB is free; pass a dask array, or use `tv-restore run`."

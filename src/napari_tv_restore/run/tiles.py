@@ -14,12 +14,13 @@ import numpy as np
 from .. import refine
 from .._errors import InputError
 from .._system import machine_memory
-from .._types import Array, Shape
+from .._types import Array, Shape, Window
 from ..block import BlockRestorer
-from ..block.tuning import SERIES_VOLUMES
 from ..noise.uneven import WIDTH
+from ..refine.stage import SERIES_VOLUMES
 from ..solve.primal_dual import PrimalDual
 from .memory import FILLED, room
+from .tile_settings import tile_settings
 
 #: A block that is merely larger than is comfortable is split while the work grows by less.
 CHEAP_OVERLAP = 1.3
@@ -52,6 +53,7 @@ class Tiling:
 
     @property
     def edges(self) -> list[list[int]]:
+        """For each axis, where the blocks meet, from 0 to its size."""
         return [
             [size * i // count for i in range(count + 1)]
             for size, count in zip(self.shape, self.counts, strict=True)
@@ -59,49 +61,62 @@ class Tiling:
 
     @property
     def work(self) -> float:
-        """In proportion to the voxels that are solved, overlaps included."""
+        """A measure of the voxels that are solved, overlaps included."""
         return math.prod(self.counts) * self.block_bytes
 
     def spans(self, axis: int) -> list[slice]:
-        """What each block along an axis gives to the result."""
+        """List what each block along an axis gives to the result."""
         overlap, size = self.fades[axis], self.shape[axis]
         return [
             slice(max(start - overlap, 0), min(stop + overlap, size))
             for start, stop in pairwise(self.edges[axis])
         ]
 
+    def locate(self, core: Window, periodic: bool) -> tuple[Shape, Window]:
+        """Give where the block around a core starts in the volume, and the core within it."""
+        origin, inner = [], []
+        for part, reach in zip(core, self.halo, strict=True):
+            start = part.start - reach if periodic else max(part.start - reach, 0)
+            origin.append(start)
+            inner.append(slice(part.start - start, part.stop - start))
+        return tuple(origin), tuple(inner)
 
-def halo(restorer: BlockRestorer, tight: bool = False) -> Shape:
-    """How far a cut edge is felt along each axis; if `tight`, by the first stage alone."""
-    if not restorer.channel.sigma:
-        return (0,) * len(restorer.layout.axes)
-    lengths = () if restorer.channel.psf is None else restorer.channel.psf.shape
-    reach = min(restorer.tuning.halo + 8 * restorer.energy.typical.smoothness, 96)
+
+def find_halo(restorer: BlockRestorer, tight: bool = False) -> Shape:
+    """Give how far a cut edge is felt along each axis; if `tight`, by the first stage alone."""
+    channel, layout = restorer.channel, restorer.layout
+    if not channel.sigma:
+        return (0,) * len(layout.axes)
+    reach = min(tile_settings(restorer).halo + 8 * restorer.energy.typical.smoothness, 96)
     reach += restorer.energy.stencil_margin
     if not tight:
-        reach += refine.reach(list(restorer.channel.stages))
-        reach += 2 * WIDTH * bool(restorer.channel.uneven)
-        if keeping := restorer.channel.keeping:
-            reach = max(reach, LIGHT_REACH * keeping.light)
-    blur = [min(4 * (n // 2), n // 2 + 32) for n in lengths]
-    if restorer.channel.deep_blur:  # A block's margin stands in for distant haze.
-        blur = [min(n // 4, 12) for n in lengths]
-    extras = (0, 0, 0, 0, *blur)[-len(restorer.layout.axes) :]
-    return tuple(
-        0
-        if axis in restorer.layout.coupled
-        else math.ceil(reach * min(scale, 1) ** 0.5) + extra
-        for axis, (scale, extra) in enumerate(zip(restorer.layout.scales, extras, strict=True))
-    )
+        reach += refine.total_reach(channel.stages)
+        if channel.uneven:
+            reach += 2 * WIDTH
+        if channel.keeping:
+            reach = max(reach, LIGHT_REACH * channel.keeping.light)
+    halo = []
+    for axis, scale in enumerate(layout.scales):
+        radius = restorer.energy.psf_radius(axis)
+        # Under a 3D PSF, a block's margin stands in for distant haze.
+        blur = min(radius // 2, 12) if channel.deep_blur else min(4 * radius, radius + 32)
+        halo.append(
+            0 if axis in layout.coupled else math.ceil(reach * min(scale, 1) ** 0.5) + blur
+        )
+    return tuple(halo)
 
 
 def plan_tiles(restorer: BlockRestorer, shape: Shape, reserved: int = 0) -> Tiling:
-    """`reserved` bytes of the free memory are about to be taken for the result."""
+    """Choose how a volume of this shape is cut.
+
+    `reserved` bytes of the free memory are about to be taken for the result.
+    """
     if not restorer.channel.sigma:
         counts = (*shape[:-2], *(math.ceil(n / 4096) for n in shape[-2:]))
         return Tiling(shape, counts, (0,) * len(shape), 1.0, (0,) * len(shape))
     memory = min(restorer.plan.memory, FILLED * machine_memory())
-    if (tiling := _best_cut(restorer, shape, memory)).block_bytes > memory:
+    tiling = _best_cut(restorer, shape, memory)
+    if tiling.block_bytes > memory:
         raise InputError(
             f"The smallest block for this job needs {tiling.block_bytes / 1e6:,.0f} MB, but "
             f"memory allows {memory / 1e6:,.0f} MB; raise memory or crop the PSF."
@@ -116,10 +131,14 @@ def plan_tiles(restorer: BlockRestorer, shape: Shape, reserved: int = 0) -> Tili
 
 
 def _best_cut(restorer: BlockRestorer, shape: Shape, memory: float) -> Tiling:
-    """A faint seam, or fewer planes to draw on, is better than no result."""
+    """Find a cut whose blocks fit the memory, with less overlap and fewer planes if need be.
+
+    A faint seam, or fewer planes to draw on, is better than no result.
+    """
     shortenings = (1, 2, 4) if restorer.layout.coupled or restorer.channel.deep_blur else (1,)
     for shorter, tight in product(shortenings, (False, True)):
-        if (tiling := _cut(restorer, shape, memory, tight, shorter)).block_bytes <= memory:
+        tiling = _cut(restorer, shape, memory, tight, shorter)
+        if tiling.block_bytes <= memory:
             break
     if len(shape) == 4 and refine.any_for_series(restorer.channel.stages):
         # Slices overlap by one, and tiles of a plane by dozens of pixels. So thinner slabs
@@ -131,8 +150,8 @@ def _best_cut(restorer: BlockRestorer, shape: Shape, memory: float) -> Tiling:
     return tiling
 
 
-def _windows(restorer: BlockRestorer, shape: Shape) -> dict[int, int]:
-    """The most planes of a block along each coupled axis."""
+def _most_planes(restorer: BlockRestorer, shape: Shape) -> dict[int, int]:
+    """Give the most planes of a block along each coupled axis."""
     is_series = refine.any_for_series(restorer.channel.stages)
     if len(shape) == 3:
         return dict.fromkeys(restorer.layout.coupled, SERIES_VOLUMES if is_series else WINDOW)
@@ -148,46 +167,45 @@ def _windows(restorer: BlockRestorer, shape: Shape) -> dict[int, int]:
 def _cut(
     restorer: BlockRestorer, shape: Shape, memory: float, tight: bool, shorter: int
 ) -> Tiling:
-    plan = restorer.plan
-    tuning, reach = restorer.tuning, halo(restorer, tight)
-    cost = (
-        tuning.stencil_bytes
-        if PrimalDual.accepts(restorer.energy.typical)
-        else tuning.fft_bytes
-    )
+    """Find the best cut with this kind of halo, and fades and windows so much `shorter`."""
+    settings = tile_settings(restorer)
+    by_stencils = PrimalDual.accepts(restorer.energy.typical)
+    voxel_bytes = settings.stencil_bytes if by_stencils else settings.fft_bytes
+    comfortable: float = settings.comfortable_voxels
 
-    counts, fades = [1] * len(shape), [tuning.fade // shorter] * len(shape)
-    if plan.boundary == "periodic":  # Nothing fades round the wrap, so it all is halo.
-        reach, fades = tuple(h + f for h, f in zip(reach, fades, strict=True)), [0] * len(shape)
+    halo = np.array(find_halo(restorer, tight))
+    fades = np.full(len(shape), settings.fade // shorter)
+    if restorer.plan.boundary == "periodic":  # Nothing fades round the wrap, so it all is halo.
+        halo += fades
+        fades[:] = 0
+        comfortable = math.inf
+    fewest = [1] * len(shape)
     if not restorer.layout.scales[0]:
-        counts[0] = shape[0]
-    for axis, window in _windows(restorer, shape).items():
-        if shape[axis] > (window := max(window // shorter, 6)):
+        fewest[0] = shape[0]
+    for axis, planes in _most_planes(restorer, shape).items():
+        window = max(planes // shorter, 6)
+        if shape[axis] > window:
             fades[axis] = max(round(FADE * window / 2), 1)
-            counts[axis] = math.ceil(shape[axis] / (window - 2 * fades[axis]))
+            fewest[axis] = math.ceil(shape[axis] / (window - 2 * fades[axis]))
 
     # Every way to cut each axis, and so every way to cut the volume: an array with one
     # dimension for each axis.
-    ways = [
-        _ways_to_cut(restorer, axis, *along)
-        for axis, along in enumerate(zip(shape, counts, reach, fades, strict=True))
-    ]
-    voxels = reduce(np.multiply.outer, [np.array([*way.values()], float) for way in ways])
-    blocks = reduce(np.multiply.outer, [np.array([*way], float) for way in ways])
-    comfortable = math.inf if plan.boundary == "periodic" else tuning.comfortable_voxels
-    best = np.unravel_index(_choose(voxels, blocks, memory / cost, comfortable), voxels.shape)
-    counts = [[*way][index] for way, index in zip(ways, best, strict=True)]
-    overlap, fade = (
-        tuple(h * (count > 1) for h, count in zip(each, counts, strict=True))
-        for each in (reach, fades)
-    )
-    return Tiling(shape, tuple(counts), overlap, float(voxels[best]) * cost, fade)
+    axes = enumerate(zip(shape, fewest, halo.tolist(), fades.tolist(), strict=True))
+    ways = [_ways_to_cut(restorer, axis, *figures) for axis, figures in axes]
+    voxels = reduce(np.multiply.outer, [np.array(list(way.values()), float) for way in ways])
+    blocks = reduce(np.multiply.outer, [np.array(list(way), float) for way in ways])
+    best = _choose_cut(voxels, blocks, memory / voxel_bytes, comfortable)
+    indices = np.unravel_index(best, voxels.shape)
+    counts = tuple(list(way)[index] for way, index in zip(ways, indices, strict=True))
+    halo[np.equal(counts, 1)] = fades[np.equal(counts, 1)] = 0
+    block_bytes = float(voxels.flat[best]) * voxel_bytes
+    return Tiling(shape, counts, tuple(halo.tolist()), block_bytes, tuple(fades.tolist()))
 
 
 def _ways_to_cut(
     restorer: BlockRestorer, axis: int, size: int, fewest: int, reach: int, fade: int
 ) -> dict[int, int]:
-    """The length of a block with its overlap and margins, by the number of blocks."""
+    """Give the length of a block with its overlap and margins, by the number of blocks."""
     most = max(size // (reach + 2 * fade), fewest) if reach else fewest
     padding = ROW_PADDING if axis == len(restorer.layout.axes) - 1 else 0
     ways: dict[int, int] = {}
@@ -201,8 +219,8 @@ def _ways_to_cut(
     return ways
 
 
-def _choose(voxels: Array, blocks: Array, most: float, comfortable: float) -> int:
-    """The flat index of the best cut, given each one's number of blocks and their voxels."""
+def _choose_cut(voxels: Array, blocks: Array, most: float, comfortable: float) -> int:
+    """Give the flat index of the best cut, from each one's blocks and their voxels."""
     work, fits = voxels * blocks, voxels <= most
     cheap = fits & (work <= CHEAP_OVERLAP * work.flat[0])
     preferences = ((cheap & (voxels <= comfortable), work), (cheap, voxels), (fits, work))

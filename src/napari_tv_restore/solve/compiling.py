@@ -2,7 +2,6 @@
 
 import logging
 import sys
-from typing import Any
 
 from numba.core import event
 
@@ -10,11 +9,15 @@ COMPILING = "Compiling, which is needed only once after installing"
 
 
 class _Watch(event.Listener):
-    """Loading a kernel from the cache does not count."""
+    """Counts the compilations in progress, and announces the first of ours.
 
-    depth, told = 0, False
+    Loading a kernel from the cache does not count.
+    """
 
-    def on_start(self, started: Any) -> None:
+    depth = 0
+    told = False
+
+    def on_start(self, started: event.Event) -> None:
         self.depth += 1
         is_ours = started.data["dispatcher"].__module__.startswith(__name__.partition(".")[0])
         if is_ours and not self.told and _is_watched():
@@ -26,7 +29,7 @@ class _Watch(event.Listener):
 
 
 def _is_watched() -> bool:
-    """Whether someone is waiting at a terminal or in a notebook, rather than keeping a log."""
+    """Tell whether someone waits at a terminal or in a notebook, rather than keeps a log."""
     return "ipykernel" in sys.modules or bool(sys.__stderr__ and sys.__stderr__.isatty())
 
 
@@ -35,5 +38,5 @@ event.register("numba:compile", _watch)
 
 
 def is_compiling() -> bool:
-    """On any thread."""
+    """Tell whether numba is compiling, on any thread."""
     return _watch.depth > 0

@@ -3,11 +3,7 @@
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
-import numpy as np
-from scipy.special import xlogy
-
-from .._types import Array
-from .jit import vector_kernel
+from .jit import f32, vector_kernel
 from .vectors import (
     LANES,
     Memory,
@@ -22,7 +18,6 @@ from .vectors import (
     where,
 )
 
-f32 = np.float32
 #: Finite, since the kernels are compiled to assume that numbers are.
 NO_CEILING = 3e38
 
@@ -43,21 +38,11 @@ class DataTerm:
     ceiling: float = NO_CEILING
 
     def curvature(self, sigma: float) -> float:
-        """The second derivative that is typical where the noise is `sigma`."""
+        """Give the second derivative that is typical where the noise is `sigma`."""
         return self.gaussian + self.poisson / sigma**2 + self.absolute / sigma
 
-    def value(self, blurred: Array, observed: Array) -> float:
-        present = ~np.isnan(observed)
-        v, f = blurred[present].astype(np.float64), observed[present]
-        v = np.where(f >= f32(self.ceiling), np.minimum(v, f), v)
-        total = self.gaussian / 2 * (v - f) ** 2 + self.absolute * np.abs(v - f)
-        if self.poisson:
-            w = np.maximum(v + self.shift, 1e-12)
-            total += self.poisson * (w - xlogy(np.maximum(f + self.shift, 0), w))
-        return float(total.sum())
-
     def proximal(self, step: float, energy: float = 0.0) -> "Proximal":
-        """Its proximal step of this length, with energy v^2 / 2 folded in."""
+        """Work out its proximal step of this length, with energy v^2 / 2 folded in."""
         scale = 1 / (1 + step * (self.gaussian + energy))
         return Proximal(
             scale=f32(scale),
@@ -82,7 +67,11 @@ class Proximal(NamedTuple):
 
 
 def proximal(step: Proximal, v: Value, f: Value) -> Value:
-    """The data term's proximal step, in a kernel."""
+    """Take the data term's proximal step from v, in a kernel.
+
+    The quadratic parts give a weighted mean u of v and f. An absolute part then moves u toward
+    f by at most its step. A Poisson part with step t solves w^2 - (u + shift - t) w - t g = 0.
+    """
     u = step.scale * v + step.pull * f
     if step.absolute is not None:
         u = minimum(maximum(f, u - step.absolute), u + step.absolute)

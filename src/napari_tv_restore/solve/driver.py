@@ -25,13 +25,14 @@ class Solver(Protocol):
         """Run up to `limit` iterations, yielding their relative changes in batches."""
 
     def image(self) -> Array:
-        """The current estimate."""
+        """Give the current estimate."""
 
     def blurred(self) -> Array:
-        """The current estimate as the instrument would see it."""
+        """Give the current estimate as the instrument would see it."""
 
 
 def make_solver(problem: Problem) -> Solver:
+    """Make the primal-dual solver if the terms allow it, and ADMM otherwise."""
     return PrimalDual(problem) if PrimalDual.accepts(problem) else Admm(problem)
 
 

@@ -2,7 +2,7 @@
 
 from .._types import Array
 from .jit import vector_kernel
-from .lanes import WIDTH, Axis, load_complex, store_complex, told_apart, transform
+from .lanes import WIDTH, Axis, load_complex, split_spectra, store_complex, transform
 from .vectors import (
     LANES,
     Memory,
@@ -21,13 +21,16 @@ RUN = 8
 
 
 def spare_for(planes: Array, spectra: Array) -> Array:
-    """The working memory of `planes_forward` or `planes_inverse`, for one thread."""
+    """Make the working memory of `planes_forward` or `planes_inverse`, for one thread."""
     (_, height, pitch), groups = planes.shape, spectra.shape[1]
     return aligned_zeros(((WIDTH + (groups + 1) * pitch) * WIDTH + (height + 1) * pitch,))
 
 
-def _carved(spare: Memory, pitch: Value, groups: Value) -> tuple[Memory, Memory, Memory]:
-    """A square of 32 values; a row of values for each group, and one more; a plane's strips."""
+def _divide_spare(spare: Memory, pitch: Value, groups: Value) -> tuple[Memory, Memory, Memory]:
+    """Divide the working memory into its three parts.
+
+    A square of 32 values; a row of values for each group, and one more; a plane's strips.
+    """
     rows = spare[WIDTH * WIDTH :]
     return spare, rows, rows[(groups + 1) * pitch * WIDTH :]
 
@@ -40,9 +43,12 @@ def _transpose(source: Memory, step: int, target: Memory, stride: int) -> None:
 
 @vector_kernel
 def planes_forward(planes: Memory, spectra: Memory, y: Axis, x: Axis, spare: Memory) -> None:
-    """Two strips of real columns go down Y as one complex strip, and are then told apart."""
+    """Take the real FFT of each plane.
+
+    Two strips of real columns go down Y as one complex strip, and are then told apart.
+    """
     (depth, height, pitch), (_, groups, width, _) = planes.shape, spectra.shape
-    square, rows, strips = _carved(spare, pitch, groups)
+    square, rows, strips = _divide_spare(spare, pitch, groups)
     for z in loop(depth):
         for i in loop(height):
             for left in loop(0, pitch, WIDTH):
@@ -55,7 +61,7 @@ def planes_forward(planes: Memory, spectra: Memory, y: Axis, x: Axis, spare: Mem
                 for lane in loop(LANES):
                     k = minimum(group * LANES + lane, height // 2)
                     pair = (load_complex(column, at[k]) for at in (y.places, y.mirrors))
-                    for half, value in enumerate(told_apart(*pair)):
+                    for half, value in enumerate(split_spectra(*pair)):
                         store_complex(square, 2 * lane + half, value)
                 for part in loop(4):
                     to = (group * pitch + left + part // 2 * LANES) * WIDTH + part % 2 * LANES
@@ -72,9 +78,9 @@ def planes_forward(planes: Memory, spectra: Memory, y: Axis, x: Axis, spare: Mem
 def planes_inverse(
     spectra: Memory, planes: Memory, y: Axis, x: Axis, scale: Value, spare: Memory
 ) -> None:
-    """The same steps backwards."""
+    """Take the steps of `planes_forward` backwards, and multiply by `scale`."""
     (depth, height, pitch), (_, groups, width, _) = planes.shape, spectra.shape
-    square, rows, strips = _carved(spare, pitch, groups)
+    square, rows, strips = _divide_spare(spare, pitch, groups)
     row = rows[groups * pitch * WIDTH :]
     for z in loop(depth):
         for group in loop(groups):
@@ -112,6 +118,7 @@ def across_planes(spectra: Array, axis: Axis, order: Array, part: slice) -> None
 def _across_planes(
     spectra: Memory, axis: Axis, order: Memory, start: Value, stop: Value, columns: Memory
 ) -> None:
+    """Copy `RUN` columns at a time to `columns`, transform them, and put them back."""
     depth, total, _ = spectra.shape
     size = depth + 1  # Or the columns would share their sets in the cache.
     for first in loop(start, stop, RUN):

@@ -9,11 +9,12 @@ from .._types import Array, Shape
 
 
 def fast_shape(shape: Shape) -> Shape:
+    """Round each length up to one that the FFT is fast at."""
     return tuple(fft.next_fast_len(n, real=True) for n in shape)
 
 
-def wrapped(psf: Array, shape: Shape) -> Array:
-    """A kernel with its origin at n // 2, on a periodic grid with its origin at 0."""
+def wrap_kernel(psf: Array, shape: Shape) -> Array:
+    """Lay a kernel with its origin at n // 2 on a periodic grid with its origin at 0."""
     psf = np.array(psf, ndmin=len(shape))
     positions = [(np.arange(n) - n // 2) % m for n, m in zip(psf.shape, shape, strict=True)]
     flat = np.ravel_multi_index(np.ix_(*positions), shape).ravel()
@@ -21,7 +22,8 @@ def wrapped(psf: Array, shape: Shape) -> Array:
 
 
 def transfer_function(psf: Array, shape: Shape) -> Array:
-    return np.asarray(fft.rfftn(wrapped(psf, shape)))
+    """Give a kernel's real FFT on a periodic grid of this shape."""
+    return fft.rfftn(wrap_kernel(psf, shape))
 
 
 def convolve(block: Array, psf: Array) -> Array:
@@ -30,4 +32,4 @@ def convolve(block: Array, psf: Array) -> Array:
     sizes = block.shape[-psf.ndim :]
     shape = fast_shape(tuple(np.add(sizes, np.array(psf.shape) // 2)))
     spectrum = fft.rfftn(block, shape) * transfer_function(psf, shape)
-    return np.asarray(fft.irfftn(spectrum, shape)[(..., *map(slice, sizes))])
+    return fft.irfftn(spectrum, shape)[(..., *map(slice, sizes))]

@@ -32,6 +32,8 @@ from .vectors import (
 )
 
 ROOT2, TINY = 2**0.5, 1e-30
+#: Gives an operator's entries in one row, for the vector of pixels that starts at some x.
+Entries = Callable[[Value], list[Value]]
 #: The rows of the `masks`: whether a pixel has a neighbour on its left, on its right, and on
 #: both sides; and whether it lies inside the block at all.
 LEFT, RIGHT, BOTH, INSIDE = range(4)
@@ -77,30 +79,33 @@ class Ball(NamedTuple):
 
 
 def _link(layout: RowLayout, row: Value, axis: int) -> Link:
+    """Read a row's neighbours along an axis."""
     first = 4 * (row * len(layout.scales) + axis)
     return Link(*(layout.links[first + field] for field in range(4)))
 
 
-def _line(layout: RowLayout, padded: Memory, row: Value) -> Any:
+def _line(layout: RowLayout, padded: Memory, row: Value) -> Memory:
+    """Give the memory from where a row of a padded array starts."""
     return padded[LANES + row * layout.stride :]
 
 
 def _entries(layout: RowLayout, multiplier: Memory, count: int, row: Value) -> list[Memory]:
+    """Give one row of each of a multiplier's `count` entries."""
     return [_line(layout, multiplier, row * count + entry) for entry in range(count)]
 
 
 def _mask(layout: RowLayout, which: int, x: Value) -> Value:
+    """Read a vector of one of the layout's masks."""
     return load(layout.masks, which * layout.stride + x)
 
 
 def _renew_ghosts(layout: RowLayout, line: Memory) -> None:
+    """Copy a row's last pixel to before it, and its first to after it."""
     line[-1], line[layout.width] = line[layout.width - 1], line[0]
 
 
-def _gradient(
-    layout: RowLayout, u: Memory, row: Value, rho: Value
-) -> Callable[..., list[Value]]:
-    """rho times the gradient's entries in one row, as a function of x."""
+def _gradient(layout: RowLayout, u: Memory, row: Value, rho: Value) -> Entries:
+    """Give rho times the gradient's entries in one row, as a function of x."""
     line, (sx, *scales) = partial(_line, layout, u), layout.scales
     links = [_link(layout, row, axis) for axis in range(1, len(layout.scales))]
 
@@ -114,10 +119,8 @@ def _gradient(
     return at
 
 
-def _hessian(
-    layout: RowLayout, u: Memory, row: Value, rho: Value
-) -> Callable[..., list[Value]]:
-    """The same for the Hessian."""
+def _hessian(layout: RowLayout, u: Memory, row: Value, rho: Value) -> Entries:
+    """Give rho times the Hessian's entries in one row, as a function of x."""
     line, (sx, sy, *_) = partial(_line, layout, u), layout.scales
     links = [_link(layout, row, axis) for axis in range(1, len(layout.scales))]
     above, has_above = links[0].before, links[0].has_before
@@ -155,7 +158,7 @@ def _advance(
     old = [load(entry, x) for entry in y]
     if e:
         along = dot(e, z)
-        z = [own - along * part for own, part in zip(z, e, strict=False)] + z[len(e) :]
+        z = [entry - along * part for entry, part in zip(z, e, strict=False)] + z[len(e) :]
     tried = [a + b for a, b in zip(old, z, strict=True)]
     size = dot(tried, tried, TINY)
     if e:
@@ -178,7 +181,8 @@ def _ascend(
         y = _entries(layout, multiplier, count, row)
         derivatives = operator(layout, u, row, ball.rho)
         for x in loop(0, layout.width, LANES):
-            pixel, radius, e = row * layout.width + x, ball.relaxation * ball.weight, []
+            pixel = row * layout.width + x
+            radius, e = ball.relaxation * ball.weight, []
             if terms.local is not None:
                 radius *= load(terms.local, pixel)
             if terms.across is not None:
@@ -191,7 +195,7 @@ def _ascend(
 
 
 def _adjoint(layout: RowLayout, terms: Terms, row: Value) -> Callable[[Value], Value]:
-    """One row of both adjoints, as a function of x.
+    """Give one row of the sum of both adjoints, as a function of x.
 
     The multipliers of cut stencils are 0, so they need no mask.
     """
@@ -215,7 +219,7 @@ def _adjoint(layout: RowLayout, terms: Terms, row: Value) -> Callable[[Value], V
         for axis, (before, after, *_) in enumerate(links, 1):
             scale, k = layout.scales[axis], max(3 * (axis - 1), 1)
             pull += scale * scale * (q(k, before, x) + q(k, after, x) - 2 * q(k, row, x))
-            here, behind = (q(k + 1, own, x) - q(k + 1, own, x + 1) for own in (row, after))
+            here, behind = (q(k + 1, at, x) - q(k + 1, at, x + 1) for at in (row, after))
             pull += ROOT2 * scale * sx * (here - behind)
             if axis > 1:
                 here = q(k + 2, row, x) - q(k + 2, below, x)
@@ -241,7 +245,10 @@ def primal_dual_sweeps(
     tau: Value,
     balls: tuple[Ball, ...],
 ) -> None:
-    """Two passes make an iteration. `norms` gets its squared change and norm in each row."""
+    """Run primal-dual iterations, each of two passes over the rows.
+
+    `norms` gets each iteration's squared change and norm in each row.
+    """
     for task in loop(schedule.shape[0]):
         stage, row = schedule[2 * task], schedule[2 * task + 1]
         with when((stage % 2).equals(0)):
@@ -260,10 +267,8 @@ def primal_dual_sweeps(
                 norm.add(counts * new * new)
             _renew_ghosts(layout, _line(layout, ahead, row))
             rows = norms.shape[2]
-            norms[(stage - 1) * rows + row], norms[stage * rows + row] = (
-                change.total,
-                norm.total,
-            )
+            norms[(stage - 1) * rows + row] = change.total
+            norms[stage * rows + row] = norm.total
 
 
 @vector_kernel
@@ -277,7 +282,10 @@ def ascend_and_add_adjoint(
     terms: Terms,
     balls: tuple[Ball, ...],
 ) -> None:
-    """ADMM's step for both terms, in three passes. `starts` has each row's place in `out`."""
+    """Take ADMM's step for both terms, in three passes over the rows.
+
+    `starts` has each row's place in `out`.
+    """
     for task in loop(schedule.shape[0]):
         stage, row = schedule[2 * task], schedule[2 * task + 1]
         with when(stage.equals(0)):

@@ -3,14 +3,12 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import ndimage
 
 from .._types import Array
-from .jit import kernel
-from .operators import Grid, as_tzyx, four
+from .jit import f32, kernel
+from .operators import Grid, as_tzyx, pad_to_tzyx
 from .penalties import Penalty, Step
 
-f32 = np.float32
 MAJORISATIONS = 2
 
 
@@ -19,30 +17,24 @@ class GroupNorm(Penalty):
     """Overlapping group sparsity: the norm of every window of every component.
 
     The proximal step has no closed form. It is majorised, starting from the previous
-    step's answer, so that it becomes exact as the solver settles.
+    step's answer, so that it becomes exact as the solver settles. See Liu and Lian, Restoration
+    of Poissonian images using nonconvex regularizer with overlapping group sparsity,
+    Informatica (2022).
     """
 
     weight: float
     size: int
 
-    def _window(self, grid: Grid) -> list[int]:
-        return [self.size if scale else 1 for scale in grid.scales]
-
-    def value(self, z: Array, grid: Grid) -> float:
-        window = [1, *self._window(grid)]
-        sums = ndimage.correlate(
-            np.square(z, dtype=np.float64),
-            np.ones(window),
-            mode="wrap" if grid.periodic else "constant",
-            origin=[(n - 1) // 2 - n // 2 for n in window],
-        )
-        return self.weight * float(np.sqrt(sums).sum())
+    def slope(self, sigma: float) -> float:
+        return self.weight * self.size
 
     def stepper(self, y: Array, grid: Grid) -> Step:
-        window = np.array(four(self._window(grid), 1), np.int64)
+        """Make the step that renews the windows' norms and shrinks by them, a few times."""
+        sizes = [self.size if scale else 1 for scale in grid.scales]
+        window = np.array(pad_to_tzyx(sizes, 1), np.int64)
         back, ahead = (window - 1) // 2, window // 2
         squares = np.full_like(y, np.nan)  # Of the shrunken variable.
-        inverse, total = np.empty((2, *four(grid.shape, 1)), f32)
+        inverse, total = np.empty((2, *pad_to_tzyx(grid.shape, 1)), f32)
 
         def step(z: Array, rho: float, relaxation: float) -> None:
             if np.isnan(squares.flat[0]):
@@ -93,6 +85,10 @@ def _box_sum(
 def _majorise(
     y: Array, z: Array, total: Array, square: Array, rho: f32, weight: f32, move: f32
 ) -> None:
+    """Shrink once, d = (y + rho z) / (rho + weight total), and `move` y toward its pull.
+
+    `total` is the sum of 1 / norm over the windows that hold each pixel. `square` gets d^2.
+    """
     for i in range(len(y)):
         stiffness = weight * total[i]
         shrunk = (y[i] + rho * z[i]) / (rho + stiffness)

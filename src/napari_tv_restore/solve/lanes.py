@@ -19,6 +19,8 @@ RADICES = (4, 2, 3, 5, 7)
 
 @dataclass(frozen=True)
 class Complex:
+    """Sixteen complex numbers, as a vector of real parts and one of imaginary parts."""
+
     real: Value
     imag: Value
 
@@ -50,8 +52,11 @@ def store_complex(memory: Memory, index: Number, value: Complex) -> None:
     store(memory, index * WIDTH + LANES, value.imag)
 
 
-def told_apart(value: Complex, mirrored: Complex) -> tuple[Complex, Complex]:
-    """The spectra of the real and of the imaginary parts, from theirs together at k and -k."""
+def split_spectra(value: Complex, mirrored: Complex) -> tuple[Complex, Complex]:
+    """Give the spectra of the real and of the imaginary parts, from Z at k and at -k.
+
+    They are (Z[k] + conj(Z[-k])) / 2 and (Z[k] - conj(Z[-k])) / 2i.
+    """
     other = mirrored.conjugate()
     return (value + other) * 0.5, (other - value).times_i() * 0.5
 
@@ -70,7 +75,7 @@ class Axis(NamedTuple):
 
 @lru_cache(64)
 def plan_axis(size: int) -> Axis | None:
-    """None if the length has a prime factor above 7."""
+    """Make the tables for a length; None if it has a prime factor above 7."""
     radices, left = [], size
     digits, places = np.arange(size), np.zeros(size, np.int64)
     for radix in RADICES:
@@ -80,14 +85,12 @@ def plan_axis(size: int) -> Axis | None:
             digits, digit = np.divmod(digits, radix)
             places += digit * left
     twiddles = np.exp(-2j * np.pi * np.arange(size) / size).astype(np.complex64).view("f4")
-    axis = Axis(
-        np.array(radices, np.int64).reshape(-1, 2), twiddles, places, places[-np.arange(size)]
-    )
-    return axis if left == 1 else None
+    stages = np.array(radices, np.int64).reshape(-1, 2)
+    return Axis(stages, twiddles, places, places[-np.arange(size)]) if left == 1 else None
 
 
 def _butterfly(x: list[Complex]) -> list[Complex]:
-    """The Fourier transform of as many values as one of the `RADICES`."""
+    """Take the Fourier transform of as many values as one of the `RADICES`."""
     if len(x) == 2:
         return [x[0] + x[1], x[0] - x[1]]
     if len(x) == 4:
@@ -106,7 +109,7 @@ def _butterfly(x: list[Complex]) -> list[Complex]:
 
 
 def transform(values: Memory, axis: Axis, before: Number = 1, after: Number = 1) -> None:
-    """The FFT in place, by decimation in frequency, along the middle axis of three.
+    """Take the FFT in place, by decimation in frequency, along the middle axis of three.
 
     The other two have `before` and `after` values. An inverse is this, read in mirror order.
     """
@@ -136,6 +139,6 @@ def _butterflies(
             for i in loop(after):
                 places = [((block * radix + k) * count + j) * after + i for k in range(radix)]
                 first, *others = _butterfly([load_complex(values, at) for at in places])
-                turned = (own * factor for own, factor in zip(others, factors, strict=True))
+                turned = (other * factor for other, factor in zip(others, factors, strict=True))
                 for at, value in zip(places, (first, *turned), strict=True):
                     store_complex(values, at, value)

@@ -10,14 +10,13 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.special import binom
 
-from .._types import Array, Shape
-from .jit import helper, kernel
+from .._types import Array, Shape, Window
+from .jit import helper, kernel, u64
 from .threads import share
 
 #: (offset along each axis) -> coefficient.
 Stencil = dict[tuple[int, ...], float]
 FRACTIONAL_TAPS = 20
-u64 = np.uint64
 
 
 class Grid(NamedTuple):
@@ -35,20 +34,28 @@ class Grid(NamedTuple):
         return [axis for axis in reversed(range(len(self.shape))) if self.scales[axis]]
 
 
-def four(values: Sequence[Any], filler: Any) -> tuple[Any, ...]:
-    """Values for ZYX or TZYX as those for TZYX, which is what the kernels take."""
+def pad_to_tzyx(values: Sequence[Any], filler: Any) -> tuple[Any, ...]:
+    """Extend values for ZYX or TZYX to those for TZYX, which is what the kernels take."""
     return (filler, *values)[-4:]
 
 
 def as_tzyx(block: Array) -> Array:
+    """View a ZYX or TZYX block as TZYX."""
     return block if block.ndim == 4 else block[None]
 
 
+def frame_within(margins: Sequence[tuple[int, int]], shape: Shape) -> Window:
+    """Give where a block of this shape lies once it has been padded by these margins."""
+    return tuple(slice(a, a + n) for (a, _), n in zip(margins, shape, strict=True))
+
+
 def _offset(grid: Grid, steps: dict[int, int]) -> tuple[int, ...]:
+    """Turn steps along some axes into an offset along all of them."""
     return tuple(steps.get(axis, 0) for axis in range(len(grid.shape)))
 
 
 def _along(grid: Grid, axis: int, taps: dict[int, float], order: float) -> Stencil:
+    """Make the stencil of a derivative of this order along one axis, from its taps."""
     scale = grid.scales[axis] ** order
     return {_offset(grid, {axis: step}): scale * value for step, value in taps.items()}
 
@@ -61,31 +68,33 @@ class Operator:
     margin = 0
 
     def stencils(self, grid: Grid) -> list[Stencil]:
+        """List the stencil of each component."""
         raise NotImplementedError
 
     def forward(self, grid: Grid, image: Array, out: Array | None = None) -> Array:
+        """Apply the operator. The components are stacked on a new first axis."""
         tables = _tables(self, grid)
         if out is None:
             out = np.empty((len(tables), *grid.shape), np.float32)
         for component, table in zip(out, tables, strict=True):
-            _forward(as_tzyx(image), *table, as_tzyx(component))
+            _apply_stencil(as_tzyx(image), *table, as_tzyx(component), False)
         return out
 
     def size(self, grid: Grid, image: Array) -> Array:
-        """The components' Euclidean norm, without holding them all."""
+        """Give the components' Euclidean norm, without holding them all."""
         total, component = np.zeros_like(image), np.empty_like(image)
         for table in _tables(self, grid):
-            _forward(as_tzyx(image), *table, as_tzyx(component))
+            _apply_stencil(as_tzyx(image), *table, as_tzyx(component), False)
             total += np.square(component, out=component)
-        return np.asarray(np.sqrt(total, out=total))
+        return np.sqrt(total, out=total)
 
     def add_adjoint(self, grid: Grid, components: Array, out: Array) -> None:
         """Add the adjoint to the corner of `out`, which may be larger than the grid."""
         for component, table in zip(components, _tables(self, grid), strict=True):
-            _add_adjoint(as_tzyx(component), *table, as_tzyx(out))
+            _apply_stencil(as_tzyx(component), *table, as_tzyx(out), True)
 
     def symbol(self, grid: Grid, frequencies: Sequence[Array]) -> Array:
-        """Eigenvalues of adjoint times forward on a periodic grid, at these frequencies."""
+        """Give the eigenvalues of D'D on a periodic grid, at these frequencies."""
         total = np.zeros((), np.float32)
         for stencil in self.stencils(grid):
             response = sum(
@@ -95,17 +104,14 @@ class Operator:
             total = total + np.abs(response).astype(np.float32) ** 2
         return total
 
+    @lru_cache(maxsize=64)  # noqa: B019 - operators are small values
     def bound(self, grid: Grid) -> float:
-        """An upper bound on the symbol."""
-        return _bound(self, grid)
-
-
-@lru_cache(maxsize=64)
-def _bound(operator: Operator, grid: Grid) -> float:
-    return sum(sum(map(abs, s.values())) ** 2 for s in operator.stencils(grid))
+        """Give an upper bound on the symbol."""
+        return sum(sum(map(abs, s.values())) ** 2 for s in self.stencils(grid))
 
 
 def _phase(frequency: Array, step: int) -> Array | float:
+    """Give the factor by which a shift of so many pixels multiplies each frequency."""
     return np.exp(2j * np.pi * frequency * step) if step else 1.0
 
 
@@ -117,12 +123,13 @@ class Identity(Operator):
         return [{_offset(grid, {}): 1.0}]
 
     def add_adjoint(self, grid: Grid, components: Array, out: Array) -> None:
+        """Add the image itself, on several threads."""
         (image,), (table,) = components, _tables(self, grid)
-        share(
-            lambda part: _add_adjoint(as_tzyx(image[part]), *table, as_tzyx(out[part])),
-            len(image),
-            image.size,
-        )
+
+        def add(part: slice) -> None:
+            _apply_stencil(as_tzyx(image[part]), *table, as_tzyx(out[part]), True)
+
+        share(add, len(image), image.size)
 
 
 @dataclass(frozen=True)
@@ -160,7 +167,10 @@ class Hessian(Operator):
 
 @dataclass(frozen=True)
 class FractionalGradient(Operator):
-    """Grünwald-Letnikov differences of a given order along each axis."""
+    """Grünwald-Letnikov differences of a given order along each axis.
+
+    That is sum_k (-1)^k binomial(order, k) u[i - k], over the first `FRACTIONAL_TAPS` of k.
+    """
 
     order: float
     margin = FRACTIONAL_TAPS + 3
@@ -175,15 +185,15 @@ class FractionalGradient(Operator):
 
 @lru_cache(maxsize=64)
 def _tables(operator: Operator, grid: Grid) -> list[tuple[Array, Array, Array]]:
-    """For each stencil: offsets, coefficients, and the box of pixels where it fits."""
+    """List each stencil's offsets, its coefficients, and the box of pixels where it fits."""
     tables = []
     for stencil in operator.stencils(grid):
-        offsets = np.array([four(offset, 0) for offset in stencil], np.int64)
-        shape = np.array(four(grid.shape, 1))
+        offsets = np.array([pad_to_tzyx(offset, 0) for offset in stencil], np.int64)
+        shape = np.array(pad_to_tzyx(grid.shape, 1))
         box = np.array([0 * shape, shape], np.int64)
         if not grid.periodic:
             box -= [offsets.min(axis=0), offsets.max(axis=0)]
-        tables.append((offsets % shape, np.array([*stencil.values()], np.float32), box))
+        tables.append((offsets % shape, np.array(list(stencil.values()), np.float32), box))
     return tables
 
 
@@ -195,8 +205,8 @@ def _fits(box: Array, t: int, z: int, y: int) -> bool:
 
 
 @helper
-def _run(box: Array, shift: int, wrap: int, width: int) -> tuple[u64, u64, u64]:
-    """Where a row's pixels start, where they read from, and how many there are.
+def _find_run(box: Array, shift: int, wrap: int, width: int) -> tuple[u64, u64, u64]:
+    """Give where a row's pixels start, where they read from, and how many there are.
 
     There is one run before the wrap and one after it, so that both vectorise.
     """
@@ -205,28 +215,23 @@ def _run(box: Array, shift: int, wrap: int, width: int) -> tuple[u64, u64, u64]:
 
 
 @kernel
-def _forward(image: Array, offsets: Array, taps: Array, box: Array, out: Array) -> None:
-    frames, depth, height, width = image.shape
+def _apply_stencil(
+    source: Array, offsets: Array, taps: Array, box: Array, out: Array, adjoint: bool
+) -> None:
+    """Write a stencil's response to `out`; or with `adjoint`, add that of its transpose."""
+    frames, depth, height, width = source.shape
     for t, z, y in np.ndindex(frames, depth, height):
-        for x in range(width):
-            out[t, z, y, x] = 0
-        for tap in range(len(taps) * _fits(box, t, z, y)):
+        if not adjoint:
+            for x in range(width):
+                out[t, z, y, x] = 0
+        for tap in range(len(taps) if _fits(box, t, z, y) else 0):
             ts, zs = (t + offsets[tap, 0]) % frames, (z + offsets[tap, 1]) % depth
             ys, value = (y + offsets[tap, 2]) % height, taps[tap]
             for wrap in (0, width):
-                to, source, count = _run(box, offsets[tap, 3], wrap, width)
-                for i in range(count):
-                    out[t, z, y, to + i] += value * image[ts, zs, ys, source + i]
-
-
-@kernel
-def _add_adjoint(component: Array, offsets: Array, taps: Array, box: Array, out: Array) -> None:
-    frames, depth, height, width = component.shape
-    for t, z, y in np.ndindex(frames, depth, height):
-        for tap in range(len(taps) * _fits(box, t, z, y)):
-            ts, zs = (t + offsets[tap, 0]) % frames, (z + offsets[tap, 1]) % depth
-            ys, value = (y + offsets[tap, 2]) % height, taps[tap]
-            for wrap in (0, width):
-                source, to, count = _run(box, offsets[tap, 3], wrap, width)
-                for i in range(count):
-                    out[ts, zs, ys, to + i] += value * component[t, z, y, source + i]
+                x0, xs, count = _find_run(box, offsets[tap, 3], wrap, width)
+                if adjoint:
+                    for i in range(count):
+                        out[ts, zs, ys, xs + i] += value * source[t, z, y, x0 + i]
+                else:
+                    for i in range(count):
+                        out[t, z, y, x0 + i] += value * source[ts, zs, ys, xs + i]

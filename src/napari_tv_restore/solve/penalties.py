@@ -1,4 +1,4 @@
-"""Penalties: each keeps its value and its proximal step together.
+"""Penalties, each with its formula and its proximal step.
 
 Both solvers hold a multiplier y for each term and advance it by the proximal step of
 the penalty's conjugate, y <- prox[rho phi*](y + rho z). By Moreau's identity the
@@ -12,13 +12,12 @@ from functools import partial
 import numpy as np
 
 from .._types import Array
-from .jit import helper, kernel
+from .jit import f32, helper, kernel
 from .operators import Grid
 from .threads import by_ends, share
 
 #: step(z, rho, relaxation) advances the multiplier that it was made for, in place.
 Step = Callable[[Array, float, float], None]
-f32 = np.float32
 TINY = f32(1e-30)
 
 
@@ -27,10 +26,12 @@ class Penalty:
 
     convex = True
 
-    def value(self, z: Array, grid: Grid) -> float:
+    def stepper(self, y: Array, grid: Grid) -> Step:
+        """Make the function that advances the multiplier `y` in place."""
         raise NotImplementedError
 
-    def stepper(self, y: Array, grid: Grid) -> Step:
+    def slope(self, sigma: float) -> float:
+        """Give how hard a smoothing penalty pulls on detail the size of the noise."""
         raise NotImplementedError
 
 
@@ -53,15 +54,11 @@ class Norm(Penalty):
     def convex(self) -> bool:  # type: ignore[override]
         return self.power == 1
 
-    def value(self, z: Array, grid: Grid) -> float:
-        size = np.abs(z) if self.entries else np.linalg.norm(z, axis=0)
-        size = size.astype(np.float64)
-        radius = self.weight * (1.0 if self.local is None else self.local)
-        if self.entries:
-            radius = radius * np.reshape(self.entries, (-1, *[1] * len(grid.shape)))
-        return float(np.sum(radius * (size + self.delta) ** self.power))
+    def slope(self, sigma: float) -> float:
+        return float(self.weight * self.power * sigma ** (self.power - 1))
 
     def stepper(self, y: Array, grid: Grid) -> Step:
+        """Make the step that projects y + rho z onto a ball, whose radius is the slope."""
         count = 1 if self.entries else len(y)
         groups = y.reshape(-1, count, y[0].size)
         base = np.full(grid.shape, self.weight * self.power, f32)
@@ -88,6 +85,7 @@ _RUN = 1024  # Pixels handled at once, so that the components stay in the L1 cac
 
 @kernel
 def _sizes(z: Array, delta: f32, out: Array) -> None:
+    """Write |z| + delta for each pixel, where |z| is the norm over the first axis."""
     for i in range(len(out)):
         out[i] = z[0, i] * z[0, i]
     for c in range(1, len(z)):
@@ -99,6 +97,7 @@ def _sizes(z: Array, delta: f32, out: Array) -> None:
 
 @kernel
 def _project(y: Array, z: Array, radius: Array, rho: f32, relaxation: f32) -> None:
+    """Move y toward y + rho z, projected onto the ball of each pixel's radius."""
     factor = np.empty(_RUN, f32)
     for first in range(0, len(radius), _RUN):
         start, count = np.uint64(first), np.uint64(min(_RUN, len(radius) - first))
@@ -109,7 +108,7 @@ def _project(y: Array, z: Array, radius: Array, rho: f32, relaxation: f32) -> No
                 v = y[c, start + i] + rho * z[c, start + i]
                 factor[i] += v * v
         for i in range(count):
-            factor[i] = relaxation * ball_factor(factor[i], radius[start + i])
+            factor[i] = relaxation * _ball_factor(factor[i], radius[start + i])
         for c in range(len(y)):
             for i in range(count):
                 old = y[c, start + i]
@@ -118,8 +117,8 @@ def _project(y: Array, z: Array, radius: Array, rho: f32, relaxation: f32) -> No
 
 
 @helper
-def ball_factor(squared_norm: f32, radius: f32) -> f32:
-    """What scales a vector into the ball of that radius."""
+def _ball_factor(squared_norm: f32, radius: f32) -> f32:
+    """Give the factor that scales a vector into the ball of that radius."""
     factor = radius / np.sqrt(squared_norm)
     return factor if factor < f32(1) else f32(1)
 
@@ -134,23 +133,14 @@ class SteeredNorm(Norm):
 
     across: Array = field(kw_only=True, compare=False)
 
-    def _e(self, count: int, grid: Grid) -> Array:
-        (x, y), axes = self.across, len(grid.axes)
-        e = np.zeros((count, *grid.shape), f32)
-        if count == axes:
-            e[0], e[1] = x, y
-        else:
-            e[0], e[1], e[axes] = x * x, y * y, 2**0.5 * x * y
-        return e
-
-    def value(self, z: Array, grid: Grid) -> float:
-        along = np.sum(self._e(len(z), grid) * z, axis=0, dtype=np.float64)
-        size = np.sqrt(np.sum(np.square(z, dtype=np.float64), axis=0) - along**2)
-        return super().value(size[None], grid)
-
     def stepper(self, y: Array, grid: Grid) -> Step:
-        """Steps in the metric 1 - e e', where the projection is a plain scaling."""
-        e = self._e(len(y), grid)
+        """Make the step in the metric 1 - e e', where the projection is a plain scaling."""
+        (ex, ey), axes = self.across, len(grid.axes)
+        e = np.zeros_like(y)
+        if len(y) == axes:  # A gradient.
+            e[0], e[1] = ex, ey
+        else:
+            e[0], e[1], e[axes] = ex * ex, ey * ey, 2**0.5 * ex * ey
         radius = self.weight * (1.0 if self.local is None else self.local)
 
         def step(z: Array, rho: float, relaxation: float) -> None:
@@ -168,9 +158,6 @@ class Square(Penalty):
 
     weight: float
 
-    def value(self, z: Array, grid: Grid) -> float:
-        return self.weight / 2 * float(np.sum(np.square(z, dtype=np.float64)))
-
 
 @dataclass(frozen=True)
 class Floor(Penalty):
@@ -178,10 +165,8 @@ class Floor(Penalty):
 
     level: float | Array
 
-    def value(self, z: Array, grid: Grid) -> float:
-        return 0.0 if np.all(z >= f32(self.level)) else np.inf
-
     def stepper(self, y: Array, grid: Grid) -> Step:
+        """Make the step that keeps the negative part of y + rho (z - level)."""
         rows = y.reshape(-1, y.shape[-1])
         # One row serves for all where the level is the same everywhere.
         level = np.asarray(self.level, f32)
@@ -200,8 +185,9 @@ class Floor(Penalty):
 def _push_up(
     y: Array, z: Array, rho: f32, level: Array, relaxation: f32, start: int, stop: int
 ) -> None:
+    """Move some rows of y toward min(y + rho (z - level), 0)."""
     for row in range(start, stop):
-        own = row % len(level)
+        level_row = row % len(level)
         for x in range(y.shape[1]):
-            v = y[row, x] + rho * (z[row, x] - level[own, x])
+            v = y[row, x] + rho * (z[row, x] - level[level_row, x])
             y[row, x] += relaxation * ((v if v < 0 else f32(0)) - y[row, x])

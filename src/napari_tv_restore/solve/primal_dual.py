@@ -1,4 +1,12 @@
-"""The fast path: over-relaxed primal-dual steps (Chambolle and Pock; Condat)."""
+"""The fast path: over-relaxed primal-dual steps.
+
+For a data term G(u) and terms phi(D u), each with its multiplier y, an iteration is
+
+    y <- prox[rho phi*](y + rho D v),    u' = prox[tau G](u - tau sum(D' y)),    v = 2 u' - u,
+
+after which y and u move `RELAXATION` times as far. It converges while tau sum(rho |D|^2) <= 1.
+See Chambolle and Pock, J. Math. Imaging Vis. 40, 120 (2011); the relaxation is Condat's.
+"""
 
 import math
 from collections.abc import Iterator
@@ -9,15 +17,14 @@ import numpy as np
 
 from .._types import Array
 from .data import NO_CEILING, DataTerm
-from .fused import FusedTerms, Orders, balls, by_order, fusable, wavefront
+from .fused import FusedTerms, Orders, by_order, fusable, make_balls, wavefront
 from .fused_kernels import primal_dual_sweeps
+from .jit import f32
 from .operators import Gradient, Hessian
-from .problem import Problem
+from .problem import Problem, relative_change
 from .smoothing import gaussian_filter
-from .steps import relative_change, typical_slope
 from .vectors import with_slack
 
-f32 = np.float32
 RELAXATION = 1.8
 ITERATIONS_PER_SWEEP = 4
 #: The shortest primal step, over the data's curvature.
@@ -47,13 +54,14 @@ class PrimalDual:
 
     @staticmethod
     def accepts(problem: Problem) -> bool:
+        """Tell whether it can solve this problem."""
         plain = problem.psf is None and problem.data.ceiling == NO_CEILING
         return plain and fusable(problem.split_terms)
 
     def __init__(self, problem: Problem) -> None:
         self.problem = problem
         self._terms = FusedTerms(problem.smoothing_terms, problem.grid)
-        self._image, self._ahead = self._terms.padded(), self._terms.padded()
+        self._image, self._ahead = self._terms.padded_zeros(), self._terms.padded_zeros()
         if has_head_start(problem):
             self._pace = AHEAD
             self._take_head_start()
@@ -77,16 +85,15 @@ class PrimalDual:
         # Without data, such long steps would overshoot. So for now the gaps count as filled.
         self._observed = with_slack(problem.start)
         curvature = problem.data.curvature(problem.sigma)
+        first_order, second_order = curvature * COARSE_GRADIENT, curvature * COARSE_HESSIAN
         step = COARSE_IMAGE / curvature
         data = problem.data.proximal(step, problem.square_weight), f32(step)
         terms = self._terms.arguments(problem.smoothing_terms)
         for width in np.multiply(WIDTHS, min(problem.smoothness, MOST_SMOOTHNESS) ** GROWTH):
             self._begin_at(gaussian_filter(image, width, problem.grid))
-            rhos = [
-                curvature * COARSE_GRADIENT * width**2,
-                curvature * COARSE_HESSIAN * width**4,
-            ]
-            self._sweep(1, (*terms, *data, balls(by_order(problem.smoothing_terms, rhos), 1.0)))
+            rhos = [first_order * width**2, second_order * width**4]
+            balls = make_balls(by_order(problem.smoothing_terms, rhos), 1.0)
+            self._sweep(1, (*terms, *data, balls))
             image = self._terms.pixels(self._image)
         self._begin_at(image)
 
@@ -112,21 +119,24 @@ class PrimalDual:
         return norms
 
     def image(self) -> Array:
+        """Give the current estimate."""
         # Undo the relaxation, to get the last proximal step's own output.
         ahead = self._terms.pixels(self._ahead)
         image = self._terms.pixels(self._image) - ahead
         image *= f32(1 / (2 - RELAXATION))
         image += ahead
-        if np.isfinite(bound := self.problem.lower_bound).any():
+        bound = self.problem.lower_bound
+        if np.isfinite(bound).any():
             np.maximum(image, bound, out=image)
-        return np.asarray(image)
+        return image
 
     def blurred(self) -> Array:
+        """Give the same, since there is no blur."""
         return self.image()
 
 
 def has_head_start(problem: Problem) -> bool:
-    """Whether its solve begins with the coarse scales settled, and so is soon done."""
+    """Tell whether its solve begins with the coarse scales settled, and so is soon done."""
     operators, data = [term.operator for term in problem.smoothing_terms], problem.data
     is_even = not (data.poisson or data.absolute)  # Long steps need one curvature everywhere.
     suits = is_even and operators == [Gradient(), Hessian()] and PrimalDual.accepts(problem)
@@ -137,18 +147,16 @@ def has_head_start(problem: Problem) -> bool:
 def _constants(
     pace: Pace, data: DataTerm, sigma: float, energy: float, orders: Orders, done: int
 ) -> tuple[Any, ...]:
-    """Of the data and of the terms, for one sweep. The cells of a search share them."""
+    """Work out the constants of the data and the terms for a sweep, which cells share."""
     # Long primal steps move the bulk quickly; short ones settle the flat parts.
     tau = max(1 / (1 / pace.first + done / pace.decay), LAST_STEP) / data.curvature(sigma)
-    return data.proximal(tau, energy), f32(tau), balls(orders, RELAXATION, tau)
+    return data.proximal(tau, energy), f32(tau), make_balls(orders, RELAXATION, tau)
 
 
 def _stable_shares(problem: Problem, favour: float) -> list[float]:
-    """For each term, the largest product of the primal step and its multiplier's."""
+    """Give for each term the largest product of the primal step and its multiplier's."""
     terms = problem.smoothing_terms
     norms = [term.operator.bound(problem.grid) ** 0.5 for term in terms]
-    pulls = [
-        typical_slope(t.penalty, problem.sigma) * n for t, n in zip(terms, norms, strict=True)
-    ]
+    pulls = [t.penalty.slope(problem.sigma) * n for t, n in zip(terms, norms, strict=True)]
     pulls[0] *= favour
     return [pull / (sum(pulls) * norm**2) for pull, norm in zip(pulls, norms, strict=True)]

@@ -1,16 +1,15 @@
 """What a solver is asked to minimise."""
 
+import math
 from dataclasses import dataclass
 from functools import reduce
 
 import numpy as np
-from scipy import ndimage
 
 from .._types import Array
 from .data import DataTerm
 from .operators import Grid, Identity, Operator
 from .penalties import Floor, Penalty, Square
-from .steps import typical_slope
 
 
 @dataclass(frozen=True)
@@ -40,6 +39,7 @@ class Problem:
 
     @property
     def convex(self) -> bool:
+        """Whether every penalty is convex, so that there is one minimum."""
         return all(term.penalty.convex for term in self.terms)
 
     @property
@@ -52,7 +52,7 @@ class Problem:
 
     @property
     def square_weight(self) -> float:
-        """Of u^2 / 2. Both solvers take that term exactly, in their image step."""
+        """The weight of u^2 / 2. Both solvers take that term exactly, in their image step."""
         return sum(t.penalty.weight for t in self.terms if isinstance(t.penalty, Square))
 
     @property
@@ -62,20 +62,19 @@ class Problem:
 
     @property
     def smoothing_terms(self) -> list[Term]:
+        """The terms that penalise a derivative."""
         return [t for t in self.terms if not isinstance(t.operator, Identity)]
 
     @property
     def smoothness(self) -> float:
-        """The pull of the regularisers over that of the data, on detail as large as the
-        noise. It is near 1 for a good restoration of white noise."""
-        pull = sum(typical_slope(term.penalty, self.sigma) for term in self.smoothing_terms)
+        """The pull of the regularisers over that of the data, on detail as large as the noise.
+
+        It is near 1 for a good restoration of white noise.
+        """
+        pull = sum(term.penalty.slope(self.sigma) for term in self.smoothing_terms)
         return pull / (self.data.curvature(self.sigma) * self.sigma)
 
-    def energy(self, image: Array) -> float:
-        blurred = image
-        if self.psf is not None:
-            blurred = ndimage.convolve(image, np.array(self.psf, ndmin=image.ndim), mode="wrap")
-        return self.data.value(blurred, self.observed) + sum(
-            term.penalty.value(term.operator.forward(self.grid, image), self.grid)
-            for term in self.terms
-        )
+
+def relative_change(squared_change: float, squared_norm: float) -> float:
+    """Give norm(new - old) / norm(new), at most 1, as both solvers report it."""
+    return math.sqrt(squared_change / max(squared_norm, squared_change, 1e-30))

@@ -1,7 +1,8 @@
 """A second problem, which smooths less where the first one's solution is strongly curved.
 
 Convex norms flatten spots and filaments in proportion to their height. This is one step of
-reweighting (Candès, Wakin and Boyd) toward a square root, which spares them.
+reweighting toward a square root, which spares them: Candès, Wakin and Boyd, J. Fourier Anal.
+Appl. 14, 877 (2008).
 """
 
 from dataclasses import replace
@@ -19,12 +20,13 @@ FLAT = 2.0
 
 
 def curvature(image: Array, grid: Grid) -> Array:
-    """The size of the Hessian, pooled over about a pixel."""
+    """Measure the size of the Hessian, pooled over about a pixel."""
     return gaussian_filter(Hessian().size(grid, image), 1.0, grid)
 
 
 def reweight_problem(problem: Problem, image: Array, knee: float) -> Problem:
-    """Multiply the weight that the norms share by FLAT / sqrt(1 + curvature / knee)."""
+    """Multiply the weight that the norms share by FLAT / sqrt(1 + curvature / (knee sigma))."""
+    knee = knee * problem.sigma
     weight = curvature(image, problem.grid)
     weight += np.float32(knee)
     np.sqrt(np.divide(np.float32(FLAT**2 * knee), weight, out=weight), out=weight)

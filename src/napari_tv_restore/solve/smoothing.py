@@ -1,5 +1,8 @@
-"""A Gaussian filter in float32. Models smooth every block several times for their
-weights, and scipy's filter would then take longer than the solver."""
+"""A Gaussian filter in float32.
+
+Models smooth every block several times for their weights, and scipy's filter would then take
+longer than the solver.
+"""
 
 import math
 from collections.abc import Callable
@@ -35,7 +38,8 @@ RUN = 4 * LANES
 def gaussian_filter(block: Array, pixels: float, grid: Grid) -> Array:
     """Smooth along the coupled axes, wrapping round a periodic grid or else mirroring."""
     *in_strips, ty, tx = (_taps(pixels * scale) for scale in grid.scales)
-    shape, block, untouched = block.shape, np.ascontiguousarray(block, np.float32), _taps(0)
+    block = np.ascontiguousarray(block, np.float32)
+    shape, untouched = block.shape, _taps(0)
     # One pass does both Y and X, unless the rows in its reach are far too many for the cache.
     if len(ty) * shape[-1] > 1.5 * CACHED:
         in_strips, ty = [*in_strips, ty], untouched
@@ -44,36 +48,39 @@ def gaussian_filter(block: Array, pixels: float, grid: Grid) -> Array:
             stacks = block.reshape(math.prod(shape[:axis]), shape[axis], -1)
             lines = min(2 * len(taps), shape[axis])
             strip = max(CACHED // lines // RUN, 1) * RUN
-            block = _filtered(stacks, taps, untouched, grid.periodic, strip)
+            block = _filter_sheets(stacks, taps, untouched, grid.periodic, strip)
     if len(ty) > 1 or len(tx) > 1 or all(len(taps) == 1 for taps in in_strips):
-        block = _filtered(block.reshape(-1, *shape[-2:]), ty, tx, grid.periodic, shape[-1])
+        block = _filter_sheets(block.reshape(-1, *shape[-2:]), ty, tx, grid.periodic, shape[-1])
     return block.reshape(shape)
 
 
-def _filtered(sheets: Array, down: Array, along: Array, periodic: bool, strip: int) -> Array:
-    """Each sheet, filtered down its columns and along its rows, in strips of this width."""
-    (count, height, width), out = sheets.shape, np.empty_like(sheets)
+def _filter_sheets(
+    sheets: Array, down: Array, along: Array, periodic: bool, strip: int
+) -> Array:
+    """Filter each sheet down its columns and along its rows, in strips of this width."""
+    count, height, width = sheets.shape
+    out = np.empty_like(sheets)
     strip = min(strip, width)
     # An odd number of vectors, since lines a power of two apart evict each other.
-    stride, margin = -(-strip // RUN) * RUN + LANES, -(-len(along) // LANES) * LANES
+    stride = math.ceil(strip / RUN) * RUN + LANES
+    margin = math.ceil(len(along) / LANES) * LANES
     # A ring of the rows in reach is enough, unless the first ones need the last.
     kept = height if periodic else min(2 * len(down) - 1, height)
     rows = _indices(height, len(down), periodic) % kept * stride
     columns = _indices(strip, len(along), periodic)
-    strips = -(-width // strip)
 
     def work(part: slice) -> None:
         spare = aligned_zeros(((kept + 2) * stride + 2 * margin,))
         sizes = strip, stride, margin, kept, part.start, part.stop
         _filter_strips(sheets, out, spare, down, rows, along, columns, sizes)
 
-    share(work, count * strips, sheets.size)
+    share(work, count * math.ceil(width / strip), sheets.size)
     return out
 
 
 @lru_cache(256)
 def _taps(sigma: float) -> Array:
-    """From the centre outward."""
+    """Give a Gaussian's weights, from the centre outward."""
     reach = int(4 * sigma + 0.5)
     weights = np.exp(-0.5 * (np.arange(reach + 1) / (sigma or 1)) ** 2)
     return np.asarray(weights / (2 * weights.sum() - 1), np.float32)
@@ -81,7 +88,7 @@ def _taps(sigma: float) -> Array:
 
 @lru_cache(256)
 def _indices(size: int, taps: int, periodic: bool) -> Array:
-    """Where each position of an axis is read, from as far before it as the taps reach."""
+    """Give where each position of an axis is read, from as far before it as the taps reach."""
     return np.pad(np.arange(size), taps - 1, "wrap" if periodic else "symmetric")
 
 
@@ -109,8 +116,12 @@ def _filter_strips(
     columns: Memory,
     sizes: tuple[Value, ...],
 ) -> None:
-    """`spare` holds `kept` rows of a strip, one line between two margins, and its result."""
-    (_, height, width), (strip, stride, margin, kept, start, stop) = source.shape, sizes
+    """Filter the strips from `start` to `stop`, which are numbered through all sheets.
+
+    `spare` holds `kept` rows of a strip, one line between two margins, and its result.
+    """
+    _, height, width = source.shape
+    strip, stride, margin, kept, start, stop = sizes
     line = spare[kept * stride + margin :]
     result, strips = line[stride + margin :], (width + strip - 1) // strip
     reach, ahead = along.size - 1, where(kept < height, down.size - 1, height)

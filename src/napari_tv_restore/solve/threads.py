@@ -102,7 +102,7 @@ def use_threads(count: int) -> Iterator[None]:
             helper.calls.put(None)
 
 
-def shares(voxels: int) -> int:
+def count_shares(voxels: int) -> int:
     """Give how many threads are worth using on so many voxels."""
     allowed, _ = _team.get((1, []))
     return max(min(allowed, voxels // WORTH_A_THREAD), 1)
@@ -111,7 +111,7 @@ def shares(voxels: int) -> int:
 def share(work: Callable[[slice], object], items: int, voxels: int) -> None:
     """Call `work` with consecutive parts of range(items), which hold `voxels` in all."""
     check_stop()
-    count = max(min(shares(voxels), items), 1)
+    count = max(min(count_shares(voxels), items), 1)
     first, *others = (slice(items * i // count, items * (i + 1) // count) for i in range(count))
     _, helpers = _team.get((1, []))
     helpers += [_Helper() for _ in range(len(others) - len(helpers))]

@@ -35,11 +35,11 @@ _WHOLE, _FLOAT = ir.IntType(64), ir.FloatType()
 _VECTOR = ir.VectorType(_FLOAT, LANES)
 #: An operation on two of these is done in the later one.
 _WIDENING = [_WHOLE, _FLOAT, _VECTOR]
-_builder: ContextVar[Any] = ContextVar("builder")
+_builder: ContextVar[ir.IRBuilder] = ContextVar("builder")
 
 
 def aligned_zeros(shape: Shape) -> Array:
-    """Floats that start on a cache line, since a vector that straddles two is slow to store.
+    """Make floats that start on a cache line, since a vector across two is slow to store.
 
     They have a vector of slack after them.
     """
@@ -50,7 +50,7 @@ def aligned_zeros(shape: Shape) -> Array:
 
 
 def with_slack(block: Array) -> Array:
-    """The block as flat floats, of which each row can be loaded in whole vectors.
+    """Give the block as flat floats, of which each row can be loaded in whole vectors.
 
     It is copied only if the last vector would pass the end of its memory.
     """
@@ -72,20 +72,21 @@ class Value:
 
     __array_ufunc__ = None  # So that a NumPy number on the left gives way.
 
-    def __init__(self, code: Any) -> None:
+    def __init__(self, code: ir.Value) -> None:
         self.code = code
 
     def __bool__(self) -> bool:
         raise TypeError("A value is not known while tracing; use `when` or `where`.")
 
     def _combine(self, whole: str, real: str, other: "Number", swap: bool = False) -> "Value":
-        a, b = _alike(other, self) if swap else _alike(self, other)
+        """Write down an operation, by LLVM's names for it on `whole` and on `real` numbers."""
+        a, b = _widen_alike(other, self) if swap else _widen_alike(self, other)
         if a.type == _WHOLE:
             return Value(getattr(_builder.get(), whole)(a, b))
         return Value(getattr(_builder.get(), real)(a, b, flags=FAST_MATH))
 
     def _compare(self, relation: str, other: "Number") -> "Value":
-        (a, b), builder = _alike(self, other), _builder.get()
+        (a, b), builder = _widen_alike(self, other), _builder.get()
         compare = builder.icmp_signed if a.type == _WHOLE else builder.fcmp_ordered
         return Value(compare(relation, a, b))
 
@@ -110,13 +111,15 @@ class Value:
 Number = Value | float
 
 
-def _code(number: Number) -> Any:
+def _code(number: Number) -> ir.Value:
+    """Give a number's LLVM value, which for a Python number is a constant."""
     if isinstance(number, Value):
         return number.code
     return _WHOLE(number) if isinstance(number, int) else _FLOAT(float(number))
 
 
-def _widened(code: Any, kind: Any) -> Any:
+def _widen(code: ir.Value, kind: ir.Type) -> ir.Value:
+    """Convert a whole number to a float, and a float to a vector, as far as `kind` asks."""
     builder = _builder.get()
     if code.type == _WHOLE and kind != _WHOLE:
         code = builder.sitofp(code, _FLOAT)
@@ -126,10 +129,11 @@ def _widened(code: Any, kind: Any) -> Any:
     return code
 
 
-def _alike(*numbers: Number) -> list[Any]:
+def _widen_alike(*numbers: Number) -> list[ir.Value]:
+    """Give the LLVM values of some numbers, all in the widest of their types."""
     codes = [_code(number) for number in numbers]
     kind = max((code.type for code in codes), key=_WIDENING.index)
-    return [_widened(code, kind) for code in codes]
+    return [_widen(code, kind) for code in codes]
 
 
 class Memory:
@@ -138,14 +142,15 @@ class Memory:
     `memory[i]` is a number, and `memory[i:]` is the memory from there on.
     """
 
-    def __init__(self, start: Any, shape: Sequence[Value]) -> None:
+    def __init__(self, start: ir.Value, shape: Sequence[Value]) -> None:
         self._start, self.shape = start, shape
 
     @property
     def size(self) -> Value:
         return reduce(mul, self.shape)
 
-    def address(self, index: Number, kind: Any = None) -> Any:
+    def address(self, index: Number, kind: ir.Type | None = None) -> ir.Value:
+        """Give the pointer to an element, or to a value of this `kind` that starts there."""
         builder = _builder.get()
         address = builder.gep(self._start, [_code(index)])
         return address if kind is None else builder.bitcast(address, kind.as_pointer())
@@ -160,18 +165,21 @@ class Memory:
 
 
 def load(memory: Memory, index: Number) -> Value:
+    """Read the vector that starts at this index."""
     return Value(_builder.get().load(memory.address(index, _VECTOR), align=4))
 
 
 def store(memory: Memory, index: Number, number: Number) -> None:
-    vector = _widened(_code(number), _VECTOR)
+    """Write a vector, or one number to all of its lanes, from this index on."""
+    vector = _widen(_code(number), _VECTOR)
     _builder.get().store(vector, memory.address(index, _VECTOR), align=4)
 
 
 def load_unpadded(memory: Memory, index: Number) -> Value:
-    """As `load`, from memory that may end within the vector. Lanes past its end are 0."""
+    """Read a vector from memory that may end within it. Lanes past its end are 0."""
     builder, rest, tail = _builder.get(), memory[index:], _spare_vector()
-    with when(is_short := rest.size < LANES, rare=True):
+    is_short = rest.size < LANES
+    with when(is_short, rare=True):
         store(tail, 0, 0)
         _copy_few(rest, tail, rest.size)
     source = builder.select(is_short.code, tail.address(0, _VECTOR), rest.address(0, _VECTOR))
@@ -179,7 +187,7 @@ def load_unpadded(memory: Memory, index: Number) -> Value:
 
 
 def store_unpadded(memory: Memory, index: Number, vector: Value) -> None:
-    """As `store`, but lanes past the memory's end are dropped."""
+    """Write a vector, but drop the lanes past the memory's end."""
     rest, tail = memory[index:], _spare_vector()
     with when(rest.size >= LANES):
         store(rest, 0, vector)
@@ -189,6 +197,7 @@ def store_unpadded(memory: Memory, index: Number, vector: Value) -> None:
 
 
 def _spare_vector() -> Memory:
+    """Make room for one vector on the kernel's stack."""
     return Memory(cgutils.alloca_once(_builder.get(), _FLOAT, LANES), [Value(_WHOLE(LANES))])
 
 
@@ -199,30 +208,28 @@ def _copy_few(source: Memory, target: Memory, count: Value) -> None:
 
 
 def copy(source: Memory, target: Memory, count: Number) -> None:
+    """Copy so many floats between two places that do not overlap."""
     cgutils.raw_memcpy(_builder.get(), target.address(0), source.address(0), _code(count), 4)
 
 
 def loop(*limits: Number) -> Iterator[Value]:
-    """As `range`, with a positive step."""
+    """Loop when the kernel runs. The limits are those of `range`, with a positive step."""
     start, stop, step = (0, *limits, 1) if len(limits) == 1 else (*limits, 1)[:3]
-    with cgutils.for_range_slice(_builder.get(), *map(_code, (start, stop, step))) as (
-        index,
-        _,
-    ):
+    codes = _code(start), _code(stop), _code(step)
+    with cgutils.for_range_slice(_builder.get(), *codes) as (index, _):
         yield Value(index)
 
 
 def when(condition: Value, rare: bool = False) -> AbstractContextManager[object]:
-    """`with when(condition):` is an `if`, for numbers and not vectors."""
-    block: AbstractContextManager[object]
-    block = _builder.get().if_then(condition.code, likely=False if rare else None)
-    return block
+    """Branch when the kernel runs: `with when(condition):` is an `if`, but not for vectors."""
+    return _builder.get().if_then(condition.code, likely=False if rare else None)
 
 
 def where(condition: Value, then: Number, otherwise: Number) -> Value:
-    choices = _alike(then, otherwise)
+    """Choose between two values, lane by lane if the condition is a vector."""
+    choices = _widen_alike(then, otherwise)
     if isinstance(condition.code.type, ir.VectorType):
-        choices = [_widened(choice, _VECTOR) for choice in choices]
+        choices = [_widen(choice, _VECTOR) for choice in choices]
     return Value(_builder.get().select(condition.code, *choices))
 
 
@@ -235,7 +242,7 @@ def maximum(a: Value, b: Number) -> Value:
 
 
 def is_number(a: Value) -> Value:
-    """The opposite of NaN."""
+    """Tell where a value is not NaN."""
     return a.equals(a)
 
 
@@ -246,24 +253,23 @@ def sqrt(vector: Value) -> Value:
 
 
 def dot(first: Sequence[Value], second: Sequence[Number], *more: Number) -> Value:
-    """The sum of their products, as far as the shorter goes, and of any more."""
+    """Sum the products of two sequences, as far as the shorter goes, and any `more` terms."""
     terms: list[Any] = [*more, *map(mul, first, second)]
-    total: Value = reduce(add, terms)
-    return total
+    return reduce(add, terms)
 
 
-def _shuffled(first: Value, second: Value, order: list[int]) -> Value:
-    """The lanes of two vectors, which are numbered through both, in this order."""
+def _shuffle(first: Value, second: Value, order: list[int]) -> Value:
+    """Pick the lanes of two vectors, which are numbered through both, in this order."""
     indices = ir.VectorType(ir.IntType(32), LANES)(order)
     return Value(_builder.get().shuffle_vector(first.code, second.code, indices))
 
 
 def transpose(square: list[Value]) -> list[Value]:
-    """Of sixteen vectors, by four perfect shuffles."""
+    """Transpose sixteen vectors, by four perfect shuffles."""
     zipped, half = [n // 2 + n % 2 * LANES for n in range(2 * LANES)], LANES // 2
     for _ in range(4):
         square = [
-            _shuffled(square[n], square[n + half], order)
+            _shuffle(square[n], square[n + half], order)
             for n in range(half)
             for order in (zipped[:LANES], zipped[LANES:])
         ]
@@ -286,33 +292,32 @@ class Sum:
 
     @property
     def total(self) -> Value:
-        """Of all lanes."""
+        """The sum over all lanes."""
         sums = self.lanes
         for apart in (8, 4, 2, 1):
-            sums += _shuffled(sums, sums, [lane ^ apart for lane in range(LANES)])
+            sums += _shuffle(sums, sums, [lane ^ apart for lane in range(LANES)])
         return Value(_builder.get().extract_element(sums.code, _WHOLE(0)))
 
 
 @contextmanager
-def tracing(context: Any, builder: Any, kind: Any, arguments: Any) -> Iterator[Any]:
+def tracing(context: Any, builder: ir.IRBuilder, kind: Any, arguments: Any) -> Iterator[Any]:
     """Write down all operations, given numba's tuple of arguments. It gives their stand-ins."""
 
-    def stand_in(kind: Any, code: Any) -> Any:
+    def stand_in(kind: Any, code: ir.Value) -> Any:
         if issubclass(type(kind), types.BaseTuple):
-            items = [
-                stand_in(own, builder.extract_value(code, i)) for i, own in enumerate(kind)
-            ]
+            items = list(map(stand_in, kind, cgutils.unpack_tuple(builder, code)))
             named = getattr(kind, "instance_class", None)
             return named(*items) if named else tuple(items)
         if isinstance(kind, types.Array):
             if kind.layout != "C" or kind.dtype not in (types.float32, types.int64):
                 raise TypeError(f"A kernel takes contiguous float32 or int64, not {kind}.")
             array = context.make_array(kind)(context, builder, code)
-            return Memory(array.data, [*map(Value, cgutils.unpack_tuple(builder, array.shape))])
+            shape = [Value(size) for size in cgutils.unpack_tuple(builder, array.shape)]
+            return Memory(array.data, shape)
         if kind == types.none:
             return None
-        own = types.float32 if isinstance(kind, types.Float) else types.int64
-        return Value(context.cast(builder, code, kind, own))
+        target = types.float32 if isinstance(kind, types.Float) else types.int64
+        return Value(context.cast(builder, code, kind, target))
 
     token = _builder.set(builder)
     try:
