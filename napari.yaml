@@ -38,10 +38,10 @@ contributions:
       python_name: napari_tv_restore.gui.files.reader:get_reader
     - id: napari-tv-restore.write_layer
       title: Write with axes, spacing and recipe
-      python_name: napari_tv_restore.gui.writer:write_layer
+      python_name: napari_tv_restore.gui.files.writer:write_layer
     - id: napari-tv-restore.write_layers
       title: Write as the channels of one file
-      python_name: napari_tv_restore.gui.writer:write_layers
+      python_name: napari_tv_restore.gui.files.writer:write_layers
     - id: napari-tv-restore.sample_cells
       title: Open the simulated cells
       python_name: napari_tv_restore.gui.files.samples:cells

@@ -4,7 +4,8 @@ import inspect
 import math
 from pathlib import Path
 
-from napari_tv_restore.models.base import MODELS, Parameter, command_name, parameters
+from napari_tv_restore._parameters import Parameter, parameters
+from napari_tv_restore.models.base import MODELS, command_name
 
 PAGE = Path(__file__).with_name("reference.md")
 MARK = "<!-- The rest is written by make_reference.py from the models' own fields. -->\n"
@@ -22,6 +23,7 @@ def page() -> str:
     text = PAGE.read_text("utf-8").partition(MARK)[0] + MARK
     for name, kind in MODELS.items():
         about = inspect.cleandoc(kind.__doc__ or "").replace("``", "`")
+        about = about.partition("\n\nParameters\n")[0]  # The table has those.
         text += f"\n### `{name}` (`--model {command_name(kind)}`)\n\n{about}\n"
         if rows := [field_row(field) for field in parameters(kind)[1:]]:
             text += "\n| field | default | range | meaning |\n| --- | --- | --- | --- |\n"

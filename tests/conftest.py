@@ -15,6 +15,8 @@ os.environ.setdefault("NUMBA_THREADING_LAYER", "workqueue")
 if sys.platform == "linux" and not (os.getenv("DISPLAY") or os.getenv("WAYLAND_DISPLAY")):
     os.environ["QT_QPA_PLATFORM"] = "offscreen"
 
+pytest_plugins = ["command", "window"]
+
 
 @pytest.hookimpl(wrapper=True)
 def pytest_collection():

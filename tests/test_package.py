@@ -1,4 +1,6 @@
+import inspect
 import os
+import re
 import subprocess
 import sys
 from importlib.metadata import version
@@ -8,6 +10,7 @@ import npe2
 import numpy as np
 import pytest
 import tifffile
+from released import interface
 
 from napari_tv_restore import __version__, io
 from napari_tv_restore.io.folders import sample_path
@@ -69,3 +72,13 @@ def test_the_version_has_one_source_and_is_stamped_into_results(tmp_path):
     io.write(io.Image(np.ones((4, 4)), "YX"), tmp_path / "a.tif")
     with tifffile.TiffFile(tmp_path / "a.tif") as file:
         assert f'"release": "{__version__}"' in file.imagej_metadata["Info"]
+
+
+@pytest.mark.parametrize("name", [*interface.names(), "Result.save"])
+def test_help_explains_each_argument_and_gives_an_example(name):
+    text = inspect.getdoc(interface.find(name))
+    described = text.partition("Parameters\n----------\n")[2]
+    named = re.findall(r"\w+", " ".join(re.findall(r"^[\w*].*", described, re.MULTILINE)))
+    arguments = {argument.split()[0] for argument in interface.signature(name)}
+    assert arguments - {"self"} <= set(named)
+    assert "Examples\n--------\n>>> " in text

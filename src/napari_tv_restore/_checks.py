@@ -1,4 +1,4 @@
-"""Checks on numbers that users give."""
+"""Check a number that a user gave."""
 
 import math
 from numbers import Integral, Real
@@ -15,7 +15,7 @@ def check_number(
     whole: bool = False,
     above: bool = False,
 ) -> float:
-    """Return `value` as a plain finite number in range, or raise a ValueError.
+    """Give `value` as a plain finite number in range, or raise a SettingError that names it.
 
     With `above`, `low` itself is out of range.
     """
@@ -25,11 +25,10 @@ def check_number(
             return number
     limits = []
     if low > -math.inf:
-        limits.append(f" above {low:g}" if above else f" at least {low:g}")
+        limits.append(f"above {low:g}" if above else f"at least {low:g}")
     if high < math.inf:
-        limits.append(f" at most {high:g}")
-    kind = "a whole number" if whole else "a finite number"
-    raise SettingError(
-        f"`{name}` must be {kind}{',' * bool(limits)}{' and'.join(limits)}; got {value!r}.",
-        name,
-    )
+        limits.append(f"at most {high:g}")
+    wanted = "a whole number" if whole else "a finite number"
+    if limits:
+        wanted += ", " + " and ".join(limits)
+    raise SettingError(f"`{name}` must be {wanted}; got {value!r}.", name)

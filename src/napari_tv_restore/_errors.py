@@ -1,12 +1,11 @@
 """Tell the user's mistakes from our own, and word each for whoever reads it."""
 
 import logging
+import re
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 
 logger = logging.getLogger("napari_tv_restore")
-# A library stays silent until its host asks: --debug does, and so may napari or a script.
-logger.addHandler(logging.NullHandler())
 
 
 class InputError(ValueError):
@@ -33,11 +32,17 @@ class SettingError(InputError):
         self.template, self.settings = template, settings
         super().__init__(self.reword(str))
 
-    def reword(self, name_of: Callable[[str], str]) -> str:
-        """Give the message with each setting called what `name_of` calls it."""
+    def reword(self, name_of: Callable[[str], str | None]) -> str:
+        """Give the message with each setting called what `name_of` calls it.
+
+        A bracket that opens with a name is a mere pointer, and goes if `name_of` gives None.
+        """
         message = self.template
         for setting in self.settings:
-            message = message.replace(f"`{setting}`", name_of(setting))
+            name = name_of(setting)
+            if name is None:
+                message = re.sub(rf" \(`{re.escape(setting)}`[^)]*\)", "", message)
+            message = message.replace(f"`{setting}`", name or setting)
         return message
 
 

@@ -23,19 +23,22 @@ LABELS = {
 
 
 def is_lazy(image: ArrayLike) -> bool:
+    """Tell whether an array is a dask array, without importing dask."""
     return hasattr(image, "map_blocks") and hasattr(image, "rechunk")
 
 
 def default_axes(shape: Shape, colour: bool | None = None) -> str:
+    """Name axes by their position. Unless told, a last axis of 3 or 4 is taken for colour."""
     if colour is None:
         colour = len(shape) > 2 and shape[-1] in (3, 4)
-    if len(shape) - colour not in _DEFAULTS:
+    samples = "S" if colour else ""
+    if len(shape) - len(samples) not in _DEFAULTS:
         raise InputError(f"The image must have 2 to 5 dimensions; its shape is {shape}.")
-    return _DEFAULTS[len(shape) - colour] + "S" * colour
+    return _DEFAULTS[len(shape) - len(samples)] + samples
 
 
 def named_axes(labels: Sequence[object]) -> tuple[str, bool] | None:
-    """Letters for some names, and whether any was guessed. None if they name nothing.
+    """Give letters for some names, and whether any was guessed; None if they name nothing.
 
     The last of the unknown names are taken for the plane. Any others become time and then
     channels, but never depth, along which a deconvolution would mix them.
@@ -59,20 +62,21 @@ def named_axes(labels: Sequence[object]) -> tuple[str, bool] | None:
 
 
 def labels_of(image: ArrayLike) -> list[str]:
-    """The names that an array of xarray, Zarr or h5py gives its axes."""
+    """List the names that an array of xarray, Zarr or h5py gives its axes."""
     in_zarr = getattr(getattr(image, "metadata", None), "dimension_names", None)
     names = getattr(image, "dims", None) or in_zarr or ()
     labels = [str(getattr(name, "label", name)) for name in names]
     return labels if len(labels) == getattr(image, "ndim", None) else []
 
 
-def _plain(image: ArrayLike) -> ArrayLike:
-    """A NumPy or dask array, with NaN for what was masked."""
+def _make_plain(image: ArrayLike) -> ArrayLike:
+    """Make any array a NumPy or dask array, with NaN for what was masked."""
     if hasattr(image, "dims") and is_lazy(getattr(image, "data", None)):
         image = image.data
     if is_lazy(image):
-        if np.ma.isMaskedArray(meta := getattr(image, "_meta", None)):
-            return image.map_blocks(_plain, meta=_plain(meta))
+        meta = getattr(image, "_meta", None)
+        if np.ma.isMaskedArray(meta):
+            return image.map_blocks(_make_plain, meta=_make_plain(meta))
         return image
     data = np.asarray(image)
     mask: ArrayLike = getattr(image, "mask", None)
@@ -85,6 +89,7 @@ def _plain(image: ArrayLike) -> ArrayLike:
 
 
 def check_axes(axes: object) -> str:
+    """Give axes as capital letters, or refuse them."""
     letters = axes.upper() if isinstance(axes, str) else ""
     if not set("YX") <= set(letters) <= set(ORDER) or len(set(letters)) < len(letters):
         raise InputError(
@@ -104,7 +109,8 @@ class Stack:
 
     @classmethod
     def of(cls, image: ArrayLike, axes: str | None = None) -> "Stack":
-        data = _plain(image)
+        """Check any array, and name its axes: as given, as it names them, or by position."""
+        data = _make_plain(image)
         if data.dtype.kind not in "buif":
             kind = "complex; take its magnitude" if data.dtype.kind == "c" else "not numeric"
             raise InputError(f"The image must hold real numbers, but {data.dtype} is {kind}.")
@@ -125,47 +131,52 @@ class Stack:
         return cls(data, axes, guessed)
 
     def size(self, letter: str) -> int:
+        """Give the length of an axis; 1 if there is no such axis."""
         return int(self.data.shape[self.axes.index(letter)]) if letter in self.axes else 1
 
     @property
     def channel_count(self) -> int:
+        """How many channels are restored apart. Each colour counts as one."""
         return self.size("C") * self.size("S")
 
     def is_alpha(self, channel: int) -> bool:
+        """Tell whether a channel is the opacity of an RGBA image."""
         return self.size("S") == 4 and channel % 4 == 3
 
     def ordered(self, array: ArrayLike) -> ArrayLike:
-        """A TCSZYX view of an array that is laid out like the image."""
+        """Give a TCSZYX view of an array that is laid out like the image."""
         array = array.transpose([self.axes.index(a) for a in ORDER if a in self.axes])
         return array[tuple(slice(None) if a in self.axes else None for a in ORDER)]
 
     def from_channels(self, channels: list[ArrayLike]) -> ArrayLike:
-        """One array in the stack's shape, from a TZYX array for each `channel`."""
+        """Make one array in the stack's shape, from a TZYX array for each `channel`."""
         colours = self.size("S")
         groups = [channels[i : i + colours] for i in range(0, len(channels), colours)]
         return self.unordered(np.stack([np.stack(group, 1) for group in groups], 1))
 
     def unordered(self, array: ArrayLike) -> ArrayLike:
-        """The inverse of `ordered`."""
+        """Undo `ordered`."""
         array = array[tuple(slice(None) if a in self.axes else 0 for a in ORDER)]
         present = [a for a in ORDER if a in self.axes]
         return array.transpose([present.index(a) for a in self.axes])
 
     def channel(self, index: int, array: ArrayLike | None = None) -> ArrayLike:
-        """A TZYX view of one channel of the image, or of an array like it."""
+        """Give a TZYX view of one channel of the image, or of an array like it."""
         c, s = divmod(index, self.size("S"))
         return self.ordered(self.data if array is None else array)[:, c, s]
 
-    def spatial_order(self, count: int) -> list[int]:
-        """Where (Z,) Y and X stand among `count` values given in the image's own order."""
-        letters = "ZYX"[-count:]
-        given = [a for a in self.axes if a in letters]
-        given = ["Z", *given] if len(given) < count else given
-        return [given.index(a) for a in letters]
+
+def spatial_order(axes: str, count: int) -> list[int]:
+    """Find where (Z,) Y and X stand among `count` values in the order of an image's axes."""
+    letters = "ZYX"[-count:]
+    given = [axis for axis in axes if axis in letters]
+    if len(given) < count:
+        given.insert(0, "Z")
+    return [given.index(axis) for axis in letters]
 
 
 def as_float(values: Array) -> Array:
-    """Floats that are wide enough to hold the values, with NaN for infinities."""
+    """Give floats that are wide enough to hold the values, with NaN for infinities."""
     floats = values.astype(np.result_type(values.dtype, np.float32), copy=False)
     if values.dtype.kind == "f" and np.isinf(floats).any():
         return np.where(np.isinf(floats), np.nan, floats)

@@ -138,7 +138,7 @@ def test_colour_is_guessed_and_alpha_is_kept(noise):
         (np.zeros(9), {}, "2 to 5 dimensions"),
         (np.zeros((2,) * 6), {}, "2 to 5 dimensions"),
         (np.zeros((5, 5), complex), {}, "complex"),
-        ("picture.tif", {}, "not numeric"),
+        (np.full((8, 8), "a"), {}, "not numeric"),
         (None, {"psf": np.array([[1, -1]])}, "sums to zero"),
         (None, {"psf": np.ones(3)}, "2D or 3D"),
         (None, {"psf": np.full((3, 3), np.nan)}, "NaN"),

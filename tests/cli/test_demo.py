@@ -32,9 +32,9 @@ def display(monkeypatch):
 
 @pytest.mark.skipif(sys.platform != "linux", reason="other systems show a dialog")
 def test_a_qt_that_would_abort_is_explained(display):
-    assert "apt install" in demo.viewer_obstacle()
+    assert "apt install" in demo.find_obstacle()
 
 
 def test_a_missing_qt_is_explained(display, monkeypatch):
     monkeypatch.setattr(demo, "find_spec", lambda name: None)
-    assert 'pip install ".[gui]"' in demo.viewer_obstacle()
+    assert 'pip install ".[gui]"' in demo.find_obstacle()

@@ -5,6 +5,7 @@ import nibabel
 import numpy as np
 import pytest
 import tifffile
+from released.interface import RELEASES
 from scenes import blobs, counts, noisy
 
 from napari_tv_restore import Noise, io, models, psf, restore
@@ -131,7 +132,7 @@ def test_nothing_is_overwritten(cli, stack):
         ("in.tif -o out.tif --model tv --power 0.5", 2, "no field of tv"),
         ("in.tif -o out.tif --strength -1", 2, "strength"),
         ("in.tif -o out.tif --axes YX", 1, "names 2 axes"),
-        ("in.tif -o out.tif --recipe r.json --volume", 2, "settles volume"),
+        ("in.tif -o out.tif --recipe RELEASED --volume", 2, "settles --volume"),
         ("in.tif -o out.tif --recipe r.json", 2, "r.json"),
         ("in.tif -o out.tif --psf absent.tif", 2, "does not exist"),
         ("in.tif other.tif -o out.tif", 2, "must be a folder"),
@@ -139,7 +140,9 @@ def test_nothing_is_overwritten(cli, stack):
 )
 def test_errors_are_one_line(arguments, code, cause, cli, stack):
     stack()
-    last = cli("run", *arguments.split(), code=code).splitlines()[-1]
+    recipe = RELEASES[0] / "recipes" / "plain.json"
+    words = [recipe if word == "RELEASED" else word for word in arguments.split()]
+    last = cli("run", *words, code=code).splitlines()[-1]
     assert last.startswith("Error: ")
     assert cause in last
     assert listing() == ["in.tif"]
@@ -198,7 +201,7 @@ def test_a_psf_from_the_optics(cli, tmp_path):
     raw, spacing = counts(blobs((2, 5, 24, 24), size=2)), (0.4, 0.15, 0.15)
     io.write(io.Image(raw, "CZYX"), tmp_path / "in.ome.tif")
     command = "run", "in.ome.tif", "-o", "out.ome.tif", *OPTICS, "--wavelength", "460,0.6"
-    assert "no pixel size" in cli(*command, code=1)
+    assert "give the pixel size (--spacing, in micrometres)" in cli(*command, code=1)
     cli(*command, "--spacing", "0.4,0.15,0.15")
     each = [psf.Optics("widefield", 1.2, wave, 1.333) for wave in (0.46, 0.6)]
     result, expected = (

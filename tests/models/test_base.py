@@ -5,7 +5,8 @@ import pytest
 from scenes import blobs, counts, rms
 
 from napari_tv_restore import Noise, models, restore
-from napari_tv_restore.models.base import MODELS, command_name, find_model, parameters
+from napari_tv_restore._parameters import parameters
+from napari_tv_restore.models.base import MODELS, command_name, find_model
 
 
 @pytest.mark.parametrize("kind", MODELS.values())

@@ -91,8 +91,8 @@ def test_optics_stand_for_their_kernels(rng):
 @pytest.mark.parametrize(
     ("optics", "options", "cause"),
     [
-        (OIL, {}, "voxel size in micrometres"),
-        ({"wavelength": 0.5}, {"spacing": (0.1, 0.1)}, "the NA and the immersion"),
+        (OIL, {}, "spacing, in micrometres"),
+        ({"wavelength": 0.5}, {"spacing": (0.1, 0.1)}, "give na and refractive_index"),
         (OIL, {"spacing": (0.1, 0.1), "psf_spacing": (1, 1)}, "leave psf_spacing out"),
         ({**OIL, "sample_index": 0.5}, {"spacing": (0.1, 0.1)}, "sample_index"),
     ],

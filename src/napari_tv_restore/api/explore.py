@@ -1,48 +1,51 @@
-"""Questions that the viewer asks of an image: its noise, its error, its best model."""
+"""Questions that the window asks of an image: its noise, its error, its best model."""
 
+import math
 import time
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 
-from .. import metrics
+from .. import metrics, psf
 from .._stack import Stack
 from .._system import one_blas_thread
-from .._types import Array, ArrayLike
+from .._types import Array, Progress
 from ..block import make_restorers
 from ..choose import RiskEstimator, Sample
-from ..models.base import Model
+from ..models.base import Model, title
 from ..noise.estimate import Calibration
-from ..run import Monitor
-from .recipe import Recipe, run_recipe
-from .settle import settle
+from ..plan import Plan
+from ..request.checked import Request
+from ..run import Monitor, execute
+from .functions import restore
+from .settle import settle_recipe
 
 
 @one_blas_thread()
 def measure_noise(stack: Stack, channel: int) -> Calibration:
-    """One channel's noise, with the measurements behind it."""
+    """Measure one channel's noise, and give the measurements behind it too."""
     return Sample.of([stack.channel(channel)]).noise()
 
 
 @one_blas_thread()
-def estimated_errors(
-    recipe: Recipe, stack: Stack, channel: int, strengths: Sequence[float], monitor: Monitor
+def estimate_errors(
+    plan: Plan, stack: Stack, channel: int, strengths: Sequence[float], monitor: Monitor
 ) -> list[float]:
-    """The root-mean-square error to expect at each strength, in the image's units.
+    """Estimate the root-mean-square error at each strength, in the image's units.
 
     It is NaN where the estimate is negative, a sign that the noise was overestimated.
     """
-    restorer = make_restorers(replace(recipe, strength=1.0), stack)[channel]
+    restorer = make_restorers(replace(plan, strength=1.0), stack)[channel]
     if not restorer.channel.sigma:
         return [0.0] * len(strengths)
-    risk = RiskEstimator(restorer, stack.channel(channel), monitor)
-    return [r**0.5 if r >= 0 else np.nan for r in map(risk, strengths)]
+    estimate_risk = RiskEstimator(restorer, stack.channel(channel), monitor)
+    return [risk**0.5 if risk >= 0 else math.nan for risk in map(estimate_risk, strengths)]
 
 
 @dataclass(frozen=True)
-class Trial:
+class Contender:
     """One model's result on a plane; or the plane itself, with no solver figures."""
 
     name: str
@@ -50,34 +53,58 @@ class Trial:
     figures: dict[str, float]
 
 
-def compare(
-    plane: Array,
-    models: Sequence[Model],
-    reference: ArrayLike | None,
-    monitor: Monitor,
-    **options: Any,
-) -> list[Trial]:
-    """Run each model at its automatic strength; `options` are those of `restore`."""
-
-    def scores(image: Array) -> dict[str, float]:
-        if reference is None:
-            return {}
-        # The papers measure from 0; data with negative values has only its own span.
-        span = float(reference.max()) - min(float(reference.min()), 0) or 1.0
-        named = {"PSNR": metrics.psnr, "SSIM": metrics.ssim, "FSIM": metrics.fsim}
-        return {name: score(reference, image, data_range=span) for name, score in named.items()}
-
-    stack, trials = Stack.of(plane), [Trial("Input", plane, scores(plane))]
-    for index, model in enumerate(models, 1):
-        monitor.begin(index / len(models))
+def compare_models(
+    request: Request, models: Sequence[Model], reference: Array | None, monitor: Monitor
+) -> list[Contender]:
+    """Run each model at its automatic strength on the plane of a request, and score it."""
+    stack = request.stack
+    contenders = [Contender("Input", stack.data, _score(reference, stack.data))]
+    for number, model in enumerate(models, 1):
+        monitor.begin(number / len(models))
         part = Monitor(monitor.workers, monitor.report)
-        recipe = settle(stack, part, model, **options)
+        recipe = settle_recipe(
+            Request(request.source, replace(request.choices, model=model)), part
+        )
         start = time.perf_counter()
-        result = run_recipe(recipe, stack, part)
-        figures = {
-            "Time, s": time.perf_counter() - start,
-            "Iter.": result.history.iterations,
-        }
-        (figures["Error"],) = estimated_errors(recipe, stack, 0, [1.0], part)
-        trials.append(Trial(type(model).__name__, result.image, scores(result.image) | figures))
-    return trials
+        image, _, history = execute(recipe, stack, part)
+        figures = {"Time, s": time.perf_counter() - start, "Iter.": history.iterations}
+        (figures["Error"],) = estimate_errors(recipe, stack, 0, [1.0], part)
+        contenders.append(
+            Contender(title(type(model)), image, _score(reference, image) | figures)
+        )
+    return contenders
+
+
+def _score(reference: Array | None, image: Array) -> dict[str, float]:
+    if reference is None:
+        return {}
+    # The papers measure from 0; data with negative values has only its own span.
+    span = float(reference.max()) - min(float(reference.min()), 0) or 1.0
+    scores = {"PSNR": metrics.psnr, "SSIM": metrics.ssim, "FSIM": metrics.fsim}
+    return {name: score(reference, image, data_range=span) for name, score in scores.items()}
+
+
+class Rehearsal(NamedTuple):
+    """All that decides which kernels a run calls."""
+
+    model: type[Model]
+    volume: bool = False
+    couple: bool = False
+    #: How many axes the PSF has; 0 if there is none.
+    blurred_axes: int = 0
+
+    def run(self, progress: Progress | None = None) -> None:
+        """Compile those kernels before they are needed, by restoring a tiny image."""
+        waves = np.sin(np.arange(40) / 2) ** 2
+        stack = np.random.default_rng(0).poisson(2 + 20 * np.outer(waves, waves), (10, 40, 40))
+        is_deep = self.volume or self.couple or self.blurred_axes == 3
+        restore(
+            stack if is_deep else stack[0],
+            self.model(),
+            psf=psf.gaussian((1,) * self.blurred_axes) if self.blurred_axes else None,
+            volume=self.volume,
+            couple=self.couple,
+            max_iterations=4,
+            workers=1,
+            progress=progress,
+        )

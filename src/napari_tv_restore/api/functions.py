@@ -2,16 +2,20 @@
 
 from collections.abc import Sequence
 
-from .._stack import Stack
+from .._errors import SettingError
 from .._system import one_blas_thread
 from .._types import ArrayLike, Progress
 from ..choose import AnyNoise, Sample
 from ..models import Model
 from ..noise import Noise
 from ..psf import Optics
+from ..request.checked import Request
+from ..request.choices import Choices
+from ..request.source import read_source
 from ..run import Monitor
-from .recipe import Result, run_recipe
-from .settle import settle
+from .display import open_monitor
+from .recipe import Recipe, Result, run_recipe
+from .settle import settle_recipe
 
 
 def restore(
@@ -33,7 +37,7 @@ def restore(
     max_iterations: int | None = None,
     memory: float | None = None,
     workers: int | None = None,
-    progress: Progress | None = None,
+    progress: Progress | bool | None = None,
 ) -> Result:
     """Remove noise from an image, and blur too if a PSF is given.
 
@@ -41,7 +45,8 @@ def restore(
     ----------
     image
         Real numbers in 2 to 5 dimensions. NaN and infinite pixels count as missing.
-        A dask array gives a lazy result.
+        A dask array gives a lazy result. An `io.Image`, or a path that `io.read` opens,
+        brings its file's axes, voxel size and optics, as it does to the command.
     model
         One of `models`; by default `models.Auto()`.
     noise
@@ -50,6 +55,8 @@ def restore(
     psf
         A 2D or 3D kernel with its origin at index n // 2, or a `psf.Optics` to compute
         it from, or a list with one for each channel. A 3D kernel implies `volume=True`.
+        As for the command, it may be a kernel's file, or a kind of microscope such as
+        "confocal" if the image's file has the figures.
     strength
         Scales the smoothing of any model; larger is smoother.
     axes
@@ -78,7 +85,13 @@ def restore(
     workers
         Threads; by default every usable core.
     progress
-        Called with the fraction done. An exception raised in it cancels the run.
+        True shows a bar, in a terminal or a notebook. A function is called with the
+        fraction done, and an exception raised in it cancels the run.
+
+    Returns
+    -------
+    Result
+        The restored `image` and the `difference`, with their `recipe` and `report`.
 
     Raises
     ------
@@ -94,26 +107,19 @@ def restore(
     >>> bool(np.std(result.image - truth) < np.std(noisy - truth) / 4)
     True
     """
-    stack, monitor = Stack.of(image, axes), Monitor(workers, progress)
-    recipe = settle(
-        stack,
-        monitor,
-        model,
-        noise=noise,
-        psf=psf,
-        strength=strength,
-        volume=volume,
-        couple=bool(couple),
-        spacing=spacing,
-        psf_spacing=psf_spacing,
-        boundary=boundary,
-        hot_pixels=hot_pixels,
-        find_padding=bool(find_padding),
-        tolerance=tolerance,
-        max_iterations=max_iterations,
-        memory=memory,
-    )
-    return run_recipe(recipe, stack, monitor)
+    arguments = dict(locals())  # All but four of them are choices.
+    for name in ("image", "model", "workers", "progress"):
+        del arguments[name]
+    if isinstance(model, Recipe):
+        raise SettingError("`model` is a recipe; repeat it with recipe.apply(image).", "model")
+    request = Request.of(image, Choices.of(model, **arguments))
+    with open_monitor(workers, progress) as monitor:
+        return run_request(request, monitor)
+
+
+def run_request(request: Request, monitor: Monitor) -> Result:
+    """Settle what a checked request leaves open, and restore its image."""
+    return run_recipe(settle_recipe(request, monitor), request, monitor)
 
 
 @one_blas_thread()
@@ -124,6 +130,18 @@ def estimate_noise(image: ArrayLike, *, axes: str | None = None) -> Noise:
     One image shows how variance grows with brightness, but cannot tell the offset from
     the read noise: `offset` is the darkest level, and `read_noise` the noise there.
 
+    Parameters
+    ----------
+    image
+        An array, an `io.Image` or a path.
+    axes
+        As in `restore`.
+
+    Returns
+    -------
+    Noise
+        The camera's figures, with the correlation between neighbouring pixels.
+
     Examples
     --------
     >>> import numpy as np
@@ -131,6 +149,6 @@ def estimate_noise(image: ArrayLike, *, axes: str | None = None) -> Noise:
     >>> round(estimate_noise(4 * photons + 100).gain)
     4
     """
-    stack = Stack.of(image, axes)
+    stack = read_source(image, axes).stack
     channels = [i for i in range(stack.channel_count) if not stack.is_alpha(i)]
     return Sample.of([stack.channel(i) for i in channels]).noise().noise

@@ -5,37 +5,117 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
 
+import numpy as np
+from numpy.typing import DTypeLike
+
+from .. import io
 from .._errors import InputError
 from .._stack import Stack, is_lazy
 from .._system.atomic import publish_output
 from .._types import ArrayLike, Progress
+from .._voxel import PIXEL
 from ..block import History
 from ..evidence import Report
-from ..plan import Channel, Plan
+from ..io.image import Image, replace_spacing
+from ..io.in_use import Footprint
+from ..plan import Plan
 from ..plan.file_format import from_json, to_json
+from ..psf import Optics
+from ..request.checked import Request
+from ..request.choices import Choices
+from ..request.source import strip_pixels
 from ..run import Monitor, execute, noise_map
+from .display import draw_before_after, open_monitor, write_html
 from .review import Context, review
+
+#: What each of a result's three arrays is to its source.
+RESTORED, DIFFERENCE, NOISE = ROLES = "restored", "difference", "noise"
 
 
 @dataclass(frozen=True, eq=False)
 class Recipe(Plan):
-    """Every value that a run used. The fields mean what they mean in `restore`.
+    """Every value that a run used, so that it can be repeated on other images.
 
-    `model` is as it was given. `channels` holds the `noise`, `model` and `psf` that
-    were settled for each channel, and `spacing` is in (Z,) Y, X order.
+    Take one from `Result.recipe` or `Recipe.load`, and change it with `dataclasses.replace`.
+
+    Parameters
+    ----------
+    model
+        As it was given to `restore`.
+    axes
+        Those of the image that it was made for.
+    strength, volume, boundary, tolerance, max_iterations, hot_pixels, memory
+        As in `restore`.
+    spacing
+        The voxel size, as (Z,) Y, X.
+    channels
+        For each channel, the `noise`, `model`, `psf` and `optics` that were settled.
+    find_padding, couple
+        As in `restore`.
+    data_bounds, head_start
+        False in recipes of older versions, so that those keep their meaning.
+
+    Examples
+    --------
+    >>> from napari_tv_restore import restore
+    >>> noisy = np.random.default_rng(0).poisson(20, (48, 48))
+    >>> restore(noisy, strength=2).recipe.strength
+    2.0
     """
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write the recipe as JSON."""
+        """Write the recipe as JSON.
+
+        Parameters
+        ----------
+        path
+            The file, which is replaced if it exists.
+
+        Examples
+        --------
+        >>> import tempfile
+        >>> from napari_tv_restore import restore
+        >>> recipe = restore(np.random.default_rng(0).poisson(20, (48, 48))).recipe
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     recipe.save(Path(folder, "recipe.json"))
+        """
         with publish_output(Path(path)) as unfinished:
             unfinished.write_text(to_json(self), "ascii")
 
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> "Recipe":
-        """Read a recipe that `save` wrote."""
+        """Read a saved recipe, or the one inside a result.
+
+        Parameters
+        ----------
+        path
+            A file that `Recipe.save`, `Result.save`, the command or the window wrote.
+
+        Returns
+        -------
+        Recipe
+            Of a result with several series, that of the first.
+
+        Examples
+        --------
+        >>> import tempfile
+        >>> from napari_tv_restore import restore
+        >>> result = restore(np.random.default_rng(0).poisson(20, (48, 48)), strength=2)
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     _ = result.save(Path(folder, "result.tif"))
+        ...     Recipe.load(Path(folder, "result.tif")).strength
+        2.0
+        """
+        from ..io.writing import extension  # The formats' libraries are slow to load.
+
+        if extension(Path(path)):
+            recipe = io.read_all(path, lazy=True)[0].recipe
+            if recipe is None:
+                raise InputError(f"{path} holds no recipe, so it is no result of tv-restore.")
+            return recipe
         try:
             return from_json(cls, Path(path).read_bytes())
-        except ValueError as error:
+        except InputError as error:
             raise InputError(f"Cannot use {path} as a recipe: {error}") from None
 
     def apply(
@@ -44,31 +124,68 @@ class Recipe(Plan):
         *,
         axes: str | None = None,
         workers: int | None = None,
-        progress: Progress | None = None,
+        progress: Progress | bool | None = None,
     ) -> "Result":
         """Restore another image with the same values; nothing is estimated again.
 
-        Without `axes`, the recipe's own are used if the image has as many, and names none.
+        Parameters
+        ----------
+        image
+            An array, an `io.Image` or a path.
+        axes
+            As in `restore`. By default, the recipe's own if the image has as many and names
+            none.
+        workers, progress
+            As in `restore`.
+
+        Returns
+        -------
+        Result
+            Its report warns if the recipe does not fit this image.
+
+        Examples
+        --------
+        >>> from napari_tv_restore import restore
+        >>> first, second = np.random.default_rng(0).poisson(20, (2, 48, 48))
+        >>> restore(first).recipe.apply(second).image.shape
+        (48, 48)
         """
-        stack = Stack.of(image, axes)
-        if stack.guessed and len(self.axes) == stack.data.ndim:
-            stack = Stack(stack.data, self.axes, guessed=self.axes == stack.axes)
-        return run_recipe(
-            fit_recipe(self, stack), stack, Monitor(workers, progress), reused=True
-        )
+        request = Request.of(image, Choices(recipe=self, axes=axes))
+        with open_monitor(workers, progress) as monitor:
+            return run_recipe(Recipe(**vars(request.plan)), request, monitor)
 
 
 @dataclass(frozen=True, eq=False)
 class Result:
-    """A restored image, and the evidence for it."""
+    """A restored image, and the evidence for it. In a notebook it shows before and after.
 
-    #: Float32, in the input's shape and units; lazy if the input was a dask array.
+    Parameters
+    ----------
+    image
+        Float32, in the input's shape and units; lazy if the input was a dask array.
+    difference
+        The input minus `image`.
+    recipe
+        Every value that the run used.
+    history
+        How the solver settled: `changes`, `iterations` and `converged`.
+
+    Examples
+    --------
+    >>> from napari_tv_restore import restore
+    >>> noisy = np.random.default_rng(0).poisson(20, (48, 48))
+    >>> result = restore(noisy)
+    >>> bool(np.allclose(result.image + result.difference, noisy))
+    True
+    """
+
     image: ArrayLike = field(repr=False)
-    #: The input minus `image`.
     difference: ArrayLike = field(repr=False)
     recipe: Recipe
     history: History
     _context: Context = field(default_factory=Context, repr=False)
+    #: What a file of the result says besides its pixels, recipe and report.
+    _about: Image = field(default_factory=strip_pixels, repr=False)
 
     @cached_property
     def report(self) -> Report:
@@ -79,55 +196,108 @@ class Result:
     def noise_map(self) -> ArrayLike:
         """The standard deviation of the input's noise at each pixel, in its shape and units."""
         raw = self._context.lazy_input
-        raw = self.image + self.difference if raw is None else raw
+        if raw is None:
+            raw = self.image + self.difference
         return noise_map(self.recipe, Stack(raw, self.recipe.axes), self.image)
 
+    def save(
+        self,
+        path: str | os.PathLike[str],
+        *,
+        dtype: DTypeLike = np.float32,
+        overwrite: bool = False,
+    ) -> int:
+        """Write the restored image as the command would: calibration, recipe and report.
 
-def run_recipe(
-    recipe: Recipe,
-    stack: Stack,
-    monitor: Monitor,
-    reused: bool = False,
-    doubts: tuple[str, ...] = (),
-) -> Result:
+        Parameters
+        ----------
+        path
+            Its extension picks the format, as in `io.write`.
+        dtype
+            The type that the values are stored as.
+        overwrite
+            Whether to replace an existing file. The input's own is never replaced.
+
+        Returns
+        -------
+        int
+            How many values did not fit `dtype`, and were clipped.
+
+        Examples
+        --------
+        >>> import tempfile
+        >>> from napari_tv_restore import restore
+        >>> result = restore(np.random.default_rng(0).poisson(20, (48, 48)))
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     _ = result.save(Path(folder, "result.ome.tif"))
+        ...     io.read(Path(folder, "result.ome.tif")).report.verdict == result.report.verdict
+        True
+        """
+        from ..io.reading import files_of  # The formats' libraries are slow to load.
+
+        source = self._about.source
+        if source and Path(path) in Footprint(files_of(Path(source))):
+            raise InputError(f"{path} belongs to an input, and is never overwritten.")
+        return io.write(result_image(self), path, dtype=dtype, overwrite=overwrite)
+
+    def _repr_html_(self) -> str:
+        channels, picture = self.recipe.channels, None
+        # Under a 3D PSF, one plane of a lazy result would take as long as a whole stack.
+        if not (is_lazy(self.image) and any(channel.deep_blur for channel in channels)):
+            picture = draw_result(self)
+        return write_html(self.report, picture)
+
+
+def draw_result(result: Result) -> bytes:
+    """Draw a result beside its input, as a PNG."""
+    restored = Stack(result.image, result.recipe.axes)
+    return draw_before_after(restored, result.difference, result.recipe.deconvolves)
+
+
+def run_recipe(recipe: Recipe, request: Request, monitor: Monitor) -> Result:
+    """Restore a request's image with values that are all settled."""
+    stack = request.stack
     image, difference, history = execute(recipe, stack, monitor)
-    context = Context(
-        stack.guessed, reused, stack.data if is_lazy(stack.data) else None, doubts
-    )
-    return Result(image, difference, recipe, history, context)
+    lazy_input = stack.data if is_lazy(stack.data) else None
+    reused = request.choices.recipe is not None
+    context = Context(stack.guessed, reused, lazy_input, request.doubts)
+    return Result(image, difference, recipe, history, context, _describe_input(request))
 
 
-def fit_recipe(recipe: Recipe, stack: Stack) -> Recipe:
-    """The recipe for this stack. A recipe of one channel serves any number."""
-    channels, count = recipe.channels, stack.channel_count
-    if len(channels) not in (1, count):
-        raise InputError(
-            f"The recipe is for {len(channels)} channels, but the image has {count}; "
-            "check its axes."
-        )
-    check_volume(recipe.volume, stack)
-    channels = tuple(_fit_coupling(channel, stack, recipe.volume) for channel in channels)
-    return replace(recipe, axes=stack.axes, channels=channels * (count // len(channels)))
+def _describe_input(request: Request) -> Image:
+    """Give what the input's file says, with the voxel size and the optics that were used."""
+    source, about = request.source, request.source.about
+    given = request.given_voxel.within(source.stack.axes)
+    if given and source.voxel.unit != PIXEL:
+        if source.voxel.unit != about.unit:  # Its own steps cannot stand beside these.
+            about = replace(about, spacing={a: s for a, s in about.spacing.items() if a == "T"})
+        steps = {axis: source.voxel.steps[axis] for axis in given.steps}
+        about = replace_spacing(about, steps, source.voxel.unit)
+    if request.choices.computes_psf:
+        pairs = zip(request.psfs, source.optics, strict=True)
+        optics = tuple(psf if isinstance(psf, Optics) else in_file for psf, in_file in pairs)
+        about = replace(about, optics=optics)
+    return replace(about, source=about.path, path=None, job=None)
 
 
-def _fit_coupling(channel: Channel, stack: Stack, volume: bool) -> Channel:
-    """A stack's one axis may go by the other name, since that is often a guess."""
-    free = [a for a in ("T" if volume else "TZ") if stack.size(a) > 1]
-    if not (missing := [a for a in channel.coupling if a not in free]):
-        return channel
-    if len(channel.coupling) > 1 or len(free) != 1:
-        raise InputError(
-            f"The recipe draws on the neighbours along {missing[0]}, but this image has none; "
-            "restore it without the recipe."
-        )
-    (old,), (new,), shared = missing, free, channel.persistence
-    shared = replace(shared, lags={new: shared.lags.get(old, ())})
-    return replace(channel, coupling={new: channel.coupling[old]}, persistence=shared)
+def result_image(result: Result, role: str = RESTORED, *, checked: bool = True) -> Image:
+    """Make the `Image` that a file of a result holds, wherever that file is written.
 
-
-def check_volume(volume: bool, stack: Stack) -> None:
-    if volume and "Z" not in stack.axes:
-        raise InputError(
-            "True 3D, whether from the volume option, a 3D PSF or a recipe, needs a Z axis; "
-            f"the axes are {stack.axes}."
-        )
+    Parameters
+    ----------
+    result
+        What to describe.
+    role
+        Which of its arrays, by one of `ROLES`.
+    checked
+        Whether the report goes with it. For a lazy result, that solves a sample.
+    """
+    about, recipe = result._about, result.recipe  # noqa: SLF001 - it is this module's own.
+    if role != RESTORED or recipe.deconvolves:  # The input's contrast would not suit it.
+        about = replace(about, looks=tuple(replace(x, limits=None) for x in about.looks))
+    data = result.image
+    if role != RESTORED:
+        data = result.difference if role == DIFFERENCE else result.noise_map
+        about = replace(about, side_files={}, source=None)
+    report = result.report if checked else None
+    return replace(about, data=data, axes=recipe.axes, recipe=recipe, report=report)

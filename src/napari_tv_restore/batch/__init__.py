@@ -1,19 +1,8 @@
-"""Restore files and folders into files, for the command and for the widgets."""
+"""Restore files and folders into files, for the command and for the window."""
 
-from .guard import Guard, fingerprint
-from .loop import Listener, Summary, run_batch
-from .plan import Job, files_of, names_a_file, plan
-from .process import Settings
+from .jobs import Job, names_a_file
+from .loop import Summary, run_batch
+from .process import Listener
+from .settings import Settings
 
-__all__ = [
-    "Guard",
-    "Job",
-    "Listener",
-    "Settings",
-    "Summary",
-    "files_of",
-    "fingerprint",
-    "names_a_file",
-    "plan",
-    "run_batch",
-]
+__all__ = ["Job", "Listener", "Settings", "Summary", "names_a_file", "run_batch"]

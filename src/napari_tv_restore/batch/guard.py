@@ -12,44 +12,46 @@ from ..io.tiff.folder import planes_in
 
 
 def fingerprint(*parts: object, files: list[Path]) -> str:
-    """A digest of some values, and of the names, sizes and dates of some files."""
+    """Make a digest of some values, and of the names, sizes and dates of some files."""
     facts = [
-        (name, (status := file.stat()).st_size, status.st_mtime_ns)
+        (name, file.stat().st_size, file.stat().st_mtime_ns)
         for path in files
-        for name, file in _contents(path)
+        for name, file in _list_contents(path)
         if file.is_file()
     ]
     return hashlib.sha256(ascii((parts, facts)).encode()).hexdigest()[:32]
 
 
-def _contents(path: Path) -> list[tuple[str, Path]]:
-    """A store's chunks lie deep in it; the subfolders of any other folder are no part of it."""
+def _list_contents(path: Path) -> list[tuple[str, Path]]:
+    """List an input's files by their names within it.
+
+    A store's chunks lie deep in it; the subfolders of any other folder are no part of it.
+    """
     if not path.is_dir():
         return [(path.name, path)]
-    inside = _all_in(path) if is_zarr(path) else [*slices_in(path)] or planes_in(path)
+    inside = _list_files(path) if is_zarr(path) else list(slices_in(path)) or planes_in(path)
     return [(file.relative_to(path).as_posix(), file) for file in sorted(inside)]
 
 
-def _all_in(folder: Path) -> list[Path]:
-    return [file for x in list_folder(folder) for file in (_all_in(x) if x.is_dir() else [x])]
+def _list_files(folder: Path) -> list[Path]:
+    return [
+        file for x in list_folder(folder) for file in (_list_files(x) if x.is_dir() else [x])
+    ]
 
 
 class Guard:
     """Protects the inputs always, and earlier outputs unless they may be overwritten."""
 
-    def __init__(
-        self,
-        inputs: list[Path],
-        overwrite: bool,
-        resume: bool,
-        remedy: str = "pass --overwrite to replace it",
-    ) -> None:
+    def __init__(self, inputs: list[Path], overwrite: bool, resume: bool, remedy: str) -> None:
         self.overwrite, self.resume, self._remedy = overwrite, resume, remedy
         folders = [path for path in inputs if path.is_dir() and not is_zarr(path)]
         self._inputs = Footprint([*inputs, *(f for x in folders for f in planes_in(x))])
 
-    def finished(self, outputs: list[Path], mark: str) -> bool:
-        """Whether a run with this mark has written them all. Raises if it may not write."""
+    def is_finished(self, outputs: list[Path], marks: list[str]) -> bool:
+        """Tell whether runs with these marks have written all of the outputs.
+
+        Raises if one of them may not be written.
+        """
         existing = [path for path in outputs if path.exists()]
         for path in outputs:
             if path in self._inputs:
@@ -57,14 +59,14 @@ class Guard:
         if self.overwrite:
             return False
         for path in existing:
-            if not self.resume or _mark_of(path) != mark:
-                source = " and comes from another input or other options" * self.resume
+            if not self.resume or _read_mark(path) not in marks:
+                source = " and comes from another input or other options" if self.resume else ""
                 raise FileExistsError(f"{path} exists{source}; {self._remedy}.")
         return existing == outputs
 
 
-def _mark_of(path: Path) -> str | None:
+def _read_mark(path: Path) -> str | None:
     try:
         return io.read_all(path, lazy=True)[0].job
-    except ValueError:
+    except InputError:
         return None

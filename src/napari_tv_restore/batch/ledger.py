@@ -23,11 +23,14 @@ Row = dict[str, str]
 
 @dataclass
 class Ledger:
+    """The rows of one batch, gathered as it goes."""
+
     #: The batch's output folder, where the table goes. Results are named relative to it.
     folder: Path
     rows: list[Row] = field(default_factory=list)
 
     def add_result(self, source: Path, output: Path, series: int, image: io.Image) -> None:
+        """Add a row for each channel of a restored image."""
         if image.report is None:
             return
         channels, names = image.report.channels, image.channel_names
@@ -54,17 +57,18 @@ class Ledger:
             self.rows.append({name: as_text(text) for name, text in texts.items()} | numbers)
 
     def add_failure(self, source: Path, reason: str) -> None:
+        """Add the row of an input that could not be restored."""
         row = {"input": as_text(str(source)), "status": FAILED, "warnings": as_text(reason)}
         self.rows.append(dict.fromkeys(COLUMNS, "") | row)
 
     def tally(self) -> str:
-        """How many results are of each kind; a result counts as its worst channel."""
+        """Say how many results are of each kind; a result counts as its worst channel."""
         worst: dict[str, str] = {}
         for status in (WARNED, UNCHECKED, WELL):
             for row in self.rows:
                 if row["status"] == status:
                     worst.setdefault(row["result"], status)
-        warned, unchecked, well = map([*worst.values()].count, (WARNED, UNCHECKED, WELL))
+        warned, unchecked, well = map(list(worst.values()).count, (WARNED, UNCHECKED, WELL))
         return f"{warned} to look at, {unchecked} not fully checked, {well} all well"
 
     def write(self) -> Path:
@@ -72,14 +76,16 @@ class Ledger:
         self.folder.mkdir(parents=True, exist_ok=True)
         # Jobs that share a folder take turns, or each would drop the rows of the last.
         with claim_output(self.folder / f"{NAME}.csv", patience=60):
-            return self._merge_into(*next(self._tables()))
+            return self._merge_into(*next(self._find_tables()))
 
     def _merge_into(self, path: Path, earlier: list[Row]) -> Path:
+        """Write our rows after those of the `earlier` ones that are still true."""
         by_key = {_key(row): row for row in earlier}
         inputs, results = ({row[name] for row in self.rows} for name in ("input", "result"))
 
         def still_holds(row: Row) -> bool:
-            if not (result := row["result"]):  # A failure, unless it has been tried again.
+            result = row["result"]
+            if not result:  # A failure, unless it has been tried again.
                 return row["input"] not in inputs
             names = result, result.removeprefix("'")
             return result not in results and any((self.folder / n).exists() for n in names)
@@ -90,15 +96,15 @@ class Ledger:
         write_table(path, [columns, *([row.get(name, "") for name in columns] for row in rows)])
         return path
 
-    def _tables(self) -> Iterator[tuple[Path, list[Row]]]:
-        """The names that may be written, with their rows. A reshaped table is left alone."""
+    def _find_tables(self) -> Iterator[tuple[Path, list[Row]]]:
+        """Yield the names that may be written, with their rows. A reshaped table is none."""
         for number in count(1):
-            path = self.folder / f"{NAME}{f'-{number}' * (number > 1)}.csv"
+            path = self.folder / (f"{NAME}-{number}.csv" if number > 1 else f"{NAME}.csv")
             try:
                 rows = read_table(path) if path.exists() else []
             except ValueError:
                 continue
-            if not path.exists() or (rows and {*KEY} <= {*rows[0]}):
+            if not path.exists() or (rows and set(KEY) <= set(rows[0])):
                 yield path, rows
 
 

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from functools import partial
 from pathlib import Path
 
+from .._errors import InputError
 from ..io.damage import NoImage
 from ..io.dicom.read import is_dicom
 from ..io.folders import is_result, is_zarr, list_folder
@@ -24,21 +25,15 @@ NO_IMAGES = re.compile(
 )
 
 
-def images_under(
+def find_images(
     path: Path, output: Path, passed_over: list[Path], stacks: bool, place: Path = Path()
 ) -> Iterator[tuple[Path, Path]]:
-    """Each image under a path, and its folder relative to that path."""
+    """Yield each image under a path, and its folder relative to that path."""
     if not path.is_dir() or is_zarr(path):
         yield path, place  # One that does not exist fails in its turn, and is named then.
         return
     entries = list_folder(path)
-    slices = {entry for entry in entries if entry.is_file() and _is_slice(entry)}
-    if not slices and (index := index_of(path)):
-        slices = {*files_of(path), index.parent}
-    if not slices and (plate := plate_in(path)):
-        slices = {*plate, *subfolders(path), *(x for x in entries if THUMBNAIL.search(x.name))}
-    if stacks and not slices and is_stack(planes := tiffs_in(path)):
-        slices = {*planes}
+    slices = _find_slices(path, entries, stacks)
     if slices:
         yield path, place.parent
     for entry in entries:
@@ -49,7 +44,7 @@ def images_under(
             passed_over.append(entry)
         elif entry.is_dir() and not is_zarr(entry):
             if entry.resolve() != output.resolve() and not entry.is_symlink():
-                yield from images_under(entry, output, passed_over, stacks, place / entry.name)
+                yield from find_images(entry, output, passed_over, stacks, place / entry.name)
             elif entry.is_symlink():
                 passed_over.append(entry)
         elif entry.is_dir() or _is_image(entry):
@@ -58,20 +53,34 @@ def images_under(
             passed_over.append(entry)
 
 
+def _find_slices(folder: Path, entries: list[Path], stacks: bool) -> set[Path]:
+    """Find those entries of a folder that together make it one image, or one plate."""
+    slices = {entry for entry in entries if entry.is_file() and _is_slice(entry)}
+    if slices:
+        return slices
+    if index := index_of(folder):
+        return {*files_of(folder), index.parent}
+    if plate := plate_in(folder):
+        thumbnails = (entry for entry in entries if THUMBNAIL.search(entry.name))
+        return {*plate, *subfolders(folder), *thumbnails}
+    planes = tiffs_in(folder) if stacks else []
+    return set(planes) if is_stack(planes) else set()
+
+
 def _is_image(path: Path) -> bool:
-    """A damaged image counts, so that it fails in its turn and is named then."""
+    """Tell whether a file is an image. A damaged one is, so that it fails in its turn."""
     if not SUFFIX.search(path.name):
         return not NO_IMAGES.search(path.name) and has_plugin_for(path)
     try:
         if format_to_read(header_of(path)).may_be_no_image:
             read_all(path, lazy=True)
-    except Exception as error:
+    except (InputError, OSError) as error:
         return not isinstance(error.__cause__ or error, NoImage)
     return True
 
 
 def _may_list(folder: Path) -> bool:
-    """On a shared drive, some folders belong to others."""
+    """Tell whether a folder can be read. On a shared drive, some belong to others."""
     try:
         is_zarr(folder)
         next(folder.iterdir(), None)

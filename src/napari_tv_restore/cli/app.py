@@ -1,4 +1,4 @@
-"""The command's entry point."""
+"""The command's entry point. Each subcommand imports the numerics only once it runs."""
 
 import io
 import sys
@@ -7,13 +7,13 @@ from typing import Annotated, Any
 import typer
 from typer.core import TyperCommand, TyperGroup
 
+from .._errors import is_bug
 from .._version import __version__
+from .console import Debug, explain, fail
 from .demo import demo
-from .noise import noise
-from .report import report
+from .look import noise, report
 from .run import run
-from .signals import stop_on_signals
-from .wildcards import expanded
+from .shell import expand_arguments, stop_on_signals
 
 
 class _PlainFlags:
@@ -32,7 +32,18 @@ class _Group(_PlainFlags, TyperGroup): ...
 
 class _Command(_PlainFlags, TyperCommand):
     def parse_args(self, context: Any, arguments: list[str]) -> Any:
-        return super().parse_args(context, expanded(arguments))
+        return super().parse_args(context, expand_arguments(arguments))
+
+    def invoke(self, context: Any) -> Any:
+        """Run the subcommand, and end with one line for whatever it raises."""
+        try:
+            return super().invoke(context)
+        except (typer.Exit, BrokenPipeError):
+            raise
+        except Exception as error:  # noqa: BLE001 - a bug is named as one.
+            # A batch deals with each input's errors itself, so any other is in its options.
+            is_bad_option = self.name == "run" and not is_bug(error)
+            fail(explain(error), 2 if is_bad_option else 1)
 
 
 def _show_version(wanted: bool) -> None:
@@ -62,10 +73,12 @@ def _options(
             "--version", callback=_show_version, is_eager=True, help="Show the version."
         ),
     ] = False,
+    debug: Debug = False,
 ) -> None: ...
 
 
 def main() -> None:
+    """Run the command."""
     stop_on_signals()
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):

@@ -3,7 +3,6 @@
 import os
 import subprocess
 import sys
-from dataclasses import replace
 from importlib.util import find_spec
 from pathlib import Path
 from typing import Annotated, Any
@@ -11,7 +10,7 @@ from typing import Annotated, Any
 import typer
 
 from .._errors import describe_error
-from .console import fail
+from .console import Debug, fail
 
 LIBRARIES = (
     "libegl1 libgl1 libgl1-mesa-dri libglib2.0-0 libfontconfig1 libdbus-1-3 libxcb-cursor0 "
@@ -29,9 +28,11 @@ def demo(
     output: Annotated[
         Path, typer.Option("--output", "-o", help="Where to write when there is no display.")
     ] = Path("tv-restore-demo"),
+    debug: Debug = False,
 ) -> None:
     """Restore a sample in napari; with no display, write it to files instead."""
-    if obstacle := viewer_obstacle():
+    obstacle = find_obstacle()
+    if obstacle:
         typer.echo(f"{obstacle}\nRestoring a sample without the viewer.")
         try:
             for path in write_demo(output):
@@ -45,8 +46,8 @@ def demo(
         napari.run()
 
 
-def viewer_obstacle() -> str | None:
-    """Why napari cannot open here, and what to do about it."""
+def find_obstacle() -> str | None:
+    """Say why napari cannot open here, and what to do about it."""
     has_display = os.environ.get("DISPLAY") or os.environ.get("WAYLAND_DISPLAY")
     offscreen = os.environ.get("QT_QPA_PLATFORM") == "offscreen"
     if offscreen or (sys.platform == "linux" and not has_display):
@@ -75,24 +76,14 @@ def open_demo(viewer: Any) -> Any:
 
 
 def write_demo(folder: Path) -> list[Path]:
-    import imagecodecs
-    import numpy as np
-
-    from .. import io
-    from ..api import restore
+    """Restore the sample into a folder, with a picture of before and after."""
+    from ..api import draw_result, restore
     from ..io.folders import sample_path
 
     folder.mkdir(parents=True, exist_ok=True)
-    sample = io.read(sample_path("cells"))
-    raw = sample.data
-    result = restore(raw, axes=sample.axes, volume=True, spacing=sample.voxel_size)
+    result = restore(sample_path("cells"), volume=True)
     typer.echo(result.report)
     stack, picture = folder / "cells_restored.tif", folder / "before_after.png"
-    io.write(replace(sample, data=result.image, recipe=result.recipe), stack, overwrite=True)
-
-    before, after = raw[len(raw) // 2], result.image[len(raw) // 2]
-    low, high = np.quantile(after, [0.01, 0.999], axis=(1, 2), keepdims=True)
-    nuclei, tubulin = np.clip((np.dstack([before, after]) - low) / (high - low), 0, 1)
-    rgb = (255 * np.dstack([nuclei, tubulin, nuclei])).astype(np.uint8)
-    picture.write_bytes(imagecodecs.png_encode(rgb.repeat(3, axis=0).repeat(3, axis=1)))
+    result.save(stack, overwrite=True)
+    picture.write_bytes(draw_result(result))
     return [stack, picture]

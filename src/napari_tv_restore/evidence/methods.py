@@ -4,7 +4,8 @@ from collections.abc import Iterator, Sequence
 
 from .._correlation import neighbour_correlation
 from .._errors import join_words
-from ..models.base import fidelity_of, in_words, parameters
+from .._parameters import parameters
+from ..models.base import fidelity_of, in_words
 from ..plan import Channel, Plan
 from ..psf import Optics
 from ..refine import STAGES

@@ -14,13 +14,13 @@ INTERVAL_MS = 100
 _at_work: list[Thread] = []
 
 
-def _at_risk() -> bool:
+def _is_at_risk() -> bool:
     return "shiboken6" in sys.modules
 
 
 def collect_now() -> None:
-    """For before work on threads that `collect_here_during` cannot watch."""
-    if _at_risk():
+    """Collect before work on threads that `collect_here_during` cannot watch."""
+    if _is_at_risk():
         gc.collect()
 
 
@@ -28,7 +28,7 @@ def collect_here_during(thread: Thread) -> None:
     """Until a thread has ended, collect only on the GUI thread. Call that before it starts."""
     if _at_work:
         _at_work.append(thread)
-    elif _at_risk() and gc.isenabled():
+    elif _is_at_risk() and gc.isenabled():
         gc.disable()
         _at_work.append(thread)
         _collect_what_is_due()
@@ -38,7 +38,8 @@ def _collect_what_is_due() -> None:
     from qtpy.QtCore import QTimer
 
     counts = zip(gc.get_count(), gc.get_threshold(), strict=True)
-    if due := [generation for generation, (count, most) in enumerate(counts) if count > most]:
+    due = [generation for generation, (count, most) in enumerate(counts) if count > most]
+    if due:
         gc.collect(max(due))
     _at_work[:] = [thread for thread in _at_work if thread.ident is None or thread.is_alive()]
     if _at_work:

@@ -23,7 +23,7 @@ class Cancelled(BaseException):
     """Raised inside a job's work, from its progress call. No `except Exception` stops it."""
 
 
-class Job:
+class BackgroundJob:
     """What a thread and the GUI share."""
 
     def __init__(self) -> None:
@@ -39,55 +39,57 @@ class Job:
 
     @property
     def elapsed(self) -> float:
+        """The seconds since it began."""
         return time.monotonic() - self._began
 
     def progress(self, fraction: float) -> None:
+        """Note how much is done. This is where a cancelled job ends."""
         if self.cancelled:
             raise Cancelled
         self.fraction = fraction
 
     def enter(self, stage: str) -> None:
+        """Begin a stage. Only that of restoring can tell the time left."""
         self.stage = stage
         self._steady = (self.elapsed, self.fraction) if stage == RESTORING else None
 
-    def timed(self, stage: str) -> Callable[[float], None]:
-        """Enter a last stage, whose progress tells how long it will take."""
+    def enter_last(self, stage: str) -> Callable[[float], None]:
+        """Enter a last stage, whose progress tells the time left."""
         self.stage, self._steady = stage, (self.elapsed, self.fraction)
         return self.progress
 
     def status(self) -> str:
+        """Say what it is doing, and if possible for how long."""
         if is_compiling():
             return COMPILING
         if self._steady:
             seconds, done = self.elapsed - self._steady[0], self.fraction - self._steady[1]
             if seconds > 1.5 and done > 0:
-                return f"{self.stage}; {_about(seconds * (1 - self.fraction) / done)} left"
+                left = _round_duration(seconds * (1 - self.fraction) / done)
+                return f"{self.stage}; {left} left"
         return self.stage
 
     def record(self, changes: list[float]) -> None:
+        """Keep the solver's changes for the plot."""
         self.changes = changes
 
-    def cancel(self) -> None:
-        self.cancelled = True
-
-    def run(self, work: Callable[["Job"], Any]) -> None:
+    def run(self, work: Callable[["BackgroundJob"], Any]) -> None:
+        """Do the work, and keep its value or its error."""
         try:
             with np.errstate(all="ignore"):  # napari's warning pop-ups are not thread-safe.
                 self.outcome = work(self), None
         except Cancelled:
             pass
-        except Exception as error:
+        except Exception as error:  # noqa: BLE001 - the GUI thread shows it.
             self.outcome = None, error
 
 
-def _about(seconds: float) -> str:
+def _round_duration(seconds: float) -> str:
     if seconds < 55:
         return f"about {5 * math.ceil(seconds / 5) or 5} s"
-    return (
-        f"about {round(seconds / 60)} min"
-        if seconds < 5400
-        else f"about {seconds / 3600:.1f} h"
-    )
+    if seconds < 5400:
+        return f"about {round(seconds / 60)} min"
+    return f"about {seconds / 3600:.1f} h"
 
 
 class Runner(QObject):
@@ -99,16 +101,16 @@ class Runner(QObject):
 
     def __init__(self, parent: Any, interval_ms: int = 50) -> None:
         super().__init__(parent)
-        self._current: tuple[Job, Callable[[Any], object]] | None = None
+        self._current: tuple[BackgroundJob, Callable[[Any], object]] | None = None
         self._steps: Iterator[object] | None = None
         self._timer = QTimer(self)
         self._timer.setInterval(interval_ms)
         self._timer.timeout.connect(self._collect)
-        jobs = self._jobs = list[Job]()
+        jobs = self._jobs = list[BackgroundJob]()
 
         def stop(*_: object) -> None:  # Holds no Qt object, so it outlives them safely.
             for job in jobs:
-                job.cancel()
+                job.cancelled = True
 
         self.destroyed.connect(stop)
         application: Any = QCoreApplication.instance()
@@ -116,15 +118,18 @@ class Runner(QObject):
 
     @property
     def busy(self) -> bool:
+        """Whether a job is running, or still delivering its result."""
         return self._current is not None
 
-    def start(self, work: Callable[[Job], Any], then: Callable[[Any], object]) -> None:
+    def start(
+        self, work: Callable[[BackgroundJob], Any], then: Callable[[Any], object]
+    ) -> None:
         """Call work(job) on a thread, and then(its value) on the GUI thread.
 
         If `then` is a generator, the window gets to breathe wherever it yields.
         """
         self.cancel()
-        job = Job()
+        job = BackgroundJob()
         self._current, self._jobs[:] = (job, then), [job]
         thread = threading.Thread(target=job.run, args=(work,), name="tv-restore job")
         collect_here_during(thread)
@@ -133,14 +138,15 @@ class Runner(QObject):
         self.busy_changed.emit(True)
 
     def cancel(self) -> None:
+        """Stop the present job, whose result is then never delivered."""
         if self._current:
-            self._current[0].cancel()
+            self._current[0].cancelled = True
             self._current, self._steps, self._jobs[:] = None, None, []
             self._timer.stop()
             self.busy_changed.emit(False)
 
     def wait(self) -> None:
-        """Until no job is left, while the window goes on working. Ctrl-C cancels."""
+        """Block until no job is left, while the window goes on working. Ctrl-C cancels."""
         try:
             while self.busy:
                 QCoreApplication.processEvents()
@@ -149,6 +155,7 @@ class Runner(QObject):
             self.cancel()
 
     def _collect(self) -> None:
+        """Pass on the job's progress, or take one step in delivering its result."""
         if not self._current:
             return
         job, then = self._current
@@ -166,6 +173,6 @@ class Runner(QObject):
                 self._steps = steps if isinstance(steps, Iterator) else iter(())
             if next(self._steps, _DONE) is _DONE:
                 self.cancel()
-        except Exception as error:
+        except Exception as error:  # noqa: BLE001 - Qt would end the process.
             self.cancel()
             self.failed.emit(error)

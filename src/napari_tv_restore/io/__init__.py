@@ -1,7 +1,6 @@
 """Files to arrays with axes and spacing, and back."""
 
-from .image import Image
-from .reading import read, read_all
-from .writing import write
+# Names load on first use, so that an array can be restored without the formats' libraries.
+import lazy_loader
 
-__all__ = ["Image", "read", "read_all", "write"]
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

@@ -11,7 +11,8 @@ from .._checks import check_number
 from .._errors import InputError
 from .._types import Array
 from ..psf import Optics
-from ..psf.description import IMMERSIONS, INFRARED
+from ..psf.description import INFRARED
+from ..psf.figures import IMMERSIONS
 from .calibration import number
 
 COLOURS = {

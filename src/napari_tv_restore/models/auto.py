@@ -1,18 +1,18 @@
 """The default model. docs/method.md gives its energy."""
 
+from __future__ import annotations
+
 import math
 from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
 
+from .. import solve
 from .._types import Array
-from ..refine import stages_for
-from ..solve import DataTerm, SteeredNorm, Term
 from .base import ROF_PAPER, Model
 from .parts import first_order_field, hybrid_terms
 from .scene import Scene
-from .steering import across_structures
 
 #: Of first order: for the soft detail of fluorescence, and for sharp outlines.
 SHARES = (0.35, 0.7)
@@ -31,6 +31,21 @@ class Auto(Model):
     where sigma is the typical noise, w is the square root of the local noise over sigma,
     and both norms smooth along edges and filaments more than across them. Unless you give a
     fidelity or a 2D PSF, a second stage then gives small objects their light back.
+
+    Parameters
+    ----------
+    fidelity
+        How closely to follow the data; higher keeps more noise. By default it is chosen
+        from the image.
+    first_order
+        1 keeps edges sharp; 0 keeps gradual shading smooth. By default it is chosen from
+        the image.
+
+    Examples
+    --------
+    >>> from napari_tv_restore import restore
+    >>> restore([[3, 5], [4, 9]], Auto(first_order=0.7)).image.shape
+    (2, 2)
     """
 
     first_order: float | None = first_order_field(None)
@@ -46,14 +61,14 @@ class Auto(Model):
         return [replace(self, first_order=share) for share in shares]
 
     def stages(self) -> tuple[str, ...]:
-        return stages_for(slow=False) if self.fidelity is None else ()
+        return _list_stages(slow=False) if self.fidelity is None else ()
 
-    def data(self, scene: Scene, fidelity: float) -> DataTerm:
-        return DataTerm(gaussian=fidelity / scene.sigma)
+    def data(self, scene: Scene, fidelity: float) -> solve.DataTerm:
+        return solve.DataTerm(gaussian=fidelity / scene.sigma)
 
-    def terms(self, scene: Scene, fidelity: float) -> list[Term]:
+    def terms(self, scene: Scene, fidelity: float) -> list[solve.Term]:
         share = SHARES[0] if self.first_order is None else self.first_order
-        return hybrid_terms(share, scene.remember(_steered_norm))
+        return hybrid_terms(share, scene.remember(_make_steered_norm))
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -61,13 +76,37 @@ class NonLocal(Auto):
     """Slower than Auto and better: it also draws on similar patches elsewhere.
 
     The first stage is that of `Auto`. With a PSF, it gives what `Auto` gives.
+
+    Parameters
+    ----------
+    fidelity
+        How closely to follow the data; higher keeps more noise. By default it is chosen
+        from the image.
+    first_order
+        1 keeps edges sharp; 0 keeps gradual shading smooth. By default it is chosen from
+        the image.
+
+    Examples
+    --------
+    >>> from napari_tv_restore import restore
+    >>> restore([[3, 5], [4, 9]], NonLocal(first_order=0.7)).image.shape
+    (2, 2)
     """
 
     def stages(self) -> tuple[str, ...]:
-        return stages_for(slow=True)
+        return _list_stages(slow=True)
 
 
-def _steered_norm(scene: Scene) -> partial[SteeredNorm]:
+def _list_stages(slow: bool) -> tuple[str, ...]:
+    from ..refine import stages_for  # It loads numba, which the command's help can do without.
+
+    return stages_for(slow=slow)
+
+
+def _make_steered_norm(scene: Scene) -> partial[solve.SteeredNorm]:
+    """Weight a norm by the local noise, and steer it along the specimen's structures."""
+    from .steering import across_structures  # As above.
+
     if scene.ground_and_mean is None:
         smoothed = scene.smooth(scene.image, DETAIL)
         # The constant keeps a background with no noise of its own from going unsmoothed.
@@ -75,14 +114,14 @@ def _steered_norm(scene: Scene) -> partial[SteeredNorm]:
         local = np.sqrt(np.sqrt(relative))
     else:  # A first result needs little smoothing to show the specimen.
         smoothed = scene.smooth(scene.image, 1.0)
-        local = _by_height(smoothed, *scene.ground_and_mean, scene.sigma)
+        local = _weigh_by_height(smoothed, *scene.ground_and_mean, scene.sigma)
     if scene.by_place is not None:
         local *= scene.by_place
-    return partial(SteeredNorm, local=local, across=across_structures(scene, smoothed))
+    return partial(solve.SteeredNorm, local=local, across=across_structures(scene, smoothed))
 
 
-def _by_height(first: Array, ground: float, mean: float, sigma: float) -> Array:
-    """Weights that keep the ground flat and dark, and leave what stands on it sharp.
+def _weigh_by_height(first: Array, ground: float, mean: float, sigma: float) -> Array:
+    """Give weights that keep the ground flat and dark, and leave what stands on it sharp.
 
     They fall as a power of the height, as the steps of Richardson-Lucy rise with it. In a noisy
     image the heights are less sure, so the power is lower. The figures are found by trial.

@@ -1,56 +1,37 @@
 """What all models share: described fields, their checks, and lookup by name."""
 
-import dataclasses
-import math
+from __future__ import annotations
+
 import re
 from dataclasses import dataclass
-from typing import Any, ClassVar
+from typing import ClassVar
 
-from .._checks import check_number
-from .._errors import InputError, SettingError
-from ..solve import DataTerm, Term
+from .. import solve
+from .._errors import SettingError
+from .._parameters import check_parameters, parameter
 from .scene import Scene
-
-
-@dataclass(frozen=True)
-class Parameter:
-    """The description of one field, from which its every interface is made."""
-
-    name: str
-    #: None means that the value is chosen from the image.
-    default: float | None
-    help: str
-    low: float
-    high: float
-    #: Whether `low` itself is out of range.
-    above: bool
-
-    @property
-    def whole(self) -> bool:
-        return isinstance(self.default, int)
-
-
-def parameter(
-    default: float | None,
-    help: str,
-    low: float = 0.0,
-    high: float = math.inf,
-    *,
-    above: bool = False,
-) -> Any:
-    """A model's field, with its range and a line of help."""
-    metadata = {"help": help, "low": low, "high": high, "above": above}
-    return dataclasses.field(default=default, metadata=metadata)
-
 
 ROF_PAPER = "Rudin, Osher and Fatemi, Physica D 60, 259, 1992"
 #: Every model by class name, in order of definition.
-MODELS: dict[str, type["Model"]] = {}
+MODELS: dict[str, type[Model]] = {}
 
 
 @dataclass(frozen=True, kw_only=True)
 class Model:
-    """The base of every model: a data term, plus a list of regularising terms."""
+    """The base of every model: a data term, plus a list of regularising terms.
+
+    Parameters
+    ----------
+    fidelity
+        How closely to follow the data; higher keeps more noise. By default it is chosen from
+        the image.
+
+    Examples
+    --------
+    >>> from napari_tv_restore import models
+    >>> isinstance(models.HybridTV(fidelity=2), Model)
+    True
+    """
 
     fidelity: float | None = parameter(
         None, "How closely to follow the data; higher keeps more noise.", above=True
@@ -62,70 +43,70 @@ class Model:
     _not_all_zero: ClassVar[tuple[str, ...]] = ()
     #: What a Methods section calls it, with its literature, if its summary will not do.
     _in_words: ClassVar[str] = ""
+    #: What the window calls it, if its name will not do.
+    _title: ClassVar[str] = ""
 
     def __init_subclass__(cls) -> None:
         MODELS[cls.__name__] = cls
 
     def __post_init__(self) -> None:
-        for p in parameters(type(self)):
-            value = getattr(self, p.name)
-            if value is not None or p.default is not None:
-                value = check_number(p.name, value, p.low, p.high, whole=p.whole, above=p.above)
-                object.__setattr__(self, p.name, value)
-        if (names := self._not_all_zero) and not any(getattr(self, n) for n in names):
-            raise SettingError(
-                f"{' and '.join(names)} cannot both be 0; raise one of them.", *names
-            )
+        check_parameters(self)
+        weights = self._not_all_zero
+        if weights and not any(getattr(self, name) for name in weights):
+            first, second = weights
+            message = f"`{first}` and `{second}` cannot both be 0; raise one of them."
+            raise SettingError(message, *weights)
 
-    def candidates(self) -> list["Model"]:
-        """The models that the image is to choose among, the likeliest first."""
+    def candidates(self) -> list[Model]:
+        """List the models that the image is to choose among, the likeliest first."""
         return [self]
 
     def stages(self) -> tuple[str, ...]:
-        """The second stages that may improve on the minimiser, when there is no blur."""
+        """Name the second stages that may improve on the minimiser, when there is no blur."""
         return ()
 
-    def data(self, scene: Scene, fidelity: float) -> DataTerm:
+    def data(self, scene: Scene, fidelity: float) -> solve.DataTerm:
+        """Build the data term, which is Poisson unless a model says otherwise."""
         return scene.poisson(fidelity)
 
-    def terms(self, scene: Scene, fidelity: float) -> list[Term]:
+    def terms(self, scene: Scene, fidelity: float) -> list[solve.Term]:
+        """Build the regularising terms."""
         raise NotImplementedError
 
 
 def fidelity_of(model: Model) -> float:
-    """The fidelity of a model whose choices are made."""
+    """Give the fidelity of a model whose choices are made."""
     assert model.fidelity is not None
     return model.fidelity
 
 
-def parameters(model: type[Model]) -> list[Parameter]:
-    return [
-        Parameter(field.name, field.default, **field.metadata)  # type: ignore[arg-type]
-        for field in dataclasses.fields(model)
-    ]
+def title(model: type[Model]) -> str:
+    """Give what the window calls a model."""
+    return model._title or model.__name__  # noqa: SLF001
 
 
 def summary(model: type[Model]) -> str:
+    """Give the first line of a model's docstring."""
     return (model.__doc__ or model.__name__).splitlines()[0]
 
 
 def in_words(model: type[Model]) -> str:
-    """The method as a phrase that can follow "by"."""
+    """Give the method as a phrase that can follow "by"."""
     text = re.sub(r"\bTV\b", "total variation", summary(model)).partition(":")[0].rstrip(".")
     plain = f"minimising {text[0].lower()}{text[1:]} (after {ROF_PAPER})"
     return model._in_words or plain  # noqa: SLF001
 
 
 def command_name(model: type[Model]) -> str:
-    """HybridTV -> hybrid-tv."""
+    """Give a model's name on the command line: hybrid-tv for HybridTV."""
     return re.sub(r"(?<=[a-z])(?=[A-Z])|(?<=TV)(?=.)", "-", model.__name__).lower()
 
 
 def find_model(name: str) -> type[Model]:
-    """The model with this class name or command-line name."""
+    """Find a model by what Python, the command or the window calls it."""
     wanted = re.sub(r"[-_]", "", name).lower()
     for known, model in MODELS.items():
-        if known.lower() == wanted:
+        if known.lower() == wanted or title(model) == name:
             return model
     choices = ", ".join(map(command_name, MODELS.values()))
-    raise InputError(f"There is no model called {name!r}; choose one of {choices}.")
+    raise SettingError(f"There is no model called {name!r}; choose one of {choices}.", "model")

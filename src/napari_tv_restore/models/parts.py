@@ -1,10 +1,12 @@
 """Fields and terms that several models use."""
 
+from __future__ import annotations
+
 from collections.abc import Callable
 from typing import Any
 
-from ..solve import FractionalGradient, Gradient, Hessian, Identity, Norm, Square, Term
-from .base import parameter
+from .. import solve
+from .._parameters import parameter
 from .scene import Scene
 
 PAPER_ENERGY = 1e-3
@@ -32,24 +34,30 @@ def group_size_field() -> Any:
     return parameter(3, "Width in pixels of the patches that are judged together.", 1, 9)
 
 
-def hybrid_terms(first_order: float, norm: Callable[[float], Norm] = Norm) -> list[Term]:
-    """first_order |D1 u| + (1 - first_order) |D2 u|."""
-    parts = (Gradient(), first_order), (Hessian(), 1 - first_order)
-    return [Term(operator, norm(weight)) for operator, weight in parts if weight]
+def hybrid_terms(
+    first_order: float, norm: Callable[[float], solve.Norm] | None = None
+) -> list[solve.Term]:
+    """Build first_order |D1 u| + (1 - first_order) |D2 u|."""
+    parts = (solve.Gradient(), first_order), (solve.Hessian(), 1 - first_order)
+    return [
+        solve.Term(operator, (norm or solve.Norm)(weight))
+        for operator, weight in parts
+        if weight
+    ]
 
 
 def fractional_terms(
     first_order: float, fractional: float, order: float, power: float = 1, delta: float = 0
-) -> list[Term]:
-    """first_order (|D1 u| + delta)^power + fractional (|Da u| + delta)^power."""
-    parts = (Gradient(), first_order), (FractionalGradient(order), fractional)
-    return [Term(op, Norm(w, power=power, delta=delta)) for op, w in parts if w]
+) -> list[solve.Term]:
+    """Build first_order (|D1 u| + delta)^power + fractional (|Da u| + delta)^power."""
+    parts = (solve.Gradient(), first_order), (solve.FractionalGradient(order), fractional)
+    return [solve.Term(op, solve.Norm(w, power=power, delta=delta)) for op, w in parts if w]
 
 
-def energy_terms(energy: float | None, scene: Scene, fidelity: float) -> list[Term]:
-    """(energy / 2) u^2, which darkens u by about energy * variance / fidelity."""
+def energy_terms(energy: float | None, scene: Scene, fidelity: float) -> list[solve.Term]:
+    """Build (energy / 2) u^2, which darkens u by about energy * variance / fidelity."""
     if energy is None:
         read = scene.read_variance
         variance = 1.0 if read is None else max(scene.peak + read, 1.0)
         energy = min(PAPER_ENERGY, MAX_DARKENING * fidelity / variance)
-    return [Term(Identity(), Square(energy))] if energy else []
+    return [solve.Term(solve.Identity(), solve.Square(energy))] if energy else []

@@ -1,12 +1,13 @@
 """What a model may know about the block that it is asked to restore."""
 
+from __future__ import annotations
+
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import TypeVar, cast
 
+from .. import solve
 from .._types import Array
-from ..solve import DataTerm, Grid
-from ..solve.smoothing import gaussian_filter
 
 Value = TypeVar("Value")
 
@@ -17,7 +18,7 @@ class Scene:
 
     #: The observation, with any gaps filled.
     image: Array
-    grid: Grid
+    grid: solve.Grid
     #: Noise variance at given values.
     variance: Callable[[Array], Array]
     #: The channel's typical noise and its brightest value, the same for every block.
@@ -32,19 +33,20 @@ class Scene:
     ground_and_mean: tuple[float, float] | None = None
     _memo: dict[object, object] = field(default_factory=dict, init=False, repr=False)
 
-    def remember(self, measure: Callable[["Scene"], Value]) -> Value:
-        """measure(self), computed once however many fidelities are tried."""
+    def remember(self, measure: Callable[[Scene], Value]) -> Value:
+        """Give measure(self), computed once however many fidelities are tried."""
         if measure not in self._memo:
             self._memo[measure] = measure(self)
         return cast(Value, self._memo[measure])
 
     def smooth(self, values: Array, pixels: float) -> Array:
-        return gaussian_filter(values, pixels, self.grid)
+        """Blur by a Gaussian of this width, on the block's grid."""
+        return solve.gaussian_filter(values, pixels, self.grid)
 
-    def poisson(self, weight: float, gaussian: float | None = None) -> DataTerm:
-        """The Poisson term, shifted by the read noise unless a Gaussian term models it."""
+    def poisson(self, weight: float, gaussian: float | None = None) -> solve.DataTerm:
+        """Make the Poisson term, shifted by the read noise unless a Gaussian term models it."""
         if self.read_variance is None:  # Its limit as the gain goes to 0.
-            return DataTerm(gaussian=weight + (gaussian or 0))
+            return solve.DataTerm(gaussian=weight + (gaussian or 0))
         if gaussian is None:
-            return DataTerm(poisson=weight, shift=self.read_variance)
-        return DataTerm(gaussian=gaussian, poisson=weight)
+            return solve.DataTerm(poisson=weight, shift=self.read_variance)
+        return solve.DataTerm(gaussian=gaussian, poisson=weight)

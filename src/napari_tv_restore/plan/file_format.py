@@ -18,7 +18,8 @@ from ..noise.uneven import Unevenness
 from ..psf import Optics
 from ..psf.prepare import check_kernel
 from ..refine import Keeping
-from .values import Channel, Plan
+from .channel import Channel
+from .values import Plan
 
 FORMAT = "napari-tv-restore recipe"
 VERSION = 3
@@ -27,8 +28,11 @@ IMPLIED = {
     1: {"find_padding": False, "data_bounds": False, "head_start": False},
     2: {"head_start": False},
 }
-#: The records that a channel may lack.
-OPTIONAL = {
+#: The records within a channel. One that is absent, or None, is the channel's default.
+RECORDS = {
+    "noise": Noise,
+    "constants": Constants,
+    "persistence": Persistence,
     "uneven": Unevenness,
     "optics": Optics,
     "curve": Curve,
@@ -39,16 +43,18 @@ Kind = TypeVar("Kind", bound=Plan)
 
 
 def to_dict(plan: Plan) -> dict[str, Any]:
+    """Give a plan as plain data, in the current version of the format."""
     return {
         "format": FORMAT,
         "version": VERSION,
-        **_shallow(plan),
+        **_field_values(plan),
         "model": _model_to_dict(plan.model),
         "channels": [_channel_to_dict(channel) for channel in plan.channels],
     }
 
 
-def _shallow(record: Any) -> dict[str, Any]:
+def _field_values(record: Any) -> dict[str, Any]:
+    """List a dataclass's fields. Unlike `asdict`, it leaves the records within as they are."""
     return {field.name: getattr(record, field.name) for field in fields(record)}
 
 
@@ -62,37 +68,33 @@ def _model_from_dict(entries: Any) -> Model:
 
 
 def _channel_to_dict(channel: Channel) -> dict[str, Any]:
-    psf = None
+    entries = _field_values(channel)
+    entries["model"] = _model_to_dict(channel.model)
+    for name in RECORDS:
+        if entries[name] is not None:
+            entries[name] = asdict(entries[name])
     if channel.psf is not None:
         values = base64.b64encode(channel.psf.astype("<f4").tobytes()).decode()
-        psf = {"shape": list(channel.psf.shape), "float32": values}
-    return {
-        **_shallow(channel),
-        "noise": asdict(channel.noise),
-        "model": _model_to_dict(channel.model),
-        "psf": psf,
-        "constants": asdict(channel.constants),
-        "persistence": asdict(channel.persistence),
-        **{name: (own := getattr(channel, name)) and asdict(own) for name in OPTIONAL},
-    }
+        entries["psf"] = {"shape": list(channel.psf.shape), "float32": values}
+    return entries
 
 
 def to_json(plan: Plan) -> str:
-    """ASCII, with one line for each entry, so that a PSF does not bury the rest."""
+    """Write a plan as ASCII, one entry to a line, so that a PSF does not bury the rest."""
     lines = (f"  {json.dumps(k)}: {json.dumps(v)}" for k, v in to_dict(plan).items())
     return "{\n" + ",\n".join(lines) + "\n}\n"
 
 
 def from_json(kind: type[Kind], text: str | bytes) -> Kind:
-    """Bytes may be UTF-8, UTF-16 or UTF-32, with or without a byte-order mark."""
+    """Read a plan from JSON in UTF-8, UTF-16 or UTF-32, with or without a byte-order mark."""
     try:
-        entries = json.loads(text, object_pairs_hook=_no_repeats)
+        entries = json.loads(text, object_pairs_hook=_refuse_repeats)
     except (ValueError, RecursionError) as error:
         raise InputError(f"it is not valid JSON ({error}).") from None
     return from_dict(kind, entries)
 
 
-def _no_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+def _refuse_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
     keys = [key for key, _ in pairs]
     if len(set(keys)) < len(keys):
         raise InputError(f"{max(keys, key=keys.count)!r} is given twice")
@@ -100,9 +102,11 @@ def _no_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
 
 
 def from_dict(kind: type[Kind], entries: Any) -> Kind:
+    """Build a plan from the plain data of any released version."""
     if not isinstance(entries, dict) or entries.get("format") != FORMAT:
         raise InputError(f'it has no "format": "{FORMAT}" entry.')
-    if (version := entries.get("version")) not in (*IMPLIED, VERSION):
+    version = entries.get("version")
+    if version not in (*IMPLIED, VERSION):
         raise InputError(
             f"it has format version {version!r}, and this release reads up to {VERSION}; "
             "update napari-tv-restore."
@@ -117,23 +121,24 @@ def from_dict(kind: type[Kind], entries: Any) -> Kind:
         return kind(**options)
     except KeyError as error:
         raise InputError(f"an entry is missing or unknown: {error}.") from None
-    except (TypeError, OverflowError) as error:
+    except InputError:
+        raise
+    except (TypeError, ValueError, OverflowError) as error:
         raise InputError(f"an entry is wrong: {error}.") from None
 
 
 def _channel_from_dict(entries: Any) -> Channel:
     entries = dict(entries)
-    entries["noise"] = Noise(**entries["noise"])
     entries["model"] = _model_from_dict(entries["model"])
     entries["notes"] = tuple(map(str, entries.get("notes") or ()))
-    entries["stages"] = dict(entries.get("stages", {}))
-    entries["constants"] = Constants(**entries.get("constants", {}))
-    entries["coupling"] = dict(entries.get("coupling", {}))
-    entries["persistence"] = Persistence(**entries.get("persistence", {}))
-    for name, kind in OPTIONAL.items():
-        if entries.get(name) is not None:
-            entries[name] = kind(**entries[name])
-    if (psf := entries.get("psf")) is not None:
+    for name in ("stages", "coupling"):
+        entries[name] = dict(entries.get(name, {}))
+    for name, kind in RECORDS.items():
+        values = entries.pop(name, None)
+        if values is not None:
+            entries[name] = kind(**values)
+    psf = entries.get("psf")
+    if psf is not None:
         depth, height, width = psf["shape"]
         values = np.frombuffer(base64.b64decode(psf["float32"], validate=True), "<f4")
         kernel = check_kernel(values.reshape((depth, height, width)))

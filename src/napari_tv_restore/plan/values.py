@@ -1,183 +1,108 @@
 """Everything that a run used, so that it can be repeated."""
 
-import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 from .._checks import check_number
-from .._errors import InputError
+from .._errors import InputError, SettingError
+from .._parameters import Parameter, check_parameters, parameter
 from .._stack import check_axes
-from .._types import Array
-from ..models import Auto, Model
-from ..noise import Noise
-from ..noise.curve import Curve
-from ..noise.padding import Constants
-from ..noise.persistence import Persistence
-from ..noise.rician import check_coils
-from ..noise.standouts import Standouts
-from ..noise.uneven import Unevenness
-from ..psf import Optics
-from ..refine import STAGES, Keeping
+from ..models import Model
 
-BOUNDARIES = ("open", "reflect", "periodic")
+if TYPE_CHECKING:
+    from .channel import Channel
+
 DEFAULT_MEMORY = 2e9
 
 
 @dataclass(frozen=True, eq=False)
-class Channel:
-    """What was settled for one channel. Levels are in the image's units."""
-
-    noise: Noise
-    #: With every choice made; `Plan.strength` then divides its fidelity.
-    model: Model
-    #: The typical noise; 0 if none was found, and the channel is left as it is.
-    sigma: float
-    #: The mean and the largest value.
-    level: float
-    peak: float
-    #: The background that a deconvolved image does not go below.
-    floor: float | None = None
-    #: The prepared kernel, as ZYX.
-    psf: Array | None = field(default=None, repr=False)
-    #: Whether the image is the magnitude of a complex signal under `noise`, as in MRI.
-    rician: bool = False
-    notes: tuple[str, ...] = ()
-    #: Which constant regions of the sample were padding.
-    constants: Constants = field(default_factory=Constants)
-    #: How the noise depends on place, if it does.
-    uneven: Unevenness | None = None
-    #: Whether the user gave the noise, and otherwise why its estimate is in doubt, if it is.
-    noise_given: bool = False
-    doubt: str | None = None
-    #: The weight of each second stage, by name.
-    stages: dict[str, float] = field(default_factory=dict)
-    #: The weight of T and of Z if they are coupled, and the noise that their planes share.
-    coupling: dict[str, float] = field(default_factory=dict)
-    persistence: Persistence = field(default_factory=Persistence)
-    #: If set, a second solve smooths less wherever the first is more curved than this, in
-    #: units of `sigma`.
-    knee: float | None = None
-    #: What the PSF was computed from, if it was not given as an image.
-    optics: Optics | None = None
-    #: The variance at each brightness, if that is not the line of `noise`.
-    curve: Curve | None = None
-    #: The small parts that are smoothed by a strength of their own, if there are any.
-    standouts: Standouts | None = None
-    #: If `rician`, how many coils were summed in squares.
-    coils: float = 1
-    #: Whether the planes are the volumes of a series, whose redundancy shows the noise.
-    noise_of_series: bool = False
-    #: How closely each plane is held to its own data afterwards. With None, planes apart are
-    #: not, and coupled ones by the defaults.
-    keeping: Keeping | None = None
-    #: Whether the stack was asked for the depth of `optics`. If it gave none, they have none.
-    depth_fitted: bool = False
-    #: If set, the specimen is bright on a ground of this level, and a second solve smooths
-    #: less the higher the first one stands above that.
-    ground: float | None = None
-
-    def __post_init__(self) -> None:
-        check_number("A channel's fidelity", self.model.fidelity)
-        if check_number("sigma", self.sigma, 0) and not self.noise.unit:
-            raise InputError("sigma is above 0, but the noise has no gain or read noise.")
-        check_number("level", self.level)
-        check_number("peak", self.peak)
-        check_number("floor", self.floor or 0)
-        check_coils(self.coils)
-        if self.knee is not None:
-            check_number("knee", self.knee, 0, above=True)
-            if self.psf is None or not isinstance(self.model, Auto):
-                raise InputError("A knee needs Auto and a PSF.")
-        if self.ground is not None:
-            if self.psf is None or not isinstance(self.model, Auto):
-                raise InputError("A ground needs Auto and a PSF.")
-            check_number(
-                "The level above the ground",
-                self.level - check_number("ground", self.ground),
-                0,
-                above=True,
-            )
-        if self.optics is not None:
-            if self.psf is None:
-                raise InputError("A channel's optics need the PSF that was computed from them.")
-            self.optics.check_complete()
-        for name, weight in dict(self.stages).items():
-            if name not in STAGES or self.psf is not None:
-                raise InputError(
-                    f"stages must be among {[*STAGES]}, with no PSF; got {name!r}."
-                )
-            check_number(f"The weight of {name}", weight, 0)
-        for axis, weight in dict(self.coupling).items():
-            if axis not in ("T", "Z"):
-                raise InputError(f"coupling must be along T or Z; got {axis!r}.")
-            check_number(f"The weight of {axis}", weight, 0, 100)
-
-    @property
-    def deep_blur(self) -> bool:
-        """Whether the PSF is 3D, so that no slice can be restored without the others."""
-        return self.psf is not None and len(self.psf) > 1
-
-
-@dataclass(frozen=True, eq=False)
 class Plan:
-    """The values of a `Recipe`, with none of its means to run."""
+    """The values of a `Recipe`, with none of its means to run.
+
+    Each field that `parameter` makes is an option. The command's flag, the window's control,
+    the line above Run, Copy as Python and a batch's digest all follow from it. New fields go
+    last, since `Recipe` takes these by position too.
+    """
 
     model: Model
     axes: str
-    strength: float = 1.0
-    volume: bool = False
+    strength: float = parameter(
+        1.0, "1 is chosen from the image. Higher is smoother; lower keeps grain.", 1e-6, 1e6
+    )
+    volume: bool = parameter(
+        False, "Use the slices above and below too, spaced by the voxel size.", label="True 3D"
+    )
     spacing: tuple[float, ...] | None = None
-    boundary: str = "open"
-    tolerance: float | None = None
-    max_iterations: int | None = None
-    hot_pixels: bool = False
-    memory: float = DEFAULT_MEMORY
-    channels: tuple[Channel, ...] = ()
-    find_padding: bool = True
+    boundary: str = parameter(
+        "open",
+        "With open, the specimen may go on past the frame. Or it mirrors, or repeats.",
+        choices=("open", "reflect", "periodic"),
+        label="Edges",
+    )
+    tolerance: float | None = parameter(
+        None, "Stop when a step changes the image by less than this."
+    )
+    max_iterations: int | None = parameter(
+        None,
+        "Stop after this many steps at the latest.",
+        low=1,
+        whole=True,
+        label="Iterations",
+        phrase="at most {} iterations",
+    )
+    hot_pixels: bool = parameter(
+        False,
+        "Fill in single bright pixels. Real spots are wider, and are kept.",
+        label="Remove hot pixels",
+        phrase="hot pixels removed",
+    )
+    memory: float = parameter(DEFAULT_MEMORY, "Bytes for each worker.", above=True)
+    channels: tuple["Channel", ...] = ()
+    find_padding: bool = parameter(
+        True,
+        "Constant borders, masks and blank slices are no data, and are kept.",
+        label="Leave padding alone",
+        phrase="padding taken for data",
+    )
     #: With a PSF, whether a saturated pixel is a lower bound rather than missing, and the
     #: floor gives way to darker data. Neither is so in recipes of version 1.
     data_bounds: bool = True
-    couple: bool = False
+    couple: bool = parameter(
+        False,
+        "Draw on neighbouring frames and slices, as far as they help. Often far cleaner.",
+        label="Use neighbouring frames and slices",
+    )
     #: Whether a solve may settle the coarse scales first. It does not in recipes of versions 1
     #: and 2, whose pilots, stopped early, would otherwise change.
     head_start: bool = True
 
     def __post_init__(self) -> None:
         if not isinstance(self.model, Model) or type(self.model) is Model:
-            raise InputError(f"model must be like models.HybridTV(); got {self.model!r}.")
-        if self.boundary not in BOUNDARIES:
-            raise InputError(f"boundary must be one of {BOUNDARIES}; got {self.boundary!r}.")
-        for name in (
-            "volume",
-            "hot_pixels",
-            "find_padding",
-            "data_bounds",
-            "couple",
-            "head_start",
-        ):
-            if not isinstance(value := getattr(self, name), bool):
-                raise InputError(f"{name} must be true or false; got {value!r}.")
-        if not self.volume and any(c.deep_blur for c in self.channels):
+            message = f"`model` must be like models.HybridTV(); got {self.model!r}."
+            raise SettingError(message, "model")
+        check_parameters(self)
+        for name in ("data_bounds", "head_start"):
+            Parameter(name, True, "").check(getattr(self, name))
+        if not self.volume and any(channel.deep_blur for channel in self.channels):
             raise InputError("A 3D PSF needs volume to be true.")
-        if not self.couple and any(c.coupling for c in self.channels):
+        if not self.couple and any(channel.coupling for channel in self.channels):
             raise InputError("A channel's coupling needs couple to be true.")
-        checked: dict[str, object] = {
-            "axes": check_axes(self.axes),
-            "strength": check_number("strength", self.strength, 1e-6, 1e6),
-            "memory": check_number("memory", self.memory, 0, above=True),
-        }
-        if self.tolerance is not None:
-            checked["tolerance"] = check_number("tolerance", self.tolerance, 0, math.inf)
-        if (limit := self.max_iterations) is not None:
-            checked["max_iterations"] = check_number("max_iterations", limit, 1, whole=True)
+        object.__setattr__(self, "axes", check_axes(self.axes))
         if self.spacing is not None:
-            checked["spacing"] = check_spacing("spacing", self.spacing, self.volume)
-        for name, value in checked.items():
-            object.__setattr__(self, name, value)
+            spacing = check_spacing("spacing", self.spacing, self.volume)
+            object.__setattr__(self, "spacing", spacing)
+
+    @property
+    def deconvolves(self) -> bool:
+        """Whether any channel has a PSF."""
+        return any(channel.psf is not None for channel in self.channels)
 
 
 def check_spacing(name: str, spacing: object, volume: bool) -> tuple[float, ...]:
+    """Give a voxel size as two or three plain numbers; a volume needs three."""
     sizes = list(spacing) if hasattr(spacing, "__iter__") else []
     if len(sizes) not in ((3,) if volume else (2, 3)):
         wanted = "Z, Y and X" if volume else "Y and X"
-        raise InputError(f"{name} must give a size for each of {wanted}; got {spacing!r}.")
+        message = f"`{name}` must give a size for each of {wanted}; got {spacing!r}."
+        raise SettingError(message, name)
     return tuple(check_number(name, size, 0, above=True) for size in sizes)

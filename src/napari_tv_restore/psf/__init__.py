@@ -1,8 +1,6 @@
 """Point-spread functions. Every kernel sums to 1 and has its origin at index n // 2."""
 
-from .beads import from_beads
-from .description import Optics
-from .kernels import gaussian, motion
-from .optics import confocal, widefield
+# Names load on first use, so that the command can list its flags without SciPy.
+import lazy_loader
 
-__all__ = ["Optics", "confocal", "from_beads", "gaussian", "motion", "widefield"]
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

@@ -16,7 +16,8 @@ from scipy import fft, ndimage
 
 from .._types import Array
 from ..solve.fourier import fast_shape, transfer_function
-from .description import IMMERSIONS, Optics
+from .description import Optics
+from .figures import IMMERSIONS
 
 #: The refractive index of a cell; and that of water, for an immersion which matches the first.
 CELL_INDEX, WATER_INDEX = 1.38, IMMERSIONS["water"]

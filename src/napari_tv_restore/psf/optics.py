@@ -11,6 +11,7 @@ from .._checks import check_number
 from .._errors import InputError
 from .._types import Array
 from .diffraction import Focus
+from .figures import FIGURES, check_figures, check_wavelength
 from .kernels import normalise_kernel
 
 #: The most samples of a PSF before they are binned. Any PSF of 63 voxels each way fits.
@@ -29,7 +30,7 @@ def widefield(
     sample_index: float | None = None,
     depth: float = 0.0,
 ) -> Array:
-    """The PSF of a widefield microscope.
+    """Compute the PSF of a widefield microscope.
 
     Parameters
     ----------
@@ -50,15 +51,18 @@ def widefield(
         micrometres beyond the coverslip the specimen lies. Z runs into the sample; give a
         negative depth if it runs toward the coverslip.
 
+    Returns
+    -------
+    numpy.ndarray
+        The kernel, which sums to 1 and has its origin at index n // 2.
+
     Examples
     --------
     >>> widefield(na=1.4, wavelength=0.52, refractive_index=1.515, spacing=(0.1, 0.1)).ndim
     2
     """
-    optics = _Sampling(
-        na, wavelength, refractive_index, sample_index, depth, spacing, shape, 20
-    )
-    return optics.binned(optics.intensity(wavelength))
+    optics = _Sampling(na, wavelength, refractive_index, spacing, shape, sample_index, depth)
+    return optics.bin_pixels(optics.intensity(wavelength))
 
 
 def confocal(
@@ -73,58 +77,65 @@ def confocal(
     sample_index: float | None = None,
     depth: float = 0.0,
 ) -> Array:
-    """The PSF of a confocal microscope; see `widefield` for the shared arguments.
+    """Compute the PSF of a confocal microscope.
+
+    It is the laser's focus, times the emission's focus as seen through the pinhole.
 
     Parameters
     ----------
+    na, wavelength, refractive_index, spacing
+        As in `widefield`.
     excitation
         Excitation wavelength in micrometres; by default the same as `wavelength`.
     pinhole
         Pinhole diameter in Airy units.
+    shape
+        By default, 3 axial widths to each side of the focus.
+    sample_index, depth
+        As in `widefield`.
+
+    Returns
+    -------
+    numpy.ndarray
+        The kernel, which sums to 1 and has its origin at index n // 2.
+
+    Examples
+    --------
+    >>> kernel = confocal(na=1.2, wavelength=0.52, refractive_index=1.33, spacing=(0.1, 0.1))
+    >>> round(float(kernel.sum()), 3)
+    1.0
     """
     from scipy import signal  # It is slow to load, and `restore` imports this module.
 
-    optics = _Sampling(na, wavelength, refractive_index, sample_index, depth, spacing, shape, 3)
-    radius = check_number("pinhole", pinhole, 0, 10) * 0.61 * wavelength / na
-    axes = [np.arange(-(n := math.ceil(radius / step)), n + 1) * step for step in optics.steps]
-    distance = np.hypot(axes[0][:, None], axes[1])
+    optics = _Sampling(na, wavelength, refractive_index, spacing, shape, sample_index, depth, 3)
+    radius = FIGURES["pinhole"].check(pinhole) * 0.61 * wavelength / na
+    reaches = [math.ceil(radius / step) for step in optics.steps]
+    y, x = (np.arange(-n, n + 1) * step for n, step in zip(reaches, optics.steps, strict=True))
+    distance = np.hypot(y[:, None], x)
     hole = np.clip((radius - distance) / min(optics.steps) + 0.5, 0, 1)
     detected = signal.fftconvolve(optics.intensity(wavelength), hole[None], "same", (1, 2))
     lit = optics.intensity(wavelength if excitation is None else excitation)
-    return optics.binned(np.maximum(detected, 0) * lit)
+    return optics.bin_pixels(np.maximum(detected, 0) * lit)
 
 
-def two_photon(
-    *,
-    na: float,
-    excitation: float,
-    refractive_index: float,
-    spacing: Sequence[float],
-    shape: Sequence[int] | None = None,
-    sample_index: float | None = None,
-    depth: float = 0.0,
-) -> Array:
-    """The square of the laser's focus. All emission is collected, so it plays no part."""
-    optics = _Sampling(na, excitation, refractive_index, sample_index, depth, spacing, shape, 3)
+def two_photon(*, excitation: float, **objective: Any) -> Array:
+    """Compute the square of the laser's focus. The emission plays no part."""
+    optics = _Sampling(wavelength=excitation, widths=3, **objective)
     light = optics.intensity(excitation)
-    return optics.binned(np.square(light / light.max()))
+    return optics.bin_pixels(np.square(light / light.max()))
 
 
 def light_sheet(*, sheet: float, spacing: Sequence[float], **detection: Any) -> Array:
-    """The `widefield` PSF of the detection, times a Gaussian sheet in its focal plane.
+    """Multiply the `widefield` PSF of the detection by a Gaussian sheet in its focal plane.
 
     `sheet` is the full width at half height, in micrometres.
     """
-    width = check_number("sheet in micrometres", sheet, 0.05, 1000) / math.sqrt(8 * math.log(2))
+    width = FIGURES["sheet"].check(sheet) / math.sqrt(8 * math.log(2))
     kernel = widefield(spacing=spacing, **detection)
     if kernel.ndim == 2:
         return kernel
     z = (np.arange(len(kernel)) - len(kernel) // 2) * spacing[0]
     return normalise_kernel(kernel * np.exp(-0.5 * (z / width) ** 2)[:, None, None])
-
-
-def check_wavelength(wavelength: float) -> float:
-    return check_number("A wavelength in micrometres (520 nm is 0.52)", wavelength, 0.1, 3)
 
 
 class _Sampling:
@@ -134,34 +145,34 @@ class _Sampling:
         self,
         na: float,
         wavelength: float,
-        index: float,
-        sample_index: float | None,
-        depth: float,
+        refractive_index: float,
         spacing: Sequence[float],
         shape: Sequence[int] | None,
-        depths: float,
+        sample_index: float | None = None,
+        depth: float = 0.0,
+        widths: float = 20,
     ) -> None:
-        self.na = check_number("na", na, 0.01, 2)
-        self.index = check_number("refractive_index", index, 1, 3)
-        if na >= index:
-            raise InputError(f"na ({na}) must be below the refractive index ({index}).")
+        """With no `shape`, it reaches so many axial `widths` to each side of the focus."""
+        index = refractive_index
         if np.shape(spacing) not in ((2,), (3,)) or len(shape or spacing) != len(spacing):
             raise InputError("spacing, and shape if given, must both have 2 or 3 entries.")
-        sizes = [check_number("spacing in micrometres", s, 1e-3, 50) for s in spacing]
+        figures = {"na": na, "refractive_index": index, "sample_index": sample_index}
+        check_figures({**figures, "depth": depth}, spacing)
+        self.na, sizes = float(na), [float(size) for size in spacing]
         width = 0.51 * check_wavelength(wavelength) / na
-        medium = (
-            index if sample_index is None else check_number("sample_index", sample_index, 1, 3)
-        )
-        depth = check_number("depth in micrometres", depth, -2000, 2000) * (medium != index)
+        medium = index if sample_index is None else float(sample_index)
+        depth = 0.0 if medium == index else float(depth)
         self.focus = Focus(na, wavelength, index, medium, abs(depth))
         # Odd factors keep a sample on the axis.
         self.factors = [min(2 * math.ceil(2 * s / width) - 1, 15) for s in sizes[-2:]]
         if shape is None:
             # An aberration draws the focus out, by about as much as it shifts it.
-            axial = depths * 0.88 * wavelength / (index - math.sqrt(index**2 - na**2))
+            axial = widths * 0.88 * wavelength / (index - math.sqrt(index**2 - na**2))
             axial = max(axial, 2 * abs(self.focus.brightest - abs(depth)))
-            cone = axial * min(na / math.sqrt(index**2 - na**2), 1) * (len(sizes) == 3)
-            reaches = (axial, *[max(8 * width, cone)] * 2)[-len(sizes) :]
+            lateral = 8 * width
+            if len(sizes) == 3:  # A stack must hold the cone of light too.
+                lateral = max(lateral, axial * min(na / math.sqrt(index**2 - na**2), 1))
+            reaches = (axial, lateral, lateral)[-len(sizes) :]
             limits = zip(reaches, sizes, USUAL_REACH[-len(sizes) :], strict=True)
             shape = [2 * min(math.ceil(reach / size), most) + 1 for reach, size, most in limits]
             # Coarse pixels need many samples each, and a few of them already reach far.
@@ -174,7 +185,7 @@ class _Sampling:
             raise InputError(f"A PSF of shape {self.shape} is too large; give a smaller shape.")
 
     def intensity(self, wavelength: float) -> Array:
-        """The light around a focus, on the fine ZYX grid."""
+        """Compute the light around a focus, on the fine ZYX grid."""
         depth, *lateral = [1, *self.shape][-3:]
         y, x = (
             (np.arange(n * factor) - n // 2 * factor - factor // 2) * step
@@ -186,7 +197,8 @@ class _Sampling:
         profiles = replace(self.focus, wavelength=wavelength).intensity(z, radii)
         return np.stack([np.interp(radius, radii, p) for p in profiles], dtype=np.float32)
 
-    def binned(self, fine: Array) -> Array:
+    def bin_pixels(self, fine: Array) -> Array:
+        """Add up the fine samples within each pixel, and normalise."""
         (height, width), (fy, fx) = self.shape[-2:], self.factors
         pixels = fine.reshape(-1, height, fy, width, fx).sum(axis=(2, 4))
         return normalise_kernel(pixels.reshape(self.shape))

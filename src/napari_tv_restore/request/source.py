@@ -1,71 +1,99 @@
-"""An image or a PSF with its geometry, whether it came from a file or from a layer."""
+"""An image or a PSF with its geometry, whether it came as an array, a file or a layer."""
 
-from dataclasses import dataclass
+import os
+from dataclasses import dataclass, field, replace
 
-from .._errors import InputError
+import numpy as np
+
+from .. import io
+from .._errors import SettingError
 from .._stack import Stack
-from ..io import Image
+from .._types import ArrayLike
+from .._voxel import PIXEL, Voxel
+from ..io.image import Image, voxel_of
 from ..psf import Optics
 
-#: The unit of a layer whose scale is a bare number.
-PIXEL = "pixel"
-_MICROMETRES = {"um": 1.0, "mm": 1000.0}
+
+def strip_pixels(image: Image | None = None) -> Image:
+    """Keep all that a file says, in a form that holds neither its data nor the file open."""
+    nothing = np.zeros((1, 1))
+    return Image(nothing, "YX") if image is None else replace(image, data=nothing, axes="YX")
 
 
 @dataclass(frozen=True, eq=False)
 class Source:
-    name: str
+    """The pixels with their axes, and what else is known of them."""
+
     stack: Stack
-    #: The known steps along Z, Y and X.
-    steps: dict[str, float]
-    #: "um", "mm" or PIXEL; None if the steps give only the voxel's proportions.
-    unit: str | None
-    #: Whether the slices are unevenly spaced, so that the Z step is only their mean.
-    uneven: bool = False
-    #: What its file says of the microscope, for each channel.
-    optics: tuple[Optics, ...] = ()
-
-    @classmethod
-    def of(cls, image: Image) -> "Source":
-        steps = {axis: step for axis, step in image.spacing.items() if axis != "T"}
-        stack = Stack(image.data, image.axes, image.axes_guessed)
-        return cls(
-            image.name, stack, steps, image.unit, bool(image.slice_positions), image.optics
-        )
-
-    def step(self, axis: str) -> float:
-        """An unknown step is taken to equal X's."""
-        return self.steps.get(axis, self.steps.get("X", 1.0))
+    name: str = ""
+    voxel: Voxel = field(default_factory=Voxel)
+    #: What its file says, without the pixels.
+    about: Image = field(default_factory=strip_pixels)
+    #: For a layer that is drawn in pixels though `voxel` is known, the size at which it is.
+    drawn: Voxel | None = None
 
     @property
-    def voxel_size(self) -> tuple[float, ...]:
-        return tuple(self.step(axis) for axis in self.stack.axes if axis in "ZYX")
+    def optics(self) -> tuple[Optics, ...]:
+        """What is known of the microscope, for each channel."""
+        count = self.stack.channel_count
+        return self.about.optics if len(self.about.optics) == count else (Optics(),) * count
 
-    def micrometres(self, needed: str) -> tuple[float, ...]:
-        """The voxel size, of which the `needed` steps must be known lengths."""
-        if self.unit not in _MICROMETRES or not {*needed} <= {*self.steps}:
-            what = "Z step" if self.unit in _MICROMETRES and "X" in self.steps else "pixel size"
-            raise InputError(
-                f"It gives no {what}, which the PSF needs; give the spacing in micrometres."
-            )
-        return tuple(size * _MICROMETRES[self.unit] for size in self.voxel_size)
 
-    @property
-    def unscaled(self) -> bool:
-        return self.unit == PIXEL and set(self.steps.values()) == {1.0}
+def read_source(image: ArrayLike, axes: str | None = None) -> Source:
+    """Take an array, an `io.Image` or a path, with these axes in place of its own."""
+    if isinstance(image, str | os.PathLike):
+        try:
+            image = io.read(image)
+        except FileNotFoundError as error:
+            raise FileNotFoundError(f"{error} Give a path that io.read can open.") from None
+    if not isinstance(image, Image):
+        return Source(Stack.of(image, axes))
+    stack = Stack(image.data, image.axes, image.axes_guessed)
+    source = Source(stack, image.name, voxel_of(image), strip_pixels(image))
+    return rename_axes(source, axes) if axes else source
+
+
+def rename_axes(source: Source, axes: str) -> Source:
+    """Give an image other axes. A step in space follows its axis to its new name."""
+    stack = Stack.of(source.stack.data, axes)
+    pairs = zip(source.stack.axes, stack.axes, strict=True)
+    new_names = {old: new for old, new in pairs if old in "ZYX" and new in "ZYX"}
+    spacing = {new_names.get(axis, axis): step for axis, step in source.about.spacing.items()}
+    about = replace(source.about, spacing=spacing)
+    return replace(source, stack=stack, voxel=voxel_of(about), about=about)
+
+
+def read_psf(psf: Image | str | os.PathLike[str]) -> Source:
+    """Read a PSF's file. Its planes are taken as depth, whatever the file calls them."""
+    image = psf if isinstance(psf, Image) else io.read(psf)
+    if image.axes not in ("YX", "ZYX", "TYX"):
+        message = f"The PSF {image.name} must be one grey plane or stack, not {image.axes}."
+        raise SettingError(message, "psf")
+    return read_source(
+        replace(image, data=np.asarray(image.data)), image.axes.replace("T", "Z")
+    )
+
+
+def _is_unscaled(voxel: Voxel) -> bool:
+    return voxel.unit == PIXEL and set(voxel.steps.values()) == {1.0}
 
 
 def psf_spacing(psf: Source, image: Source) -> tuple[float, ...] | None:
-    """A PSF's voxel size in the image's unit; None if it is on the image's own voxels."""
-    if not (psf.unit and image.unit) or psf.unscaled:
+    """Give a PSF's voxel size in the image's unit; None if it is on the image's own voxels."""
+    theirs, ours = image.voxel, psf.voxel
+    if theirs.unit == PIXEL and psf.drawn:
+        ours = psf.drawn
+    if not (ours.unit and theirs.unit) or _is_unscaled(ours):
         return None
-    if psf.unit != PIXEL and image.unscaled:
-        raise InputError(
+    if ours.has_lengths and _is_unscaled(theirs):
+        raise SettingError(
             f"The PSF layer '{psf.name}' has a pixel size, but '{image.name}' has none. "
-            "Set the image's scale and units, or reset the PSF's to 1 pixel."
+            "Set the image's scale and units, or reset the PSF's to 1 pixel.",
+            "psf",
         )
-    ratio = _MICROMETRES.get(psf.unit, 1.0) / _MICROMETRES.get(image.unit, 1.0)
+    if ours.has_lengths and theirs.has_lengths:
+        ours = ours.to(theirs.unit)
     return tuple(
-        ratio * psf.steps[a] if a in psf.steps and a in image.steps else image.step(a)
-        for a in psf.stack.axes
+        ours.steps[axis] if axis in ours.steps and axis in theirs.steps else theirs.step(axis)
+        for axis in psf.stack.axes
     )

@@ -1,39 +1,6 @@
 """Minimise a data term plus regularising terms over one block of numbers."""
 
-from .admm import stride
-from .compiling import COMPILING, is_compiling
-from .data import DataTerm
-from .driver import Solver, converge, make_solver
-from .groups import GroupNorm
-from .operators import FractionalGradient, Gradient, Grid, Hessian, Identity
-from .penalties import Floor, Norm, Square, SteeredNorm
-from .primal_dual import has_head_start
-from .problem import Problem, Term
-from .reweight import curvature, reweight_problem
-from .threads import use_threads
+# Names load on first use, so that the command can list the models without numba.
+import lazy_loader
 
-__all__ = [
-    "COMPILING",
-    "DataTerm",
-    "Floor",
-    "FractionalGradient",
-    "Gradient",
-    "Grid",
-    "GroupNorm",
-    "Hessian",
-    "Identity",
-    "Norm",
-    "Problem",
-    "Solver",
-    "Square",
-    "SteeredNorm",
-    "Term",
-    "converge",
-    "curvature",
-    "has_head_start",
-    "is_compiling",
-    "make_solver",
-    "reweight_problem",
-    "stride",
-    "use_threads",
-]
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

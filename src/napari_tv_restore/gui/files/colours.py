@@ -1,5 +1,6 @@
 """Between napari's colormaps and the looks in files."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -10,36 +11,36 @@ from ...io.channels import COLOURS, Look
 _NAMES = {colour: name for name, colour in COLOURS.items()}
 
 
-def look_of(attributes: dict[str, Any]) -> Look:
+def read_look(attributes: dict[str, Any]) -> Look:
+    """Read a layer's colours and contrast from its attributes."""
     colormap = ensure_colormap(attributes.get("colormap", "gray"))
     table = np.round(255 * colormap.map(np.linspace(0, 1, 256))[:, :3])
-    look, limits = Look.of_table(table, colormap.name), attributes.get("contrast_limits")
-    return Look(
-        look.color, look.table, look.name, limits and (float(limits[0]), float(limits[1]))
+    return replace(
+        Look.of_table(table, colormap.name), limits=attributes.get("contrast_limits")
     )
 
 
-def layer_options(looks: tuple[Look, ...], count: int) -> list[dict[str, Any]]:
-    """For each channel. Several channels that have no colours of their own are given some."""
+def choose_looks(looks: tuple[Look, ...], count: int) -> list[dict[str, Any]]:
+    """Give each channel's keywords. Several that have no colours of their own get some."""
     looks = looks or (Look(),) * count
-    coloured = count == 1 or any(look.color not in (None, "#ffffff") for look in looks)
+    has_colours = count == 1 or any(look.color not in (None, "#ffffff") for look in looks)
+    spare_colours = [name for name in COLOURS if name != "gray"]
     each = []
     for index, look in enumerate(looks):
-        options: dict[str, Any] = {"contrast_limits": look.limits} if look.limits else {}
-        if coloured and look.color:
-            options["colormap"] = _colormap(look)
+        keywords: dict[str, Any] = {"contrast_limits": look.limits} if look.limits else {}
+        if has_colours and look.color:
+            keywords["colormap"] = _make_colormap(look)
         elif count > 1:
-            options["colormap"] = [*_NAMES.values()][index % (len(_NAMES) - 1)]
-        each.append(options)
+            keywords["colormap"] = spare_colours[index % len(spare_colours)]
+        each.append(keywords)
     return each
 
 
-def _colormap(look: Look) -> Any:
+def _make_colormap(look: Look) -> str | dict[str, Any]:
+    """Give the name of one of napari's colormaps, or describe a new one."""
     if not look.table:
-        return _NAMES.get(look.color or "") or {
-            "name": look.color,
-            "colors": ["black", look.color],
-        }
+        ramp = {"name": look.color, "colors": ["black", look.color]}
+        return _NAMES.get(str(look.color), ramp)
     if look.name in AVAILABLE_COLORMAPS:
-        return look.name
+        return str(look.name)
     return {"name": look.name or f"table {hash(look.table) % 10**6}", "colors": look.lut / 255}

@@ -11,43 +11,44 @@ from napari.layers import Image
 
 from ... import io
 from ..._types import Array
-from ..layers.voxel import shown_sizes
+from ...io.image import voxel_of
+from ..layers.voxel import drawn_voxel
 
 
-def _steps(image: io.Image) -> Array:
-    """With no Z step, slices are shown a pixel apart."""
-    pixel = image.spacing.get("X", 1.0)
-    return np.array([pixel, image.spacing.get("Y", 1.0), image.spacing.get("Z", pixel)])
+def _list_steps(image: io.Image) -> Array:
+    """List the steps along x, y and z. With no Z step, slices are shown a pixel apart."""
+    return np.array(voxel_of(image).along("XYZ"))
 
 
-def _shown_at(image: io.Image) -> Array:
-    """A scanner's rotation is left out, since napari cannot slice along it."""
+def _find_placement(image: io.Image) -> Array:
+    """Find where an image is shown. napari cannot slice along a scanner's rotation."""
     if image.placement is not None:
         return image.placement
-    shown = np.diag([*_steps(image), 1.0])
+    shown = np.diag([*_list_steps(image), 1.0])
     if image.affine is not None:
         # An axis that runs against the scanner's is shown as stored, with its origin mirrored.
         shown[:3, 3] = image.affine[:3, 3] * np.sign(np.diag(image.affine)[:3])
     return shown
 
 
-def _rows(axes: str) -> tuple[list[int], list[int]]:
-    """Where the spatial axes stand among a layer's, and among x, y and z."""
+def _find_rows(axes: str) -> tuple[list[int], list[int]]:
+    """Find where the spatial axes stand among a layer's, and among x, y and z."""
     spatial = [axis for axis in axes if axis in "XYZ"]
     return [axes.index(a) for a in spatial], ["XYZ".index(a) for a in spatial]
 
 
 def layer_geometry(image: io.Image, axes: str) -> dict[str, Any]:
-    """The keywords that put a layer with these axes where its file says."""
-    (own, xyz), shown = _rows(axes), _shown_at(image)
+    """Give the keywords that put a layer with these axes where its file says."""
+    spatial, xyz = _find_rows(axes)
+    shown = _find_placement(image)
     scale = np.array([image.spacing.get(axis, 1.0) for axis in axes])
     translate, affine = np.zeros(len(axes)), np.eye(len(axes) + 1)
-    scale[own] = _steps(image)[xyz]
-    turn = shown[np.ix_(xyz, xyz)] / scale[own]
-    if np.allclose(turn, np.eye(len(own))):
-        translate[own] = shown[xyz, 3]
+    scale[spatial] = _list_steps(image)[xyz]
+    turn = shown[np.ix_(xyz, xyz)] / scale[spatial]
+    if np.allclose(turn, np.eye(len(spatial))):
+        translate[spatial] = shown[xyz, 3]
     else:
-        affine[np.ix_(own, own)], affine[own, -1] = turn, shown[xyz, 3]
+        affine[np.ix_(spatial, spatial)], affine[spatial, -1] = turn, shown[xyz, 3]
     units = {"T": "s" if "T" in image.spacing else None}
     units |= dict.fromkeys(
         "ZYX" if "X" in image.spacing else image.spacing.keys() - {"T"}, image.unit
@@ -60,21 +61,22 @@ def layer_geometry(image: io.Image, axes: str) -> dict[str, Any]:
     }
 
 
-def placed(image: io.Image, layer: Image, source: io.Image) -> io.Image:
-    """The image with the position of a layer, whose own file was `source`."""
+def place_image(image: io.Image, layer: Image, source: io.Image) -> io.Image:
+    """Give an image the position of a layer, whose own file was `source`."""
     if source.unit != image.unit or source.affine is None:
         source = replace(image, affine=None, placement=None)
-    (own, xyz), was = _rows(image.axes[: layer.ndim]), _shown_at(source)
-    drawn = shown_sizes(layer, image.axes)
-    to_file_unit = _steps(image)[xyz] / list(drawn.values())
+    spatial, xyz = _find_rows(image.axes[: layer.ndim])
+    was = _find_placement(source)
+    drawn = drawn_voxel(layer, image.axes).steps
+    to_file_unit = _list_steps(image)[xyz] / list(drawn.values())
     origin = np.array(layer.data_to_world(np.zeros(layer.ndim)))
     directions = np.array([layer.data_to_world(step) - origin for step in np.eye(layer.ndim)]).T
     now = was.copy()
-    now[np.ix_(xyz, xyz)] = to_file_unit[:, None] * directions[np.ix_(own, own)]
-    now[xyz, 3] = to_file_unit * origin[own]
+    now[np.ix_(xyz, xyz)] = to_file_unit[:, None] * directions[np.ix_(spatial, spatial)]
+    now[xyz, 3] = to_file_unit * origin[spatial]
     if np.allclose(now, was, rtol=1e-6, atol=0):
         return replace(image, affine=source.affine, placement=source.placement)
     # The file's own orientation stays, and the user's move comes on top of it.
     affine = now if source.affine is None else source.affine @ np.linalg.solve(was, now)
     moved = replace(image, affine=affine, placement=None)
-    return moved if np.allclose(_shown_at(moved), now) else replace(moved, placement=now)
+    return moved if np.allclose(_find_placement(moved), now) else replace(moved, placement=now)

@@ -3,7 +3,7 @@
 from typing import Any
 
 from ...io.folders import sample_path
-from ..layers.keys import KERNEL
+from ..layers.metadata import KERNEL
 from .reader import LayerData, read_layers
 
 
@@ -13,6 +13,7 @@ def _open(name: str, **look: Any) -> list[LayerData]:
 
 
 def cells() -> list[LayerData]:
+    """Open a stack of two channels, with its truth and its PSF hidden below."""
     layers = [*_open("cells_truth", visible=False), *_open("cells_psf", visible=False)]
     layers += _open("cells")
     names = "nuclei truth", "tubulin truth", "PSF", "nuclei", "tubulin"
@@ -24,24 +25,29 @@ def cells() -> list[LayerData]:
 
 
 def low_counts() -> list[LayerData]:
+    """Open a dim frame, with its truth hidden below."""
     return _open("low_counts_truth", visible=False) + _open("low_counts")
 
 
 def time_lapse() -> list[LayerData]:
+    """Open a dim movie, with its truth hidden below."""
     return _open("time_lapse_truth", visible=False) + _open("time_lapse")
 
 
 def mri() -> list[LayerData]:
+    """Open a magnitude MRI, with its truth hidden below."""
     return _open("mri_truth", visible=False) + _open("mri")
 
 
 def retina() -> list[LayerData]:
+    """Open scikit-image's picture of a retina."""
     import skimage.data
 
     return [(skimage.data.microaneurysms(), {"name": "retina"}, "image")]
 
 
 def ct() -> list[LayerData]:
+    """Open pydicom's slice of a CT."""
     from pydicom import examples
 
     ((data, options, kind),) = read_layers(examples.get_path("ct"))

@@ -8,32 +8,27 @@ from napari.components import ViewerModel
 from napari.layers import Image
 
 from ..._types import Array
-from .keys import KERNEL
-from .origins import quietly
+from ..._voxel import Voxel
+from .metadata import KERNEL
+from .origins import keep_selection
 from .source import layer_axes
 from .view import world_factors
-from .voxel import Sizes, has_lengths, noting, shown_sizes
+from .voxel import drawn_voxel, has_lengths, note_voxel
 
 _watched: WeakSet[object] = WeakSet()
 
 
 def add_kernel(
-    viewer: ViewerModel,
-    kernel: Array,
-    name: str,
-    specimen: Image | None,
-    micrometres: Sizes,
+    viewer: ViewerModel, kernel: Array, name: str, specimen: Image | None, voxel: Voxel
 ) -> Image:
-    """Add it beside the other layers, with its focus at their middle slice.
+    """Add a PSF beside the other layers, with its focus at their middle slice.
 
-    `micrometres` is its true voxel size, if that is known. It is drawn at that size unless
+    `voxel` is its true size in micrometres, if that is known. It is drawn at that size unless
     the specimen is drawn in pixels.
     """
-    axes = "ZYX"[-kernel.ndim :]
-    in_pixels = specimen is not None and not has_lengths(specimen, layer_axes(specimen))
-    drawn = (
-        shown_sizes(specimen, layer_axes(specimen)) if specimen and in_pixels else micrometres
-    )
+    drawn = voxel
+    if specimen is not None and not has_lengths(specimen, layer_axes(specimen)):
+        drawn = drawn_voxel(specimen, layer_axes(specimen))
     layer = Image(
         kernel,
         name=name,
@@ -41,17 +36,17 @@ def add_kernel(
         colormap="inferno",
         gamma=0.4,
         contrast_limits=(0, float(np.max(kernel))),
-        scale=[drawn.get(axis, drawn.get("X", 1.0)) for axis in axes],
-        units="um" if micrometres and not in_pixels else None,
+        scale=drawn.along("ZYX"[-kernel.ndim :]),
+        units=drawn.unit if drawn else None,
         metadata={KERNEL: True},
     )
-    layer.metadata.update(noting(layer, micrometres))
-    if others := [x for x in viewer.layers if x.ndim >= kernel.ndim]:
+    layer.metadata.update(note_voxel(layer, voxel))
+    others = [x for x in viewer.layers if x.ndim >= kernel.ndim]
+    if others:
         extent = viewer.layers.get_extent(others)
         factors = world_factors(viewer, (extent.units or layer.units)[-kernel.ndim :])
-        low, high = (
-            extent.world[:, -kernel.ndim :] * factors / world_factors(viewer, layer.units)
-        )
+        factors = factors / world_factors(viewer, layer.units)
+        low, high = extent.world[:, -kernel.ndim :] * factors
         middle = ((high - low) / layer.scale + 0.5) // 2
         corner = low + (middle - np.array(kernel.shape) // 2) * layer.scale
         corner[-1] = high[-1] + 4 * layer.scale[-1]
@@ -60,7 +55,7 @@ def add_kernel(
         _watched.add(viewer.dims.events.range)
         viewer.dims.events.range.connect(partial(_keep_sliders, ref(viewer)))
     point = viewer.dims.point
-    with quietly(viewer):
+    with keep_selection(viewer):
         viewer.add_layer(layer)
     if len(viewer.layers) > 1:
         viewer.dims.point = (*viewer.dims.point[: -len(point)], *point)
@@ -69,8 +64,9 @@ def add_kernel(
 
 
 def _keep_sliders(viewer_ref: "ref[ViewerModel]", _: object = None) -> None:
-    """A PSF is often deeper than its stack, and napari would stretch the sliders to hold it."""
-    if (viewer := viewer_ref()) is None:
+    """Hold the sliders to the specimen. A PSF is often deeper, and would stretch them."""
+    viewer = viewer_ref()
+    if viewer is None:
         return
     others = [layer for layer in viewer.layers if KERNEL not in layer.metadata]
     if others and len(others) < len(viewer.layers):

@@ -7,28 +7,29 @@ import numpy as np
 from napari.components import ViewerModel
 from napari.layers import Image, Layer, Points
 
-from ...api import Trial
-from .origins import DISPLAY, Origin, add_above, select
+from ...api import Contender
+from .origins import DISPLAY, Origin, add_above, select_layers
 from .view import world_factors
 
 
-def show_mosaic(viewer: ViewerModel, source: Image, trials: list[Trial]) -> list[Layer]:
+def show_mosaic(viewer: ViewerModel, source: Image, contenders: list[Contender]) -> list[Layer]:
     """Add the picture and its labels beside the source, and point the camera at them."""
-    picture, labels = _layers(source, trials)
+    picture, labels = _make_layers(source, contenders)
     for layer in (picture, labels):
         add_above(viewer, None, layer, Origin(DISPLAY))
-    select(viewer, [picture])
+    select_layers(viewer, [picture])
     _look_at(viewer, picture)
     return [picture, labels]
 
 
-def _layers(source: Image, trials: list[Trial]) -> tuple[Image, Points]:
-    size, columns = np.array(trials[0].image.shape), math.ceil(math.sqrt(len(trials)))
+def _make_layers(source: Image, contenders: list[Contender]) -> tuple[Image, Points]:
+    """Tile the images in a square, to the right of their source, with a label over each."""
+    size, columns = np.array(contenders[0].image.shape), math.ceil(math.sqrt(len(contenders)))
     pitch = size + np.array([size.max() // 8, size.max() // 40]) + 1
-    places = np.array([divmod(i, columns) for i in range(len(trials))]) * pitch
+    places = np.array([divmod(i, columns) for i in range(len(contenders))]) * pitch
     mosaic = np.full(places.max(axis=0) + size, source.contrast_limits[0], np.float32)
-    for (y, x), trial in zip(places, trials, strict=True):
-        mosaic[y : y + size[0], x : x + size[1]] = trial.image
+    for (y, x), contender in zip(places, contenders, strict=True):
+        mosaic[y : y + size[0], x : x + size[1]] = contender.image
     (top, _), (_, right) = source.extent.world[:, -2:]
     scale = np.abs(source.scale[-2:])
     geometry: dict[str, Any] = {
@@ -43,7 +44,7 @@ def _layers(source: Image, trials: list[Trial]) -> tuple[Image, Points]:
         name="Comparison labels",
         face_color="transparent",
         border_color="transparent",
-        features={"model": [trial.name for trial in trials]},
+        features={"model": [contender.name for contender in contenders]},
         text={"string": "{model}", "color": "orange", "size": 9},
         **geometry,
     )
@@ -51,7 +52,7 @@ def _layers(source: Image, trials: list[Trial]) -> tuple[Image, Points]:
 
 
 def _look_at(viewer: ViewerModel, picture: Image) -> None:
-    """Not by `fit_to_view`, which fails on 2D layers when a stack is open."""
+    """Point the camera at the picture. `fit_to_view` fails on it when a stack is open."""
     viewer.dims.ndisplay, camera = 2, viewer.scene.camera
     factors = world_factors(viewer, picture.units)
     camera.center = (0, *(factors * picture.extent.world.mean(axis=0)))

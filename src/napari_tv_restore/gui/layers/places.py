@@ -8,9 +8,9 @@ from napari.layers import Image, Shapes
 
 from ..._types import Array
 from ...api import Place
-from .keys import FILE
 from .look import GEOMETRY
-from .origins import DISPLAY, add_above, made_from
+from .metadata import read_description
+from .origins import DISPLAY, add_above, make_origin
 from .source import layer_axes, layer_data
 from .view import to_world
 
@@ -18,9 +18,9 @@ from .view import to_world
 COLOUR = "#d9a514"
 
 
-def places_of(result: Image) -> list[tuple[int, Place]]:
-    """The places in a result's warnings, each with its channel within that layer."""
-    report = getattr(result.metadata.get(FILE), "report", None)
+def find_places(result: Image) -> list[tuple[int, Place]]:
+    """Find the places in a result's warnings, each with its channel within that layer."""
+    report = read_description(result).report
     found = (
         (index, place)
         for index, channel in enumerate(report.channels if report else ())
@@ -31,8 +31,8 @@ def places_of(result: Image) -> list[tuple[int, Place]]:
 
 
 def show_places(viewer: ViewerModel, result: Image) -> Shapes:
-    """Add their outlines over the result, and move the sliders to the worst."""
-    boxes = list(_boxes(result, places_of(result)))
+    """Outline a result's places, and move the sliders to the worst."""
+    boxes = list(_make_boxes(result, find_places(result)))
     state = result.as_layer_data_tuple()[1]
     outlines = Shapes(
         boxes,
@@ -45,15 +45,15 @@ def show_places(viewer: ViewerModel, result: Image) -> Shapes:
         **{key: state[key] for key in GEOMETRY},
     )
     outlines.editable = False
-    add_above(viewer, result, outlines, made_from([result], DISPLAY))
+    add_above(viewer, result, outlines, make_origin([result], DISPLAY))
     (worst,) = to_world(viewer, result, [boxes[0].mean(axis=0)])
     for axis in viewer.dims.not_displayed:
         viewer.dims.set_point(axis, worst[axis])
     return outlines
 
 
-def _boxes(result: Image, places: list[tuple[int, Place]]) -> Iterator[Array]:
-    """The four corners of each, in the layer's indices."""
+def _make_boxes(result: Image, places: list[tuple[int, Place]]) -> Iterator[Array]:
+    """Yield the four corners of each place, in the layer's indices."""
     axes, shape = layer_axes(result), layer_data(result).shape
     colours = shape[-1] if "S" in axes else 1
     for channel, place in places:

@@ -1,16 +1,21 @@
-"""Restoring a layer from a script, with no widget."""
+"""Restore a layer from a script, and write the script that a widget stands for."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 from ..._stack import is_lazy
-from ...api import Monitor, Recipe
+from ...api import Recipe, open_monitor, run_request
 from ...models import Model
+from ...psf import Optics
+from ...request.checked import Request, voxel_from_spacing
+from ...request.choices import Choices
+from ...request.source import Source
 from ..garbage import collect_now
-from .channels import rescale, short_names
-from .origins import Run, unwrapped
+from .channels import rescale_acquisition, short_names
+from .origins import Run, unwrap
 from .results import NewLayers
-from .source import layer_request
+from .source import layer_data, read_layers, read_psf_layers
 
 if TYPE_CHECKING:
     from napari.components import ViewerModel
@@ -25,25 +30,109 @@ def restore_layer(
 ) -> tuple[Any, Any]:
     """Restore an image layer, and add the restored and the difference layer.
 
-    A list of layers is restored as the channels of one image, with one recipe, and gives a
-    list of each.
+    It blocks until they are there, and needs no display.
 
-    It blocks, and needs no display. `options` are those of `restore`; `axes` and
-    `spacing` default to the layer's, and `psf` may be a layer. A `spacing` for
-    `psf.Optics` becomes the layer's scale. With a `Recipe` in place of the model, they are
-    `strength` and those of `Recipe.apply`.
+    Parameters
+    ----------
+    viewer
+        Where the layers are.
+    layer
+        An image layer. A list of them is restored as the channels of one image, with one
+        recipe.
+    model
+        One of `models`, by default `models.Auto()`; or a `Recipe`.
+    **options
+        Those of `restore`. `axes` and `spacing` default to the layer's, and `psf` may be a
+        layer. A `spacing` for `psf.Optics` becomes the layer's scale. With a recipe, they are
+        `strength` and those of `Recipe.apply`.
+
+    Returns
+    -------
+    restored, difference
+        The two new layers; for a list of layers, a list of each.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from napari.components import ViewerModel
+    >>> viewer = ViewerModel()
+    >>> raw = viewer.add_image(np.random.default_rng(0).poisson(20, (48, 48)), name="cell")
+    >>> [layer.name for layer in restore_layer(viewer, raw)]
+    ['cell restored', 'cell difference']
     """
-    monitor = Monitor(options.pop("workers", None), options.pop("progress", None))
-    viewer, listed = unwrapped(viewer), isinstance(layer, Sequence)
-    sources = [unwrapped(x) for x in (layer if isinstance(layer, Sequence) else [layer])]
-    request = layer_request(sources, model, **options)
+    viewer, is_listed = unwrap(viewer), isinstance(layer, Sequence)
+    layers = [unwrap(x) for x in (layer if isinstance(layer, Sequence) else [layer])]
+    workers, progress = options.pop("workers", None), options.pop("progress", None)
+    source = read_layers(layers, options.pop("axes", None))
+    if isinstance(model, Recipe):
+        model, options = replace(model, **options), {}
+    choices = Choices.of(
+        model, psf=read_psf_layers(options.pop("psf", None), layers), **options
+    )
+    if choices.spacing is not None:  # Unlike an array, a layer has a unit to read it in.
+        unit = "um" if choices.computes_psf else source.voxel.unit
+        voxel = voxel_from_spacing("spacing", choices.spacing, source.stack.axes, unit)
+        choices = replace(choices, spacing=voxel)
+    request = Request(source, choices)
     collect_now()
-    result = request.run(monitor)
-    recipe = result.recipe
-    if request.computes_psf and options.get("spacing") is not None:
-        sizes = dict(zip("XYZ", reversed(recipe.spacing or ()), strict=False))
-        rescale(viewer, sources, recipe.axes[len(sources) > 1 :], sizes)
+    with open_monitor(workers, progress) as monitor:
+        result = run_request(request, monitor)
+    if choices.computes_psf and request.given_voxel:
+        axes = source.stack.axes[-layer_data(layers[0]).ndim :]
+        rescale_acquisition(viewer, layers, axes, request.given_voxel)
     report = None if is_lazy(result.image) else result.report  # That would solve a sample.
-    run = Run(recipe, short_names(sources), report)
-    added = list(NewLayers(viewer, sources, request, result, run).add())
-    return (added[: len(sources)], added[len(sources) :]) if listed else (added[0], added[1])
+    run = Run(result.recipe, short_names(layers), report)
+    added = list(NewLayers(viewer, layers, request, result, run).add())
+    if is_listed:
+        return added[: len(layers)], added[len(layers) :]
+    return added[0], added[1]
+
+
+def write_script(
+    request: Request, layers: Sequence["Image"], psf_layers: Sequence["Image"]
+) -> str:
+    """Write a script that adds the layers which a request for these layers would add."""
+    choices = request.choices
+    axes = request.stack.axes[-layer_data(layers[0]).ndim :]
+    keywords = {"axes": axes, **choices.unusual_options}
+    imports, method = ["models"], f"models.{choices.plan.model!r}"
+    if choices.recipe_path:
+        imports, method = ["Recipe"], f"Recipe.load({str(choices.recipe_path)!r})"
+        keywords["strength"] = choices.plan.strength
+    if choices.noises[0]:
+        keywords["noise"] = choices.noises[0]
+        imports.insert(0, type(choices.noises[0]).__name__)
+    if choices.computes_psf:
+        imports.append("psf")
+    if request.given_voxel:
+        keywords["spacing"] = request.source.voxel.along(axes)
+    images = [f"viewer.layers[{layer.name!r}]" for layer in layers]
+    arguments = ["viewer", _write_list(images), method]
+    if choices.has_psf:
+        arguments.append(f"psf={_write_list([_write_psf(psf) for psf in choices.psfs])}")
+    arguments += [f"{name}={value!r}" for name, value in keywords.items()]
+
+    lines = [
+        "import napari",
+        f"from napari_tv_restore import {', '.join(imports)}, restore_layer",
+        "",
+        "viewer = napari.current_viewer() or napari.Viewer()",
+    ]
+    for layer in dict.fromkeys([*layers, *psf_layers]):
+        path, plugin = layer.source.path, layer.source.reader_plugin
+        if path:
+            lines.append(f"if {layer.name!r} not in viewer.layers:")
+            lines.append(f"    viewer.open({path!r}, plugin={plugin!r})")
+    lines.append("restored, difference = restore_layer(")
+    lines += [f"    {argument}," for argument in arguments]
+    return "\n".join(lines) + "\n)\n"
+
+
+def _write_list(items: list[str]) -> str:
+    return items[0] if len(items) == 1 else f"[{', '.join(items)}]"
+
+
+def _write_psf(psf: Source | Optics | None) -> str:
+    if isinstance(psf, Source):
+        return f"viewer.layers[{psf.name!r}]"
+    return "None" if psf is None else f"psf.{psf!r}"

@@ -5,12 +5,35 @@ from functools import cache
 from napari.components import ViewerModel
 
 from ...models.base import MODELS
-from .names import BASELINES
+from ...models.baselines import BASELINES
 from .restore import RestoreWidget
+
+_DOCSTRING = """Restore a layer with `models.{name}`.
+
+Parameters
+----------
+napari_viewer
+    The viewer, or a `ViewerModel` with no window.
+
+Examples
+--------
+>>> widget = {name}(viewer)  # doctest: +SKIP
+>>> restored, difference = widget(image="cell", strength=1.2)  # doctest: +SKIP
+"""
 
 
 class OtherModels(RestoreWidget):
-    """A choice of the models that the papers compare against."""
+    """Restore a layer with a choice of the models that the papers compare against.
+
+    Parameters
+    ----------
+    napari_viewer
+        The viewer, or a `ViewerModel` with no window.
+
+    Examples
+    --------
+    >>> restored, difference = OtherModels(viewer)(image="cell", model="rof")  # doctest: +SKIP
+    """
 
     def __init__(self, napari_viewer: ViewerModel) -> None:
         super().__init__(napari_viewer, BASELINES)
@@ -22,7 +45,7 @@ def __getattr__(name: str) -> type[RestoreWidget]:
         raise AttributeError(f"There is no model called {name!r}.")
 
     class ModelWidget(RestoreWidget):
-        __doc__ = f"Restore a layer with `models.{name}`."
+        __doc__ = _DOCSTRING.format(name=name)
 
         def __init__(self, napari_viewer: ViewerModel) -> None:
             super().__init__(napari_viewer, [MODELS[name]])

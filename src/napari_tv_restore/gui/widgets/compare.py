@@ -1,133 +1,108 @@
 """The widget that runs several models on one slice, and shows them side by side."""
 
 import math
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-from magicgui.widgets import PushButton
 from napari.components import ViewerModel
 from napari.layers import Image, Layer, Shapes
 from qtpy.QtCore import Qt
-from qtpy.QtWidgets import (
-    QFileDialog,
-    QListWidget,
-    QListWidgetItem,
-    QTableWidget,
-    QTableWidgetItem,
-)
+from qtpy.QtWidgets import QFileDialog, QListWidget, QListWidgetItem
 
 from ..._errors import SettingError
-from ...api import Monitor, Trial, compare, measure_noise
+from ..._stack import Stack
+from ...api import Contender, Monitor, compare_models, measure_noise
 from ...models import Model
-from ...models.base import MODELS, summary
-from ..jobs import Job
+from ...models.base import MODELS, find_model, summary, title
+from ...models.baselines import BASELINES
+from ...request.checked import Request
+from ...request.choices import Choices
+from ...request.source import Source
+from ..jobs import BackgroundJob
 from ..layers.mosaic import show_mosaic
-from ..layers.origins import remove
-from ..layers.source import layer_data, layer_request
+from ..layers.origins import remove_layers
+from ..layers.source import layer_data, read_layers, read_psf_layers
 from ..layers.view import current_channel, current_index, to_indices, to_world
-from .arguments import model_named
-from .axes import AxesChooser
-from .names import BASELINES, title
+from .controls import AxesChoice, Compound
 from .panel import Panel
 from .parts import Form
-from .scripting import Compound
-from .table import best_row, tabulate, write_csv
+from .table import ScoreTable
 
 MOST_PIXELS = 2048**2
-REFERENCE = "Reference"
 
 
 class CompareWidget(Panel):
-    """Each chosen model at its automatic strength, with a table of figures."""
+    """Run each chosen model at its automatic strength, with a table of figures."""
 
     def __init__(self, napari_viewer: ViewerModel) -> None:
         super().__init__(napari_viewer, "Compare")
-        self.image = self._layer_chooser(name="image", label="Layer")
-        self.region = self._layer_chooser(
-            Shapes,
-            "The whole slice",
-            name="region",
-            label="Region",
-            tooltip="A Shapes layer; the last shape drawn is used.",
+        self.image = self._make_layer_choice("image", "Layer")
+        tooltip = "A Shapes layer; the last shape drawn is used."
+        whole = [("The whole slice", None)]
+        self.region = self._make_layer_choice("region", "Region", whole, tooltip, Shapes)
+        tooltip = "A clean image in the same units, for PSNR, SSIM and FSIM."
+        self.reference = self._make_layer_choice(
+            "reference", "Reference", [("None", None)], tooltip
         )
-        self.reference = self._layer_chooser(
-            none="None",
-            name="reference",
-            label="Reference",
-            tooltip="A clean image in the same units, for PSNR, SSIM and FSIM.",
-        )
-        self.psf = self._layer_chooser(
-            none="None", name="psf", label="PSF", tooltip="A 2D PSF."
-        )
-        self.axes = AxesChooser()
-        self.image.changed.connect(self._show_layer)
-        self.axes.show_layer(self.image.value)
+        self.psf = self._make_layer_choice("psf", "PSF", [("None", None)], "A 2D PSF.")
+        self.axes = AxesChoice()
+        self.image.changed.connect(self._adopt_layer)
+        self._adopt_layer()
 
-        self.models = QListWidget()
-        for kind in MODELS.values():
-            item = QListWidgetItem(title(kind), self.models)
-            item.setToolTip(f"models.{kind.__name__}: {summary(kind)}")
-        self.models.sortItems()
-        self._tick([kind for kind in MODELS.values() if kind not in BASELINES])
+        self.models, self._items = QListWidget(), {}
+        for kind in sorted(MODELS.values(), key=title):
+            self._items[kind] = QListWidgetItem(title(kind), self.models)
+            self._items[kind].setToolTip(f"models.{kind.__name__}: {summary(kind)}")
+        self._tick_models([kind for kind in MODELS.values() if kind not in BASELINES])
         self.models.setFixedHeight(170)
-        self.table = QTableWidget()
-        self.table.setEditTriggers(QTableWidget.EditTrigger.NoEditTriggers)
-        self.table.hide()
+        self.table = ScoreTable()
         self.native.setMinimumWidth(440)  # For all of the table's columns.
-        self.export = PushButton(text="Export as CSV", enabled=False)
-        self.export.clicked.connect(self.guarded(self._export))
+        self.export = self.make_button("Export as CSV", self._export)
+        self.export.enabled = False
         self._below.add(self.table)
         self._below.add(self.export)
-        self._fold("Models", self.models).set_open(True)
-        self._shown: list[Layer] = []
-        self._rows: tuple[str, list[list[str]]] = "", []
-        self._arrange(Form(self.image, self.axes.box, self.region, self.reference, self.psf))
+        self._add_fold("Models", self.models).set_open(True)
+        self._mosaic: list[Layer] = []
+        self._arrange(Form(self.image, self.axes, self.region, self.reference, self.psf))
 
-    def controls(self) -> list[Any]:
-        models = Compound("models", "Models", self._ticked, self._tick, self.models)
-        return [self.image, self.axes.control, self.region, self.reference, self.psf, models]
+    def list_controls(self) -> list[Any]:
+        """List the controls in the order in which they are set."""
+        models = Compound("models", "Models", self._list_ticked, self._tick_models, self.models)
+        return [self.image, self.axes, self.region, self.reference, self.psf, models]
 
-    def _show_layer(self) -> None:
-        """The axes, the reference and the PSF were another image's."""
+    def _adopt_layer(self) -> None:
+        """Drop the axes, the reference and the PSF, which were another image's."""
         self.axes.show_layer(self.image.value)
         self.reference.value = self.psf.value = None
 
-    def _items(self) -> dict[type[Model], Any]:
-        items: list[Any] = [self.models.item(row) for row in range(self.models.count())]
-        return {model_named(item.text()): item for item in items}
+    def _list_ticked(self) -> list[type[Model]]:
+        items = self._items.items()
+        return [kind for kind, item in items if item.checkState() == Qt.CheckState.Checked]
 
-    def _ticked(self) -> list[type[Model]]:
-        return [
-            k for k, item in self._items().items() if item.checkState() == Qt.CheckState.Checked
-        ]
+    def _tick_models(self, models: Any) -> None:
+        """Tick just these models, given as their classes or their names."""
+        given = models if isinstance(models, list | tuple) else [models]
+        wanted = [find_model(x) if isinstance(x, str) else x for x in given]
+        for kind in wanted:
+            if kind not in self._items:
+                raise SettingError(
+                    f"`models` must be classes or names; got {kind!r}.", "models"
+                )
+        for kind, item in self._items.items():
+            state = Qt.CheckState.Checked if kind in wanted else Qt.CheckState.Unchecked
+            item.setCheckState(state)
 
-    def _tick(self, models: Any) -> None:
-        """From their classes or their names."""
-        items = self._items()
-        listed = models if isinstance(models, list | tuple) else [models]
-        wanted = [model_named(x) if isinstance(x, str) else x for x in listed]
-        if others := [kind for kind in wanted if kind not in items]:
-            raise SettingError(f"Models must be classes or names; got {others[0]!r}.", "models")
-        for kind, item in items.items():
-            item.setCheckState(
-                Qt.CheckState.Checked if kind in wanted else Qt.CheckState.Unchecked
-            )
-
-    def _window(self, layer: Image, axes: str) -> tuple[Any, ...]:
-        """An index that picks the current YX plane, or the drawn part of it."""
+    def _choose_window(self, layer: Image, axes: str) -> tuple[Any, ...]:
+        """Make an index that picks the current YX plane, or the drawn part of it."""
         shape, shapes = layer_data(layer).shape, self.region.value
         low, high = np.zeros(layer.ndim), np.array(shape)
         if shapes is not None:
             if not shapes.data:
                 raise SettingError(f"Draw a rectangle in '{shapes.name}' first.", "region")
-            corners = to_indices(
-                self.viewer, layer, to_world(self.viewer, shapes, shapes.data[-1])
-            )
-            low, high = (
-                np.clip(c.round(), 0, shape) for c in (corners.min(0), corners.max(0) + 1)
-            )
+            in_world = to_world(self.viewer, shapes, shapes.data[-1])
+            corners = to_indices(self.viewer, layer, in_world).round()
+            low, high = np.clip([corners.min(0), corners.max(0) + 1], 0, shape)
         sides = [high[axes.index(a)] - low[axes.index(a)] for a in "YX"]
         if min(sides) < 16 or math.prod(sides) > MOST_PIXELS:
             raise SettingError(
@@ -142,19 +117,18 @@ class CompareWidget(Panel):
         )
 
     def _run(self) -> None:
-        layer, reference = self._chosen(self.image), self.reference.value
-        models = [kind() for kind in self._ticked()]
+        layer, reference = self._require_layer(self.image), self.reference.value
+        models = [kind() for kind in self._list_ticked()]
         if not models:
             raise SettingError("Tick at least one model.", "models")
         if layer.rgb:
-            raise SettingError(
-                "Comparing needs one channel; split the colour layer first.", "image"
-            )
+            message = "Comparing needs one channel; split the colour layer first."
+            raise SettingError(message, "image")
         if self.psf.value is not None and self.psf.value.ndim > 2:
             raise SettingError("Comparing works on one slice, so it needs a 2D PSF.", "psf")
-        request = layer_request([layer], None, psf=self.psf.value, axes=self.axes.box.value)
-        stack, options = request.stack, request.options
-        window = self._window(layer, stack.axes)
+        source = read_layers([layer], self.axes.value)
+        stack, psf = source.stack, read_psf_layers(self.psf.value, [layer])
+        window = self._choose_window(layer, stack.axes)
         channel = current_channel(self.viewer, layer, stack.axes)
         truth = None if reference is None else layer_data(reference)
         if truth is not None and truth.shape != stack.data.shape[-truth.ndim :]:
@@ -164,52 +138,25 @@ class CompareWidget(Panel):
                 "reference",
             )
 
-        def work(job: Job) -> list[Trial]:
+        def work(job: BackgroundJob) -> list[Contender]:
             # A small region says too little about the noise, so the whole layer is asked.
-            noise = measure_noise(stack, channel).noise
+            choices = Choices.of(noise=measure_noise(stack, channel).noise, psf=psf)
             clean = None if truth is None else np.asarray(truth[window[-truth.ndim :]])
-            plane, monitor = np.asarray(stack.data[window]), Monitor(None, job.progress)
-            raw, *runs = compare(plane, models, clean, monitor, noise=noise, **options)
-            trials = [
-                raw,
-                *(replace(x, name=title(type(m))) for x, m in zip(runs, models, strict=True)),
-            ]
-            return trials if clean is None else [Trial(REFERENCE, clean, {}), *trials]
+            plane = Source(Stack.of(np.asarray(stack.data[window])), source.name, source.voxel)
+            found = compare_models(
+                Request(plane, choices), models, clean, Monitor(None, job.progress)
+            )
+            return found if clean is None else [Contender("Reference", clean, {}), *found]
 
-        self.start(work, lambda trials: self._show(layer, trials), layer)
+        self.start(work, lambda found: self._show(layer, found, truth is not None), layer)
 
-    def _show(self, source: Image, trials: list[Trial]) -> None:
-        tiles, trials = trials, [trial for trial in trials if trial.name != REFERENCE]
-        self._rows = source.name, tabulate(trials)
-        header, *rows = self._rows[1]
-        table: Any = self.table
-        table.setRowCount(len(rows))
-        table.setColumnCount(len(header) - 1)
-        table.setHorizontalHeaderLabels(header[1:])
-        table.setVerticalHeaderLabels([row[0] for row in rows])
-        for r, c in np.ndindex(len(rows), len(header) - 1):
-            table.setItem(r, c, QTableWidgetItem(rows[r][c + 1]))
-        best = best_row(trials)
-        if best is not None:
-            for item in (
-                table.verticalHeaderItem(best),
-                *(table.item(best, c) for c in range(len(header) - 1)),
-            ):
-                font = item.font()
-                font.setBold(True)
-                item.setFont(font)
-            table.verticalHeaderItem(best).setText(f"★ {rows[best][0]}")
-        table.resizeColumnsToContents()
-        table.resizeRowsToContents()
-        table.show()
-        table.setFixedHeight(
-            table.verticalHeader().length() + 2 * table.horizontalHeader().height()
-        )
+    def _show(self, source: Image, contenders: list[Contender], has_reference: bool) -> None:
+        self.table.show_scores(source.name, contenders[1:] if has_reference else contenders)
         self.export.enabled = True
-        remove(self.viewer, self._shown)
-        self._shown = show_mosaic(self.viewer, source, tiles)
-        self._added = [*self._shown]
-        by = "PSNR" if "PSNR" in header else "error"
+        remove_layers(self.viewer, self._mosaic)
+        self._mosaic = show_mosaic(self.viewer, source, contenders)
+        self._added = list(self._mosaic)
+        by = "PSNR" if has_reference else "error"
         self.say(
             f"★ has the best {by}. Error is the RMS error to expect, where that can be told."
         )
@@ -219,5 +166,5 @@ class CompareWidget(Panel):
             self.native, "Export", "comparison.csv", "CSV (*.csv)"
         )
         if path:
-            write_csv(Path(path), *self._rows)
+            self.table.write_csv(Path(path))
             self.say(f"Saved {path}")

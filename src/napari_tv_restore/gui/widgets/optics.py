@@ -1,221 +1,176 @@
-"""The figures of a microscope: from the image's file, from the user, or unknown."""
+"""The boxes for a microscope's figures and the voxel's size."""
 
-from collections.abc import Sequence
+from collections.abc import Callable
+from functools import partial
 from typing import Any
 
+import numpy as np
 from magicgui.widgets import PushButton
-from qtpy.QtCore import QSettings
+from qtpy.QtCore import QSettings, Qt
+from qtpy.QtWidgets import QHBoxLayout, QLabel
 
-from ..._errors import SettingError, join_words
-from ...psf import Optics
-from ...psf.description import IMMERSIONS, fields_of
-from ...request import impossible_excitation
-from ..layers.channels import MOST_CHANNELS
-from .fields import Figure
-from .voxel import VoxelFields
-
-#: The label, the tooltip and the range of each field of `Optics`.
-_FIELDS: dict[str, tuple[str, str, dict[str, Any]]] = {
-    "na": ("NA", "The numerical aperture, as on the objective.", {"low": 0.01, "high": 2}),
-    "refractive_index": (
-        "Immersion",
-        "Air, water, silicone, glycerol or oil; or the medium's refractive index.",
-        {"low": 1, "high": 3, "words": IMMERSIONS},
-    ),
-    "wavelength": ("Emission, nm", "The dye's emission peak.", {"low": 100, "high": 3000}),
-    "excitation": (
-        "Excitation, nm",
-        "The laser's wavelength.",
-        {"low": 100, "high": 3000, "empty": "as the emission"},
-    ),
-    "pinhole": (
-        "Pinhole, AU",
-        "Its diameter in Airy units.",
-        {"high": 10, "empty": "taken as 1"},
-    ),
-    "sheet": (
-        "Sheet, µm",
-        "The light sheet's full width at half height.",
-        {"low": 0.05, "high": 1000},
-    ),
-    "sample_index": (
-        "Sample index",
-        "The refractive index of the sample, if it differs from the immersion's.",
-        {"low": 1, "high": 3, "empty": "as the immersion"},
-    ),
-    "depth": (
-        "Depth, µm",
-        "How far the specimen lies beyond the coverslip; negative if Z runs toward it. "
-        "If empty, a stack's aberration is fitted; 0 keeps the ideal PSF.",
-        {"low": -2000, "high": 2000, "empty": "fitted"},
-    ),
-}
-#: Each channel has its own, and they are in nanometres here but micrometres in `Optics`.
-WAVELENGTHS = ("wavelength", "excitation")
+from ..._errors import SettingError
+from ..._voxel import Voxel, convert_length
+from ...io.image import voxel_of
+from ...psf.figures import WAVELENGTHS
+from ...request.source import Source
+from ...request.statement import describe_values
+from ..state.figures import BOXES, Figures
+from .controls import Compound, Number
 
 
-def control_name(field: str, channel: int) -> str:
-    return f"{field}_{channel + 1}" if channel else field
+class Figure(Number):
+    """A box for a fact about an image. A word at its end says where its value is from."""
+
+    def __init__(self, name: str) -> None:
+        self._in_image: float | None = None
+        super().__init__(BOXES[name][0], name)
+        self._tag = QLabel()
+        self._tag.setStyleSheet("background: transparent; font-style: italic")
+        self._tag.setAttribute(Qt.WidgetAttribute.WA_TransparentForMouseEvents)
+        layout = QHBoxLayout(self.native)
+        layout.setContentsMargins(0, 0, 6, 0)
+        layout.addStretch(1)
+        layout.addWidget(self._tag)
+
+    @property
+    def origin(self) -> str:
+        """Where its value is from: "typed", "from file", "from layer", or nowhere."""
+        return self._tag.text()
+
+    @property
+    def entry(self) -> Any:
+        """What its text says."""
+        return super().get_value()
+
+    def get_value(self) -> Any:
+        """Give what was typed, or else the image's value with all of its digits."""
+        return self.entry if self.origin == "typed" else self._in_image
+
+    def assign(self, value: Any) -> None:
+        """Take a number in range, or None. The image's own can always be put back."""
+        super().assign(None if value == self._in_image else value)
+
+    def show_figure(self, figures: Figures, where: str) -> None:
+        """Show what was typed, or else the image's value, which is from `where`."""
+        name, channel = self.name, BOXES[self.name][1]
+        typed, self._in_image = figures.typed_value(name), figures.image_value(name)
+        is_being_edited = self.native.hasFocus() and self.entry == figures.entries.get(name)
+        if not is_being_edited:
+            shows_image = typed is None and self._in_image is not None
+            with self.changed.blocked():
+                self.value = f"{self._in_image:.6g}" if shows_image else typed
+        origin, placeholder = "", figures.describe_gap(name) or "unknown"
+        if typed is not None:
+            origin = "typed"
+        elif figures.is_known(name):
+            origin, placeholder = where, describe_values(figures.find_in_image(name))
+        self._tag.setText(origin)
+        self.native.setTextMargins(0, 0, self._tag.sizeHint().width() if origin else 0, 0)
+        self.native.setPlaceholderText(placeholder)
+        if self.field.name in WAVELENGTHS:
+            number = f" {channel + 1}" if figures.channel_count > 1 else ""
+            self.label = f"{self.field.title}{number}, {self.field.unit}"
 
 
-def as_controls(each: Sequence[Optics]) -> dict[str, Any]:
-    """The values that put these optics, one for each channel, into the boxes."""
-    values: dict[str, Any] = {}
-    for field in ("modality", *_FIELDS):
-        figures = [getattr(optics, field) for optics in each]
-        if field in WAVELENGTHS:
-            values |= {control_name(field, i): _in_box(field, x) for i, x in enumerate(figures)}
-        elif len({*figures}) > 1:
-            raise SettingError(
-                f"The channels can differ in wavelength, but not in {field}.", "psf"
-            )
-        else:
-            values[field] = figures[0]
-    return values
+class OpticsBoxes:
+    """Every such box, for a form to lay out. `edit` is told of each change, by name."""
 
-
-def _in_box(field: str, value: float | None) -> float | None:
-    return round(1000 * value, 6) if value and field in WAVELENGTHS else value
-
-
-def _box(field: str, channel: int = 0) -> Figure:
-    label, tooltip, limits = _FIELDS[field]
-    return Figure(control_name(field, channel), label, tooltip, **limits)
-
-
-def _memory() -> QSettings:
-    return QSettings(
-        QSettings.Format.IniFormat, QSettings.Scope.UserScope, "napari-tv-restore", "optics"
-    )
-
-
-class OpticsFields:
-    """The boxes, for a form to lay out."""
-
-    def __init__(self, voxel: VoxelFields) -> None:
-        self._voxel = voxel
-        self.shared = {field: _box(field) for field in _FIELDS if field not in WAVELENGTHS}
-        self._dyes = [{w: _box(w, i) for w in WAVELENGTHS} for i in range(MOST_CHANNELS)]
-        #: The wavelengths of each channel; or one pair for all, if there are very many.
-        self.dyes = self._dyes[:1]
+    def __init__(self, edit: Callable[[str, Any], None]) -> None:
+        self.boxes = {name: Figure(name) for name in BOXES}
+        for box in self.boxes.values():
+            box.changed.connect(partial(_report_edit, edit, box))
+        self.sizes = [self.boxes[name] for name in ("pixel", "pixel_y", "step")]
+        self.spacing = Compound(
+            "spacing", "", self._read_spacing, self._assign_spacing, self.sizes[0].native
+        )
         self.reuse = PushButton(
             text="Fill in the last figures",
             tooltip="Put what was typed for the last deconvolution into the empty boxes.",
         )
         self.reuse.clicked.connect(self._fill_in)
-        self._modality: str | None = None
-        self._deep = self._fits = False
-        self._in_file: Sequence[Optics] = ()
+        self._figures = Figures({}, None, False, False, (), Voxel())
+        self._axes = "YX"
 
-    def _in_order(self, dyes: list[dict[str, Figure]], sizes: list[Figure]) -> list[Figure]:
-        na, index, *others = self.shared.values()
-        return [na, index, *(dye[w] for w in WAVELENGTHS for dye in dyes), *sizes, *others]
+    def list_controls(self) -> list[Any]:
+        """List the controls for a script: the optics of each channel, and the spacing."""
+        count = self._figures.channel_count
+        boxes = (box for name, box in self.boxes.items() if BOXES[name][1] < count)
+        return [*(box for box in boxes if box not in self.sizes), self.spacing]
 
-    @property
-    def all_boxes(self) -> list[Figure]:
-        return self._in_order(self._dyes, self._voxel.boxes)
+    def show_figures(self, figures: Figures, source: Source | None) -> list[Any]:
+        """Show an image's figures, and list the controls that a kind of microscope needs."""
+        self._figures = figures
+        self._axes = "".join(a for a in source.stack.axes if a in "ZYX") if source else "ZYX"
+        in_file = voxel_of(source.about).to("um") if source else Voxel()
+        steps = figures.voxel.to("um").steps
+        is_as_in_file = all(np.isclose(x, in_file.steps.get(a, 0)) for a, x in steps.items())
+        for box in self.boxes.values():
+            is_from_layer = box in self.sizes and not is_as_in_file
+            box.show_figure(figures, "from layer" if is_from_layer else "from file")
+        needed: list[Any] = [self.boxes[name] for name in self._list_in_use()]
+        return [self.reuse, *needed] if self._recall_last() else needed
 
-    @property
-    def controls(self) -> list[Figure]:
-        return self._in_order(self.dyes, [])
+    def _list_in_use(self) -> list[str]:
+        figures = self._figures
+        return [*figures.list_optics(), *figures.list_sizes()] if figures.modality else []
 
-    def show_channels(self, in_file: Sequence[Optics], apart: bool) -> None:
-        """With `apart`, each channel gets boxes for its wavelengths."""
-        self._in_file, self.dyes = in_file, self._dyes[: len(in_file) if apart else 1]
-        for field, box in self.shared.items():
-            box.offer([getattr(optics, field) for optics in in_file])
-        for index, dye in enumerate(self.dyes):
-            own = [in_file[index]] if apart else in_file
-            for field, box in dye.items():
-                label = _FIELDS[field][0]
-                box.label = (
-                    label.replace(",", f" {index + 1},") if len(self.dyes) > 1 else label
-                )
-                box.offer([_in_box(field, getattr(optics, field)) for optics in own])
-
-    def use_for(self, modality: str | None, deep: bool, has_stack: bool = True) -> None:
-        """`has_stack` says whether a 3D PSF will have one to fit its depth to."""
-        self._modality, self._deep, self._fits = modality, deep, deep and has_stack
-        self.shared["depth"].allow_empty("fitted" if self._fits else None)
-        self.shared["sample_index"].allow_empty(
-            "a cell's" if self._fits else "as the immersion"
+    def _read_spacing(self) -> tuple[Any, ...] | None:
+        """Give the voxel size as `restore` takes it, but with None for an unknown size."""
+        x, y, z = (box.value for box in self.sizes)
+        values = {"Z": z, "Y": x if y is None else y, "X": x}
+        sizes = tuple(
+            convert_length(value, "nm", "um") if isinstance(value, float) else value
+            for value in map(values.get, self._axes)
         )
-        for dye in self._dyes:
-            dye["excitation"].allow_empty("as the emission" if modality == "confocal" else None)
+        return sizes if any(size is not None for size in sizes) else None
 
-    @property
-    def in_use(self) -> list[Figure]:
-        """The boxes that count; none without a modality."""
-        unused = tuple({*_FIELDS} - {*fields_of(self._modality)})
-        unused += ("depth",) * (not (self._fits or self.shared["sample_index"].known))
-        boxes = (
-            self._in_order(self.dyes, self._voxel.shown(self._deep)) if self._modality else []
+    def _assign_spacing(self, spacing: Any) -> None:
+        given = [None, None, None] if spacing is None else np.atleast_1d(spacing).tolist()
+        if len(given) not in (2, 3) or any(isinstance(size, str) for size in given):
+            message = f"`spacing` must be (Z,) Y, X in micrometres; got {spacing!r}."
+            raise SettingError(message, "spacing")
+        axes = self._axes if len(given) == len(self._axes) else "ZYX"[-len(given) :]
+        known = {axis: size for axis, size in zip(axes, given, strict=True) if size is not None}
+        steps = Voxel(known, "um").to("nm").steps
+        pixel, pixel_y, step = self.sizes
+        pixel.assign(steps.get("X"))
+        step.assign(steps.get("Z"))
+        is_square = steps.get("Y") == steps.get("X") and not self._figures.image_value(
+            "pixel_y"
         )
-        return [box for box in boxes if not box.name.startswith(unused)]
+        pixel_y.assign(None if is_square else steps.get("Y"))
 
-    @property
-    def shown(self) -> list[Any]:
-        return [*[self.reuse] * bool(self._remembered()), *self.in_use]
+    def list_typed(self) -> dict[str, Any]:
+        """Give the figures in use that were typed, for `remember_figures`."""
+        typed = {name: self._figures.typed_value(name) for name in self._list_in_use()}
+        return {name: value for name, value in typed.items() if value is not None}
 
-    def typed(self) -> list[Optics]:
-        """For each of `dyes`, just what the user gave. Whatever would not do is refused."""
-        self._voxel.check_for_optics(self._deep)
-        for box in self.in_use:
-            box.check()
-        if missing := [box for box in self.in_use if box.missing]:
-            labels = [box.label.partition(",")[0] for box in missing]
-            raise SettingError(
-                f"Fill in {join_words(labels)}, which the image does not give.", missing[0].name
-            )
-        each = [self._optics(dye) for dye in self.dyes]
-        for index, own in enumerate(self._in_file):
-            place = index % len(each)
-            self._check_together(each[place].over(own), self.dyes[place]["excitation"])
-        return each
-
-    def _optics(self, dye: dict[str, Figure]) -> Optics:
-        used = {box.name for box in self.in_use}
-        return Optics(
-            self._modality,
-            **{
-                field: round(box.number / 1000, 9) if field in WAVELENGTHS else box.number
-                for field, box in (self.shared | dye).items()
-                if box.name in used and box.typed is not None
-            },
-        )
-
-    def _check_together(self, optics: Optics, excitation: Figure) -> None:
-        if optics.depth and optics.sample_index is None:
-            raise SettingError("A Depth needs the Sample index too.", "sample_index")
-        if impossible := impossible_excitation(optics):
-            raise SettingError(impossible, excitation.name)
-        if optics.na and optics.refractive_index and optics.na >= optics.refractive_index:
-            raise SettingError(
-                f"NA ({optics.na:g}) must be below the refractive index of the Immersion "
-                f"({optics.refractive_index:g}).",
-                "na",
-            )
-
-    def typed_figures(self) -> dict[str, float]:
-        return {box.name: box.typed for box in self.in_use if box.typed is not None}
-
-    def _remembered(self) -> dict[str, Any]:
-        memory = _memory()
-        found = {box.name: memory.value(box.name) for box in self.in_use if not box.known}
-        return {name: value for name, value in found.items() if value}
+    def _recall_last(self) -> dict[str, Any]:
+        """Give the last run's figures for the boxes in use that are empty."""
+        store = _open_store()
+        empty = [name for name in self._list_in_use() if not self._figures.is_known(name)]
+        return {name: store.value(name) for name in empty if store.value(name)}
 
     def _fill_in(self) -> None:
         for _ in range(2):  # A sample index brings up the box for the depth.
-            remembered = self._remembered()
-            for box in self.in_use:
-                if box.name in remembered:
-                    box.value = remembered[box.name]
+            for name, value in self._recall_last().items():
+                self.boxes[name].value = value
 
 
-def remember(figures: dict[str, float]) -> None:
+def _report_edit(edit: Callable[[str, Any], None], box: Figure) -> None:
+    edit(box.name, box.entry)
+
+
+def _open_store() -> QSettings:
+    scope = QSettings.Scope.UserScope
+    return QSettings(QSettings.Format.IniFormat, scope, "napari-tv-restore", "optics")
+
+
+def remember_figures(figures: dict[str, float]) -> None:
     """Keep the typed figures of a run that has worked, for the user to call up another day."""
     if figures:
-        memory = _memory()
-        memory.clear()
+        store = _open_store()
+        store.clear()
         for name, value in figures.items():
-            memory.setValue(name, f"{value:.12g}")
+            store.setValue(name, f"{value:.12g}")

@@ -3,16 +3,15 @@
 from collections.abc import Iterable
 from contextlib import suppress
 from typing import Any
-from weakref import ref
 
-from magicgui.widgets import CheckBox, ComboBox, Container, Label, PushButton, Widget
+from magicgui.widgets import CheckBox, Container, Label, PushButton, Widget
 from qtpy.QtCore import QEvent, QSize, Qt, QTimer
 from qtpy.QtGui import QIcon, QPixmap
 from qtpy.QtWidgets import (
-    QComboBox,
     QFrame,
     QGridLayout,
     QLabel,
+    QLayout,
     QScrollArea,
     QSizePolicy,
     QVBoxLayout,
@@ -23,40 +22,17 @@ from superqt import QCollapsible
 ERROR, WARNING, UNSURE, GOOD = "#e5534b", "#d9a514", "#6f9bd1", "#3fa34d"
 
 
-def row(*widgets: Widget) -> Container:
+def make_row(*widgets: Widget) -> Container:
+    """Put some widgets side by side."""
     container: Container = Container(layout="horizontal", labels=False)
     container.extend(widgets)
     container.margins = (0, 0, 0, 0)
     return container
 
 
-def chooser(**options: Any) -> ComboBox:
-    """A combo box that a long entry does not stretch. Its list shows such an entry whole."""
-    box = ComboBox(**options)
-    box.native.setSizeAdjustPolicy(
-        QComboBox.SizeAdjustPolicy.AdjustToMinimumContentsLengthWithIcon
-    )
-    box.native.setMinimumContentsLength(8)
-    weak = ref(box)
-
-    def tell_of_none(index: int) -> None:
-        """magicgui announces every choice but that one."""
-        if (own := weak()) is not None and index >= 0 and own.native.itemData(index) is None:
-            own.changed.emit(None)
-
-    def widen_list(*_: object) -> None:
-        if (own := weak()) is not None:
-            view = own.native.view()
-            view.setMinimumWidth(min(view.sizeHintForColumn(0) + 24, 600))
-
-    box.native.currentIndexChanged.connect(tell_of_none)
-    box.native.highlighted.connect(widen_list)
-    return box
-
-
-def paragraph(text: str = "", name: str = "") -> Label:
-    """Wrapped text, in which a layer's name is never taken for markup."""
-    label = Label(value=text, name=name)
+def make_paragraph(name: str) -> Label:
+    """Make wrapped text, in which a layer's name is never taken for markup."""
+    label = Label(name=name)
     label.native.setTextFormat(Qt.TextFormat.PlainText)
     label.native.setTextInteractionFlags(Qt.TextInteractionFlag.TextSelectableByMouse)
     label.native.setWordWrap(True)
@@ -68,10 +44,29 @@ def paragraph(text: str = "", name: str = "") -> Label:
     return label
 
 
-def mark(label: Label, colour: str | None) -> None:
+def mark_paragraph(label: Label, colour: str | None) -> None:
     """Give a paragraph a coloured edge, or take it away."""
     edge = f"border-left: 3px solid {colour}; padding-left: 4px" if colour else ""
     label.native.setStyleSheet(edge)
+
+
+def clear_layout(layout: QLayout) -> None:
+    """Remove and delete every widget of a layout."""
+    while item := layout.takeAt(0):
+        if part := item.widget():
+            part.hide()
+            part.deleteLater()
+
+
+def reveal(widget: QWidget) -> None:
+    """Open the fold that a widget lies in, and scroll to it."""
+    parent = widget.parentWidget()
+    while parent is not None:
+        if isinstance(parent, Fold):
+            parent.set_open(True)
+        elif isinstance(parent, Page):
+            parent.scroll_to(widget)
+        parent = parent.parentWidget()
 
 
 class Form(QWidget):
@@ -83,11 +78,11 @@ class Form(QWidget):
         self._grid.setContentsMargins(0, 0, 0, 0)
         self._grid.setVerticalSpacing(4)
         self._grid.setColumnStretch(1, 1)
-        self._rows: list[tuple[Any, QLabel | None]] = []
+        self._labels: dict[Any, QLabel | None] = {}
         self.add(*controls)
 
     def add(self, *controls: Any) -> None:
-        """A button, a paragraph, a row or a Qt widget takes the whole width."""
+        """Add a row for each. A tick, a button, a paragraph or a row takes the whole width."""
         for control in controls:
             place, label = self._grid.rowCount(), None
             wide = isinstance(control, CheckBox | PushButton | Label | Container | QWidget)
@@ -98,26 +93,26 @@ class Form(QWidget):
                 label.setTextFormat(Qt.TextFormat.PlainText)
                 self._grid.addWidget(label, place, 0)
                 self._grid.addWidget(control.native, place, 1)
-            self._rows.append((control, label))
+            self._labels[control] = label
 
     def clear(self) -> None:
-        while (item := self._grid.takeAt(0)) and (part := item.widget()):
-            part.hide()
-            part.deleteLater()
-        self._rows = []
+        """Take every row away."""
+        clear_layout(self._grid)
+        self._labels = {}
 
     def show_row(self, control: Any, shown: bool) -> None:
-        for own, label in self._rows:
-            if own is control:
-                getattr(control, "native", control).setVisible(shown)
-                if label is not None:
-                    label.setText(control.label)
-                    label.setVisible(shown)
+        """Show or hide a control with its label."""
+        getattr(control, "native", control).setVisible(shown)
+        label = self._labels[control]
+        if label is not None:
+            label.setText(control.label)
+            label.setVisible(shown)
 
     def show_only(self, controls: Iterable[Any]) -> None:
-        wanted = {id(control) for control in controls}
-        for control, _ in self._rows:
-            self.show_row(control, id(control) in wanted)
+        """Show these controls, and hide all others."""
+        wanted = set(controls)
+        for control in self._labels:
+            self.show_row(control, control in wanted)
 
 
 class Fold(QCollapsible):
@@ -141,10 +136,14 @@ class Fold(QCollapsible):
         self._show_content(False)
 
     def set_open(self, opened: bool) -> None:
-        (self.expand if opened else self.collapse)(False)
+        """Open or close it, with no animation."""
+        if opened:
+            self.expand(False)
+        else:
+            self.collapse(False)
 
     def _show_content(self, opened: bool) -> None:
-        """superqt would hold it to the height that it had as it opened."""
+        """Show or hide the content. superqt would hold it to the height that it opened at."""
         self.setText(f"{'▾' if opened else '▸'} {self._title}")
         self.content().setMaximumHeight(2**24 - 1)
         self.content().setVisible(opened)
@@ -179,12 +178,12 @@ class Page(QScrollArea):
             self.setSizePolicy(QSizePolicy.Policy.Preferred, QSizePolicy.Policy.Maximum)
 
     def add(self, part: Any) -> None:
-        """A magicgui or a Qt widget."""
+        """Add a magicgui or a Qt widget at the bottom."""
         self._parts.append(part)
         self._column.insertWidget(self._column.count() - 1, getattr(part, "native", part))
 
     def scroll_to(self, widget: QWidget) -> None:
-        """In a moment, when a fold that was just opened has been laid out."""
+        """Scroll to a widget in a moment, when a fold that was just opened is laid out."""
         self._wanted = widget
         self._scroller.start(50)
 
@@ -194,12 +193,14 @@ class Page(QScrollArea):
             self.ensureWidgetVisible(widget, 0, 4)
 
     def sizeHint(self) -> QSize:
+        """Ask for the room that the content needs, within this page's share."""
         size, panel = self._content.sizeHint(), self.parentWidget()
         if self._snug and panel is not None:
             size.setHeight(min(size.height(), round(self.most_room * panel.height())))
         return size
 
     def eventFilter(self, watched: Any, event: Any) -> bool:
+        """Ask for room anew whenever the content changes its size."""
         if event.type() in (QEvent.Type.LayoutRequest, QEvent.Type.Resize):
             self.updateGeometry()
         return super().eventFilter(watched, event)

@@ -2,6 +2,7 @@
 
 import html
 from collections.abc import Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -22,7 +23,7 @@ _HINT = "Draw a line in Shapes"
 
 
 class Plots(QTabWidget):
-    """A tab for each."""
+    """The four plots, each on a tab."""
 
     strength_chosen = Signal(float)
 
@@ -34,7 +35,7 @@ class Plots(QTabWidget):
         self.profile = _Plot(_HINT, "Intensity")
         self._legend = self.profile.addLegend(offset=(-2, 2), colCount=2, verSpacing=-6)
         #: The raw and the restored curve of each channel.
-        self.curves: list[tuple[Any, Any]] = []
+        self.curves: list[tuple[pg.PlotDataItem, pg.PlotDataItem]] = []
         self._profiles: Sequence[Profile] = ()
         self._plots = {
             "Line": self.profile,
@@ -47,11 +48,12 @@ class Plots(QTabWidget):
         self.errors.getAxis("bottom").setTicks(
             [[(np.log10(s), f"{s:g}") for s in (0.25, 0.5, 1, 2, 4)]]
         )
-        self.errors.scene().sigMouseClicked.connect(self._clicked)
+        self.errors.scene().sigMouseClicked.connect(self._adopt_strength)
         self.setFixedHeight(200)
         self.set_theme(theme)
 
     def set_theme(self, name: str) -> None:
+        """Draw in the colours of one of napari's themes."""
         theme = get_theme(name)
         for plot in self._plots.values():
             plot.setBackground(theme.background.as_hex())
@@ -63,68 +65,64 @@ class Plots(QTabWidget):
         self.show_profiles(self._profiles)
 
     def show_profiles(self, profiles: Sequence[Profile]) -> None:
-        """Each channel in its colour: raw thin and pale, and restored bold."""
+        """Plot each channel in its colour: raw thin and pale, and restored bold."""
         for pair in self.curves:
             for curve in pair:
                 self.profile.removeItem(curve)
-        self._profiles, self.curves = profiles, []
+        self._profiles = profiles
+        self.curves = [self._plot_profile(profile) for profile in profiles]
         self._legend.clear()
-        for profile in profiles:
-            colour = pg.mkColor(
-                BLUE
-                if np.ptp(profile.colour) < 0.2
-                else [round(215 * c) for c in profile.colour]
-            )
-            pale = pg.mkColor(colour if len(profiles) > 1 else self._text_colour)
-            pale.setAlpha(130)
-            self.curves.append(
-                tuple(
-                    self.profile.plot(profile.distance, values, pen=pen, connect="finite")
-                    for values, pen in (
-                        (profile.raw, pg.mkPen(pale, width=1)),
-                        (profile.restored, pg.mkPen(colour, width=2)),
-                    )
-                )
-            )
-        for curve, name in zip(
-            self.curves[0] if profiles else (), ("raw", "restored"), strict=False
-        ):
-            self._legend.addItem(curve, name)
-        label = f"Distance, {profiles[0].unit}" if profiles else _HINT
-        self.profile.setLabel("bottom", label)
-        self.profile.setToolTip(
-            f"<p>{html.escape(', '.join(own.name for own in profiles))}</p>"
-        )
+        names = html.escape(", ".join(profile.name for profile in profiles))
+        self.profile.setToolTip(f"<p>{names}</p>")
         if profiles:
+            raw, restored = self.curves[0]
+            self._legend.addItem(raw, "raw")
+            self._legend.addItem(restored, "restored")
+            self.profile.setLabel("bottom", f"Distance, {profiles[0].unit}")
             self.profile.enableAutoRange()
         else:
+            self.profile.setLabel("bottom", _HINT)
             self.profile.setRange(xRange=(0, 1), yRange=(0, 1))
 
+    def _plot_profile(self, profile: Profile) -> tuple[pg.PlotDataItem, pg.PlotDataItem]:
+        is_grey = np.ptp(profile.colour) < 0.2
+        colour = pg.mkColor(BLUE if is_grey else [round(215 * c) for c in profile.colour])
+        pale = pg.mkColor(colour if len(self._profiles) > 1 else self._text_colour)
+        pale.setAlpha(130)
+        plot = partial(self.profile.plot, profile.distance, connect="finite")
+        raw = plot(profile.raw, pen=pg.mkPen(pale, width=1))
+        return raw, plot(profile.restored, pen=pg.mkPen(colour, width=2))
+
     def clear_run(self) -> None:
+        """Empty the two plots that belong to a run."""
         for plot in (self.convergence, self.noise):
             plot.line.clear()
             plot.points.clear()
 
     def show_changes(self, changes: Sequence[float]) -> None:
+        """Plot the solver's relative change at each iteration."""
         values = np.array(changes)
         self.convergence.line.setData(np.flatnonzero(values) + 1, values[values > 0])
 
     def show_noise(self, measured: Calibration, used: Channel) -> None:
+        """Plot the variance that was measured at each brightness, and the model's line."""
         self.noise.points.setData(measured.brightness, measured.variance)
         darkest = used.noise.offset
         levels = np.linspace(darkest, measured.brightness.max(initial=darkest), 64)
         self.noise.line.setData(levels, (used.curve or used.noise.variance)(levels))
 
     def show_errors(self, strengths: Sequence[float], errors: Sequence[float]) -> None:
+        """Plot the error to expect at each strength, and turn to that tab."""
         for curve in (self.errors.line, self.errors.points):
             curve.setData(strengths, errors)
         self.setCurrentWidget(self.errors)
 
-    def _clicked(self, event: Any) -> None:
+    def _adopt_strength(self, event: Any) -> None:
         strengths, view = self.errors.points.xData, self.errors.getViewBox()
         if strengths is not None and len(strengths):
             strength = 10 ** view.mapSceneToView(event.scenePos()).x()
-            self.strength_chosen.emit(float(np.clip(strength, min(strengths), max(strengths))))
+            strength = float(np.clip(strength, min(strengths), max(strengths)))
+            self.strength_chosen.emit(round(strength, 2))
 
 
 class _Plot(pg.PlotWidget):

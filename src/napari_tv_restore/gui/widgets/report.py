@@ -2,113 +2,145 @@
 
 from collections.abc import Sequence
 
-from magicgui.widgets import Container
+from magicgui.widgets import PushButton
+from napari.components import ViewerModel
+from napari.layers import Shapes
 from qtpy.QtCore import Qt
-from qtpy.QtWidgets import QGridLayout, QLabel, QSizePolicy, QVBoxLayout, QWidget
+from qtpy.QtWidgets import QApplication, QGridLayout, QLabel, QSizePolicy, QVBoxLayout, QWidget
 from superqt import QElidingLabel
 
 from ...api import MEANINGS, Recipe, Report, channel_names, merged, remarks
+from ...models.base import title
 from ..layers.channels import MOST_CHANNELS
-from .names import title
-from .parts import GOOD, UNSURE, WARNING, Fold, paragraph
+from ..layers.origins import Run, remove_layers
+from ..layers.places import find_places, show_places
+from .controls import Tick
+from .parts import GOOD, UNSURE, WARNING, Fold, Form, clear_layout, make_paragraph, make_row
+from .target import Target
 
 MOST_ROWS = 3
 
 
-def channel_labels(report: Report, names: Sequence[str]) -> Sequence[str]:
+def _label_channels(report: Report, names: Sequence[str]) -> Sequence[str]:
     count = len(report.channels)
     return names if len(names) == count else channel_names(count)
 
 
-def headline(report: Report, names: Sequence[str]) -> str:
-    """The verdict, and under it the three kinds of answer, each with its own sign."""
-    names, channels = channel_labels(report, names), report.channels
+def write_headline(report: Report, names: Sequence[str]) -> str:
+    """Write the verdict, and under it the three kinds of answer, each with its own sign."""
+    names, channels = _label_channels(report, names), report.channels
     lines = [report.verdict]
     lines += [f"• {text}" for text in merged([c.warnings for c in channels], names)]
     not_made = dict.fromkeys(a.check for c in channels for a in c.answers if a.reason)
-    lines += [f"? Not checked: {', '.join(not_made)}."] * bool(not_made)
+    if not_made:
+        lines.append(f"? Not checked: {', '.join(not_made)}.")
     if len(lines) > 1 and report.passed:
         lines.append(f"✓ Passed: {', '.join(report.passed)}.")
     return "\n".join(lines)
 
 
-def verdict_colour(report: Report) -> str:
-    return WARNING if report.warnings else UNSURE if report.unchecked else GOOD
+def choose_colour(report: Report) -> str:
+    """Choose the colour of a verdict."""
+    if report.warnings:
+        return WARNING
+    return UNSURE if report.unchecked else GOOD
 
 
-def provenance(recipe: Recipe) -> str:
-    """Enough to tell one result of an image from another."""
+def write_provenance(recipe: Recipe) -> str:
+    """Say enough of a run to tell one result of an image from another."""
     how = [f"From {title(type(recipe.model))} at strength {recipe.strength:.4g}"]
-    if any(channel.psf is not None for channel in recipe.channels):
-        how.append("deconvolved" + " in 3D" * recipe.volume)
-        how += _aberration(recipe)
+    if recipe.deconvolves:
+        how.append("deconvolved in 3D" if recipe.volume else "deconvolved")
     elif recipe.volume:
         how.append("in 3D")
-    how += ["using neighbouring planes"] * recipe.couple
-    how += ["as MRI"] * any(channel.rician for channel in recipe.channels)
+    depths = [c.optics.depth or 0 for c in recipe.channels if c.depth_fitted and c.optics]
+    if any(depths):
+        how.append(f"aberration fitted as a depth of {'/'.join(f'{d:g}' for d in depths)} µm")
+    elif depths:
+        how.append("no aberration found")
+    if recipe.couple:
+        how.append("using neighbouring planes")
+    if any(channel.rician for channel in recipe.channels):
+        how.append("as MRI")
     return ", ".join(how) + "."
 
 
-def _aberration(recipe: Recipe) -> list[str]:
-    """What the fit found, if there was one."""
-    depths = [c.optics.depth or 0 for c in recipe.channels if c.depth_fitted and c.optics]
-    if not any(depths):
-        return ["no aberration found"] * bool(depths)
-    return [f"aberration fitted as a depth of {'/'.join(f'{d:g}' for d in depths)} µm"]
-
-
 class ReportView(QWidget):
-    """The figures, and on request the remarks on them."""
+    """The figures with Show where and Copy Methods; and on request, the remarks and Methods."""
 
-    def __init__(self, buttons: Container) -> None:
+    def __init__(self, viewer: ViewerModel, target: Target) -> None:
         super().__init__()
+        self._viewer, self._target = viewer, target
+        self._run: Run | None = None
+        self._outlines: list[Shapes] = []
         self.rows: list[list[str]] = []
-        self.remarks = paragraph(name="remarks")
+        self.remarks, self.methods = make_paragraph("remarks"), make_paragraph("methods")
+        self.where = Tick("where", "Show where", "Outline the places that a warning is about.")
+        self.where.changed.connect(self._show_places)
+        tooltip = "Copy a paragraph on this run, for a paper's Methods section."
+        copy = PushButton(text="Copy Methods", tooltip=tooltip)
+        copy.clicked.connect(self._copy_methods)
+        self._buttons = make_row(self.where, copy)
+
         self._table, layout = QGridLayout(), QVBoxLayout(self)
         self._table.setHorizontalSpacing(10)
         self._table.setVerticalSpacing(2)
         self._table.setColumnStretch(0, 1)
         layout.setContentsMargins(0, 2, 0, 0)
         layout.addLayout(self._table)
-        layout.addWidget(buttons.native)
-        layout.addWidget(Fold("Details of the report", self.remarks))
-        self.clear()
+        layout.addWidget(self._buttons.native)
+        layout.addWidget(Fold("Details and Methods", Form(self.remarks, self.methods)))
+        self.show_run(None)
 
-    def clear(self) -> None:
-        while (item := self._table.takeAt(0)) and (cell := item.widget()):
-            cell.hide()
-            cell.deleteLater()
+    def show_run(self, run: Run | None) -> None:
+        """Show the report of a run, or hide if it has none."""
+        if run is not self._run:
+            self._run, self.where.value = run, False
+        self.where.enabled = any(map(find_places, self._target.restored))
+        clear_layout(self._table)
         self.rows, self.remarks.value = [], ""
-        self.hide()
+        if run and run.report:
+            self._show_report(run.report, _label_channels(run.report, run.channel_names))
+        self.setVisible(bool(self.rows))
 
-    def display(self, report: Report, names: Sequence[str]) -> None:
-        self.clear()
-        names = channel_labels(report, names)
-        labels = [
-            label for label in MEANINGS if any(label in c.figures for c in report.channels)
-        ]
-        self.rows = [["", *labels]] + [
-            [name, *(channel.figures.get(label, "") for label in labels)]
-            for name, channel in zip(names, report.channels, strict=True)
-        ]
-        # Of very many channels, the table gives the first few, and the details all.
-        brief = self.rows[: MOST_ROWS + 1] if len(self.rows) > MOST_CHANNELS + 1 else self.rows
-        for row, texts in enumerate(brief if labels else ()):
+    def _show_report(self, report: Report, names: Sequence[str]) -> None:
+        labels = [x for x in MEANINGS if any(x in c.figures for c in report.channels)]
+        self.rows = [["", *labels]]
+        for name, channel in zip(names, report.channels, strict=True):
+            self.rows.append([name, *(channel.figures.get(label, "") for label in labels)])
+        details = merged([c.unchecked for c in report.channels], names) + remarks(report, names)
+        rows = self.rows
+        if len(names) > MOST_CHANNELS:  # The table gives the first few, and the details all.
+            rows = rows[: MOST_ROWS + 1]
+            more = QLabel(f"and {len(names) - MOST_ROWS} more channels, under Details")
+            self._table.addWidget(more, len(rows), 0, 1, -1)
+            for name, channel in zip(names, report.channels, strict=True):
+                details.append(f"{name}: {', '.join(map(' '.join, channel.figures.items()))}")
+        if labels:
+            self._fill_table(rows)
+        self.remarks.value, self.methods.value = "\n".join(details), report.methods
+
+    def _fill_table(self, rows: list[list[str]]) -> None:
+        for row, texts in enumerate(rows):
             for column, text in enumerate(texts):
                 cell = QLabel(text) if column else QElidingLabel(text)
                 cell.setTextFormat(Qt.TextFormat.PlainText)
                 if column:
                     cell.setAlignment(Qt.AlignmentFlag.AlignRight)
-                    cell.setToolTip(MEANINGS[labels[column - 1]])
+                    cell.setToolTip(MEANINGS[rows[0][column]])
                 else:  # A long name must not widen the dock.
                     cell.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Preferred)
                 cell.setStyleSheet("" if row else "font-weight: bold")
                 self._table.addWidget(cell, row, column)
-        details = merged([c.unchecked for c in report.channels], names) + remarks(report, names)
-        if brief is not self.rows:
-            more = QLabel(f"and {len(self.rows) - len(brief)} more channels, under Details")
-            self._table.addWidget(more, len(brief), 0, 1, -1)
-            for name, channel in zip(names, report.channels, strict=True):
-                details.append(f"{name}: {', '.join(map(' '.join, channel.figures.items()))}")
-        self.remarks.value = "\n".join(details)
-        self.show()
+
+    def _show_places(self) -> None:
+        outlines, self._outlines = self._outlines, []
+        remove_layers(self._viewer, outlines)
+        if self.where.value:
+            troubled = [layer for layer in self._target.restored if find_places(layer)]
+            self._outlines = [show_places(self._viewer, layer) for layer in troubled]
+
+    def _copy_methods(self) -> None:
+        clipboard = QApplication.clipboard()
+        assert clipboard is not None
+        clipboard.setText(self.methods.value)

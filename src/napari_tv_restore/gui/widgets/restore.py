@@ -1,173 +1,318 @@
 """The widget that restores a layer with one model, or with a choice of models."""
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from functools import partial
+from os import PathLike
+from pathlib import Path
 from typing import Any
 
-from magicgui.widgets import CheckBox
+import numpy as np
 from napari.components import ViewerModel
 from napari.layers import Image
+from qtpy.QtCore import QTimer
+from qtpy.QtWidgets import QApplication
 
-from ...api import COMPILING, Rehearsal, Result, is_compiling
+from ..._errors import InputError, blame_setting
+from ...api import (
+    COMPILING,
+    Monitor,
+    Recipe,
+    Rehearsal,
+    Result,
+    estimate_errors,
+    is_compiling,
+    settle_recipe,
+)
 from ...models import Model
+from ...models.base import summary, title
 from ...psf import Optics
-from ...request import Request
-from ..jobs import Job
-from ..layers.channels import rescale
-from ..layers.origins import Run, origin_of, sources_of
-from ..layers.pairs import covering
+from ...request.statement import state_request
+from ..files.reopened import describe_source
+from ..jobs import BackgroundJob
+from ..layers.channels import describe_subject, rescale_acquisition
+from ..layers.origins import Run, origin_of
 from ..layers.preview import Preview
-from .arguments import spelled_out
-from .compare_section import CompareSection
-from .fields import ModelForm
-from .file_section import FileSection
-from .names import introduction, title
-from .optics import remember
-from .options import Options
+from ..layers.script import write_script
+from ..layers.visibility import find_covering
+from ..state.form import FormState
+from . import actions
+from .arguments import spell_out
+from .comparison import Comparison
+from .controls import Compound, Tick
+from .form import SettingsForm
+from .optics import remember_figures
 from .panel import Panel
-from .parts import WARNING, Fold, Form, chooser, mark, paragraph, row
-from .plot_section import PlotSection
-from .recipe_section import RecipeSection
-from .report import ReportView, headline, provenance, verdict_colour
-from .report_section import ReportSection
-from .restoring import Restoring
-from .snapshot import Snapshot
-from .statement import statement
-from .strength import Strength
+from .parts import WARNING, Fold, Form, make_paragraph, make_row, mark_paragraph
+from .plot_area import PlotArea
+from .report import ReportView, choose_colour, write_headline, write_provenance
+from .restoring import Restoring, find_channel_in_view
 from .target import Target
 from .warm_up import WarmUp
 
 #: The changes to a layer after which its axes, its voxel size or its name may be different.
 _REREAD = ("data", "scale", "units", "affine", "axis_labels", "name")
+#: How often the viewer is looked at, in milliseconds.
+WATCH_MS = 30
+#: Those that "Score other strengths" scores.
+STRENGTHS = np.geomspace(0.25, 4, 9).tolist()
 
 
 class RestoreWidget(Panel):
     """Layer, blur, strength and Run in view, and the rest folded away."""
 
-    def __init__(self, viewer: ViewerModel, kinds: Sequence[type[Model]]) -> None:
+    def __init__(self, viewer: ViewerModel, models: Sequence[type[Model]]) -> None:
         super().__init__(viewer)
-        self._name, self._has_choice = kinds[0].__name__, len(kinds) > 1
+        self._name, self._has_choice = models[0].__name__, len(models) > 1
         self._was_covered = False
-        self._make_controls(kinds)
+        self._state = FormState(self._name, models[0], self.viewer.layers)
+        self._make_controls(models)
         self._lay_out()
 
         self._warm_up = WarmUp(self.native)
-        self.opened.on(self._prepare)
-        self.closed.on(self._warm_up.stop)
-        self._preview = Preview(self.native, self.viewer, self._request)
+        self._preview = Preview(self.native, self.viewer, self._state.make_request)
         self._preview.failed.connect(self._show_error)
         self._preview.lost.connect(self._end_preview)
         self._preview.progressed.connect(self._show_preview_progress)
         self._preview.approximate.connect(self.say)
-        self.closed.on(self._end_preview)
-        self.closed.on(self.settings.hand_on)
+        # Polling covers every way in which the view, the layers or their looks can change.
+        self._watcher = QTimer(self.native)
+        self._watcher.timeout.connect(self._watch_viewer)
+        self._watcher.start(WATCH_MS)
+        self.opened.on(self._on_open)
+        self.closed.on(self._on_close)
+
         self.cancel.clicked.connect(self._end_preview)
-        self._strength.changed.connect(self._strength_changed)
-        self.model.changed.connect(self._show_model)
-        self.target.changed.connect(self._show_layers)
+        self.preview.changed.connect(self._show_settings)
+        self._settings.edited.connect(self._on_edit)
+        self._settings.rescale.clicked.connect(self.guard(self._rescale))
+        for tick in (self._comparison.raw, self._comparison.split):
+            tick.changed.connect(self.guard(self._comparison.begin))
+        self.target.changed.connect(self._choose_image)
         self.target.results_changed.connect(self._show_results)
-        self.settings.psf.changed.connect(self._step_back)
-        self.settings.psf.changed.connect(self._open_figures)
-        self.settings.rescale.clicked.connect(self.guarded(self._rescale))
-        self.viewer.layers.events.connect(self._layer_changed)
-        for control in (self.preview, self.couple, self.parameters, self.settings):
-            control.changed.connect(self._settings_changed)
-        self._show_model()
+        self.viewer.layers.events.connect(self._on_layer_event)
+        self._introduce_model()
+        self._show_settings()
         self.target.follow()
 
-    def _make_controls(self, kinds: Sequence[type[Model]]) -> None:
-        self.image = self._layer_chooser(
-            name="image", label="Layer", tooltip="What to restore; it follows the selection."
+    def _make_controls(self, models: Sequence[type[Model]]) -> None:
+        tooltip = "What to restore; it follows the selection."
+        self.image = self._make_layer_choice("image", "Layer", tooltip=tooltip)
+        self.target = Target(self.viewer, self.image, self._list_psf_layers)
+        make_psf_choice = partial(self._make_layer_choice, as_psf=True)
+        self._settings = SettingsForm(self._state, models, make_psf_choice)
+        self.model, self.couple = self._settings.model, self._settings.couple
+        self.plan = make_paragraph("plan")
+        self.preview = Tick("preview", "Preview", "Restore what is in view, as you adjust.")
+        tooltip = "Run replaces this widget's last result. Rename or lock one to keep it."
+        self.replace = Tick("replace", "Replace result", tooltip, value=True)
+        tooltip = "Run also adds a layer with the raw image's noise at each pixel."
+        self.noise_map = Tick("noise_map", "Add a noise map", tooltip)
+        self._comparison = Comparison(self.viewer, self.target)
+        self.report = ReportView(self.viewer, self.target)
+
+        tooltip = "Save the selected result, with all its channels, as one file."
+        self._save = self.make_button("Save…", self._save_results, tooltip)
+        tooltip = "Restore every image in a folder with these settings."
+        self._folder = self.make_button("Apply to folder…", self._apply_to_folder, tooltip)
+        self._sweep = self.make_button("Score other strengths", self._score_strengths)
+        self.plots = PlotArea(self.viewer, self.target, self._sweep)
+        self.plots.strength_chosen.connect(self._settings.strength.assign)
+        self._store = self.make_button("Save recipe", self._save_recipe)
+        self._loader = self.make_button("Load recipe", self._load_or_unload)
+        self._copy = self.make_button("Copy as Python", self._copy_as_python)
+        read_path = partial(self._state.entries.get, "recipe_path")
+        self._recipe = Compound(
+            "recipe", "Recipe", read_path, self._use_recipe, self._loader.native
         )
-        self.model = chooser(
-            choices=[(title(k), k) for k in kinds], name="model", label="Model"
-        )
-        self._strength = Strength()
-        self.strength = self._strength.slider
-        self.preview = CheckBox(
-            name="preview", text="Preview", tooltip="Restore what is in view, as you adjust."
-        )
-        self.replace = CheckBox(
-            name="replace",
-            text="Replace result",
-            value=True,
-            tooltip="Run replaces this widget's last result. Rename or lock one to keep it.",
-        )
-        self.couple = CheckBox(
-            name="couple",
-            text="Use neighbouring frames and slices",
-            tooltip="Often far cleaner, and slower. They count only as far as they help.",
-        )
-        self.noise_map = CheckBox(
-            name="noise_map",
-            text="Add a noise map",
-            tooltip="Run also adds a layer with the raw image's noise at each pixel.",
-        )
-        self.parameters = ModelForm(kinds[0])
-        self.settings = Options(self._layer_chooser, self._name)
-        self.target = Target(self.viewer, self.image, lambda: self.settings.blur.layers)
-        self.reporting = ReportSection(self, self.target)
-        self.plan, self.report = paragraph(name="plan"), ReportView(self.reporting.buttons)
-        self.comparing = CompareSection(self, self.target)
-        self.files = FileSection(self, self._snapshot, self.target)
-        self.plots = PlotSection(self, self._snapshot, self.target, self._strength.set)
-        self.recipes = RecipeSection(self, self._snapshot, self._show_recipe)
 
     def _lay_out(self) -> None:
-        settings = self.settings
+        settings, comparison = self._settings, self._comparison
         self._figures = Fold("Optics and voxel size", settings.figures)
         self._figures.set_open(True)
-        self._form = Form(self.image, self.model, settings.axes, self.strength)
-        self._form.add(self.target.all_channels, self.couple, row(self.preview, self.replace))
-        self._form.add(settings.psf, self._figures)
+        self._form = Form(self.image, self.model, settings.axes, settings.strength)
+        self._form.add(self.target.all_channels, settings.couple)
+        self._form.add(make_row(self.preview, self.replace), settings.psf, self._figures)
         self._form.show_row(self.model, self._has_choice)
         self._below.add(self.report)
-        self._fold("Noise, 3D and solver", Form(settings.others, self.noise_map))
-        self._fold("Model parameters", self.parameters)
-        plots = self._fold("Line profile and plots", self.plots.area)
+        self._add_fold("Noise, 3D and solver", Form(settings.others, self.noise_map))
+        self._add_fold("Model parameters", settings.fields)
+        plots = self._add_fold("Line profile and plots", self.plots)
         plots.toggled.connect(self._make_room_for_plots)
-        self._fold("Recipe and script", self.recipes.buttons)
-        self._arrange(self._form, [self.plan], [self.comparing.buttons, self.files.buttons])
+        self._add_fold(
+            "Recipe and script", Form(make_row(self._store, self._loader), self._copy)
+        )
+        rows = [make_row(comparison.raw, comparison.split), make_row(self._save, self._folder)]
+        self._arrange(self._form, [self.plan], rows)
 
-    def controls(self) -> list[Any]:
-        controls = [self.recipes.control, self.target.control, self.target.all_channels]
-        controls += [self._strength.control, *self.settings.controls()]
-        if not self.recipes.loaded:
-            controls += [self.model] * self._has_choice
-            controls += [*self.parameters.boxes.values(), self.couple]
-        return [
-            *controls,
+    def list_controls(self) -> list[Any]:
+        """List the controls in the order in which they are set."""
+        controls = [self._recipe, self.target.control, self.target.all_channels]
+        if self._has_choice and not self._state.entries["recipe"]:
+            controls.append(self.model)
+        controls += [
+            *self._settings.list_controls(),
             self.noise_map,
             self.replace,
             self.preview,
-            self.comparing.split,
-            self.comparing.raw,
-            self.reporting.where,
         ]
+        return [*controls, self._comparison.split, self._comparison.raw, self.report.where]
 
-    def update(self, mapping: Mapping[str, Any] | Iterable[Any] = (), **values: Any) -> None:
-        """Set controls by name. One `Optics` serves every channel, as it does in `restore`."""
-        values = {**dict(mapping), **values}
-        super().update(values)  # Only then is it known how many channels there are.
-        count = len(self.settings.blur.optics.dyes)
+    def _list_shorthands(self) -> list[Any]:
+        return [] if self._state.entries["recipe"] else self._settings.optics.sizes
+
+    def _assign_all(self, values: dict[str, Any]) -> None:
+        spelled = spell_out(values)
+        if not self._has_choice and spelled.get("model") is self.model.value:
+            del spelled["model"]
+        super()._assign_all(spelled)
+        # One `Optics` serves every channel, and only now is it known how many there are.
+        count = len(self._state.psf_layers)
         if isinstance(values.get("psf"), Optics) and count > 1:
-            super().update(values, psf=[values["psf"]] * count)
+            self._assign_all(values | {"psf": [values["psf"]] * count})
 
-    def _shorthands(self) -> list[Any]:
-        return [] if self.recipes.loaded else self.settings.voxel.boxes
+    def _list_psf_layers(self) -> list[Image]:
+        return [layer for layer in self._state.psf_layers if layer is not None]
 
-    def _spelled_out(self, values: dict[str, Any]) -> dict[str, Any]:
-        values = spelled_out(values)
-        if not self._has_choice and values.get("model") is self.model.value:
-            del values["model"]
-        return values
+    # Following the viewer.
 
-    def _strength_changed(self) -> None:
-        self._preview.set_strength(self._strength.get())
+    def _on_open(self) -> None:
+        self._watcher.start()
+        self._comparison.reopen()
+        self._prepare_kernels()
+
+    def _on_close(self) -> None:
+        self._watcher.stop()
+        self._comparison.close()
+        self._end_preview()
+        self._warm_up.stop()
+        self._state.memory.hand_on()
+
+    def _watch_viewer(self) -> None:
+        self._preview.follow()
+        self._comparison.follow()
+        self.plots.follow()
+
+    def _follow_layers(self, _: object = None) -> None:
+        super()._follow_layers()
+        self.target.refresh()
+        self._offer_what_is_possible()
+
+    def _on_layer_event(self, event: Any) -> None:
+        if event.type in _REREAD and any(x is event.sources[0] for x in self.target.channels):
+            self.target.refresh()
+            self._state.read_image()
+            self._settings.show_state()
+            self._show_settings()
+        elif event.type == "visible":
+            self.target.refresh_results()
+            if self._was_covered:
+                self._show_results()
+
+    def _choose_image(self) -> None:
+        self._state.choose_image(self.target.layers, self.target.channels)
+        self._settings.show_state()
+        self._show_settings()
+        if self._colour and not self.report.rows:  # The message was about another image.
+            self._introduce_model()
+        elif self._colour:
+            self._show_results()
+
+    # Following the settings.
+
+    def _on_edit(self, name: str) -> None:
+        if name == "strength":
+            self._preview.set_strength(self._state.entries[name])
+            self._show_plan()
+            self.changed.emit(self)
+            return
+        if name == "model":
+            self._introduce_model()
+        elif name == "psf":
+            self._figures.set_open(True)
+            self._step_back()
+        self._show_settings()
+
+    def _step_back(self) -> None:
+        """Return to the earlier image if the chosen one, selected as it opened, is the PSF."""
+        psf, earlier = self._settings.psf, self.target.find_earlier()
+        kernel = psf.value
+        if kernel is self.image.value and earlier is not None:
+            psf.value = None
+            self.image.value = earlier
+            psf.value = kernel
+
+    def _show_settings(self) -> None:
+        """Bring all that depends on the settings up to date."""
+        self._comparison.raw.value = False
+        self._form.show_row(self._settings.axes, len(self._state.axes) > 2)
+        self._form.show_row(self._figures, self._settings.has_figures)
+        self._form.show_row(self._settings.couple, self._state.is_stack)
         self._show_plan()
+        self._offer_what_is_possible()
+        if self.preview.value:
+            self._preview.start(self._state.layers)
+        else:
+            self._preview.stop()
+        self._prepare_kernels()
+        self.changed.emit(self)
 
-    def _show_progress(self, job: Job) -> None:
+    def _show_plan(self) -> None:
+        """Write the line above Run: what will be done, or why it cannot be."""
+        state, text, colour = self._state, "Open an image to restore.", None
+        try:
+            if state.layers:
+                request = state.make_request(with_pixels=False)
+                text = state_request(request, describe_subject(state.layers, request.stack))
+                colour = WARNING if request.doubts else None
+        except InputError as error:
+            modality = state.entries["modality"]
+            text, colour = self.explain(error), WARNING
+            if modality and not state.entries["recipe"]:
+                text = f"Will deconvolve, {modality}. {text}"
+        self.plan.value = text
+        mark_paragraph(self.plan, colour)
+
+    def _prepare_kernels(self) -> None:
+        """Compile for the present settings, unless real work is doing that."""
+        if self.preview.value or not (self.run.enabled and self.native.isVisible()):
+            self._warm_up.stop()
+            return
+        state, blurred_axes = self._state, 0
+        if self._settings.psf.value is not None:
+            blurred_axes = 3 if state.figures.is_deep else 2
+        couple = state.entries["couple"] and state.is_stack
+        volume = state.entries["volume"]
+        self._warm_up.prepare(Rehearsal(state.entries["model"], volume, couple, blurred_axes))
+
+    def _offer_what_is_possible(self) -> None:
+        is_idle = self.run.enabled
+        self._folder.enabled = self._sweep.enabled = self._store.enabled = is_idle
+        self._save.enabled = is_idle and bool(self.target.results)
+        self._comparison.offer(self.preview.value)
+
+    def _introduce_model(self) -> None:
+        self.say(f"{title(self.model.value)}: {summary(self.model.value)}")
+
+    def _make_room_for_plots(self, is_open: bool) -> None:
+        if is_open:
+            self._figures.set_open(False)
+            self.plots.tabs.show()
+
+    def _end_preview(self) -> None:
+        self.preview.value = False
+
+    # Showing a run.
+
+    def _show_busy(self, busy: bool) -> None:
+        super()._show_busy(busy)
+        if busy:
+            self._warm_up.stop()
+        self._offer_what_is_possible()
+
+    def _show_progress(self, job: BackgroundJob) -> None:
         super()._show_progress(job)
-        self.plots.show_progress(job)
+        self.plots.show_changes(job.changes)
 
     def _show_preview_progress(self, fraction: float) -> None:
         if self.run.enabled:  # Otherwise the bar is a run's.
@@ -176,176 +321,114 @@ class RestoreWidget(Panel):
             self.status.visible = fraction < 1 and is_compiling()
             self.status.value = f"{COMPILING}…"
 
-    def _show_busy(self, busy: bool) -> None:
-        super()._show_busy(busy)
-        if busy:
-            self._warm_up.stop()
-        self.plots.sweep.enabled = self.recipes.save.enabled = not busy
-        self._offer_what_is_possible()
-
-    def _layers_changed(self, _: object = None) -> None:
-        super()._layers_changed()
-        self.target.refresh()
-        self._offer_what_is_possible()
-
-    def _layer_changed(self, event: Any) -> None:
-        if event.type in _REREAD and any(x is event.sources[0] for x in self.target.channels):
-            self.target.refresh()
-            self.settings.reread()
-        elif event.type == "visible":
-            self.target.refresh_results()
-            if self._was_covered:
-                self._show_results()
-
-    def _step_back(self) -> None:
-        """A PSF is selected when it is opened, but is not the image once it is the Blur."""
-        kernel = self.settings.psf.value
-        if kernel is self.image.value and (earlier := self.target.earlier()) is not None:
-            self.settings.psf.value = None
-            self.image.value = earlier
-            self.settings.psf.value = kernel
-
-    def _open_figures(self) -> None:
-        self._figures.set_open(True)
-
-    def _make_room_for_plots(self, opened: bool) -> None:
-        if opened:
-            self._figures.set_open(False)
-            self.plots.tabs.show()
-
-    def _rescale(self) -> None:
-        settings = self.settings
-        sizes = settings.voxel.sizes(deep=settings.size("Z") > 1)
-        self.comparing.split.value = self.preview.value = False
-        rescale(self.viewer, self.target.layers, settings.axes.value, sizes)
-
-    def _show_model(self) -> None:
-        self.parameters.show_kind(self.model.value)
-        self.say(introduction(self.model.value))
-
-    def _show_layers(self) -> None:
-        self.settings.show_layers(self.target.layers, self.target.channels)
-        if self._mark and not self.report.rows:  # It was about another image.
-            self.say(introduction(self.model.value))
-        elif self._mark:
-            self._show_results()
-
-    def _settings_changed(self) -> None:
-        self.comparing.raw.value = False
-        self._form.show_row(self.settings.axes, len(self.settings.axes.value or "") > 2)
-        self._form.show_row(self._figures, self.settings.has_figures)
-        self._form.show_row(self.couple, self._is_stack())
-        self._show_plan()
-        self._offer_what_is_possible()
-        if self.preview.value:
-            self._preview.start()
-        else:
-            self._preview.stop()
-        self._prepare()
-        self.changed.emit(self)
-
-    def _prepare(self) -> None:
-        """Compile for the present settings, unless real work is doing that."""
-        if self.preview.value or not (self.run.enabled and self.native.isVisible()):
-            self._warm_up.stop()
-            return
-        settings = self.settings
-        is_blurred = settings.psf.value is not None
-        self._warm_up.prepare(
-            Rehearsal(
-                self.model.value,
-                volume=bool(settings.volume.value),
-                couple=self.couple.value and self._is_stack(),
-                blurred_axes=is_blurred * (2 + settings.deep),
-            )
-        )
-
-    def _show_plan(self) -> None:
-        try:
-            self.plan.value, colour = statement(self._snapshot(), self.settings), None
-        except ValueError as error:
-            modality = self.settings.blur.modality
-            wanted = f"Will deconvolve, {modality}. " if modality else ""
-            self.plan.value, colour = wanted + self.explain(error), WARNING
-        mark(self.plan, colour)
-
-    def _offer_what_is_possible(self) -> None:
-        idle = self.run.enabled
-        self.files.save.enabled = bool(self.target.results) and idle
-        self.files.folder.enabled = idle
-        has_raw = any(sources_of(self.viewer.layers, x) for x in self.target.restored)
-        self.comparing.offer(has_raw or self.preview.value)
-
     def _show_results(self) -> None:
-        """The report of the selected result; of several runs, that of the chosen layer's."""
+        """Show the report of the selected result; of several runs, the chosen layer's."""
         self._offer_what_is_possible()
-        origins, chosen = [origin_of(x) for x in self.target.results], self.image.value
-        origins.sort(key=lambda own: chosen is not None and chosen.unique_id in own.sources)
-        run = origins[-1].run if origins else None
+        chosen = getattr(self.image.value, "unique_id", None)
+        results = sorted(self.target.results, key=lambda x: chosen in origin_of(x).sources)
+        run = origin_of(results[-1]).run if results else None
+        had_report, self._was_covered = bool(self.report.rows), False
         self.plots.show_run(run)
-        self.reporting.show_run(run)
-        self._was_covered = False
+        self.report.show_run(run)
         if run and run.report:
-            self.report.display(run.report, run.channel_names)
-            lines = [headline(run.report, run.channel_names), provenance(run.recipe)]
-            over = covering(self.viewer, self.target.channels)
-            if over:
+            lines = [
+                write_headline(run.report, run.channel_names),
+                write_provenance(run.recipe),
+            ]
+            lines += describe_source(results[-1])
+            covering = find_covering(self.viewer, self.target.channels)
+            if covering:
                 self._was_covered = True
-                lines.append(f"'{over[-1].name}' lies over it; hide that to see it.")
-            self.say("\n".join(lines), verdict_colour(run.report))
-        elif self.report.rows:
-            self.report.clear()
-            if self._mark:
-                self.say(introduction(self.model.value))
+                lines.append(f"'{covering[-1].name}' lies over it; hide that to see it.")
+            self.say("\n".join(lines), choose_colour(run.report))
+        elif had_report and self._colour:
+            self._introduce_model()
 
-    def _is_stack(self) -> bool:
-        return bool(set("TZ") & set(self.settings.axes.value or ""))
-
-    def _end_preview(self) -> None:
-        self.preview.value = False
-
-    def _show_recipe(self) -> None:
-        if loaded := self.recipes.loaded:
-            recipe = loaded.recipe
-            self.parameters.show_model(recipe.channels[0].model)
-            self._strength.set(recipe.strength)
-            self.couple.value = recipe.couple
-            if recipe.axes in self.settings.axes.choices:
-                self.settings.axes.value = recipe.axes
-            self.say(f"Loaded {loaded.path.name}. Unload it to choose from the image again.")
-        else:
-            self._show_model()
-        self.model.enabled = self.couple.enabled = not loaded
-        self.parameters.native.setEnabled(not loaded)
-        self.settings.lock(bool(loaded))
-
-    def _snapshot(self) -> Snapshot:
-        layers, settings = self.target.layers, self.settings
-        keywords = {"strength": self._strength.get(), "axes": settings.axes.value}
-        if loaded := self.recipes.loaded:
-            return Snapshot(layers, loaded, keywords)
-        if not layers:
-            return Snapshot(layers, self.parameters.model(), keywords)
-        keywords |= {"couple": self.couple.value and self._is_stack(), **settings.keywords()}
-        return Snapshot(layers, self.parameters.model(), keywords, settings.typed_voxel())
-
-    def _request(self) -> tuple[list[Image], Request]:
-        snapshot = self._snapshot()
-        return snapshot.layers, snapshot.request()
+    # The buttons.
 
     def _run(self) -> None:
-        restoring = Restoring(self.viewer, self._snapshot(), self._name, self.noise_map.value)
-        figures, replace = self.settings.blur.optics.typed_figures(), self.replace.value
-        self.preview.value = self.comparing.raw.value = False
+        layers, request = self._state.layers, self._state.make_request()
+        restoring = Restoring(self.viewer, layers, request, self._name, self.noise_map.value)
+        figures, replace_last = self._settings.optics.list_typed(), self.replace.value
+        self.preview.value = self._comparison.raw.value = False
 
         def finish(outcome: tuple[Result, Run]) -> Iterator[None]:
-            """It yields after each layer, so that the window can breathe."""
-            remember(figures)
-            # The line beside Run has the figures too, and the report needs the room.
+            """Add the layers, and yield after each so that the window can breathe."""
+            remember_figures(figures)
+            # The line above Run has the figures too, and the report needs the room.
             self._figures.set_open(False)
-            for layer in restoring.add_layers(*outcome, replace):
+            for layer in restoring.add_layers(*outcome, replace_last):
                 self._added.append(layer)
                 yield
             self._show_results()
 
-        self.start(restoring.work, finish, *restoring.layers)
+        self.start(restoring.work, finish, *layers)
+
+    def _score_strengths(self) -> None:
+        layers, request = self._state.layers, self._state.make_request()
+        channel = find_channel_in_view(self.viewer, layers, request.stack.axes)
+
+        def work(job: BackgroundJob) -> list[float]:
+            monitor = Monitor(None, job.progress)
+            recipe = settle_recipe(request, monitor)
+            monitor.begin(1.0)
+            return estimate_errors(recipe, request.stack, channel, STRENGTHS, monitor)
+
+        def finish(errors: list[float]) -> None:
+            self.plots.tabs.show_errors(STRENGTHS, errors)
+            self.say("Lower is better. Click the plot to adopt a strength.")
+
+        self.start(work, finish, *layers)
+
+    def _rescale(self) -> None:
+        state = self._state
+        figures = replace(state.figures, is_deep="Z" in state.axes)
+        self._comparison.split.value = self.preview.value = False
+        voxel = figures.gather_voxel().over(figures.voxel)
+        rescale_acquisition(self.viewer, state.layers, state.axes, voxel)
+
+    def _save_results(self) -> None:
+        folder = actions.find_folder(self.target.channels)
+        actions.save_results(self, self.target.results, folder)
+
+    def _apply_to_folder(self) -> None:
+        # What would be refused for this image, and so for every file, is refused now.
+        choices = self._state.make_request(with_pixels=False).choices
+        actions.apply_to_folder(self, choices, actions.find_folder(self.target.channels))
+
+    def _save_recipe(self) -> None:
+        actions.save_recipe(self, self._state.make_request(), self._state.layers)
+
+    def _load_or_unload(self) -> None:
+        self._use_recipe(None if self._recipe.value else actions.ask_for_recipe(self))
+
+    def _use_recipe(self, path: Any) -> None:
+        """Load the recipe in this file, or with None unload it."""
+        settings = self._settings
+        if path is None:
+            if self._recipe.value:
+                self._state.edit("recipe_path", None)
+                settings.edit("recipe", None)
+                self._loader.text = "Load recipe"
+                self._introduce_model()
+            return
+        with blame_setting("recipe"):
+            if not isinstance(path, str | PathLike):
+                raise InputError(f"give the path of a saved recipe; got {type(path).__name__}.")
+            recipe = Recipe.load(path)
+        self._state.edit("recipe_path", Path(path))
+        settings.edit("recipe", recipe)
+        settings.strength.assign(recipe.strength)
+        if recipe.axes in settings.axes.choices:
+            settings.axes.value = recipe.axes
+        self._loader.text = "Unload recipe"
+        self.say(f"Loaded {Path(path).name}. Unload it to choose from the image again.")
+
+    def _copy_as_python(self) -> None:
+        request, clipboard = (
+            self._state.make_request(with_pixels=False),
+            QApplication.clipboard(),
+        )
+        assert clipboard is not None
+        clipboard.setText(write_script(request, self._state.layers, self._list_psf_layers()))
+        self.say("Copied. Paste it into napari's console, or into a file.")

@@ -7,15 +7,17 @@ from napari.components import ViewerModel
 from napari.layers import Image
 
 from ... import psf, simulate
+from ..._parameters import Parameter
 from ..._types import Array
 from ...api import check_memory
-from ..layers.keys import KERNEL
-from ..layers.look import like, widen_range
-from ..layers.origins import Origin, add_above, select
-from ..layers.source import layer_stack
-from .fields import Number
+from ..layers.look import copy_keywords, widen_range
+from ..layers.metadata import KERNEL
+from ..layers.origins import Origin, add_above, select_layers
+from ..layers.source import read_layer
+from .controls import make_control
 from .panel import Panel
-from .parts import Form, chooser
+from .parts import Form
+from .psf import MOTION
 
 #: Each choice, and the fields that it uses.
 BLURS = {"None": (), "Gaussian": ("sigma",), "Motion": ("length", "angle")}
@@ -26,48 +28,48 @@ NOISES = {
     "Rician (MRI)": ("rician",),
     "None": (),
 }
+_FIELDS = (
+    Parameter("blur", "None", "", choices=tuple(BLURS)),
+    Parameter("sigma", 1, "The blur's width.", above=True, unit="pixels"),
+    *MOTION,
+    Parameter("noise", "Poisson, by peak", "", choices=tuple(NOISES)),
+    Parameter("peak", 60, "Photons at the brightest pixel.", above=True),
+    Parameter("level", 2, "Grey levels for each photon.", above=True),
+    Parameter("read_noise", 0, "Gaussian noise, in the result's units."),
+    Parameter("rician", 10, "The noise in each of the two MRI signals.", label="Sigma"),
+    Parameter("seed", 0, "One seed gives one noise.", whole=True),
+)
 
 
 class SimulateWidget(Panel):
-    """Blur, and then noise, with a seed."""
+    """Add blur, and then noise, with a seed."""
 
     def __init__(self, napari_viewer: ViewerModel) -> None:
         super().__init__(napari_viewer, "Degrade")
-        self.image = self._layer_chooser(name="image", label="Clean layer")
-        fields = [
-            chooser(choices=list(BLURS), name="blur", label="Blur"),
-            Number("sigma", "Sigma, pixels", "The blur's width.", 1, above=True),
-            Number("length", "Length, pixels", "How far the specimen moves.", 10, above=True),
-            Number("angle", "Angle, degrees", "Anticlockwise from X.", 45, low=-360),
-            chooser(choices=list(NOISES), name="noise", label="Noise"),
-            Number("peak", "Peak", "Photons at the brightest pixel.", 60, above=True),
-            Number("level", "Level", "Grey levels for each photon.", 2, above=True),
-            Number("read_noise", "Read noise", "Gaussian noise, in the result's units.", 0),
-            Number("rician", "Sigma", "The noise in each of the two MRI signals.", 10),
-            Number("seed", "Seed", "One seed gives one noise.", 0, whole=True),
-        ]
-        self.fields: dict[str, Any] = {field.name: field for field in fields}
-        self._form = Form(*self.controls())
+        self.image = self._make_layer_choice("image", "Clean layer")
+        self._fields: dict[str, Any] = {field.name: make_control(field) for field in _FIELDS}
+        self._form = Form(*self.list_controls())
         self._arrange(self._form)
         for name in ("blur", "noise"):
-            self.fields[name].changed.connect(self._show_fields)
+            self._fields[name].changed.connect(self._show_fields)
         self._show_fields()
 
-    def controls(self) -> list[Any]:
-        return [self.image, *self.fields.values()]
+    def list_controls(self) -> list[Any]:
+        """List the controls in the order in which they are set."""
+        return [self.image, *self._fields.values()]
 
-    def _used(self) -> tuple[str, ...]:
-        blur, noise = self.fields["blur"].value, self.fields["noise"].value
-        return "blur", "noise", "seed", *BLURS[blur], *NOISES[noise]
+    def _list_in_use(self) -> list[Any]:
+        blur, noise = self._fields["blur"].value, self._fields["noise"].value
+        names = "blur", "noise", "seed", *BLURS[blur], *NOISES[noise]
+        return [self._fields[name] for name in names]
 
     def _show_fields(self) -> None:
-        self._form.show_only([self.image, *(self.fields[name] for name in self._used())])
+        self._form.show_only([self.image, *self._list_in_use()])
 
     def _run(self) -> None:
-        layer = self._chosen(self.image)
-        used = [self.fields[name] for name in self._used()]
-        values = {x.name: x.number if isinstance(x, Number) else x.value for x in used}
-        stack, kernel = layer_stack(layer), None
+        layer = self._require_layer(self.image)
+        values = {x.name: getattr(x, "number", x.value) for x in self._list_in_use()}
+        stack, kernel = read_layer(layer).stack, None
         if "sigma" in values:
             kernel = psf.gaussian(values["sigma"])
         elif "length" in values:
@@ -80,19 +82,18 @@ class SimulateWidget(Panel):
                 clean = clean * (values["peak"] / (clean.max() or 1))
             return clean, stack.unordered(_degrade(stack.ordered(clean), kernel, values))
 
-        self.start(
-            work, lambda pair: self._show(layer, pair[0], pair[1], kernel, values), layer
-        )
+        self.start(work, lambda images: self._add_layers(layer, images, kernel, values), layer)
 
-    def _show(
+    def _add_layers(
         self,
         source: Image,
-        clean: Array,
-        degraded: Array,
+        images: tuple[Array, Array],
         kernel: Array | None,
         values: dict[str, Any],
     ) -> None:
-        keywords, added = like(source), []
+        """Add the degraded image, over its PSF and its reference if it needs them."""
+        clean, degraded = images
+        keywords, added = copy_keywords(source), []
         if kernel is not None:
             pixel: dict[str, Any] = {"scale": source.scale[-2:], "units": source.units[-2:]}
             name = f"{source.name} PSF"
@@ -101,17 +102,16 @@ class SimulateWidget(Panel):
             )
         if "peak" in values:  # The result is in photons, so it needs a reference in photons.
             keywords["contrast_limits"] = (0, values["peak"])
-            added.append(
-                Image(clean, name=f"{source.name} reference", visible=False, **keywords)
-            )
+            name = f"{source.name} reference"
+            added.append(Image(clean, name=name, visible=False, **keywords))
         name, metadata = f"{source.name} degraded", {"tv_restore_simulation": values}
         added.append(Image(degraded, name=name, metadata=metadata, **keywords))
         if "peak" not in values:
             widen_range(added[-1], source)
         for below, layer in zip([source, *added], added, strict=False):
-            add_above(self.viewer, below, layer, Origin(""))
-        select(self.viewer, added[-1:])
-        self._added = [*added]
+            add_above(self.viewer, below, layer, Origin())
+        select_layers(self.viewer, added[-1:])
+        self._added = list(added)
         self.say(f"Added {', '.join(repr(layer.name) for layer in added)}.")
 
 

@@ -13,7 +13,7 @@ _done: set[Rehearsal] = set()
 
 
 class WarmUp(QObject):
-    """It fails without a word, since the run itself will say whatever is wrong."""
+    """Runs rehearsals. One fails without a word, since the run will say what is wrong."""
 
     def __init__(self, parent: Any) -> None:
         super().__init__(parent)
@@ -23,16 +23,19 @@ class WarmUp(QObject):
         self._pause.timeout.connect(self._start)
 
     def prepare(self, rehearsal: Rehearsal) -> None:
+        """Begin a rehearsal once the settings have been still for a moment."""
         if rehearsal != self._wanted:
             self._wanted = rehearsal
             self._pause.start(PAUSE_MS)
 
     def stop(self) -> None:
+        """Drop the rehearsal, be it waiting or running."""
         self._wanted = None
         self._runner.cancel()
 
     def _start(self) -> None:
-        if (wanted := self._wanted) and wanted not in _done:
+        wanted = self._wanted
+        if wanted and wanted not in _done:
             self._runner.start(
                 lambda job: wanted.run(job.progress), lambda _: _done.add(wanted)
             )

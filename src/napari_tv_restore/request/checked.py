@@ -1,0 +1,263 @@
+"""Hold the user's choices against one image. Every rule that needs both is here."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import TypeVar
+
+import numpy as np
+
+from .._errors import SettingError, blame_setting
+from .._stack import Stack, spatial_order
+from .._types import Array, ArrayLike
+from .._voxel import Voxel
+from ..plan import Channel, Plan
+from ..plan.values import check_spacing
+from ..psf import Optics
+from ..psf.description import check_optics, find_doubts
+from ..psf.prepare import check_kernel
+from .choices import Choices, Psf
+from .source import Source, psf_spacing, read_source, rename_axes
+
+Value = TypeVar("Value")
+
+
+class Request:
+    """One restoration, checked and ready to run on any thread. No pixel is read for it.
+
+    Attributes
+    ----------
+    source
+        The image, with any voxel size that was given in place of its own.
+    given_voxel
+        Just the sizes that were given.
+    psfs, noises
+        One for each channel. Optics are completed from the image's file.
+    deep_blur
+        Whether a PSF is 3D, so that no slice can be restored without the others.
+    plan
+        The options for this image. It has channels only if they come from a recipe.
+    zoom
+        The PSF's voxel size over the image's, along Z, Y and X, if the two may differ.
+    """
+
+    def __init__(self, source: Source, choices: Choices) -> None:
+        self.choices, self.source = choices, source
+        self.noises = self._spread_over_channels("noise", choices.noises)
+        self.psfs = [
+            psf.over(in_file) if isinstance(psf, Optics) else psf
+            for psf, in_file in zip(
+                self._spread_over_channels("psf", choices.psfs), source.optics, strict=True
+            )
+        ]
+        self.deep_blur = any(map(self._is_deep, self.psfs))
+        self.deep_blur |= any(channel.deep_blur for channel in choices.plan.channels)
+        volume = choices.plan.volume or self.deep_blur
+
+        with blame_setting(
+            "recipe" if choices.recipe else "psf" if self.deep_blur else "volume"
+        ):
+            self._check_volume(volume)
+        self.given_voxel = self._read_spacing(volume)
+        self.source = replace(source, voxel=self.given_voxel.over(source.voxel))
+        with blame_setting("psf"):
+            for psf in self.psfs:
+                if isinstance(psf, Optics):
+                    check_optics(psf, self.source.voxel, self.psf_axes)
+        if self.given_voxel and "X" not in self.source.voxel.steps:
+            message = "The pixel size (`spacing`) is needed beside the Z step."
+            raise SettingError(message, "pixel", "spacing")
+
+        if choices.recipe:
+            with blame_setting("recipe"):
+                self.plan = _fit_recipe(choices.plan, self.stack)
+        else:
+            spacing = self._choose_spacing()
+            self.plan = replace(
+                choices.plan, axes=self.stack.axes, volume=volume, spacing=spacing
+            )
+        self.zoom = self._find_zoom()
+
+    @classmethod
+    def of(cls, image: object, choices: Choices) -> "Request":
+        """Check the choices for an array, an `io.Image` or a path."""
+        return cls(_correct_axes(read_source(image, choices.axes), choices), choices)
+
+    @property
+    def stack(self) -> Stack:
+        """The image's pixels and axes."""
+        return self.source.stack
+
+    @property
+    def psf_axes(self) -> str:
+        """The axes of a PSF that is computed; a plane has only the one in focus."""
+        return "ZYX" if self.stack.size("Z") > 1 else "YX"
+
+    @property
+    def doubts(self) -> tuple[str, ...]:
+        """The reasons why a PSF from optics may be wrong for this image."""
+        used = [channel.optics for channel in self.plan.channels] or self.psfs
+        doubts = []
+        for optics, in_file in zip(used, self.source.optics, strict=True):
+            if isinstance(optics, Optics):
+                doubts += find_doubts(optics, in_file)
+        return tuple(dict.fromkeys(doubts))
+
+    @property
+    def notes(self) -> list[str]:
+        """What the user should know of the image, though it is no fault."""
+        notes = []
+        if self.plan.volume and not self.plan.channels and "Z" not in self.source.voxel.steps:
+            notes.append("It gives no Z step, so that is taken to equal the pixel size.")
+        if self.source.about.report:
+            notes.append("It is a result already, so it is smoothed a second time.")
+        return notes
+
+    def make_kernels(self) -> list[Array | None]:
+        """Give each channel's PSF as ZYX. Optics that channels share are computed once."""
+        spacing = self.source.voxel.to("um").along(self.psf_axes)
+        distinct = {psf for psf in self.psfs if isinstance(psf, Optics)}
+        computed = {optics: optics.kernel(spacing) for optics in distinct}
+        kernels: list[Array | None] = []
+        for psf in self.psfs:
+            if psf is None:
+                kernels.append(None)
+            elif isinstance(psf, Optics):
+                kernels.append(np.array(computed[psf], ndmin=3))
+            else:
+                kernel = check_kernel(_pixels_of(psf))
+                kernel = kernel.transpose(spatial_order(self.stack.axes, kernel.ndim))
+                kernels.append(np.array(kernel, ndmin=3))
+        return kernels
+
+    def _spread_over_channels(self, name: str, values: Sequence[Value]) -> list[Value]:
+        count = self.stack.channel_count
+        if len(values) not in (1, count):
+            raise SettingError(
+                f"`{name}` lists {len(values)} entries, but with axes {self.stack.axes} the "
+                f"image has {count} channel(s); give one, or one for each channel.",
+                name,
+            )
+        return list(values) * (count // len(values))
+
+    def _is_deep(self, psf: Psf) -> bool:
+        if isinstance(psf, Optics):
+            return self.stack.size("Z") > 1
+        shape = np.shape(_pixels_of(psf))
+        return len(shape) == 3 and shape[spatial_order(self.stack.axes, 3)[0]] > 1
+
+    def _check_volume(self, volume: bool) -> None:
+        if volume and "Z" not in self.stack.axes:
+            raise SettingError(
+                "Restoring in 3D, whether for `volume`, a 3D PSF or a recipe, needs a Z axis; "
+                f"the axes are {self.stack.axes}.",
+                "volume",
+            )
+        given = self.choices.spacing
+        has_step = "Z" in given.steps if isinstance(given, Voxel) else given is not None
+        if volume and self.source.about.slice_positions and not has_step:
+            raise SettingError(
+                "Its slices are unevenly spaced, so it cannot be restored in 3D."
+            )
+
+    def _read_spacing(self, volume: bool) -> Voxel:
+        """Give the sizes that the user gave. For optics they are in micrometres."""
+        spacing = self.choices.spacing
+        if spacing is None or isinstance(spacing, Voxel):
+            return spacing or Voxel()
+        unit = "um" if self.choices.computes_psf else None
+        return voxel_from_spacing("spacing", spacing, self.stack.axes, unit, volume)
+
+    def _choose_spacing(self) -> tuple[float, ...] | None:
+        """Give the voxel size that the recipe is to hold, as (Z,) Y, X."""
+        voxel = self.source.voxel
+        if self.choices.computes_psf:
+            voxel = voxel.to("um")
+        if self._has_bare_spacing:
+            return voxel.along("".join(self.given_voxel.steps))
+        return voxel.along("ZYX" if "Z" in self.stack.axes else "YX") if voxel else None
+
+    @property
+    def _has_bare_spacing(self) -> bool:
+        """Whether the spacing came as mere numbers, which name no unit."""
+        return not isinstance(self.choices.spacing, Voxel | None)
+
+    def _find_zoom(self) -> list[float] | None:
+        spacing = self.choices.psf_spacing
+        if spacing is None and not self._has_bare_spacing:
+            sizes = {psf_spacing(x, self.source) for x in self.psfs if isinstance(x, Source)}
+            if len(sizes) > 1:
+                raise SettingError("The channels' PSFs must all have one pixel size.", "psf")
+            spacing = sizes.pop() if sizes else None
+        if spacing is None:
+            return None
+        if self.choices.computes_psf:
+            message = "Optics give a PSF on the image's own voxels; leave `psf_spacing` out."
+            raise SettingError(message, "psf_spacing")
+        if self.plan.spacing is None:
+            message = "`psf_spacing` needs the image's `spacing` too, to compare them."
+            raise SettingError(message, "psf_spacing", "spacing")
+        of_psf = voxel_from_spacing("psf_spacing", spacing, self.stack.axes).steps
+        of_image = dict(zip("XYZ", reversed(self.plan.spacing), strict=False))
+        return [of_psf[a] / of_image[a] if a in of_psf and a in of_image else 1 for a in "ZYX"]
+
+
+def _pixels_of(psf: Psf) -> ArrayLike:
+    return psf.stack.data if isinstance(psf, Source) else psf
+
+
+def voxel_from_spacing(
+    name: str, spacing: object, axes: str, unit: str | None = None, volume: bool = False
+) -> Voxel:
+    """Read a `spacing` argument, whose sizes come in the order of the image's axes."""
+    sizes = check_spacing(name, spacing, volume)
+    letters = "ZYX"[-len(sizes) :]
+    order = spatial_order(axes, len(sizes))
+    return Voxel({axis: sizes[i] for axis, i in zip(letters, order, strict=True)}, unit)
+
+
+def _correct_axes(source: Source, choices: Choices) -> Source:
+    """Apply a correction of the axes to an image that it fits, or else a recipe's axes."""
+    axes, recipe = source.stack.axes, choices.recipe
+    if choices.corrected_axes:
+        wrong, right = choices.corrected_axes
+        if axes == wrong:
+            return rename_axes(source, right)
+        if axes.replace("C", "") == wrong and "C" not in right:
+            return rename_axes(source, axes.translate(str.maketrans(wrong, right)))
+    if (
+        recipe
+        and source.stack.guessed
+        and len(recipe.axes) == len(axes)
+        and recipe.axes != axes
+    ):
+        return rename_axes(source, recipe.axes)
+    return source
+
+
+def _fit_recipe(recipe: Plan, stack: Stack) -> Plan:
+    """Give the recipe for this stack. A recipe of one channel serves any number."""
+    channels, count = recipe.channels, stack.channel_count
+    if len(channels) not in (1, count):
+        raise SettingError(
+            f"The recipe is for {len(channels)} channels, but the image has {count}; "
+            "check its axes."
+        )
+    channels = tuple(_fit_coupling(channel, stack, recipe.volume) for channel in channels)
+    return replace(recipe, axes=stack.axes, channels=channels * (count // len(channels)))
+
+
+def _fit_coupling(channel: Channel, stack: Stack, volume: bool) -> Channel:
+    """Let a stack's one axis go by the other name, since that is often a guess."""
+    free = [axis for axis in ("T" if volume else "TZ") if stack.size(axis) > 1]
+    missing = [axis for axis in channel.coupling if axis not in free]
+    if not missing:
+        return channel
+    if len(channel.coupling) > 1 or len(free) != 1:
+        raise SettingError(
+            f"The recipe draws on the neighbours along {missing[0]}, but this image has none; "
+            "restore it without the recipe."
+        )
+    old, new = missing[0], free[0]
+    lags = {new: channel.persistence.lags.get(old, ())}
+    persistence = replace(channel.persistence, lags=lags)
+    return replace(channel, coupling={new: channel.coupling[old]}, persistence=persistence)
