@@ -141,3 +141,13 @@ def test_the_optics_go_when_no_blur_is_chosen(stack, widget_for):
     assert not widget.na.native.isHidden()
     widget.psf.native.setCurrentIndex(0)
     assert widget.na.native.isHidden()
+
+
+def test_a_figure_is_typed_key_by_key_over_the_images_own(stack, widget_for, qtbot):
+    _, widget = widget_for(stack, scale=(0.4, 0.1, 0.1), units="um")
+    box = widget.pixel.native
+    box.clear()
+    assert (box.text(), widget.pixel.value, widget.pixel.origin) == ("", 100, "from layer")
+    qtbot.keyClicks(box, "100.50")
+    assert (box.text(), widget.pixel.origin) == ("100.50", "typed")
+    assert "pixel 100.5 nm" in widget.plan.value

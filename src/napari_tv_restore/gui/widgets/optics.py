@@ -54,9 +54,10 @@ class Figure(Number):
     def show_figure(self, figures: Figures, where: str) -> None:
         """Show what was typed, or else the image's value, which is from `where`."""
         name, channel = self.name, BOXES[self.name][1]
-        typed, self._in_image = figures.typed_value(name), figures.image_value(name)
-        is_being_edited = self.native.hasFocus() and self.entry == figures.entries.get(name)
-        if not is_being_edited:
+        typed, in_image = figures.typed_value(name), figures.image_value(name)
+        # Text that is being typed, such as "0.", must stay as it is.
+        if self.entry != figures.entries.get(name) or in_image != self._in_image:
+            self._in_image = in_image
             shows_image = typed is None and self._in_image is not None
             with self.changed.blocked():
                 self.value = f"{self._in_image:.6g}" if shows_image else typed
