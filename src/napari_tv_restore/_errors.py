@@ -47,14 +47,14 @@ class SettingError(InputError):
 
 
 @contextmanager
-def blame_setting(setting: str) -> Iterator[None]:
-    """Put whatever is refused inside the block down to this setting."""
+def blame_setting(setting: str, prefix: str = "") -> Iterator[None]:
+    """Put whatever is refused inside the block down to this setting, after any prefix."""
     try:
         yield
     except SettingError as error:
-        raise SettingError(error.template, *error.settings, setting) from error
+        raise SettingError(prefix + error.template, *error.settings, setting) from error
     except InputError as error:
-        raise SettingError(str(error), setting) from error
+        raise SettingError(prefix + str(error), setting) from error
 
 
 def is_bug(error: BaseException) -> bool:

@@ -62,16 +62,14 @@ def compare_models(
     for number, model in enumerate(models, 1):
         monitor.begin(number / len(models))
         part = Monitor(monitor.workers, monitor.report)
-        recipe = settle_recipe(
-            Request(request.source, replace(request.choices, model=model)), part
-        )
+        choices = replace(request.choices, model=model)
+        recipe = settle_recipe(Request(request.source, choices), part)
         start = time.perf_counter()
         image, _, history = execute(recipe, stack, part)
         figures = {"Time, s": time.perf_counter() - start, "Iter.": history.iterations}
         (figures["Error"],) = estimate_errors(recipe, stack, 0, [1.0], part)
-        contenders.append(
-            Contender(title(type(model)), image, _score(reference, image) | figures)
-        )
+        figures |= _score(reference, image)
+        contenders.append(Contender(title(type(model)), image, figures))
     return contenders
 
 

@@ -62,14 +62,15 @@ class _Sum:
 def review(
     image: ArrayLike, difference: ArrayLike, plan: Plan, history: History, context: Context
 ) -> Report:
+    """Check a sample of each channel of a result, and write the report."""
     stack = Stack(image, plan.axes, context.axes_guessed)
 
-    def outcome(index: int, restorer: BlockRestorer) -> Outcome:
+    def gather_outcome(index: int, restorer: BlockRestorer) -> Outcome:
         restored, removed = stack.channel(index), stack.channel(index, difference)
         source: ArrayLike = _Sum(restored, removed)
         if is_lazy(image):
-            own = context.lazy_input
-            source = restored + removed if own is None else stack.channel(index, own)
+            raw = context.lazy_input
+            source = restored + removed if raw is None else stack.channel(index, raw)
             cells, converged = _solve_sample(restorer, source)
         else:
             cells = _read_sample(restorer.layout, restored, removed)
@@ -91,10 +92,9 @@ def review(
         )
 
     # One at a time, so that only one channel's sample is in memory.
-    outcomes = starmap(outcome, enumerate(make_restorers(plan, stack)))
-    return Report(
-        tuple(map(report_on, outcomes)), history.converged, plan, reused=context.reused
-    )
+    outcomes = starmap(gather_outcome, enumerate(make_restorers(plan, stack)))
+    channels = tuple(map(report_on, outcomes))
+    return Report(channels, history.converged, plan, reused=context.reused)
 
 
 def _was_settled_on(source: ArrayLike, plan: Plan, channel: Channel) -> bool:
@@ -114,6 +114,7 @@ def _was_settled_on(source: ArrayLike, plan: Plan, channel: Channel) -> bool:
 
 
 def _read_sample(layout: BlockLayout, restored: ArrayLike, removed: ArrayLike) -> list[Cell]:
+    """Cut the cells of a sample from a result that is in memory."""
     shape, count = DEEP_CELLS if layout.channel.deep_blur else PLANE_CELLS
     drawn = sample_windows(layout.view(restored), (1, *shape)[-len(layout.axes) :], count)
     return [
@@ -123,9 +124,9 @@ def _read_sample(layout: BlockLayout, restored: ArrayLike, removed: ArrayLike) -
 
 
 def _solve_sample(restorer: BlockRestorer, source: ArrayLike) -> tuple[list[Cell], bool]:
-    """The cells of a lazy run, and whether each of their solves converged."""
+    """Restore the cells of a lazy run, and tell whether every solve converged."""
     layout, tuning, cells, converged = restorer.layout, restorer.tuning, [], True
-    shape = (*tuning.cell[:-2], *tuning.cell[-1:] * 2)
+    shape = (*tuning.cell[:-2], tuning.cell[-1], tuning.cell[-1])
     count = max(LAZY_VOXELS // math.prod(shape), 1)
     for window, raw in sample_windows(layout.view(source), shape, count):
         restored, history = restorer.for_cells()(raw)

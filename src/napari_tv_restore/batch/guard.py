@@ -1,6 +1,7 @@
 """Decide whether an output may be written, and whether it still needs to be."""
 
 import hashlib
+from collections.abc import Sequence
 from pathlib import Path
 
 from .. import io
@@ -11,7 +12,7 @@ from ..io.in_use import Footprint
 from ..io.tiff.folder import planes_in
 
 
-def fingerprint(*parts: object, files: list[Path]) -> str:
+def fingerprint(*parts: object, files: Sequence[Path] = ()) -> str:
     """Make a digest of some values, and of the names, sizes and dates of some files."""
     facts = [
         (name, file.stat().st_size, file.stat().st_mtime_ns)
@@ -33,10 +34,10 @@ def _list_contents(path: Path) -> list[tuple[str, Path]]:
     return [(file.relative_to(path).as_posix(), file) for file in sorted(inside)]
 
 
-def _list_files(folder: Path) -> list[Path]:
-    return [
-        file for x in list_folder(folder) for file in (_list_files(x) if x.is_dir() else [x])
-    ]
+def _list_files(path: Path) -> list[Path]:
+    if not path.is_dir():
+        return [path]
+    return [file for entry in list_folder(path) for file in _list_files(entry)]
 
 
 class Guard:

@@ -65,7 +65,7 @@ class Processor:
         """Restore the input. Gives False if an earlier run has done so already."""
         job, guard = self.job, self.guard
         # An output is marked with its input's files and the settings.
-        marks = [fingerprint(digest, files=list(job.files)) for digest in self.settings.digests]
+        marks = [fingerprint(digest, files=job.files) for digest in self.settings.digests]
         images = io.read_all(job.source, lazy=True)
         if self.settings.skip_results and all(image.recipe for image in images):
             return False
@@ -120,17 +120,15 @@ class Processor:
     ) -> None:
         """Write the images' results to the first output, and their extras to the others."""
         settings = self.settings
-        side_files_to_write(
-            images, outputs[0]
-        )  # What is in their way is better known before the work.
+        # What is in the way of its side files is better known before the work.
+        side_files_to_write(images, outputs[0])
         images = load_pixels(images, settings.on_cluster)
         # A lazy result is solved as it is written.
         solving = 0.03 if is_lazy(images[0].data) else 0.95
         files: dict[Path, Contents] = {path: [] for path in outputs}
         for index, image in enumerate(images):
-            result = self._restore(
-                image, _share_progress(progress, index, len(images), solving)
-            )
+            share = _share_progress(progress, index, len(images), solving)
+            result = self._restore(image, share)
             dtype = image.data.dtype if settings.keep_type else FLOATS
             restored = adapt_report(replace(result_image(result), job=mark), dtype)
             files[outputs[0]].append((restored, dtype))

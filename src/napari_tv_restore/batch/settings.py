@@ -73,9 +73,7 @@ class Settings:
             spacing = spacing.along("".join(spacing.steps))  # As --spacing would give it.
         psfs = [_psf_content(psf) for psf in choices.psfs]
         axes = choices.axes, choices.corrected_axes
-        return fingerprint(
-            method, choices.noises, psfs, spacing, axes, self.keep_type, files=[]
-        )
+        return fingerprint(method, choices.noises, psfs, spacing, axes, self.keep_type)
 
     def _make_earlier_digests(self) -> Iterator[str]:
         """Give the command's digest and the window's, so that their batches still resume."""
@@ -98,7 +96,7 @@ class Settings:
             options = _pick_given({**vars(plan), "noise": choices.noises[0]}, _OLD_CONTROLS)
             voxel = dict(choices.spacing.steps) if isinstance(choices.spacing, Voxel) else {}
             psfs = [_psf_content(psf) for psf in choices.psfs] if choices.has_psf else []
-            yield fingerprint(model, options, choices.corrected_axes, voxel, psfs, files=[])
+            yield fingerprint(model, options, choices.corrected_axes, voxel, psfs)
 
 
 def _pick_given(values: dict[str, Any], names: str) -> dict[str, Any]:

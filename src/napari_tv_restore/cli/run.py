@@ -44,17 +44,14 @@ def _flag_for(panel: str, field: Parameter, more_help: str = "") -> inspect.Para
         return _flag(panel, field.name, bool, f"Switch this off: {help}", flag)
     if field.choices:
         return _flag(panel, field.name, str, f"{join_words(field.choices, 'or')}. {help}")
-    return _flag(
-        panel, field.name, bool if field.is_tick else int if field.whole else float, help
-    )
+    number = int if field.whole else float
+    return _flag(panel, field.name, bool if field.is_tick else number, help)
 
 
 def _list_flags() -> Iterator[inspect.Parameter]:
     names = {kind: command_name(kind) for kind in MODELS.values()}
     yield _flag("Restoring", "model", str, f"One of {', '.join(names.values())}.")
-    yield _flag(
-        "Restoring", "recipe", Path, "Repeat a saved recipe, or the one inside a result."
-    )
+    yield _flag("Restoring", "recipe", Path, "Repeat a saved recipe, or a result's.")
     yield from (_flag_for("Restoring", x) for x in OPTIONS.values() if x.name != "memory")
     yield _flag("Restoring", "axes", str, "Override the file's, as TZYX.")
     yield _flag("Restoring", "spacing", str, "Voxel size, as 0.3,0.1,0.1; for optics in um.")

@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 from qtpy.QtCore import QCoreApplication, QObject, QTimer, Signal
 
-from ..api import COMPILING, RESTORING, is_compiling
+from ..api import COMPILING, RESTORING, Monitor, is_compiling
 from .garbage import collect_here_during
 
 _DONE = object()
@@ -69,8 +69,11 @@ class BackgroundJob:
                 return f"{self.stage}; {left} left"
         return self.stage
 
-    def record(self, changes: list[float]) -> None:
-        """Keep the solver's changes for the plot."""
+    def make_monitor(self) -> Monitor:
+        """Make the monitor of a run that tells this job its progress, stages and changes."""
+        return Monitor(None, self.progress, self._record_changes, self.enter)
+
+    def _record_changes(self, changes: list[float]) -> None:
         self.changes = changes
 
     def run(self, work: Callable[["BackgroundJob"], Any]) -> None:

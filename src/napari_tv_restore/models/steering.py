@@ -27,7 +27,7 @@ MAX_RELIEF = 0.99
 
 
 def across_structures(scene: Scene, pilot: Array) -> Array:
-    """(X, Y) vectors across edges and filaments, from the structure tensor.
+    """Find (X, Y) vectors across edges and filaments, from the structure tensor.
 
     Their squared length is 1 minus the ratio of its eigenvalues, so 0 where no
     direction stands out.
@@ -36,14 +36,14 @@ def across_structures(scene: Scene, pilot: Array) -> Array:
     planes = pilot.reshape(-1, *pilot.shape[-2:])
     products, across = np.empty((3, *planes.shape), f32), aligned_zeros((2, *pilot.shape))
 
-    def differentiate(own: slice) -> None:
-        padded = np.pad(planes[own], [(0, 0), (1, 1), (1, 1)], "wrap" if periodic else "edge")
-        _tensor(padded, sy / scene.sigma, sx / scene.sigma, tuple(products[:, own]))
+    def differentiate(batch: slice) -> None:
+        padded = np.pad(planes[batch], [(0, 0), (1, 1), (1, 1)], "wrap" if periodic else "edge")
+        _tensor(padded, sy / scene.sigma, sx / scene.sigma, tuple(products[:, batch]))
 
     share_batches(differentiate, planes)
-    tensor = [scene.smooth(own.reshape(pilot.shape), NEIGHBOURHOOD) for own in products]
-    arrays = [own.reshape(planes.shape) for own in (*tensor, *across)]
-    share_batches(lambda own: _direction(*(array[own] for array in arrays)), planes)
+    tensor = [scene.smooth(part.reshape(pilot.shape), NEIGHBOURHOOD) for part in products]
+    arrays = [array.reshape(planes.shape) for array in (*tensor, *across)]
+    share_batches(lambda batch: _direction(*(array[batch] for array in arrays)), planes)
     if not periodic:
         across[..., [0, -1], :] = across[..., [0, -1]] = 0
     return across
@@ -51,7 +51,7 @@ def across_structures(scene: Scene, pilot: Array) -> Array:
 
 @vector_kernel
 def _tensor(padded: Memory, sy: Value, sx: Value, products: tuple[Memory, ...]) -> None:
-    """The squared gradient: times the cosine and sine of its doubled angle, and alone."""
+    """Square the gradient: times the cosine and sine of its doubled angle, and alone."""
     depth, height, width = products[0].shape
     # What a vector writes past its row's end is overwritten by the next row.
     for z in loop(depth):
@@ -72,11 +72,11 @@ def _tensor(padded: Memory, sy: Value, sx: Value, products: tuple[Memory, ...]) 
 def _direction(
     cosines: Memory, sines: Memory, traces: Memory, along_x: Memory, along_y: Memory
 ) -> None:
-    """The half-angle formulas turn the doubled angle back into a direction."""
+    """Turn the doubled angle back into a direction, by the half-angle formulas."""
     for i in loop(0, along_x.size, LANES):
-        cosine, sine, trace = (load_unpadded(own, i) for own in (cosines, sines, traces))
+        cosine, sine, trace = (load_unpadded(part, i) for part in (cosines, sines, traces))
         gap = sqrt(cosine * cosine + sine * sine)
         scale = MAX_RELIEF / (trace + gap + 1e-4)
-        x, y = (sqrt(maximum(own, 0) * scale) for own in (gap + cosine, gap - cosine))
+        x, y = (sqrt(maximum(square, 0) * scale) for square in (gap + cosine, gap - cosine))
         store_unpadded(along_x, i, x)
         store_unpadded(along_y, i, where(sine < 0, -y, y))

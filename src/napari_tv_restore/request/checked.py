@@ -6,7 +6,7 @@ from typing import TypeVar
 
 import numpy as np
 
-from .._errors import SettingError, blame_setting
+from .._errors import InputError, SettingError, blame_setting
 from .._stack import Stack, spatial_order
 from .._types import Array, ArrayLike
 from .._voxel import Voxel
@@ -43,25 +43,22 @@ class Request:
     def __init__(self, source: Source, choices: Choices) -> None:
         self.choices, self.source = choices, source
         self.noises = self._spread_over_channels("noise", choices.noises)
-        self.psfs = [
-            psf.over(in_file) if isinstance(psf, Optics) else psf
-            for psf, in_file in zip(
-                self._spread_over_channels("psf", choices.psfs), source.optics, strict=True
-            )
-        ]
+        self.psfs = self._spread_over_channels("psf", choices.psfs)
+        for channel, psf in enumerate(self.psfs):
+            if isinstance(psf, Optics):
+                self.psfs[channel] = psf.over(source.optics[channel])
         self.deep_blur = any(map(self._is_deep, self.psfs))
         self.deep_blur |= any(channel.deep_blur for channel in choices.plan.channels)
         volume = choices.plan.volume or self.deep_blur
 
-        with blame_setting(
-            "recipe" if choices.recipe else "psf" if self.deep_blur else "volume"
-        ):
+        cause = "psf" if self.deep_blur else "volume"
+        with blame_setting("recipe" if choices.recipe else cause):
             self._check_volume(volume)
         self.given_voxel = self._read_spacing(volume)
         self.source = replace(source, voxel=self.given_voxel.over(source.voxel))
-        with blame_setting("psf"):
-            for psf in self.psfs:
-                if isinstance(psf, Optics):
+        for number, psf in enumerate(self.psfs, 1):
+            if isinstance(psf, Optics):  # What is wrong with the first is most often with all.
+                with blame_setting("psf", f"Channel {number}: " if number > 1 else ""):
                     check_optics(psf, self.source.voxel, self.psf_axes)
         if self.given_voxel and "X" not in self.source.voxel.steps:
             message = "The pixel size (`spacing`) is needed beside the Z step."
@@ -71,10 +68,8 @@ class Request:
             with blame_setting("recipe"):
                 self.plan = _fit_recipe(choices.plan, self.stack)
         else:
-            spacing = self._choose_spacing()
-            self.plan = replace(
-                choices.plan, axes=self.stack.axes, volume=volume, spacing=spacing
-            )
+            axes, spacing = self.stack.axes, self._choose_spacing()
+            self.plan = replace(choices.plan, axes=axes, volume=volume, spacing=spacing)
         self.zoom = self._find_zoom()
 
     @classmethod
@@ -155,9 +150,7 @@ class Request:
         given = self.choices.spacing
         has_step = "Z" in given.steps if isinstance(given, Voxel) else given is not None
         if volume and self.source.about.slice_positions and not has_step:
-            raise SettingError(
-                "Its slices are unevenly spaced, so it cannot be restored in 3D."
-            )
+            raise InputError("Its slices are unevenly spaced, so it cannot be restored in 3D.")
 
     def _read_spacing(self, volume: bool) -> Voxel:
         """Give the sizes that the user gave. For optics they are in micrometres."""

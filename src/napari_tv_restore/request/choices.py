@@ -122,9 +122,8 @@ class Choices:
 
 def _is_one_psf(value: Any) -> bool:
     """Tell an entry in a list of PSFs from a row of a kernel that is written as lists."""
-    return isinstance(value, str | os.PathLike | Image | Source | Optics | None) or (
-        np.ndim(value) > 1
-    )
+    is_no_array = isinstance(value, str | os.PathLike | Image | Source | Optics | None)
+    return is_no_array or np.ndim(value) > 1
 
 
 def _take_psf(psf: Any) -> Psf:

@@ -69,9 +69,8 @@ def read_psf(psf: Image | str | os.PathLike[str]) -> Source:
     if image.axes not in ("YX", "ZYX", "TYX"):
         message = f"The PSF {image.name} must be one grey plane or stack, not {image.axes}."
         raise SettingError(message, "psf")
-    return read_source(
-        replace(image, data=np.asarray(image.data)), image.axes.replace("T", "Z")
-    )
+    in_memory = replace(image, data=np.asarray(image.data))
+    return read_source(in_memory, image.axes.replace("T", "Z"))
 
 
 def _is_unscaled(voxel: Voxel) -> bool:

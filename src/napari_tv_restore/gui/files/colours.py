@@ -15,9 +15,8 @@ def read_look(attributes: dict[str, Any]) -> Look:
     """Read a layer's colours and contrast from its attributes."""
     colormap = ensure_colormap(attributes.get("colormap", "gray"))
     table = np.round(255 * colormap.map(np.linspace(0, 1, 256))[:, :3])
-    return replace(
-        Look.of_table(table, colormap.name), limits=attributes.get("contrast_limits")
-    )
+    look = Look.of_table(table, colormap.name)
+    return replace(look, limits=attributes.get("contrast_limits"))
 
 
 def choose_looks(looks: tuple[Look, ...], count: int) -> list[dict[str, Any]]:

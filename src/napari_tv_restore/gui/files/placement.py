@@ -50,9 +50,8 @@ def layer_geometry(image: io.Image, axes: str) -> dict[str, Any]:
     else:
         affine[np.ix_(spatial, spatial)], affine[spatial, -1] = turn, shown[xyz, 3]
     units = {"T": "s" if "T" in image.spacing else None}
-    units |= dict.fromkeys(
-        "ZYX" if "X" in image.spacing else image.spacing.keys() - {"T"}, image.unit
-    )
+    in_space = "ZYX" if "X" in image.spacing else voxel_of(image).steps
+    units |= dict.fromkeys(in_space, image.unit)
     return {
         "scale": scale,
         "translate": translate,

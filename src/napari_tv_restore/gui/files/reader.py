@@ -73,19 +73,16 @@ def make_layers(image: io.Image) -> list[LayerData]:
     about = replace(strip_pixels(image), channel_names=names, optics=optics)
     shared = {}
     if image.recipe and image.report:
-        report = with_optics(image.report, optics)
-        shared[SAVED_RUN] = Run(
-            image.recipe, names or [image.name], report, source=image.source
-        )
+        report, labels = with_optics(image.report, optics), names or [image.name]
+        shared[SAVED_RUN] = Run(image.recipe, labels, report, source=image.source)
     if count > MOST_CHANNELS:
         metadata = shared | _make_metadata(about)
         return [(image.data, _make_keywords(image, image.axes, metadata), "image")]
     layers, mark = [], uuid4().hex
     for index, look in enumerate(choose_looks(channel_values(image, image.looks), count)):
-        metadata = shared | _make_metadata(
-            describe_channel(about, index) if count > 1 else about
-        )
-        keywords = _make_keywords(image, image.axes[1:], metadata | {CHANNEL: (mark, index)})
+        channel = describe_channel(about, index) if count > 1 else about
+        metadata = {**shared, **_make_metadata(channel), CHANNEL: (mark, index)}
+        keywords = _make_keywords(image, image.axes[1:], metadata)
         if count > 1:
             keywords["name"] = f"{image.name} {names[index]}"
             keywords["blending"] = "additive" if index else "translucent_no_depth"

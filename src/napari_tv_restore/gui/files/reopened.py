@@ -60,9 +60,7 @@ def open_source(viewer: ViewerModel, run: Run) -> bool:
     image, axes = io.read(path), run.recipe.axes
     if len(axes) == len(image.axes) and set(axes) != set(image.axes):
         image = replace(image, axes=axes)  # They were corrected for the run.
-    layers = [
-        Image(data, visible=False, **keywords) for data, keywords, _ in make_layers(image)
-    ]
+    layers = [Image(data, visible=False, **options) for data, options, _ in make_layers(image)]
     for result in results:
         raw = _match_channel(result, layers)
         if raw is None:

@@ -66,16 +66,15 @@ def check_not_shown(path: Path, viewer: ViewerModel | None) -> None:
 
 def make_images(layers: Sequence[tuple[Any, ...]]) -> list[io.Image]:
     """Make the images of a file from napari's (data, attributes) of each layer."""
-    marks: list[Any] = [
-        (attributes.get("metadata") or {}).get(CHANNEL) for _, attributes, *_ in layers
-    ]
-    if all(marks) and len({acquisition for acquisition, _ in marks}) == 1:
+    metadata = [layer[1].get("metadata") or {} for layer in layers]
+    marks = [entries.get(CHANNEL, (None, 0)) for entries in metadata]
+    if len({acquisition for acquisition, _ in marks}) == 1:
         layers = [layers[i] for i in np.argsort([index for _, index in marks], kind="stable")]
     images = [_make_image(*layer[:2]) for layer in layers]
     geometries = {(x.data.shape, x.axes, x.unit, *x.spacing.items()) for x in images}
     if len(images) == 1 or len(geometries) > 1 or set("CS") & set(images[0].axes):
         return images
-    return [_join_channels(images, layers[0][1].get("metadata", {}))]
+    return [_join_channels(images, metadata[0])]
 
 
 def _join_channels(images: list[io.Image], metadata: dict[str, Any]) -> io.Image:

@@ -51,12 +51,8 @@ class BeforeAfter:
         previews = [x for raw in channels for x in find_derived(viewer.layers, raw, PREVIEW)]
         # In a layer of many channels, the slider says which of them is being compared.
         is_stacked = any(len(origin_of(result).sources) > 1 for result in results)
-        state = (
-            *channels,
-            *results,
-            *previews,
-            viewer.dims.current_step[:-2] if is_stacked else (),
-        )
+        sliders = viewer.dims.current_step[:-2] if is_stacked else ()
+        state = *channels, *results, *previews, sliders
         if (mode, state) != (self._mode, self._state):
             enters_grid = mode == GRID and self._mode != GRID
             self._mode, self._state = mode, state
@@ -66,9 +62,8 @@ class BeforeAfter:
         if mode == SPLIT:
             pairs = find_pairs(viewer, channels)
             self._halves.show(pairs)
-            self._label(
-                dict(zip(self._halves.find_sides(), _write_captions(pairs), strict=False))
-            )
+            sides = self._halves.find_sides()
+            self._label(dict(zip(sides, _write_captions(pairs), strict=False)))
 
     def _set_up(self, channels: Sequence[Image], results: Sequence[Image]) -> None:
         viewer, mode = self._viewer, self._mode
@@ -115,9 +110,8 @@ class BeforeAfter:
             for position in self._labels:
                 del overlays[f"tv_restore_{id(self)}_{position}"]
             for position, text in texts.items():
-                overlays[f"tv_restore_{id(self)}_{position}"] = TextOverlay(
-                    text=text, position=position, font_size=11, visible=True
-                )
+                overlay = TextOverlay(text=text, position=position, font_size=11, visible=True)
+                overlays[f"tv_restore_{id(self)}_{position}"] = overlay
             self._labels = texts
 
 

@@ -80,9 +80,8 @@ class Halves:
         if half is None:
             blending = "additive" if self._halves else "translucent_no_depth"
             place = {"translate": translate, "scale": scale, "blending": blending, "opacity": 1}
-            half = Image(
-                data[window], name=f"{raw.name} raw half", **copy_keywords(raw) | place
-            )
+            keywords = copy_keywords(raw) | place
+            half = Image(data[window], name=f"{raw.name} raw half", **keywords)
             # A frame round the half is the divider.
             frame = {"points": False, "line_color": DIVIDER, "line_thickness": 2}
             half.bounding_box.update({"visible": True, **frame})

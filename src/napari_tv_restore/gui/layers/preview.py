@@ -11,7 +11,7 @@ from qtpy.QtCore import QObject, Signal
 
 from ..._errors import InputError
 from ..._types import Array, Window
-from ...api import Monitor, Recipe, restore_region, settle_recipe
+from ...api import Recipe, restore_region, settle_recipe
 from ...request.checked import Request
 from ..jobs import BackgroundJob, Runner
 from .channels import find_channels
@@ -99,9 +99,7 @@ class Preview(QObject):
             self._settled = request, recipe
             self.follow()
 
-        self._runner.start(
-            lambda job: settle_recipe(request, Monitor(None, job.progress)), keep_recipe
-        )
+        self._runner.start(lambda job: settle_recipe(request, job.make_monitor()), keep_recipe)
 
     def stop(self) -> None:
         """End the preview, and take its layers away."""
@@ -125,9 +123,8 @@ class Preview(QObject):
             for source, layer in zip(sources, self._layers, strict=False):
                 # It covers its source, whose own controls would otherwise seem to do nothing.
                 if viewer.layers.selection.active is source:
-                    copy_look(
-                        source, layer, None if self._is_sharpened else source.contrast_limits
-                    )
+                    limits = None if self._is_sharpened else source.contrast_limits
+                    copy_look(source, layer, limits)
             self._restore_view(*self._settled)
 
     def _restore_view(self, request: Request, recipe: Recipe) -> None:
@@ -140,9 +137,7 @@ class Preview(QObject):
         recipe = replace(recipe, strength=self._strength)
         region = (slice(0, len(self._sources)), *window) if len(self._sources) > 1 else window
         self._runner.start(
-            lambda job: restore_region(
-                recipe, request.stack, region, Monitor(None, job.progress)
-            ),
+            lambda job: restore_region(recipe, request.stack, region, job.make_monitor()),
             lambda image: self._show(recipe, window, image),
         )
 
@@ -162,9 +157,8 @@ class Preview(QObject):
         sources = self._sources
         if any(source not in self._viewer.layers for source in sources):
             return
-        parts = zip(
-            recipe.axes[-len(window) :], window, layer_data(sources[0]).shape, strict=True
-        )
+        shape = layer_data(sources[0]).shape
+        parts = zip(recipe.axes[-len(shape) :], window, shape, strict=True)
         if self._is_deep and any(a in "ZYX" and part != slice(0, n) for a, part, n in parts):
             self.approximate.emit(APPROXIMATE)
         is_sharpened = recipe.deconvolves and not sources[0].rgb

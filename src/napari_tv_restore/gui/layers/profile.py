@@ -92,9 +92,8 @@ class Cut:
         along = np.linspace(0, in_pixels[-1], min(round(in_pixels[-1]) + 1, MOST_SAMPLES))
         points = np.array([np.interp(along, in_pixels, column) for column in self.corners.T])
         values = _interpolate(self.raw, points), _interpolate(self.restored, points)
-        return Profile(
-            self.name, self.colour, np.interp(along, in_pixels, in_unit), self.unit, *values
-        )
+        distance = np.interp(along, in_pixels, in_unit)
+        return Profile(self.name, self.colour, distance, self.unit, *values)
 
 
 def _interpolate(data: ArrayLike, points: Array) -> Array:

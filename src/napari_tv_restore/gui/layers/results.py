@@ -135,9 +135,8 @@ class NewLayers:
         metadata.pop(SAVED_RUN, None)
         if part.index is not None:
             about = describe_channel(about, part.index)
-            recipe = replace(
-                recipe, axes=recipe.axes[1:], channels=recipe.channels[part.channels]
-            )
+            channels = recipe.channels[part.channels]
+            recipe = replace(recipe, axes=recipe.axes[1:], channels=channels)
         elif len(part.sources) > 1:
             about = replace(about, channel_names=tuple(short_names(part.sources)))
             metadata.pop(CHANNEL, None)
@@ -145,9 +144,8 @@ class NewLayers:
         if self.run.widget and self.request.given_voxel:  # A typed size is not the scale.
             metadata |= note_voxel(source, self.request.source.voxel)
         name = f"{common_name(part.sources) or source.name} {role}{self.suffix}"
-        layer = Image(
-            part.cut(image.data), name=name, metadata=metadata, visible=False, **keywords
-        )
+        data = part.cut(image.data)
+        layer = Image(data, name=name, metadata=metadata, visible=False, **keywords)
         if layer.rgb:
             borrow_thumbnail(layer, source)
         return layer

@@ -66,9 +66,8 @@ def restore_layer(
     source = read_layers(layers, options.pop("axes", None))
     if isinstance(model, Recipe):
         model, options = replace(model, **options), {}
-    choices = Choices.of(
-        model, psf=read_psf_layers(options.pop("psf", None), layers), **options
-    )
+    psf = read_psf_layers(options.pop("psf", None), layers)
+    choices = Choices.of(model, psf=psf, **options)
     if choices.spacing is not None:  # Unlike an array, a layer has a unit to read it in.
         unit = "um" if choices.computes_psf else source.voxel.unit
         voxel = voxel_from_spacing("spacing", choices.spacing, source.stack.axes, unit)

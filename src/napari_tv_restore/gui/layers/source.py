@@ -60,10 +60,8 @@ def layer_axes(layer: "Image") -> str:
 
 def read_layer(layer: "Image", axes: str | None = None) -> Source:
     """Take a layer as it is now, with these axes in place of its own. No pixel is copied."""
-    stack, about = (
-        Stack.of(layer_data(layer), axes or layer_axes(layer)),
-        read_description(layer),
-    )
+    stack = Stack.of(layer_data(layer), axes or layer_axes(layer))
+    about = read_description(layer)
     # Our reader labels the axes even where the file does not.
     are_named = _find_named_axes(layer) and not about.axes_guessed
     if not are_named and layer.ndim <= 5:
@@ -71,9 +69,8 @@ def read_layer(layer: "Image", axes: str | None = None) -> Source:
     voxel, drawn = true_voxel(layer, stack.axes), drawn_voxel(layer, stack.axes)
     if not set("YX") <= set(voxel.steps):
         voxel = drawn
-    return Source(
-        stack, layer.name, voxel, about, None if has_lengths(layer, stack.axes) else drawn
-    )
+    is_in_pixels = not has_lengths(layer, stack.axes)
+    return Source(stack, layer.name, voxel, about, drawn if is_in_pixels else None)
 
 
 def read_layers(
@@ -102,9 +99,7 @@ def read_layers(
 def _check_channel(first: Source, other: Source) -> None:
     ours, theirs = first.stack, other.stack
     if set("CS") & set(ours.axes + theirs.axes):
-        raise InputError(
-            "Layers that have channels or colour of their own are restored one by one."
-        )
+        raise InputError("Layers with channels or colour of their own are restored one by one.")
     if (ours.data.shape, ours.axes) != (theirs.data.shape, theirs.axes):
         raise InputError(
             f"'{other.name}' and '{first.name}' differ in shape, so they are not channels."

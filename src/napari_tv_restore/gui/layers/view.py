@@ -25,9 +25,8 @@ def world_factors(viewer: ViewerModel, units: Sequence[Any]) -> Array:
     if len(world) < len(units):
         return np.ones(len(units))
     pairs = zip(units, world, strict=True)
-    return np.array(
-        [(1 * a).to(b).magnitude if a.is_compatible_with(b) else 1 for a, b in pairs]
-    )
+    factors = [(1 * a).to(b).magnitude if a.is_compatible_with(b) else 1 for a, b in pairs]
+    return np.array(factors)
 
 
 def to_indices(viewer: ViewerModel, layer: Layer, points: ArrayLike) -> Array:

@@ -70,11 +70,8 @@ def note_voxel(layer: "Image", voxel: Voxel) -> dict[str, Any]:
 
 def calibrate_layer(layer: "Image", axes: str, voxel: Voxel) -> bool:
     """Make a true size the layer's scale. Gives False if it is that already."""
-    scale, translate, units = (
-        np.array(layer.scale),
-        np.array(layer.translate),
-        list(layer.units),
-    )
+    scale, translate = np.array(layer.scale), np.array(layer.translate)
+    units = list(layer.units)
     drawn, spatial = drawn_voxel(layer, axes).steps, _find_spatial_axes(layer, axes)
     for axis, wanted in voxel.to("um").within(axes).steps.items():
         index = spatial[axis]

@@ -5,7 +5,6 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from ..._parameters import Parameter
 from ..._voxel import Voxel
 from ...psf import Optics
 from ...psf.description import describe_gaps, fields_of
@@ -20,17 +19,12 @@ def name_for_channel(field: str, channel: int) -> str:
     return f"{field}_{channel + 1}" if channel else field
 
 
-def _list_boxes() -> dict[str, tuple[Parameter, int]]:
-    fields = [*FIGURES.values(), *SIZES.values()]
-    return {
-        name_for_channel(field.name, channel): (field, channel)
-        for field in fields
-        for channel in range(MOST_CHANNELS if field.name in WAVELENGTHS else 1)
-    }
-
-
 #: The field and the channel of each box, by the box's name.
-BOXES = _list_boxes()
+BOXES = {
+    name_for_channel(field.name, channel): (field, channel)
+    for field in (*FIGURES.values(), *SIZES.values())
+    for channel in range(MOST_CHANNELS if field.name in WAVELENGTHS else 1)
+}
 _AXES = {field.name: axis for axis, field in SIZES.items()}
 
 
@@ -116,14 +110,9 @@ class Figures:
 
     def gather_voxel(self) -> Voxel:
         """Give the typed sizes in micrometres. Y goes with X unless it has its own."""
-        names = {
-            "Z": "step",
-            "Y": "pixel_y" if self.is_known("pixel_y") else "pixel",
-            "X": "pixel",
-        }
-        steps = {
-            axis: BOXES[name][0].check(self.typed_value(name))
-            for axis, name in names.items()
-            if name in self.list_sizes() and self.typed_value(name) is not None
-        }
+        y_box = "pixel_y" if self.is_known("pixel_y") else "pixel"
+        steps = {}
+        for axis, name in (("Z", "step"), ("Y", y_box), ("X", "pixel")):
+            if name in self.list_sizes() and self.typed_value(name) is not None:
+                steps[axis] = SIZES[_AXES[name]].check(self.typed_value(name))
         return Voxel(steps, "nm").to("um")

@@ -153,12 +153,9 @@ class FormState:
             given["corrected_axes"] = layer_axes(self.layers[0]), entries["axes"]
         if entries["recipe"]:
             return read_entries(given)
-        names = [
-            *CONTROLLED,
-            *NOISES[self.noise],
-            *(x.name for x in parameters(entries["model"])),
-        ]
-        given |= {name: entries[name] for name in (*names, "model")}
+        fields = [field.name for field in parameters(entries["model"])]
+        for name in ("model", *fields, *CONTROLLED, *NOISES[self.noise]):
+            given[name] = entries[name]
         given["couple"] = entries["couple"] and self.is_stack
         if self.noise == RICIAN:
             given["rician"] = True
@@ -168,9 +165,9 @@ class FormState:
             raise SettingError("`gain` is empty; fill it in.", "gain", "noise")
         first, *others = self.psf_layers
         psfs = [first] if all(psf is first for psf in others) else [first, *others]
-        given["psf"] = (
-            [entries["modality"]] if entries["modality"] else read_psf_layers(psfs, self.layers)
-        )
+        given["psf"] = read_psf_layers(psfs, self.layers)
+        if entries["modality"]:
+            given["psf"] = [entries["modality"]]
         figures = self.figures
         given["spacing"] = figures.gather_voxel() or None
         return read_entries(given | figures.gather_optics())

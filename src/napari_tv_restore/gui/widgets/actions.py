@@ -6,7 +6,7 @@ from pathlib import Path
 from napari.layers import Image
 from qtpy.QtWidgets import QFileDialog, QMessageBox
 
-from ...api import Monitor, settle_recipe
+from ...api import settle_recipe
 from ...batch import Job, Listener, Settings, Summary, run_batch
 from ...io.formats import WRITERS
 from ...io.writing import extension, write
@@ -36,10 +36,10 @@ def _may_write(panel: Panel, path: Path, name_in_dialog: str) -> bool:
     """Ask before replacing a file whose name the dialog did not see, and so let pass."""
     if path == Path(name_in_dialog) or not path.exists():
         return True
-    answer = QMessageBox.question(
-        panel.native, "Save", f"{path.name} exists already. Replace it?"
+    question = f"{path.name} exists already. Replace it?"
+    return (
+        QMessageBox.question(panel.native, "Save", question) == QMessageBox.StandardButton.Yes
     )
-    return answer == QMessageBox.StandardButton.Yes
 
 
 def save_results(panel: Panel, layers: Sequence[Image], folder: Path) -> None:
@@ -70,7 +70,7 @@ def save_recipe(panel: Panel, request: Request, layers: Sequence[Image]) -> None
     path = Path(name if name.lower().endswith(".json") else f"{name}.json")
     if name and _may_write(panel, path, name):
         panel.start(
-            lambda job: settle_recipe(request, Monitor(None, job.progress)).save(path),
+            lambda job: settle_recipe(request, job.make_monitor()).save(path),
             lambda _: panel.say(f"Saved {path}"),
             *layers,
         )
@@ -97,11 +97,9 @@ class _Follower(Listener):
         self.job.progress((self._index + fraction) / self._count)
 
 
-def apply_to_folder(panel: Panel, choices: Choices, first_folder: Path) -> None:
+def apply_to_folder(panel: Panel, choices: Choices, start: Path) -> None:
     """Ask for two folders, and restore every image of the one into the other."""
-    source = QFileDialog.getExistingDirectory(
-        panel.native, "Restore the images in", str(first_folder)
-    )
+    source = QFileDialog.getExistingDirectory(panel.native, "Restore the images in", str(start))
     if not source:
         return
     target = QFileDialog.getExistingDirectory(panel.native, "Put the results in", source)
@@ -121,9 +119,8 @@ def apply_to_folder(panel: Panel, choices: Choices, first_folder: Path) -> None:
         if len(problems) > MOST_LISTED:
             problems[MOST_LISTED:] = [f"and {len(problems) - MOST_LISTED} more."]
         colour = WARNING if problems else GOOD
-        panel.say(
-            "\n".join([str(summary), ending, *problems]), ERROR if summary.failures else colour
-        )
+        text = "\n".join([str(summary), ending, *problems])
+        panel.say(text, ERROR if summary.failures else colour)
 
     panel.start(
         work,

@@ -36,12 +36,10 @@ def spell_out(values: dict[str, Any]) -> dict[str, Any]:
         implied["model"] = find_model(model) if isinstance(model, str) else model
         if isinstance(model, Model):
             implied |= {"model": type(model), **asdict(model)}
-    figures = {
-        name: value
-        for name, value in values.items()
-        if name not in ("noise", "psf", "model") and not (value is None and name in implied)
-    }
-    return implied | figures
+    for name, value in values.items():
+        if name not in ("noise", "psf", "model") and (value is not None or name not in implied):
+            implied[name] = value
+    return implied
 
 
 def _spell_out_noise(noise: Any) -> dict[str, Any]:
@@ -70,9 +68,7 @@ def _spell_out_optics(each: list[Optics]) -> dict[str, Any]:
         if name in WAVELENGTHS:
             values |= {name_for_channel(name, i): x for i, x in enumerate(figures)}
         elif len(set(figures)) > 1:
-            raise SettingError(
-                f"The channels can differ in wavelength, but not in {name}.", "psf"
-            )
+            raise SettingError(f"Channels can differ in wavelength, but not in {name}.", "psf")
         else:
             values[name] = figures[0]
     if values["modality"] is None:

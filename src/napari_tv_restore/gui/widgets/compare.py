@@ -12,7 +12,7 @@ from qtpy.QtWidgets import QFileDialog, QListWidget, QListWidgetItem
 
 from ..._errors import SettingError
 from ..._stack import Stack
-from ...api import Contender, Monitor, compare_models, measure_noise
+from ...api import Contender, compare_models, measure_noise
 from ...models import Model
 from ...models.base import MODELS, find_model, summary, title
 from ...models.baselines import BASELINES
@@ -42,10 +42,9 @@ class CompareWidget(Panel):
         whole = [("The whole slice", None)]
         self.region = self._make_layer_choice("region", "Region", whole, tooltip, Shapes)
         tooltip = "A clean image in the same units, for PSNR, SSIM and FSIM."
-        self.reference = self._make_layer_choice(
-            "reference", "Reference", [("None", None)], tooltip
-        )
-        self.psf = self._make_layer_choice("psf", "PSF", [("None", None)], "A 2D PSF.")
+        none = [("None", None)]
+        self.reference = self._make_layer_choice("reference", "Reference", none, tooltip)
+        self.psf = self._make_layer_choice("psf", "PSF", none, "A 2D PSF.")
         self.axes = AxesChoice()
         self.image.changed.connect(self._adopt_layer)
         self._adopt_layer()
@@ -86,9 +85,8 @@ class CompareWidget(Panel):
         wanted = [find_model(x) if isinstance(x, str) else x for x in given]
         for kind in wanted:
             if kind not in self._items:
-                raise SettingError(
-                    f"`models` must be classes or names; got {kind!r}.", "models"
-                )
+                message = f"`models` must be classes or names; got {kind!r}."
+                raise SettingError(message, "models")
         for kind, item in self._items.items():
             state = Qt.CheckState.Checked if kind in wanted else Qt.CheckState.Unchecked
             item.setCheckState(state)
@@ -143,9 +141,7 @@ class CompareWidget(Panel):
             choices = Choices.of(noise=measure_noise(stack, channel).noise, psf=psf)
             clean = None if truth is None else np.asarray(truth[window[-truth.ndim :]])
             plane = Source(Stack.of(np.asarray(stack.data[window])), source.name, source.voxel)
-            found = compare_models(
-                Request(plane, choices), models, clean, Monitor(None, job.progress)
-            )
+            found = compare_models(Request(plane, choices), models, clean, job.make_monitor())
             return found if clean is None else [Contender("Reference", clean, {}), *found]
 
         self.start(work, lambda found: self._show(layer, found, truth is not None), layer)
@@ -157,9 +153,7 @@ class CompareWidget(Panel):
         self._mosaic = show_mosaic(self.viewer, source, contenders)
         self._added = list(self._mosaic)
         by = "PSNR" if has_reference else "error"
-        self.say(
-            f"★ has the best {by}. Error is the RMS error to expect, where that can be told."
-        )
+        self.say(f"★ has the best {by}. Error is the RMS error to expect, if that can be told.")
 
     def _export(self) -> None:
         path, _ = QFileDialog.getSaveFileName(

@@ -40,17 +40,12 @@ class Comparison:
 
     def begin(self) -> None:
         """Act on a tick. For a result file, that may first have to open its source."""
-        if self.raw.value or self.split.value:
-            self._open_sources()
-        self.follow()
-
-    def _open_sources(self) -> None:
-        for run in {origin_of(result).run for result in self._target.restored}:
-            if run and open_source(self._viewer, run):
+        raw, runs = self.raw.value, {origin_of(x).run for x in self._target.restored}
+        for run in runs:
+            if run and (raw or self.split.value) and open_source(self._viewer, run):
                 self._target.follow()
-                self.raw.value = (
-                    self.raw.value or not self.split.value
-                )  # A new image clears it.
+                self.raw.value = raw  # A new image has cleared it.
+        self.follow()
 
     def follow(self) -> None:
         """Catch up with the view and the layers. It is called over and over."""

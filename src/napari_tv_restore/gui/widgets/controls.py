@@ -98,16 +98,9 @@ class Strength(FloatSlider):
 
     def __init__(self) -> None:
         self._rounded = self._exact = 1.0
-        tooltip = OPTIONS["strength"].help
-        super().__init__(
-            name="strength",
-            label="Strength",
-            tooltip=tooltip,
-            value=1.0,
-            min=0.1,
-            max=4.0,
-            step=0.05,
-        )
+
+        super().__init__(name="strength", label="Strength", value=1, min=0.1, max=4, step=0.05)
+        self.tooltip = OPTIONS["strength"].help
 
     def get_value(self) -> float:
         """Give the exact value if the slider has not moved since it was assigned."""
@@ -162,9 +155,7 @@ class Choice(ComboBox):
         if found:
             self.value = found[0]
         elif wanted is not None or entries:
-            got = (
-                "an array, which must be added as a layer" if np.ndim(wanted) else repr(wanted)
-            )
+            got = "an array; it must be added as a layer" if np.ndim(wanted) else repr(wanted)
             offered = ", ".join(map(repr, texts)) or "nothing"
             raise SettingError(f"`{self.name}` can be {offered}; got {got}.", self.name)
 

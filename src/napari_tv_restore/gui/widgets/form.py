@@ -39,11 +39,10 @@ class SettingsForm:
         tooltip = "To deconvolve, choose the microscope, or a layer that shows its PSF."
         microscopes = [(kind.capitalize(), kind) for kind in MODALITIES]
         self.psf = make_psf_choice("psf", "Blur", [("None", None), *microscopes], tooltip)
+        as_first = [("As the first channel", None)]
         self._other_psfs = [
-            make_psf_choice(
-                name_for_channel("psf", i), f"PSF {i + 1}", [("As the first channel", None)]
-            )
-            for i in range(1, MOST_CHANNELS)
+            make_psf_choice(name_for_channel("psf", channel), f"PSF {channel + 1}", as_first)
+            for channel in range(1, MOST_CHANNELS)
         ]
         self.optics = OpticsBoxes(self.edit)
         self.rescale = PushButton(
@@ -89,20 +88,10 @@ class SettingsForm:
         """List the controls for a script, apart from the model's. A recipe settles most."""
         if self._state.entries["recipe"]:
             return [self.strength, self.axes]
-        blur = [
-            *self._other_psfs[: len(self._state.psf_layers) - 1],
-            *self.optics.list_controls(),
-        ]
-        rest = [self._noise, *self._noise_boxes, *self._options.values()]
-        return [
-            self.strength,
-            self.psf,
-            self.axes,
-            *blur,
-            *rest,
-            *self._model_boxes,
-            self.couple,
-        ]
+        controls = [self.strength, self.psf, self.axes]
+        controls += self._other_psfs[: len(self._state.psf_layers) - 1]
+        controls += [*self.optics.list_controls(), self._noise, *self._noise_boxes]
+        return [*controls, *self._options.values(), *self._model_boxes, self.couple]
 
     def show_state(self) -> None:
         """Bring every control up to date with the state, and grey out what a recipe settles."""
@@ -121,14 +110,9 @@ class SettingsForm:
         self.figures.show_only(shown)
         noise_boxes = [box for box in self._noise_boxes if box.name in NOISES[state.noise]]
         self.others.show_only([self._noise, *noise_boxes, *self._options.values()])
-        for part in (
-            self.others,
-            self.fields,
-            self.model.native,
-            self.psf.native,
-            self.couple.native,
-        ):
-            part.setEnabled(not recipe)
+        self.model.enabled = self.psf.enabled = self.couple.enabled = not recipe
+        for form in (self.others, self.fields):
+            form.setEnabled(not recipe)
         self._options["volume"].enabled = "Z" in state.axes or entries["volume"]
 
     def _show_model(self) -> None:

@@ -137,9 +137,8 @@ class OpticsBoxes:
         pixel, pixel_y, step = self.sizes
         pixel.assign(steps.get("X"))
         step.assign(steps.get("Z"))
-        is_square = steps.get("Y") == steps.get("X") and not self._figures.image_value(
-            "pixel_y"
-        )
+        has_one_box = self._figures.image_value("pixel_y") is None
+        is_square = has_one_box and steps.get("Y") == steps.get("X")
         pixel_y.assign(None if is_square else steps.get("Y"))
 
     def list_typed(self) -> dict[str, Any]:

@@ -202,9 +202,8 @@ class Panel(Container):
         if not after:  # Little lies below the button, so the form is nearly all there is.
             self._above.setMinimumHeight(150)
             self._above.most_room = 0.75
-        self.extend(
-            [*before, make_row(self.run, self.cancel), *after, self.progress, self.status]
-        )
+        buttons = make_row(self.run, self.cancel)
+        self.extend([*before, buttons, *after, self.progress, self.status])
         layout = self.native.layout()
         layout.setSpacing(4)
         layout.insertWidget(0, self._above)

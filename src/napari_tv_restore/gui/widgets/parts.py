@@ -8,6 +8,7 @@ from magicgui.widgets import CheckBox, Container, Label, PushButton, Widget
 from qtpy.QtCore import QEvent, QSize, Qt, QTimer
 from qtpy.QtGui import QIcon, QPixmap
 from qtpy.QtWidgets import (
+    QApplication,
     QFrame,
     QGridLayout,
     QLabel,
@@ -48,6 +49,13 @@ def mark_paragraph(label: Label, colour: str | None) -> None:
     """Give a paragraph a coloured edge, or take it away."""
     edge = f"border-left: 3px solid {colour}; padding-left: 4px" if colour else ""
     label.native.setStyleSheet(edge)
+
+
+def copy_text(text: str) -> None:
+    """Put some text on the clipboard."""
+    clipboard = QApplication.clipboard()
+    assert clipboard is not None
+    clipboard.setText(text)
 
 
 def clear_layout(layout: QLayout) -> None:

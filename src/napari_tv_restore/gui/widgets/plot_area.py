@@ -85,9 +85,7 @@ class PlotArea(QWidget):
         if asked != self._asked:
             self._asked, cuts = asked, [Cut.of(*pair) for pair in pairs]
             # On a thread, since a lazy result has to restore the slice first.
-            self._measuring.start(
-                lambda _: [cut.measure() for cut in cuts], self._show_profiles
-            )
+            self._measuring.start(lambda _: list(map(Cut.measure, cuts)), self._show_profiles)
 
     def _show_profiles(self, profiles: list[Profile]) -> None:
         self.tabs.show_profiles(profiles)

@@ -45,9 +45,8 @@ class Plots(QTabWidget):
         }
         for title, plot in self._plots.items():
             self.addTab(plot, title)
-        self.errors.getAxis("bottom").setTicks(
-            [[(np.log10(s), f"{s:g}") for s in (0.25, 0.5, 1, 2, 4)]]
-        )
+        ticks = [(np.log10(strength), f"{strength:g}") for strength in (0.25, 0.5, 1, 2, 4)]
+        self.errors.getAxis("bottom").setTicks([ticks])
         self.errors.scene().sigMouseClicked.connect(self._adopt_strength)
         self.setFixedHeight(200)
         self.set_theme(theme)

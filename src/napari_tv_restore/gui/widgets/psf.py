@@ -106,13 +106,9 @@ class PsfWidget(Panel):
         return Figures(self._entries, modality, is_deep, False, [in_file], voxel.to("um"))
 
     def _show_fields(self) -> None:
-        figures, controls = (
-            self._gather_figures(),
-            {"dimensions": self.dimensions, **self._shapes},
-        )
-        names = [
-            name for name in KINDS[self.kind.value] if figures.is_deep or name != "sigma_z"
-        ]
+        figures = self._gather_figures()
+        controls = {"dimensions": self.dimensions, **self._shapes}
+        names = [x for x in KINDS[self.kind.value] if figures.is_deep or x != "sigma_z"]
         boxes = self._optics.show_figures(figures, self._read_specimen())
         self._form.show_only([self.kind, self.image, *map(controls.get, names), *boxes])
 

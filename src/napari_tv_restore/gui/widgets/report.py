@@ -6,7 +6,7 @@ from magicgui.widgets import PushButton
 from napari.components import ViewerModel
 from napari.layers import Shapes
 from qtpy.QtCore import Qt
-from qtpy.QtWidgets import QApplication, QGridLayout, QLabel, QSizePolicy, QVBoxLayout, QWidget
+from qtpy.QtWidgets import QGridLayout, QLabel, QSizePolicy, QVBoxLayout, QWidget
 from superqt import QElidingLabel
 
 from ...api import MEANINGS, Recipe, Report, channel_names, merged, remarks
@@ -15,7 +15,17 @@ from ..layers.channels import MOST_CHANNELS
 from ..layers.origins import Run, remove_layers
 from ..layers.places import find_places, show_places
 from .controls import Tick
-from .parts import GOOD, UNSURE, WARNING, Fold, Form, clear_layout, make_paragraph, make_row
+from .parts import (
+    GOOD,
+    UNSURE,
+    WARNING,
+    Fold,
+    Form,
+    clear_layout,
+    copy_text,
+    make_paragraph,
+    make_row,
+)
 from .target import Target
 
 MOST_ROWS = 3
@@ -141,6 +151,4 @@ class ReportView(QWidget):
             self._outlines = [show_places(self._viewer, layer) for layer in troubled]
 
     def _copy_methods(self) -> None:
-        clipboard = QApplication.clipboard()
-        assert clipboard is not None
-        clipboard.setText(self.methods.value)
+        copy_text(self.methods.value)

@@ -5,18 +5,16 @@ from dataclasses import replace
 from functools import partial
 from os import PathLike
 from pathlib import Path
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 from napari.components import ViewerModel
 from napari.layers import Image
 from qtpy.QtCore import QTimer
-from qtpy.QtWidgets import QApplication
 
 from ..._errors import InputError, blame_setting
 from ...api import (
     COMPILING,
-    Monitor,
     Recipe,
     Rehearsal,
     Result,
@@ -43,7 +41,7 @@ from .controls import Compound, Tick
 from .form import SettingsForm
 from .optics import remember_figures
 from .panel import Panel
-from .parts import WARNING, Fold, Form, make_paragraph, make_row, mark_paragraph
+from .parts import WARNING, Fold, Form, copy_text, make_paragraph, make_row, mark_paragraph
 from .plot_area import PlotArea
 from .report import ReportView, choose_colour, write_headline, write_provenance
 from .restoring import Restoring, find_channel_in_view
@@ -59,10 +57,34 @@ STRENGTHS = np.geomspace(0.25, 4, 9).tolist()
 
 
 class RestoreWidget(Panel):
-    """Layer, blur, strength and Run in view, and the rest folded away."""
+    """Restore a layer. Layer, blur, strength and Run are in view, and the rest is folded away.
 
-    def __init__(self, viewer: ViewerModel, models: Sequence[type[Model]]) -> None:
-        super().__init__(viewer)
+    Each model has a subclass, by its own name.
+
+    Parameters
+    ----------
+    napari_viewer
+        The viewer, or a `ViewerModel` with no window.
+
+    Examples
+    --------
+    >>> from napari_tv_restore.gui import widgets
+    >>> viewer = ViewerModel()
+    >>> raw = viewer.add_image(np.random.default_rng(0).poisson(20, (48, 48)), name="cell")
+    >>> widget = widgets.Auto(viewer)
+    >>> widget.update(strength=1.2)
+    >>> widget.asdict()["strength"]
+    1.2
+    >>> [layer.name for layer in widget(image=raw)]
+    ['cell restored', 'cell difference']
+    """
+
+    #: The one model that it restores with, or those that it offers.
+    offered: ClassVar[Sequence[type[Model]]]
+
+    def __init__(self, napari_viewer: ViewerModel) -> None:
+        super().__init__(napari_viewer)
+        models = self.offered
         self._name, self._has_choice = models[0].__name__, len(models) > 1
         self._was_covered = False
         self._state = FormState(self._name, models[0], self.viewer.layers)
@@ -139,9 +161,8 @@ class RestoreWidget(Panel):
         self._add_fold("Model parameters", settings.fields)
         plots = self._add_fold("Line profile and plots", self.plots)
         plots.toggled.connect(self._make_room_for_plots)
-        self._add_fold(
-            "Recipe and script", Form(make_row(self._store, self._loader), self._copy)
-        )
+        recipe_buttons = Form(make_row(self._store, self._loader), self._copy)
+        self._add_fold("Recipe and script", recipe_buttons)
         rows = [make_row(comparison.raw, comparison.split), make_row(self._save, self._folder)]
         self._arrange(self._form, [self.plan], rows)
 
@@ -150,12 +171,8 @@ class RestoreWidget(Panel):
         controls = [self._recipe, self.target.control, self.target.all_channels]
         if self._has_choice and not self._state.entries["recipe"]:
             controls.append(self.model)
-        controls += [
-            *self._settings.list_controls(),
-            self.noise_map,
-            self.replace,
-            self.preview,
-        ]
+        controls += self._settings.list_controls()
+        controls += [self.noise_map, self.replace, self.preview]
         return [*controls, self._comparison.split, self._comparison.raw, self.report.where]
 
     def _list_shorthands(self) -> list[Any]:
@@ -331,11 +348,8 @@ class RestoreWidget(Panel):
         self.plots.show_run(run)
         self.report.show_run(run)
         if run and run.report:
-            lines = [
-                write_headline(run.report, run.channel_names),
-                write_provenance(run.recipe),
-            ]
-            lines += describe_source(results[-1])
+            lines = [write_headline(run.report, run.channel_names)]
+            lines += [write_provenance(run.recipe), *describe_source(results[-1])]
             covering = find_covering(self.viewer, self.target.channels)
             if covering:
                 self._was_covered = True
@@ -369,7 +383,7 @@ class RestoreWidget(Panel):
         channel = find_channel_in_view(self.viewer, layers, request.stack.axes)
 
         def work(job: BackgroundJob) -> list[float]:
-            monitor = Monitor(None, job.progress)
+            monitor = job.make_monitor()
             recipe = settle_recipe(request, monitor)
             monitor.begin(1.0)
             return estimate_errors(recipe, request.stack, channel, STRENGTHS, monitor)
@@ -425,10 +439,6 @@ class RestoreWidget(Panel):
         self.say(f"Loaded {Path(path).name}. Unload it to choose from the image again.")
 
     def _copy_as_python(self) -> None:
-        request, clipboard = (
-            self._state.make_request(with_pixels=False),
-            QApplication.clipboard(),
-        )
-        assert clipboard is not None
-        clipboard.setText(write_script(request, self._state.layers, self._list_psf_layers()))
+        request = self._state.make_request(with_pixels=False)
+        copy_text(write_script(request, self._state.layers, self._list_psf_layers()))
         self.say("Copied. Paste it into napari's console, or into a file.")

@@ -9,7 +9,7 @@ from napari.layers import Image
 
 from ..._stack import is_lazy
 from ..._system import available_memory
-from ...api import Monitor, Result, measure_noise, run_request
+from ...api import Result, measure_noise, run_request
 from ...models import Auto
 from ...models.base import title
 from ...request.checked import Request
@@ -49,7 +49,7 @@ class Restoring:
         if self._request.deep_blur:  # Or each slice that is looked at would take minutes.
             job.enter("Reading")
             self._request = _load_if_room(self._request)
-        result = run_request(self._request, Monitor(None, job.progress, job.record, job.enter))
+        result = run_request(self._request, job.make_monitor())
         if self._noise_map:
             job.enter("Mapping the noise")
             _ = result.noise_map  # Here, rather than when the window wants its layer.

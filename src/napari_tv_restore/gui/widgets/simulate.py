@@ -96,10 +96,9 @@ class SimulateWidget(Panel):
         keywords, added = copy_keywords(source), []
         if kernel is not None:
             pixel: dict[str, Any] = {"scale": source.scale[-2:], "units": source.units[-2:]}
-            name = f"{source.name} PSF"
-            added.append(
-                Image(kernel, name=name, visible=False, metadata={KERNEL: True}, **pixel)
-            )
+            layer = Image(kernel, name=f"{source.name} PSF", visible=False, **pixel)
+            layer.metadata[KERNEL] = True
+            added.append(layer)
         if "peak" in values:  # The result is in photons, so it needs a reference in photons.
             keywords["contrast_limits"] = (0, values["peak"])
             name = f"{source.name} reference"

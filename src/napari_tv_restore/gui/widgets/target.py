@@ -94,9 +94,7 @@ class Target:
                 wanted.append(self._image.value)
         for layer in wanted[:-1]:
             if not are_alike(layer, wanted[-1]):
-                raise SettingError(
-                    f"'{layer.name}' does not match the other channels.", "image"
-                )
+                raise SettingError(f"'{layer.name}' is unlike the other channels.", "image")
         self._pick([x for x in self._open_layers if x in wanted])
 
     def _on_choice(self) -> None:
@@ -160,8 +158,6 @@ class Target:
         for channel in self.channels:
             made = find_derived(layers, channel, RESTORED)
             # While none is visible, as when the raw image is shown, the choice stays.
-            best = (
-                [x for x in made if x.visible] or [x for x in made if x in self.results] or made
-            )
-            shown += best[-1:]
+            fallback = [x for x in made if x in self.results] or made
+            shown += ([x for x in made if x.visible] or fallback)[-1:]
         return list(dict.fromkeys(shown))
