@@ -5,7 +5,7 @@ from scipy import ndimage
 from skimage import data
 
 from napari_tv_restore import Noise, estimate_noise, restore
-from napari_tv_restore.noise.spectrum import colour
+from napari_tv_restore._correlation import colour
 
 PHOTONS = blobs((384, 384), peak=200, floor=5, size=14)
 LEVELS = np.array([5.0, 60.0, 150.0])

@@ -7,7 +7,8 @@ be compared with and without the neighbouring planes, and no solve is needed.
 import numpy as np
 from scipy import fft
 
-from .._correlation import power_spectrum
+from .._correlation import cosine_spectrum
+from .._spectra import cosine_transform
 from .._types import Array, ArrayLike, Shape
 from ..block import Observer
 from ..block.observation import fill_missing
@@ -39,16 +40,16 @@ def _helps(observer: Observer, cells: list[Array], axis: str) -> bool:
         return False
     cells = [fill_missing(cell) for cell in cells]
     is_series = observer.channel.noise_of_series
-    across = [_across_planes(cell, is_series) for cell in cells]
-    power = np.sum(fft.dctn(across, axes=(2, 3), norm="ortho") ** 2, axis=0)
+    power = sum(cosine_transform(_across_planes(cell, is_series)) ** 2 for cell in cells)
     shared = Persistence() if is_series else measure_persistence(cells, axis)
     variance = sum(float(observer.photons.variance(cell.mean(axis=0)).mean()) for cell in cells)
-    noise = variance * _noise_spectrum(observer, shared, axis, shape)
+    lags = shared.lags.get(axis, ()), *observer.layout.lags[-2:]
+    noise = variance * cosine_spectrum(lags, shape, LEAST_POWER, fixed=shared.pixels)
 
     # One coefficient is too noisy to go by, so they are pooled in rings of spatial frequency.
     rings = _rings(shape[1:])
     # A row for each frequency across the planes, and a column for each ring.
-    over_noise = (power / noise).reshape(len(power), -1) @ rings / rings.sum(axis=0)
+    over_noise = (power / noise).reshape(len(noise), -1) @ rings / rings.sum(axis=0)
 
     def wiener_error(over_noise: Array) -> float:
         """The mean of S / (S + N), which is the filter's error over the noise's power."""
@@ -64,9 +65,8 @@ def _across_planes(cell: Array, is_series: bool) -> Array:
     if not is_series:
         return np.asarray(fft.dct(cell, axis=0, norm="ortho"))
     planes = cell.reshape(len(cell), -1).astype(float)
-    return np.asarray(np.linalg.eigh(planes @ planes.T).eigenvectors.T @ planes).reshape(
-        cell.shape
-    )
+    components = np.linalg.eigh(planes @ planes.T).eigenvectors
+    return np.reshape(components.T @ planes, cell.shape)
 
 
 def _rings(shape: Shape) -> Array:
@@ -77,15 +77,3 @@ def _rings(shape: Shape) -> Array:
     radius = np.hypot(*np.ix_(*(np.arange(n) / n for n in shape))).ravel()
     ring = (12 * radius**0.7).astype(int)
     return np.equal.outer(ring, np.unique(ring))
-
-
-def _noise_spectrum(observer: Observer, shared: Persistence, axis: str, shape: Shape) -> Array:
-    """The power of the noise at each DCT coefficient of a cell, for a variance of 1."""
-    lags = shared.lags.get(axis, ()), *observer.layout.lags[-2:]
-    z, y, x = (
-        power_spectrum(own, np.arange(n) / (2 * n)) for n, own in zip(shape, lags, strict=True)
-    )
-    # A fixed pattern is the same in every plane, so all its power lies at frequency 0.
-    z = (1 - shared.pixels) * z
-    z[0] += shared.pixels * len(z)
-    return np.asarray(np.maximum(np.einsum("z,y,x->zyx", z, y, x), LEAST_POWER))

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from .._spectra import cut_windows
 from .._types import Array, ArrayLike
 from ..block.observation import fill_missing
 from ..noise import Noise
@@ -33,7 +34,10 @@ def fit_depth(
     if any(size < least for size, least in zip(data.shape[1:], SMALLEST, strict=True)):
         return None
     cells = sample_cells(data, tuple(np.multiply(PART, bins)), CANDIDATES)
-    part = max((_binned(fill_missing(cell), bins) for cell in cells), key=_detail)
+    binned = (
+        cut_windows(fill_missing(cell), tuple(bins)).mean(axis=(3, 4, 5)) for cell in cells
+    )
+    part = max(binned, key=_detail)
     if noise.gain:
         # Photon noise is skewed, and would speak for no aberration. This power evens it out.
         photons = (part - noise.offset) / noise.gain + (noise.read_noise / noise.gain) ** 2
@@ -47,13 +51,6 @@ def _nyquist(optics: Optics) -> tuple[float, float, float]:
     index, wavelength = optics.refractive_index, optics.focused_wavelength
     lateral = wavelength / (4 * optics.na)
     return wavelength / (2 * (index - math.sqrt(index**2 - optics.na**2))), lateral, lateral
-
-
-def _binned(cell: Array, bins: Sequence[int]) -> Array:
-    counts = [size // side for size, side in zip(cell.shape, bins, strict=True)]
-    whole = cell[*(slice(n * side) for n, side in zip(counts, bins, strict=True))]
-    shape = [each for pair in zip(counts, bins, strict=True) for each in pair]
-    return np.asarray(whole.reshape(shape).mean(axis=(1, 3, 5)))
 
 
 def _detail(cell: Array) -> float:

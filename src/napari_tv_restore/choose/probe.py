@@ -7,18 +7,18 @@ formulas; all is in photons, and <> is the mean over the cell's pixels.
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
-from functools import reduce
 from typing import NamedTuple
 
 import numpy as np
 from scipy import fft, ndimage
 
+from .._correlation import colour
+from .._spectra import edge_fade
 from .._types import Array, Shape, Tick
 from ..block import BlockRestorer, Observation
 from ..block.observation import fill_missing
 from ..block.stopping import pilot_iterations
 from ..models.base import Model
-from ..noise.spectrum import colour
 from ..refine import corrections
 from ..refine.spots import excess
 from ..solve import Problem, Solver, converge, curvature, has_head_start, make_solver
@@ -231,9 +231,6 @@ def _unblurring(psf: Array, shape: Shape) -> Callable[[Array], Array]:
     squared_frequency = np.add.outer(fft.fftfreq(shape[-2]) ** 2, fft.rfftfreq(shape[-1]) ** 2)
     high_pass = -np.expm1(-2 * (np.pi * coarse * core_width) ** 2 * squared_frequency)
     response = (high_pass**2 * transfer / (transfer**2 + VISIBLE)).astype(np.float32)
-    # Fading the edges keeps the FFT from seeing a step between opposite ones.
-    from_edge = (np.minimum(np.arange(n), np.arange(n)[::-1], dtype="f4") + 1 for n in shape)
-    ramps = (np.minimum(own / (EDGE_FADE * len(own)), 1) for own in from_edge)
-    fade = reduce(np.multiply.outer, ramps)
+    fade = edge_fade(shape, EDGE_FADE, start=1)
     fade /= np.sqrt(np.mean(fade**2))
     return lambda error: fft.irfftn(fft.rfftn(fade * error) * response, shape)

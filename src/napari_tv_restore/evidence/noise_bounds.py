@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._correlation import power_spectrum
+from .._correlation import cosine_spectrum
 from .._types import Array
 from ..block.photons import Photons
 from .patches import SIDE, Patches
@@ -71,10 +71,8 @@ def _calm_colour(patches: Patches) -> Array:
 
 def modelled_noise(patches: Patches, photons: Photons, raised: bool = True) -> Array:
     """The noise of a run's model, `raised` wherever the finest scales show more than that."""
-    bands, noise, frequency = patches.bands, photons.noise, np.arange(SIDE) / (2 * SIDE)
-    along_y = power_spectrum(noise.correlation_y, frequency)
-    along_x = power_spectrum(noise.correlation_x, frequency)
-    colour = np.outer(along_y, along_x).clip(LEAST).ravel() @ bands.members / bands.size
+    bands, lags = patches.bands, (photons.noise.correlation_y, photons.noise.correlation_x)
+    colour = bands.pool(cosine_spectrum(lags, (SIDE, SIDE), LEAST).ravel())
     shown = bands.total(patches.raw, FINEST) / bands.total(colour, FINEST)
     level = np.maximum(photons.variance(patches.brightness), shown * raised)
     return MODEL_MARGIN * np.outer(level, colour)

@@ -5,13 +5,13 @@ in every band. Frequencies are in cycles for each pixel.
 """
 
 from dataclasses import dataclass
-from functools import cache
+from functools import partial
+from typing import ClassVar
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
+from .._spectra import cosine_transform, cut_windows
 from .._types import Array
-from ..noise.blocks import dct_matrix
 from .answers import TOO_SMALL, CannotTell
 from .comparison import Comparison
 
@@ -26,15 +26,23 @@ MOST_MISSING = 0.1
 FEWEST = 2
 
 
-@dataclass(frozen=True)
 class Bands:
     """Rings of frequency; all but the two lowest are split into three directions."""
 
-    #: For each of a patch's coefficients, a row with a 1 at its band.
-    members: Array
-    #: For each band, the lowest frequency of its ring, and its number of coefficients.
-    frequency: Array
-    size: Array
+    def __init__(self) -> None:
+        down, across = np.indices((SIDE, SIDE)).reshape(2, -1) / (2 * SIDE)
+        ring = np.digitize(np.hypot(down, across), RINGS) - 1
+        direction = (np.arctan2(down, across) // np.radians(30.01)).astype(int) * (ring > 1)
+        labels, band = np.unique(3 * ring + direction, return_inverse=True)
+        # For each of a patch's coefficients, a row with a 1 at its band.
+        self._members = np.eye(len(labels), dtype=np.float32)[band]
+        #: For each band, the lowest frequency of its ring, and its number of coefficients.
+        self.frequency = RINGS[labels // 3]
+        self.size = self._members.sum(axis=0, dtype=float)
+
+    def pool(self, power: Array) -> Array:
+        """Give the mean in each band, of a power that is given for each coefficient."""
+        return np.asarray(power @ self._members / self.size)
 
     def total(self, power: Array, low: float = 0, high: float = np.inf) -> Array:
         """The sum of squares over the bands whose ring starts from `low` to below `high`."""
@@ -47,21 +55,11 @@ class Bands:
         return self.total(power, low, high) / self.total(np.ones(len(self.size)), low, high)
 
 
-@cache
-def _bands() -> Bands:
-    down, across = np.indices((SIDE, SIDE)).reshape(2, -1) / (2 * SIDE)
-    ring = np.digitize(np.hypot(down, across), RINGS) - 1
-    direction = (np.arctan2(down, across) // np.radians(30.01)).astype(int) * (ring > 1)
-    labels, band = np.unique(3 * ring + direction, return_inverse=True)
-    members = np.eye(len(labels), dtype=np.float32)[band]
-    return Bands(members, RINGS[labels // 3], members.sum(axis=0, dtype=float))
-
-
 @dataclass(frozen=True)
 class Patches:
     """Each power has a row for each patch and a column for each band, in photons squared."""
 
-    bands: Bands
+    bands: ClassVar[Bands] = Bands()
     #: Each patch's T, Z, Y and X, and its mean in the raw image.
     corners: Array
     brightness: Array
@@ -89,10 +87,8 @@ def cut_patches(planes: Comparison) -> Patches:
     if min(planes.raw.shape[-2:]) < SIDE:
         raise CannotTell(TOO_SMALL)
     step = SIDE // 2 if planes.raw.size < FEW_PIXELS else SIDE
-    own_share, bands = (step / SIDE) ** 2, _bands()
-
-    def cut(array: Array) -> Array:
-        return sliding_window_view(array, (SIDE, SIDE), (2, 3))[:, :, ::step, ::step]
+    own_share = (step / SIDE) ** 2
+    cut = partial(cut_windows, shape=(SIDE, SIDE), step=step)
 
     raw = cut(planes.raw)
     if own_share * raw[..., 0, 0].size < FEWEST:
@@ -102,26 +98,22 @@ def cut_patches(planes: Comparison) -> Patches:
     if own_share * usable.sum() < FEWEST:
         raise CannotTell("too much of the image is empty, masked or saturated")
 
-    cosines = dct_matrix(SIDE).astype(np.float32)
     raw, restored, predicted = (
-        (cosines @ cut(array)[usable] @ cosines.T).reshape(-1, SIDE**2)
+        cosine_transform(cut(array)[usable]).reshape(-1, SIDE**2)
         for array in (planes.raw, planes.restored, planes.predicted)
     )
 
-    def power(coefficients: Array) -> Array:
-        return np.asarray(coefficients**2 @ bands.members / bands.size)
-
+    bands = Patches.bands
     cell, plane, row, column = np.nonzero(usable)
     corners = planes.corners[cell, plane]
     corners[:, 2:] += step * np.stack([row, column], axis=1)
     return Patches(
-        bands,
         corners,
         brightness=raw[:, 0] / SIDE,
         own_share=own_share,
-        raw=power(raw),
-        restored=power(restored),
-        predicted=power(predicted),
-        residual=power(raw - predicted),
-        sharpening=power(restored - predicted),
+        raw=bands.pool(raw**2),
+        restored=bands.pool(restored**2),
+        predicted=bands.pool(predicted**2),
+        residual=bands.pool((raw - predicted) ** 2),
+        sharpening=bands.pool((restored - predicted) ** 2),
     )

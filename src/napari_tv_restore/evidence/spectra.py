@@ -7,9 +7,9 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 from scipy import fft
 
+from .._spectra import cut_windows, hann_taper, periodograms
 from .._types import Array
 from .answers import TOO_SMALL, CannotTell
 from .comparison import Comparison
@@ -59,16 +59,14 @@ class Rings:
 
 def mean_power(planes: Array, side: int) -> Array:
     """Welch's power spectrum: the mean over Hann windows that overlap by half."""
-    taper = np.outer(*[np.hanning(side + 2)[1:-1]] * 2).astype(np.float32)
-    windows = sliding_window_view(planes, (side, side), (-2, -1))
-    windows = windows[..., :: side // 2, :: side // 2, :, :]
+    windows = cut_windows(planes, (side, side), side // 2)
     count = windows[..., 0, 0].size
     # An even choice of them bounds the time, however large the sample is.
     chosen = np.linspace(0, count - 1, min(count, MOST_PIXELS // side**2)).round().astype(int)
     windows = windows[np.unravel_index(chosen, windows.shape[:-2])]
+    taper = hann_taper((side, side))
     windows -= np.tensordot(windows, taper / taper.sum())[:, None, None]
-    spectra = fft.rfft2(windows * taper)
-    return np.asarray(np.mean(np.abs(spectra) ** 2, axis=0, dtype=float) / np.sum(taper**2))
+    return np.asarray(periodograms(windows, one_sided=True).mean(axis=0, dtype=float))
 
 
 def window_side(planes: Array, least: int = 0) -> int:

@@ -1,16 +1,17 @@
 """Cut planes into small blocks, and measure each block's brightness and spectrum."""
 
 from dataclasses import dataclass
-from functools import cache, cached_property, partial
+from functools import cache, cached_property
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
-from scipy import fft, ndimage
+from scipy import ndimage
 
+from .._spectra import cosine_basis, cosine_transform, cut_windows
 from .._types import Array, Shape
 from ..solve.threads import share_batches
 
 SIZE = 8
+BLOCK = (SIZE, SIZE)
 #: Blocks overlap until there are this many, so that a small image is used to the full.
 ENOUGH = 800
 #: A block may have this share of its pixels missing, or saturated.
@@ -21,30 +22,6 @@ CHANCE = 2.6
 LONE = 3
 #: Above this order, little is left of a smooth object.
 DETAIL = 4
-
-
-@cache
-def dct_matrix(size: int) -> Array:
-    return np.asarray(fft.dct(np.eye(size), norm="ortho", axis=0))
-
-
-@cache
-def block_basis(shape: Shape) -> Array:
-    """A row for each DCT coefficient of a block, and a column for each pixel."""
-    return np.kron(*map(dct_matrix, shape)).astype(np.float32)
-
-
-@cache
-def lag_spectra(size: int) -> Array:
-    """Column k: the variance of each DCT coefficient due to covariance at lag k."""
-    basis, distance = dct_matrix(size), np.abs(np.subtract.outer(*[np.arange(size)] * 2))
-    return np.stack([np.diag(basis @ (distance == k) @ basis.T) for k in range(size)], axis=1)
-
-
-def spectrum_of(covariance: Array) -> Array:
-    """The variance of a block's DCT coefficients, from the covariance at each Y and X lag."""
-    along_y, along_x = map(lag_spectra, covariance.shape)
-    return np.maximum(along_y @ covariance @ along_x.T, 0).ravel()
 
 
 @cache
@@ -95,7 +72,7 @@ class Blocks:
         return np.asarray((weights / self.calm.sum()).astype(np.float32) @ self.energy, float)
 
     def in_band(self, band: Array) -> Array:
-        """Each block's total energy in these coefficients."""
+        """Each block's total energy in these coefficients, which may have weights."""
         return np.asarray(self.energy @ band.astype(np.float32))
 
     def around(self, values: Array, pixels: int) -> Array:
@@ -113,7 +90,10 @@ def measure_blocks(values: Array, levels: Array, top: float = np.inf) -> Blocks 
     # An odd stride sees every phase of the grids of JPEG and of colour mosaics.
     stride = 2 * int(np.clip((present / ENOUGH) ** 0.5 - 1, 2, SIZE - 2) / 2) + 1
 
-    cut = partial(_cut, shape=shape, stride=stride)
+    def cut(planes: Array) -> Array:
+        windows = cut_windows(planes, shape, stride)
+        return windows.reshape(*windows.shape[:3], -1)
+
     pixels = cut(values)
     bright = pixels if levels is values else cut(levels)
     places = np.ones(pixels.shape[:3], bool)
@@ -169,23 +149,20 @@ def measure_blocks(values: Array, levels: Array, top: float = np.inf) -> Blocks 
     )
 
 
-def _cut(planes: Array, shape: Shape, stride: int) -> Array:
-    windows = sliding_window_view(planes, shape, axis=(1, 2))[:, ::stride, ::stride]
-    return np.asarray(windows.reshape(*windows.shape[:3], -1))
+def block_waves(blocks: Array) -> Array:
+    """Give the DCT of each YX block, with the constant coefficient set to 0."""
+    # Taking off one pixel's value makes a constant block's energy exactly 0.
+    waves = cosine_transform(blocks - blocks[..., :1, :1])
+    waves[..., 0, 0] = 0
+    return waves
 
 
 def _energy_and_spike(pixels: Array, shape: Shape) -> tuple[Array, Array]:
-    basis, energy, spike = (
-        block_basis(shape),
-        np.empty_like(pixels),
-        np.empty(len(pixels), "f4"),
-    )
-    to_detail = basis.T * (orders(shape) > DETAIL)
+    energy, spike = np.empty_like(pixels), np.empty(len(pixels), "f4")
+    to_detail = cosine_basis(shape).T * (orders(shape) > DETAIL)
 
     def measure(own: slice) -> None:
-        # Taking off one pixel's value makes a constant block's energy exactly 0.
-        waves = (pixels[own] - pixels[own, :1]) @ basis.T
-        waves[:, 0] = 0
+        waves = block_waves(pixels[own].reshape(-1, *shape)).reshape(-1, pixels.shape[1])
         np.square(waves, out=energy[own])
         # A column for each block, since NumPy is slow to reduce short rows.
         detail = np.square(to_detail @ waves.T)

@@ -89,4 +89,4 @@ class Noise:
     def growth(self, frequency: float) -> float:
         """By how much correlation raises the power at so many cycles a pixel."""
         lags = self.correlation_y, self.correlation_x
-        return math.prod(max(float(power_spectrum(along, frequency)), 0.5) for along in lags)
+        return math.prod(float(power_spectrum(along, frequency, floor=0.5)) for along in lags)

@@ -9,8 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._spectra import cut_windows
 from .._types import Array
-from .blocks import SIZE
+from .blocks import BLOCK, SIZE
 from .magnitude import air_mean, magnitude_of
 from .survey import Survey
 
@@ -55,10 +56,9 @@ def find_air(found: Survey, planes: Array) -> Air | None:
 
 def _darkest_blocks(planes: Array) -> Array | None:
     """A row of pixels for each."""
-    rows, columns = (size // SIZE for size in planes.shape[1:])
-    whole = planes[:, : rows * SIZE, : columns * SIZE].astype(float)
-    blocks = whole.reshape(len(planes), rows, SIZE, columns, SIZE).swapaxes(2, 3)
-    blocks = blocks.reshape(-1, SIZE**2)
+    if min(planes.shape[1:]) < SIZE:
+        return None
+    blocks = cut_windows(planes, BLOCK).reshape(-1, SIZE**2).astype(float)
     blocks = blocks[blocks.var(axis=1) > 0]  # Which also leaves out any with a gap.
     if len(blocks) < FEWEST_BLOCKS:
         return None

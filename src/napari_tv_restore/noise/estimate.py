@@ -6,7 +6,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from .._types import Array
-from .blocks import SIZE, orders
+from .blocks import BLOCK, SIZE, orders
 from .camera import Noise
 from .curve import Curve
 from .line import MAX_CLIPPED, Line
@@ -130,7 +130,7 @@ def _noise_share(found: Survey) -> float:
     energy = blocks.in_band(used)
     telling = (expected > expected.mean() / 2) & (blocks.at_bottom < MAX_CLIPPED) & (energy > 0)
     telling &= blocks.mean**2 > FEW_PHOTONS * expected  # Few photons spare some blocks too.
-    if blocks.shape != (SIZE, SIZE) or not telling.any():
+    if blocks.shape != BLOCK or not telling.any():
         return 1.0
     shares = energy[telling] / (expected[telling] * found.spectrum.shape[used].sum())
     calmest = float(np.quantile(shares, 0.05))

@@ -8,7 +8,7 @@ import numpy as np
 
 from .._types import Array
 from . import texture
-from .blocks import SIZE, orders
+from .blocks import BLOCK, orders
 from .filters import FAMILIES, WHITE, Filter, spectra
 from .unmix import Unmixed, unmix
 
@@ -22,7 +22,6 @@ SLIGHT = 0.45
 EVIDENCE = 2.0
 #: How far a real filter's amplitude may be from its family's, as a share of the largest.
 LEEWAY = 0.03
-BLOCK = (SIZE, SIZE)
 
 
 @dataclass(frozen=True)

@@ -10,8 +10,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._correlation import spectrum_of
 from .._types import Array
-from .blocks import SIZE, spectrum_of
+from .blocks import SIZE
 
 #: A nonlinear step, such as a median or rounding, lets some noise through at every frequency:
 #: up to this share of the largest power along each axis, or this share of all the variance.

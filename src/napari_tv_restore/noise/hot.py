@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from .._spectra import cut_windows
 from .._types import Array
 from .camera import Noise
 
@@ -20,8 +21,7 @@ def find_hot_pixels(block: Array, noise: Noise) -> Array:
     limit = OUTLIER * np.sqrt(noise.variance(beside)) + OUTLIER * noise.gain
     z, y, x = np.nonzero(block - beside > limit)
 
-    windows = np.lib.stride_tricks.sliding_window_view(padded, (5, 5), axis=(1, 2))
-    background = np.median(windows[z, y, x].reshape(-1, 25), axis=1)
+    background = np.median(cut_windows(padded, (5, 5), 1)[z, y, x].reshape(-1, 25), axis=1)
     height, spread = block[z, y, x] - background, beside[z, y, x] - background
     hot = np.zeros(block.shape, bool)
     hot[z, y, x] = spread < LEAST_SPREAD * height

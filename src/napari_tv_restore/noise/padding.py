@@ -7,9 +7,9 @@ surroundings: darkness fades in, with stray pixels of its own value, while paddi
 from dataclasses import dataclass, replace
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
 from .._checks import check_number
+from .._spectra import cut_windows
 from .._types import Array
 
 #: A constant region holds a square of this side, or a line of as many pixels.
@@ -192,7 +192,7 @@ def _completed(planes: Array, region: Array, equal: Array, value: float) -> Arra
 def _pulled(planes: Array, others: Array, suspects: Array, value: float) -> Array:
     """The suspects that lie nearer to the value than the `others` around them can explain."""
     padded = np.pad(others, [(0, 0), (4, 4), (4, 4)], constant_values=np.nan)
-    around = sliding_window_view(padded, (9, 9), axis=(1, 2))[suspects].reshape(-1, 81)
+    around = cut_windows(padded, (9, 9), 1)[suspects].reshape(-1, 81)
     around.sort(axis=1)
     count, rows = np.count_nonzero(around == around, axis=1), np.arange(len(around))
     low, middle, high = (around[rows, count * quarter // 4] for quarter in (1, 2, 3))

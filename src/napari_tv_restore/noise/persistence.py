@@ -10,8 +10,9 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from .._checks import check_number
+from .._spectra import cut_windows
 from .._types import Array
-from .blocks import SIZE, block_basis
+from .blocks import BLOCK, SIZE, block_waves
 
 MOST_LAGS = 3
 #: A still picture repeated is all pattern, but some noise must stay to be probed.
@@ -64,7 +65,11 @@ def measure_persistence(cells: Sequence[Array], axis: str) -> Persistence:
 
     It looks at the finest scales of the typical block, where a specimen has least to show.
     """
-    waves = np.concatenate([_waves(cell) for cell in cells])
+    if min(cells[0].shape[1:]) < SIZE:
+        return Persistence()
+    blocks = np.concatenate([np.moveaxis(cut_windows(cell, BLOCK), 0, 2) for cell in cells])
+    # Its axes are block, plane, Y frequency and X frequency.
+    waves = np.nan_to_num(block_waves(blocks)).reshape(-1, len(cells[0]), *BLOCK)
     order = np.add.outer(np.arange(SIZE), np.arange(SIZE))
     fine = waves[..., order >= SIZE]
     usable = (power := np.mean(fine**2, axis=(1, 2))) > 0
@@ -89,15 +94,6 @@ def measure_persistence(cells: Sequence[Array], axis: str) -> Persistence:
         for lag in range(1, near + 1)
     ]
     return Persistence(pixels, columns, rows, {axis: tuple(np.trim_zeros(lags, "b"))})
-
-
-def _waves(cell: Array) -> Array:
-    """The DCT of each whole block, as (block, plane, Y frequency, X frequency)."""
-    length, rows, columns = len(cell), cell.shape[1] // SIZE, cell.shape[2] // SIZE
-    blocks = cell[:, : rows * SIZE, : columns * SIZE].reshape(length, rows, SIZE, columns, SIZE)
-    blocks = blocks.transpose(1, 3, 0, 2, 4).reshape(-1, length, SIZE**2)
-    basis = block_basis((SIZE, SIZE))
-    return np.nan_to_num((blocks - blocks[..., :1]) @ basis.T).reshape(-1, length, SIZE, SIZE)
 
 
 def _typical(shares: Array, least: float) -> float:

@@ -11,9 +11,9 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 from scipy import ndimage
 
+from .._spectra import cut_windows
 from .._types import Array, Shape
 
 #: The side of a window, in pixels.
@@ -153,7 +153,7 @@ class Lattice:
 
     def take(self, series: Array) -> Array:
         """The windows of a VYX series, with the axes window, volume and pixel."""
-        every = sliding_window_view(series, (SIDE, SIDE), (1, 2)).transpose(1, 2, 0, 3, 4)
+        every = np.moveaxis(cut_windows(series, (SIDE, SIDE), 1), 0, 2)
         return np.asarray(every[np.ix_(*self.starts)].reshape(-1, len(series), SIDE**2))
 
     def put(self, windows: Array) -> Array:

@@ -3,11 +3,10 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy import fft
 
-from .._correlation import Lags, power_spectrum
+from .._correlation import Lags, lag_spectra, spectrum_of
 from .._types import Array
-from .blocks import SIZE, Blocks, lag_spectra, orders, spectrum_of
+from .blocks import BLOCK, SIZE, Blocks, orders
 from .filter_search import FilterSearch
 from .filters import Filter
 
@@ -48,7 +47,7 @@ def fit_spectrum(blocks: Blocks, pattern: Array, rounding: float) -> Spectrum:
     `rounding` is the variance that rounding to whole grey levels has added.
     """
     white = Spectrum(np.ones(blocks.energy.shape[1]))
-    if blocks.shape != (SIZE, SIZE):
+    if blocks.shape != BLOCK:
         return white
     blocks, order = _most_telling(blocks), orders(blocks.shape)
     evidence = _evidence_of_noise(blocks)
@@ -127,7 +126,7 @@ def _levelled(shape: Array, evidence: float) -> Array:
 
     Where grain and noise are hard to tell apart, a filter's rise takes in some specimen.
     """
-    order = orders((SIZE, SIZE))
+    order = orders(BLOCK)
     second, third = (shape[order == each].mean() for each in (2, 3))
     steps = abs(np.log(evidence + 1e-30)) / 2
     most = second * max(second / third, 1) ** steps
@@ -148,16 +147,3 @@ def _nearest_lags(shape: Array, applied: Filter) -> tuple[Lags, Lags]:
         return tuple(np.trim_zeros(lags.clip(-1, 1), "b").tolist())
 
     return along(0), along(1)
-
-
-def colour(white: Array, *correlations: Lags) -> Array:
-    """Give white noise these correlations along its last axes, keeping its variance."""
-    for axis, lags in enumerate(correlations, -len(correlations)):
-        if lags:
-            size = white.shape[axis]
-            gain = np.sqrt(power_spectrum(lags, np.fft.rfftfreq(size)).clip(0)).astype(
-                white.dtype
-            )
-            gain = gain.reshape(-1, *[1] * (-1 - axis))
-            white = fft.irfft(fft.rfft(white, axis=axis) * gain, size, axis=axis)
-    return white

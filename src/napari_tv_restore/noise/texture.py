@@ -7,11 +7,12 @@ that of a regular pattern.
 from functools import cache
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 from scipy import fft, ndimage
 
+from .._correlation import spectrum_of
+from .._spectra import cut_windows, periodograms
 from .._types import Array, Shape
-from .blocks import SIZE, spectrum_of
+from .blocks import SIZE
 
 #: Patterns are looked for in so many tiles of this side.
 TILES, TILE = 128, 4 * SIZE
@@ -51,12 +52,11 @@ def pattern(planes: Array, shape: Shape) -> Array:
     """
     if min(planes.shape[1:]) < TILE:
         return np.zeros((np.prod(shape), 1))
-    windows = sliding_window_view(planes, (TILE, TILE), (1, 2))[:, :: TILE // 2, :: TILE // 2]
+    windows = cut_windows(planes, (TILE, TILE), TILE // 2)
     places = np.argwhere(np.ones(windows.shape[:3]))
     tiles = windows[*places[:: len(places) // TILES + 1].T]
     tiles = np.nan_to_num(tiles - tiles.mean(axis=(1, 2), keepdims=True))
-    taper = np.hanning(TILE + 2)[1:-1].astype(np.float32)
-    power = np.abs(fft.fft2(tiles * np.outer(taper, taper))) ** 2
+    power = periodograms(tiles, one_sided=False)
     power = np.sum(power / (power.mean(axis=(1, 2), keepdims=True) + 1e-30), axis=0)
 
     # An opening cuts off whatever is narrower than its line. Ridges along an axis stay.

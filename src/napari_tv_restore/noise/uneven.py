@@ -10,9 +10,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._checks import check_number
-from .._correlation import neighbour_correlation
+from .._correlation import lag_spectra, neighbour_correlation
 from .._types import Array
-from .blocks import SIZE, Blocks, lag_spectra, orders
+from .blocks import BLOCK, SIZE, Blocks, orders
 from .spectrum import Spectrum
 
 #: The Gaussian width of a map, in pixels.
@@ -70,12 +70,12 @@ def find_unevenness(
 ) -> tuple[Unevenness, Array] | None:
     """If the noise depends on place: how, and the ratio at each block."""
     order, shape = orders(blocks.shape), spectrum.shape
-    if blocks.shape != (SIZE, SIZE):
+    if blocks.shape != BLOCK:
         return None
     fine, coarse = order >= 5, (order > 0) & (order <= 2)
-    variance = blocks.energy @ (fine / shape[fine].sum()).astype(np.float32)
+    variance = blocks.in_band(fine / shape[fine].sum())
     # Only blocks that look like nothing but noise can tell it from fine anatomy.
-    rough = blocks.energy @ (coarse / shape[coarse].sum()).astype(np.float32)
+    rough = blocks.in_band(coarse / shape[coarse].sum())
     flat = (rough < 2 * variance) & (blocks.at_bottom < 0.1)
     usual = expected(1.0)
     flat &= usual > 0.15 * usual.mean()  # In the dark, the ratio is all error.

@@ -9,11 +9,11 @@ phases differ between the candidates, so none gains by amplifying more than anot
 import math
 from collections.abc import Sequence
 from dataclasses import replace
-from functools import reduce
 
 import numpy as np
 from scipy import fft, ndimage
 
+from .._spectra import edge_fade
 from .._types import Array
 from ..solve.fourier import fast_shape, transfer_function
 from .description import Optics
@@ -168,11 +168,7 @@ class _DepthTrials:
 def _fade_faces(stack: Array) -> Array:
     """Take off a stack's background, and fade it toward its faces, which an FFT would see."""
     detail = stack - ndimage.uniform_filter(stack, (1, 2 * SQUARE, 2 * SQUARE))
-    ramps = (
-        np.minimum((np.minimum(np.arange(n), np.arange(n)[::-1]) + 0.5) / (0.1 * n), 1)
-        for n in stack.shape
-    )
-    detail *= reduce(np.multiply.outer, ramps)
+    detail *= edge_fade(stack.shape, share=0.1, start=0.5)
     return np.asarray(detail / (detail.std() or 1), np.float32)
 
 

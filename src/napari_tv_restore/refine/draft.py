@@ -123,8 +123,7 @@ class Draft:
 @lru_cache(256)
 def _power(lags: tuple[float, ...], size: int) -> Array:
     """Give the noise's power at each frequency of an FFT."""
-    power = power_spectrum(lags, np.fft.fftfreq(size))
-    return np.maximum(power, LEAST_POWER).astype(np.float32)
+    return power_spectrum(lags, np.fft.fftfreq(size), LEAST_POWER).astype(np.float32)
 
 
 @lru_cache(256)

@@ -12,6 +12,7 @@ from math import ceil
 
 import numpy as np
 
+from .._spectra import hann_taper
 from .._types import Array, Shape, Tick
 from ..solve.operators import frame_within
 from .draft import Draft
@@ -78,8 +79,7 @@ def non_local(draft: Draft, clean: Array, tick: Tick, search: Search | None = No
     lines, offsets = pixels[:: search.patch[-1]].copy(), flat_indices(shape, *shifts)
     squared_shifts = [(shift / max(shift[-1], 1)) ** 2 for shift in shifts]
     remoteness = reduce(np.add.outer, squared_shifts).ravel().astype("f4")
-    tapers = [np.hanning(size + 2)[1:-1] for size in search.patch]
-    taper = reduce(np.multiply.outer, tapers).ravel().astype("f4")
+    taper = hann_taper(search.patch).ravel()
     correlation = search.noise_share * _correlation(draft, search.patch)
 
     sums = np.zeros((data.size, 2), np.float32)

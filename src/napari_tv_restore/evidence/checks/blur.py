@@ -9,6 +9,7 @@ import numpy as np
 from scipy import fft
 
 from ..._types import Array
+from ...solve.fourier import wrap_kernel
 from ..answers import PASSED, TOO_DIM, Answer, CannotTell, failed
 from ..outcome import Outcome
 from ..spectra import ABOVE_NOISE, Spectra
@@ -120,12 +121,9 @@ def _detail_weights(spectra: Spectra) -> Array:
 def _psf_correlation(psf: Array, spectra: Spectra, lag: int) -> Array:
     """For each ring, how well the PSF's own slices correlate when they are `lag` apart."""
     rings = spectra.rings
-    side = rings.side
-    # Folded into a window, it has its true spectrum at the window's frequencies.
-    room = [(0, 0), *((0, -size % side) for size in psf.shape[1:])]
-    padded = np.pad(psf, room)
-    folded = padded.reshape(len(psf), -1, side, padded.shape[2] // side, side).sum(axis=(1, 3))
-    slices = fft.rfft2(folded)
+    # Wrapped into a window, it has its true spectrum at the window's frequencies.
+    wrapped = wrap_kernel(psf, (len(psf), rings.side, rings.side))
+    slices = fft.rfft2(fft.fftshift(wrapped, axes=0))
     shared = (slices[lag:] * slices[:-lag].conj()).real.sum(axis=0)
     own = np.sum(np.abs(slices) ** 2, axis=0)
     return rings.around(rings.pool(shared)) / (rings.around(rings.pool(own)) + 1e-30)
