@@ -3,13 +3,13 @@
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
+from typing import Any
 
 import numpy as np
 
 from .._stack import Stack, as_float
 from .._types import Array, Shape
 from ..models import Auto
-from ..models.base import Model
 from ..plan import Channel, Plan
 from ..refine import Draft, Keeping, blend, missing_light, refit_changes, total_cost
 from ..solve import converge, make_solver, reweight_problem
@@ -57,9 +57,9 @@ class BlockRestorer:
         plan = replace(self.plan, boundary="open")
         return BlockRestorer(plan, self.channel, self.tuning.cell_margins)
 
-    def with_model(self, model: Model) -> "BlockRestorer":
-        """Make the same restorer with another model or fidelity."""
-        return BlockRestorer(self.plan, replace(self.channel, model=model))
+    def with_channel(self, **changes: Any) -> "BlockRestorer":
+        """Make the same restorer with other values for some of its channel's fields."""
+        return BlockRestorer(self.plan, replace(self.channel, **changes))
 
     @property
     def tuning(self) -> Tuning:

@@ -12,7 +12,9 @@ import numpy as np
 from scipy.optimize import lsq_linear
 
 from .._types import Array
+from ..block import BlockRestorer
 from ..models.base import Model, fidelity_of
+from ..plan import Channel
 from ..refine import STAGES, any_slow, stages_for
 from ..refine.spots import CHANCE
 from .risk import MARGIN, Quadratic, RiskEstimator
@@ -42,19 +44,16 @@ class Blend(NamedTuple):
 
 
 def best_blend(
-    given: Model,
-    model: Model,
-    risk: RiskEstimator,
-    misfit: float,
-    coupled: bool,
-    series: bool = False,
-) -> tuple[Model, dict[str, float]]:
-    """A pilot near the best `model` of those that were `given`, and the weights for it.
+    restorer: BlockRestorer, risk: RiskEstimator, misfit: float, series: bool = False
+) -> Channel:
+    """Give the restorer's channel a pilot near its best model, and the stages' weights for it.
 
     A stage can put back what a smoother pilot loses, so one with more smoothing and sharper
     outlines is a candidate too. `misfit` is that of the noise's spectrum.
     """
-    quick = stages_for(slow=False, coupled=coupled, series=series)
+    given, model = restorer.plan.model, restorer.channel.model
+    suitable = partial(stages_for, coupled=bool(restorer.layout.coupled), series=series)
+    quick = suitable(slow=False)
     terms, smoothest = {model: risk.quadratic(model, quick)}, model
     streaks = (misfit / STREAKS) ** 4
     weigh = partial(_weigh, risk=risk, streaks=streaks)
@@ -73,10 +72,10 @@ def best_blend(
     clearly = WORTH_SMOOTHING * blends[model].followed
     if blends[smoothest].error < blends[model].error + (clearly if spotty else -clearly):
         model = smoothest
+    blend = blends[model]
     if any_slow(given.stages()):
-        stages = stages_for(slow=True, coupled=coupled, series=series)
-        return model, weigh(risk.quadratic(model, stages), spotty).weights
-    return model, blends[model].weights
+        blend = weigh(risk.quadratic(model, suitable(slow=True)), spotty)
+    return replace(restorer.channel, model=model, stages=blend.weights)
 
 
 def blended_error(model: Model, stages: Sequence[str], risk: RiskEstimator) -> float:

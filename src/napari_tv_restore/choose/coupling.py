@@ -65,7 +65,7 @@ def best_coupling(apart: BlockRestorer, data: ArrayLike, workers: Workers) -> Tr
 
     def best_for(axis: str, others: Mapping[str, float]) -> Trial:
         along_all = reduce(and_, (shared_noise[each] for each in (axis, *others)))
-        start = BlockRestorer(apart.plan, replace(apart.channel, persistence=along_all))
+        start = apart.with_channel(persistence=along_all)
         return _best_weight(start, axis, others, data, workers)
 
     singly = (best_for(axis, {}) for axis in shared_noise)
@@ -119,7 +119,7 @@ def _best_weight(
         restorer = with_coupling(near, {**others, axis: weight})
         risk = uncoupled_risk.under(restorer)
         if search_fidelity:
-            restorer = restorer.with_model(best_near(restorer, risk))
+            restorer = best_near(restorer, risk)
         return Trial(restorer, risk, error_apart - relative_error(restorer, risk))
 
     def walk(best: Trial, weights: list[float]) -> Trial:
@@ -150,7 +150,7 @@ def with_coupling(restorer: BlockRestorer, weights: Mapping[str, float]) -> Bloc
     Each further derivative smooths more, so the fidelity goes as sqrt(1 + 2 sum(weight^2)).
     """
     in_order = {axis: weights[axis] for axis in "TZ" if axis in weights}
-    coupled = BlockRestorer(restorer.plan, replace(restorer.channel, coupling=in_order))
+    coupled = restorer.with_channel(coupling=in_order)
     if restorer.plan.model.fidelity:
         return coupled
 
@@ -158,4 +158,4 @@ def with_coupling(restorer: BlockRestorer, weights: Mapping[str, float]) -> Bloc
         return 1 + 2 * sum(weight * weight for weight in each.layout.scales[:-2])
 
     model, rise = restorer.channel.model, math.sqrt(smoothing(coupled) / smoothing(restorer))
-    return coupled.with_model(replace(model, fidelity=rise * fidelity_of(model)))
+    return coupled.with_channel(model=replace(model, fidelity=rise * fidelity_of(model)))

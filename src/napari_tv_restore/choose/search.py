@@ -5,9 +5,7 @@ at. The smoothness is the regularisers' slope over the data term's, and so goes 
 """
 
 import math
-from collections.abc import Callable
 from dataclasses import replace
-from functools import partial
 
 import numpy as np
 
@@ -34,31 +32,27 @@ LIGHTER_PILOT = 0.07
 def best_model(restorer: BlockRestorer, risk: RiskEstimator) -> Model:
     """The best of the recipe's candidates, with its best fidelity."""
     tuning = restorer.tuning
+    step = math.log(tuning.step)
     first, flattening = _first_and_most_smoothness(restorer)
     limits = math.log(1 / tuning.most_rise), math.log(flattening / first)
     base = fidelity_of(restorer.channel.model) * restorer.energy.typical.smoothness / first
 
-    def model(kind: Model, position: float) -> Model:
-        return replace(kind, fidelity=base / math.exp(position))
-
-    def cost(kind: Model, position: float) -> float:
-        return risk.cautious(model(kind, position))
-
-    best, position, lowest = restorer.channel.model, 0.0, math.inf
+    best, position, lowest = replace(restorer.channel.model, fidelity=base), 0.0, math.inf
     if restorer.channel.deep_blur:
         # From confocal to widefield, the best follows the PSF's norm. That takes the place of
         # the usual start, and is raised as that is for correlated or very sparse noise.
         guess = BY_NORM * float(np.linalg.norm(np.asarray(restorer.channel.psf)))
         position = max(math.log(guess / tuning.first_smoothness), limits[0])
     hurried = restorer.channel.deep_blur and risk.share > LARGE_SAMPLE
-    for kind in restorer.plan.model.candidates()[: 1 if hurried else None]:
-        if (start := cost(kind, position)) < lowest - risk.resolution:
-            walk = partial(cost, kind), {position: start}, math.log(tuning.step)
-            best, (position, lowest) = kind, _descend(*walk, limits, risk.resolution)
-        at_limit = position < limits[0] + math.log(tuning.step) / 4
+    for candidate in restorer.plan.model.candidates()[: 1 if hurried else None]:
+        kind = replace(candidate, fidelity=base)
+        if risk.cautious(_at_position(kind, position)) < lowest - risk.resolution:
+            best = kind
+            position, lowest = _descend(kind, risk, position, step, limits)
+        at_limit = position < limits[0] + step / 4
         if at_limit and restorer.channel.ground is not None:
             break  # At the limit, another kind would win merely by smoothing less.
-    return model(best, position - LIGHTER_PILOT * restorer.refines)
+    return _at_position(best, position - LIGHTER_PILOT * restorer.refines)
 
 
 def _first_and_most_smoothness(restorer: BlockRestorer) -> tuple[float, float]:
@@ -74,35 +68,32 @@ def _first_and_most_smoothness(restorer: BlockRestorer) -> tuple[float, float]:
     return for_correlation * first, for_correlation * most * max(removes_a_photon, 1)
 
 
-def best_near(restorer: BlockRestorer, risk: RiskEstimator) -> Model:
-    """The channel's model, whose fidelity is a fair guess, with its best."""
+def best_near(restorer: BlockRestorer, risk: RiskEstimator) -> BlockRestorer:
+    """Give the restorer, whose fidelity is a fair guess, its best one."""
     guess, step = restorer.channel.model, math.log(restorer.tuning.step)
+    position, _ = _descend(guess, risk, 0.0, step, limits=(-3 * step, 2 * step))
+    return restorer.with_channel(model=_at_position(guess, position))
 
-    def model(position: float) -> Model:
-        return replace(guess, fidelity=fidelity_of(guess) / math.exp(position))
 
-    def cost(position: float) -> float:
-        return risk.cautious(model(position))
-
-    limits = -3 * step, 2 * step
-    return model(_descend(cost, {0.0: cost(0.0)}, step, limits, risk.resolution)[0])
+def _at_position(model: Model, position: float) -> Model:
+    """Give the model with exp(position) times its smoothness."""
+    return replace(model, fidelity=fidelity_of(model) / math.exp(position))
 
 
 def _descend(
-    cost: Callable[[float], float],
-    costs: dict[float, float],
-    step: float,
-    limits: tuple[float, float],
-    resolution: float,
+    model: Model, risk: RiskEstimator, start: float, step: float, limits: tuple[float, float]
 ) -> tuple[float, float]:
     """The best position and its cost, from walking until it has a worse one on either side.
 
     A parabola through those three refines it. Where costs cannot be told apart, as in an
     image with next to nothing in it, the smoothest is the best.
     """
+    costs: dict[float, float] = {}
+    position = start
     while True:
+        costs[position] = risk.cautious(_at_position(model, position))
         tried, lowest = sorted(costs), min(costs.values())
-        best = max(position for position in tried if costs[position] <= lowest + resolution)
+        best = max(each for each in tried if costs[each] <= lowest + risk.resolution)
         if best == tried[-1] and best < limits[1]:
             # Past the optimum little changes, so the way to a flat image is taken in strides.
             position = min(best + step * STRIDE ** max(len(tried) - 2, 0), limits[1])
@@ -110,11 +101,10 @@ def _descend(
             position = best - step
         else:
             break
-        costs[position] = cost(position)
     around = tried[max(tried.index(best) - 1, 0) : tried.index(best) + 2]
     if len(around) < 3:
         return best, costs[best]
-    lighter = max(costs[around[0]], costs[best] + resolution)  # It loses any tie.
+    lighter = max(costs[around[0]], costs[best] + risk.resolution)  # It loses any tie.
     parabola = np.polynomial.Polynomial.fit(around, [lighter, costs[best], costs[around[2]]], 2)
     (vertex,) = parabola.deriv().roots()
     return float(vertex), float(parabola(vertex))

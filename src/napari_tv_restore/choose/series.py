@@ -85,8 +85,8 @@ def try_as_series(
     # These stages owe next to nothing to the pilot, so its coupling is not searched for.
     weights = dict.fromkeys(axes, LIKELIEST) | {series_axis(data): BETWEEN_VOLUMES}
     shared = reduce(and_, (shared_along(observer, data, axis) for axis in axes))
-    start = replace(apart.channel, persistence=shared, stages={"local_pca": 1.0})
-    series = with_coupling(BlockRestorer(apart.plan, start), weights)
+    start = apart.with_channel(persistence=shared, stages={"local_pca": 1.0})
+    series = with_coupling(start, weights)
 
     risk, pilot = RiskEstimator(series, data, workers), series.channel.model
     as_series, as_movie = (
@@ -95,12 +95,11 @@ def try_as_series(
     )
     if blended_error(pilot, ["refit"], risk) - as_series < WORTH * risk.typical_error(pilot):
         return None
-    model, stages = best_blend(apart.plan.model, pilot, risk, misfit, True, series=True)
-    channel = replace(series.channel, model=model, stages=stages)
+    channel = best_blend(series, risk, misfit, series=True)
     # A movie's stages smooth from volume to volume, which would bias a fit to an MRI series.
     is_mri_in_time = apart.channel.rician and series_axis(data) == "T"
     preferred = as_series < as_movie or (is_mri_in_time and contrast_changes(_subject(cells)))
-    return SeriesTrial(channel, preferred) if any_for_series(stages) else None
+    return SeriesTrial(channel, preferred) if any_for_series(channel.stages) else None
 
 
 def _subject(cells: list[Array]) -> list[Array]:

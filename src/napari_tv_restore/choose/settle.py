@@ -113,19 +113,16 @@ def _choose_weights(
     restorer: BlockRestorer, data: ArrayLike, sample: Sample, misfit: float, workers: Workers
 ) -> Channel:
     """The restorer's channel, with every weight that the user left open at its least risk."""
-    asked = restorer.plan.model
     risk = RiskEstimator(restorer, data, workers)
-    if not asked.fidelity:
-        restorer = restorer.with_model(best_model(restorer, risk))
+    if not restorer.plan.model.fidelity:
+        restorer = restorer.with_channel(model=best_model(restorer, risk))
     if restorer.reweights:
         curvature = risk.curvature(restorer.channel.model) / restorer.photons.sigma
-        reweighted = replace(restorer.channel, knee=KNEE * curvature or None)
-        restorer = BlockRestorer(restorer.plan, reweighted)
+        restorer = restorer.with_channel(knee=KNEE * curvature or None)
     if standouts := restorer.channel.standouts:
         restorer = _with_own_strength(restorer, standouts, data, workers)
-        risk = RiskEstimator(
-            restorer, data, workers, partial(standouts_quieter, restorer.photons)
-        )
+        counted = partial(standouts_quieter, restorer.photons)
+        risk = RiskEstimator(restorer, data, workers, counted)
 
     if not restorer.refines:
         coupled = restorer.plan.couple and best_coupling(restorer, data, workers)
@@ -149,14 +146,11 @@ def _with_stages(
     workers: Workers,
 ) -> Channel:
     """The restorer's channel, coupled as far as that helps, and with its second stages."""
-    asked = restorer.plan.model
     if restorer.plan.couple and (coupled := best_coupling(restorer, data, workers)):
         restorer, risk = coupled.restorer, coupled.risk
-        if not asked.fidelity:  # Then it was only guessed at, so far.
-            restorer = restorer.with_model(best_near(restorer, risk))
-    is_coupled = bool(restorer.layout.coupled)
-    model, weights = best_blend(asked, restorer.channel.model, risk, misfit, is_coupled)
-    return replace(restorer.channel, model=model, stages=weights)
+        if not restorer.plan.model.fidelity:  # Then it was only guessed at, so far.
+            restorer = best_near(restorer, risk)
+    return best_blend(restorer, risk, misfit)
 
 
 def _with_own_strength(
@@ -171,6 +165,4 @@ def _with_own_strength(
     risk = RiskEstimator(restorer, data, workers, all_but_standouts)
     rest = best_model(BlockRestorer(one_kind, restorer.channel), risk)
     standouts = replace(standouts, smoothing=fidelity_of(rest) / fidelity_of(model))
-    return BlockRestorer(
-        restorer.plan, replace(restorer.channel, model=rest, standouts=standouts)
-    )
+    return restorer.with_channel(model=rest, standouts=standouts)

@@ -10,6 +10,7 @@ from .._types import Array, Shape, Window
 from ..block import Observation, Observer
 from ..block.observation import as_planes, fill_missing
 from ..solve.fourier import fast_shape, transfer_function
+from ..solve.operators import frame_within
 
 #: The PSF's core holds all but this share of its squared values, on either side.
 BEYOND_CORE = 0.01
@@ -106,8 +107,7 @@ def _blurred(planes: Array, psf: Array) -> Array:
     ]
     spectrum = fft.rfftn(np.pad(planes, margins, "symmetric"), shape)
     spectrum *= transfer_function(psf.reshape(psf.shape[-ndim:]), shape)
-    frame = tuple(slice(r, r + size) for r, size in zip(radii, planes.shape, strict=True))
-    return np.asarray(fft.irfftn(spectrum, shape)[frame])
+    return np.asarray(fft.irfftn(spectrum, shape)[frame_within(margins, planes.shape)])
 
 
 def core_radii(psf: Array) -> Shape:

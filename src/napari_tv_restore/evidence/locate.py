@@ -42,20 +42,17 @@ def find_trouble(
     rest_passes = surplus.sum() <= surplus[part].sum()
     if excess > 1 and rest_passes and len(part) < len(error):
         in_part = np.isin(np.arange(len(error)), part)
-        return Trouble(where, _places(patches, surplus * in_part))
+        return trouble_at(patches, surplus * in_part, where)
     if excess > 1 or surplus.sum() > 0:
-        return everywhere(patches, surplus)
+        return trouble_at(patches, surplus)
     return None
 
 
-def everywhere(patches: Patches, error: Array) -> Trouble:
-    """For a fault of the whole image: the places with the most error."""
-    return Trouble("", _places(patches, error))
-
-
-def _places(patches: Patches, error: Array) -> tuple[Place, ...]:
+def trouble_at(patches: Patches, error: Array, where: str = "") -> Trouble:
+    """Name the places with the most error. With no `where`, the whole image is at fault."""
     ranked = np.argsort(-error)[: min(np.count_nonzero(error > 0), MOST_PLACES)]
-    return tuple(Place(t, z, y, x, SIDE) for t, z, y, x in patches.corners[ranked].tolist())
+    corners = patches.corners[ranked].tolist()
+    return Trouble(where, tuple(Place(t, z, y, x, SIDE) for t, z, y, x in corners))
 
 
 def _parts(patches: Patches) -> Iterator[tuple[str, Array]]:

@@ -30,6 +30,11 @@ def orders(shape: Shape) -> Array:
     return np.add.outer(*(np.arange(n) * SIZE / n for n in shape)).ravel()
 
 
+def fine_band(shape: Shape, least: int = DETAIL + 1) -> Array:
+    """Mark the coefficients from this order up, or the finest of a block that has none such."""
+    return np.asarray(orders(shape) >= min(least, orders(shape).max()))
+
+
 @dataclass(frozen=True)
 class Blocks:
     """Measurements of the blocks that can show noise, one row for each block."""
@@ -116,17 +121,14 @@ def measure_blocks(values: Array, levels: Array, top: float = np.inf) -> Blocks 
     bright = pixels if levels is values else chosen(bright)
     energy, spike = _energy_and_spike(pixels, shape)
     order = orders(shape)
-    bands = order >= min(5, order.max()), (order > 0) & (order <= max(2, order[1:].min()))
+    bands = fine_band(shape), (order > 0) & (order <= max(2, order[1:].min()))
     fine, coarse = (
         _around(energy @ (band / band.sum()).astype(np.float32), places, SIZE // stride)
         for band in bands
     )
     share = min(1.3 * stride**2 / SIZE**2, 1)
-    if (
-        np.count_nonzero(energy @ np.ones(len(order), "f4"))
-        <= min(LONE / share, len(energy) / 2)
-        or not fine.any()
-    ):
+    varied = np.count_nonzero(energy @ np.ones(len(order), "f4"))
+    if varied <= min(LONE / share, len(energy) / 2) or not fine.any():
         return None
     mean, noisy = bright.mean(axis=1, dtype=np.float64), np.flatnonzero(fine)
     # Fine anatomy is as rough as noise, but unlike noise it spares some blocks of its level.

@@ -54,13 +54,10 @@ class Calibration:
         return replace(self, noise=noise, curve=self.curve and self.curve.times(share))
 
 
-def estimate_camera(planes: Sequence[Array], pairs: Sequence[Array] = ()) -> Calibration:
-    """Estimate the noise of planes of one shape, with NaN for missing pixels.
-
-    Each of `pairs` is two planes of one place, from frames or slices that lie close.
-    """
-    stack = np.stack(planes)
-    return calibrate_camera(survey(stack, pairs), stack)
+def estimate_camera(planes: Array | Sequence[Array]) -> Calibration:
+    """Estimate the noise of planes of one shape, with NaN for missing pixels."""
+    stack = np.asarray(planes)
+    return calibrate_camera(survey(stack, pairs=()), stack)
 
 
 def calibrate_camera(found: Survey | None, planes: Array) -> Calibration:

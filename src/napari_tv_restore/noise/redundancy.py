@@ -7,7 +7,6 @@ Anatomy as fine as a pixel cannot pass for noise here, as it can in one plane.
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -135,21 +134,18 @@ class Redundancy:
         return np.where(self.shows_noise, ratio, np.nan)
 
 
-@dataclass(frozen=True)
 class Lattice:
-    """Where windows start along Y and along X. The first and the last touch the edges."""
+    """Where windows start along Y and along X. The first and the last touch the edges.
 
-    shape: Shape
-    starts: tuple[Array, Array]
+    The others start at multiples of `hop` in the whole image, so that its tiles agree.
+    """
 
-    @classmethod
-    def of(cls, shape: Shape, hop: int, origin: Shape = (0, 0)) -> "Lattice":
-        """They start at multiples of `hop` in the whole image, so that its tiles agree."""
-        y, x = (
+    def __init__(self, shape: Shape, hop: int, origin: Shape = (0, 0)) -> None:
+        self.shape = shape
+        self.starts = [
             np.unique([0, *range(-start % hop, size - SIDE, hop), size - SIDE])
             for size, start in zip(shape, origin, strict=True)
-        )
-        return cls(shape, (y, x))
+        ]
 
     def take(self, series: Array) -> Array:
         """The windows of a VYX series, with the axes window, volume and pixel."""
@@ -178,9 +174,13 @@ class Lattice:
         return np.asarray(ndimage.map_coordinates(values[tuple(nearest)], at, order=1))
 
 
-def is_long_enough(series: Array) -> bool:
-    """Whether a series, volumes first, has enough of them and room for a window."""
-    return len(series) >= FEWEST_VOLUMES and min(series.shape[-2:]) >= SIDE
+def usable_volumes(series: Array) -> Array | None:
+    """Give the volumes that are read of a series; None if they are too few or too narrow."""
+    is_empty = np.isnan(series).reshape(len(series), -1).all(axis=1)
+    volumes = series[~is_empty][:MOST_VOLUMES]
+    return (
+        volumes if len(volumes) >= FEWEST_VOLUMES and min(series.shape[-2:]) >= SIDE else None
+    )
 
 
 def ratio_map(series: Array, variance: Variance, pixels_as_one: float, origin: Shape) -> Array:
@@ -188,10 +188,8 @@ def ratio_map(series: Array, variance: Variance, pixels_as_one: float, origin: S
 
     It is all NaN if no window shows its noise.
     """
-    series = series[~np.isnan(series).all(axis=(1, 2))][:MOST_VOLUMES].astype(np.float32)
-    if not is_long_enough(series):
+    if (volumes := usable_volumes(series)) is None:
         return np.full(series.shape[1:], np.nan)
-    lattice = Lattice.of(series.shape[1:], SIDE // 2, origin)
-    return lattice.spread(
-        Redundancy(lattice.take(series), variance, pixels_as_one).ratios(variance)
-    )
+    lattice = Lattice(series.shape[1:], SIDE // 2, origin)
+    redundancy = Redundancy(lattice.take(volumes.astype(np.float32)), variance, pixels_as_one)
+    return lattice.spread(redundancy.ratios(variance))

@@ -8,7 +8,7 @@ import numpy as np
 from .._correlation import pixels_as_one
 from .._types import Array
 from .blocks import measure_blocks
-from .redundancy import MOST_VOLUMES, SIDE, Lattice, Redundancy, is_long_enough
+from .redundancy import SIDE, Lattice, Redundancy, usable_volumes
 from .spectrum import fit_spectrum
 from .survey import Survey
 
@@ -29,13 +29,11 @@ def with_series(alone: Survey, cells: Sequence[Array], is_mri: bool) -> Survey:
     """
     if alone.pulses or not cells or not (is_mri or contrast_changes(cells)):
         return alone
-    series = np.stack(cells, axis=1)
-    series = series[~np.isnan(series).all(axis=(1, 2, 3))][:MOST_VOLUMES]
-    if not is_long_enough(series):
+    if (series := usable_volumes(np.stack(cells, axis=1))) is None:
         return alone
     series = alone.scale.scaled(series)
     series[series >= alone.scale.top] = np.nan
-    lattice = Lattice.of(series.shape[2:], SIDE)
+    lattice = Lattice(series.shape[2:], SIDE)
     windows = np.concatenate([lattice.take(cell) for cell in series.swapaxes(0, 1)])
 
     def split(found: Survey) -> Redundancy:

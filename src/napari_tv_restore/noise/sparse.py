@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._types import Array
-from .blocks import Blocks, orders
+from .blocks import Blocks, fine_band
 from .line import Line
 from .spectrum import Spectrum
 
@@ -27,8 +27,8 @@ class Pulses(NamedTuple):
 
 def count_pulses(levels: Array, blocks: Blocks, spectrum: Spectrum) -> Pulses | None:
     """None unless all the light in PYX `levels` is lone pulses."""
-    order, correlation = orders(blocks.shape), sum(spectrum.lags_x[:1])
-    variances = blocks.fine / spectrum.shape[order >= min(5, order.max())].mean()
+    correlation = sum(spectrum.lags_x[:1])
+    variances = blocks.fine / spectrum.shape[fine_band(blocks.shape)].mean()
     variance, quiet = variances.mean(), np.median(variances)
     values = levels[levels == levels]
     ranked = np.sort(values[:: values.size // 20000 + 1])
@@ -38,11 +38,8 @@ def count_pulses(levels: Array, blocks: Blocks, spectrum: Spectrum) -> Pulses | 
     for _ in range(4):  # The densest part is only roughly the middle of the dark peak.
         below = dark - ranked[ranked <= dark]
         read = float(below @ below / (len(below) - np.count_nonzero(below == 0) / 2)) ** 0.5
-        dark = (
-            float(np.mean(ranked[np.abs(ranked - dark) <= 2 * read], dtype=np.float64))
-            if read
-            else dark
-        )
+        if read:
+            dark = float(np.mean(ranked[np.abs(ranked - dark) <= 2 * read], dtype=np.float64))
 
     lit = levels > dark + CLEAR * read + 1e-6
     pulses = levels[lit].astype(np.float64) - dark

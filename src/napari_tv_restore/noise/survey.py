@@ -8,7 +8,7 @@ import numpy as np
 
 from .._types import Array
 from . import texture
-from .blocks import SIZE, Blocks, measure_blocks, orders
+from .blocks import SIZE, Blocks, fine_band, measure_blocks, orders
 from .curve import Curve, fit_curve
 from .levels import Points, measure_levels
 from .line import Line, fit_line
@@ -118,9 +118,8 @@ def survey(stack: Array, pairs: Sequence[Array]) -> Survey | None:
     first, second = scale.scaled(np.stack(pairs, axis=1))
     brighter, change = np.maximum(first, second), (first - second) * np.float32(0.5**0.5)
     levels = np.where(brighter >= top, brighter, (first + second) / 2)
-    if (
-        blocks := measure_blocks(change, levels, top)
-    ) is None or blocks.shape != alone.blocks.shape:
+    blocks = measure_blocks(change, levels, top)
+    if blocks is None or blocks.shape != alone.blocks.shape:
         return alone
     changes = surveyed(change, blocks)
     return changes if _held_texture(alone, changes) else alone
@@ -143,7 +142,7 @@ def _held_texture(alone: Survey, changes: Survey) -> bool:
     A fixed pattern also cancels between frames, and is noise all the same. But it has the
     noise's spectrum, and is seldom several times the rest.
     """
-    order = orders(alone.blocks.shape)
+    shape = alone.blocks.shape
 
     def power(found: Survey, band: Array) -> float:
         return float(
@@ -152,7 +151,7 @@ def _held_texture(alone: Survey, changes: Survey) -> bool:
 
     coarse, fine = (
         power(alone, band) / (power(changes, band) + 1e-300)
-        for band in (order <= 4, order >= min(8, order.max()))
+        for band in (orders(shape) <= 4, fine_band(shape, 8))
     )
     return bool(coarse > NOISIER * np.clip(fine, 1, MOST_FIXED))
 

@@ -5,11 +5,11 @@ from scipy import ndimage
 
 from ..._types import Array
 from ..answers import PASSED, TOO_DIM, Answer, failed, not_made
-from ..locate import everywhere
+from ..locate import trouble_at
 from ..noise_bounds import SHADING, holds_signal
 from ..outcome import Outcome
 from ..spectra import mean_power, window_side
-from .judging import Limit, failure, judge, leniency_for, likely_remedy
+from .judging import Limit, failure, judge, leniency_for
 
 #: The limit for the whole sample, and that for any part of it.
 LOST = Limit(1.8, 0.035), Limit(3, 0.15)
@@ -58,9 +58,9 @@ def detail_kept(outcome: Outcome) -> Answer:
         problem = "The difference holds structure that the blur does not explain{where}"
         # Deconvolution magnifies a small misfit, so any clear one counts.
         if not trouble and residual_over_noise(outcome, standard_errors=3) > MISFIT**leniency:
-            trouble = everywhere(patches, lost)
+            trouble = trouble_at(patches, lost)
     if trouble:
-        return failure(outcome, problem, trouble, likely_remedy(outcome, smoother=False))
+        return failure(outcome, problem, trouble, smoother=False)
     signal_to_noise = patches.raw.sum(axis=0) / noise.sum(axis=0)
     if outcome.channel.deep_blur and signal_to_noise[_trusted_bands(outcome)].max() < MISFIT:
         return not_made(TOO_DIM)  # It would pass even if all the signal were gone.

@@ -48,8 +48,8 @@ def leniency_for(outcome: Outcome, smoother: bool) -> float:
     return STRICT if off_by > FAR_FETCHED and not outcome.plan.model.fidelity else 1.0
 
 
-def failure(outcome: Outcome, problem: str, trouble: Trouble, remedy: str) -> Answer:
-    """A warning that says where the trouble is, and at which pixel it is worst."""
+def failure(outcome: Outcome, problem: str, trouble: Trouble, smoother: bool) -> Answer:
+    """A warning that says where the trouble is, at which pixel it is worst, and what to do."""
     where = trouble.where
     if where and trouble.places:
         t, z, y, x, side = trouble.places[0]
@@ -58,10 +58,11 @@ def failure(outcome: Outcome, problem: str, trouble: Trouble, remedy: str) -> An
             f"{axis} {index}" for axis, index in at.items() if outcome.stack.size(axis) > 1
         )
         where += f" (most at {', '.join(named)})"
+    remedy = _likely_remedy(outcome, smoother)
     return failed(f"{problem.format(where=where)}; {remedy}.", trouble.places)
 
 
-def likely_remedy(outcome: Outcome, smoother: bool) -> str:
+def _likely_remedy(outcome: Outcome, smoother: bool) -> str:
     """What to do. The settings that the user chose come first, as the likely cause."""
     plan, channel = outcome.plan, outcome.channel
     change = f"{'raise' if smoother else 'lower'} the strength"

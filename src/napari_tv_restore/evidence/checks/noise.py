@@ -4,10 +4,10 @@ import numpy as np
 
 from ...refine import any_for_series
 from ..answers import PASSED, Answer
-from ..locate import everywhere
+from ..locate import trouble_at
 from ..noise_bounds import SHADING, holds_signal
 from ..outcome import Outcome
-from .judging import Limit, failure, judge, leniency_for, likely_remedy
+from .judging import Limit, failure, judge, leniency_for
 
 #: The limits for the whole sample, and those for any part of it.
 KEPT = Limit(1.6, 0.035), Limit(3, 0.08)
@@ -39,7 +39,7 @@ def noise_removed(outcome: Outcome) -> Answer:
         kept = np.maximum(np.sqrt(raw) - np.sqrt(removed), 0) ** 2
     if trouble := judge(outcome, kept, noise, KEPT, leniency_for(outcome, smoother=True)):
         problem = "The result is still noisy{where}"
-        return failure(outcome, problem, trouble, likely_remedy(outcome, smoother=True))
+        return failure(outcome, problem, trouble, smoother=True)
     return PASSED
 
 
@@ -58,10 +58,10 @@ def noise_not_amplified(outcome: Outcome) -> Answer:
         invented = invented * ~signal[:, patches.bands.frequency >= SHADING].any(axis=1)
     trouble = judge(outcome, invented, noise, AMPLIFIED, leniency, slack)
     if not trouble and not points and _spectrum_is_amplified(outcome, leniency):
-        trouble = everywhere(patches, invented)
+        trouble = trouble_at(patches, invented)
     if trouble:
         problem = "The result is still noisy{where}: deconvolution has amplified the noise"
-        return failure(outcome, problem, trouble, likely_remedy(outcome, smoother=True))
+        return failure(outcome, problem, trouble, smoother=True)
     return PASSED
 
 

@@ -6,7 +6,7 @@ import numpy as np
 from scipy import ndimage
 
 from ...block.observation import as_planes, fill_missing
-from ...noise.blocks import measure_blocks, orders
+from ...noise.blocks import fine_band, measure_blocks
 from ...noise.estimate import estimate_camera
 from ..answers import PASSED, TOO_SMALL, Answer, failed, not_made
 from ..outcome import Outcome
@@ -37,7 +37,7 @@ def noise_fits(outcome: Outcome) -> Answer:
             )
         return PASSED
     photons = np.concatenate([as_planes(cell.photons) for cell in outcome.seen])
-    found = estimate_camera(list(photons))
+    found = estimate_camera(photons)
     if found.doubt or np.isnan(photons).all():
         return not_made("the image does not show its own noise clearly")
     variances = [observer.photons.pixel_variance(cell) for cell in outcome.seen]
@@ -116,8 +116,7 @@ def planes_alike(outcome: Outcome) -> Answer:
     photons = np.concatenate([as_planes(cell.photons) for cell in outcome.seen])
     if (blocks := measure_blocks(photons, photons)) is None:
         return not_made(TOO_SMALL)
-    order = orders(blocks.shape)
-    finest = blocks.energy[:, order >= min(7, order.max())].mean(axis=1)
+    finest = blocks.energy[:, fine_band(blocks.shape, 7)].mean(axis=1)
     over_model = finest / outcome.observer.photons.variance(blocks.mean)
     plane, lit = np.nonzero(blocks.places)[0], blocks.mean > 1
     each = [over_model[(plane == index) & lit] for index in range(len(photons))]
@@ -132,7 +131,7 @@ def planes_alike(outcome: Outcome) -> Answer:
 
 def optics_agree(outcome: Outcome) -> Answer:
     """The figures that the PSF was computed from must fit each other, and the image's file."""
-    return failed(" ".join(outcome.doubts)) if outcome.doubts else PASSED
+    return failed(" ".join(outcome.doubts))
 
 
 def width(outcome: Outcome) -> Answer:
