@@ -195,7 +195,10 @@ class _Sampling:
         radii = np.arange(math.ceil(radius.max() / step) + 2) * step
         z = self.focus.brightest + (np.arange(depth) - depth // 2) * self.depth_step
         profiles = replace(self.focus, wavelength=wavelength).intensity(z, radii)
-        return np.stack([np.interp(radius, radii, p) for p in profiles], dtype=np.float32)
+        # Each radius comes up about eight times, and is interpolated once.
+        distinct, places = np.unique(radius, return_inverse=True)
+        rings = np.stack([np.interp(distinct, radii, p) for p in profiles], dtype=np.float32)
+        return np.take(rings, places.reshape(radius.shape), axis=1)
 
     def bin_pixels(self, fine: Array) -> Array:
         """Add up the fine samples within each pixel, and normalise."""
