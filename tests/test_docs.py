@@ -30,7 +30,7 @@ def known_models():
 
 
 @pytest.mark.parametrize("page", list(filter(examples, PAGES)), ids=lambda page: page.name)
-def test_examples(page, tmp_path, monkeypatch, known_models, qapp):
+def test_examples(page, tmp_path, monkeypatch, known_models, qapp, nothing_remembered):
     shutil.copytree(ROOT / "sample_data", tmp_path / "sample_data")
     monkeypatch.chdir(tmp_path)
     names = {"__name__": "__main__"}

@@ -23,6 +23,11 @@ def stack():
     )
 
 
+@pytest.fixture(scope="module")
+def whole(stack):
+    return restore(stack, psf=OPTICS, spacing=SPACING).image
+
+
 @pytest.fixture
 def widget_for(viewer, open_widget):
     def typed(data, **options):
@@ -45,14 +50,12 @@ def widget_for(viewer, open_widget):
 
 @pytest.mark.parametrize("geometry", [{}, {"scale": (900, 70, 70), "units": "nm"}])
 def test_what_is_typed_reaches_the_result_and_the_file(
-    geometry, stack, viewer, widget_for, run, tmp_path
+    geometry, stack, whole, viewer, widget_for, run, tmp_path
 ):
     source, widget = widget_for(stack, **geometry)
     run(widget)
     result = viewer.layers[1]
-    np.testing.assert_array_equal(
-        result.data, restore(stack, psf=OPTICS, spacing=SPACING).image
-    )
+    np.testing.assert_array_equal(result.data, whole)
     np.testing.assert_array_equal(result.extent.world, source.extent.world)
     write_layer(str(tmp_path / "out.ome.tif"), *result.as_layer_data_tuple()[:2])
     saved = io.read(tmp_path / "out.ome.tif")
@@ -67,7 +70,7 @@ def test_the_last_figures_come_back_only_on_request(
     stack, viewer, widget_for, open_widget, run
 ):
     _, widget = widget_for(stack)
-    run(widget)
+    widget(**QUICK)
     widget.update(na=1.3, pixel=1e6)
     assert "The pixel size is 1,000,000 nm" in run(widget)
     viewer.layers.clear()
@@ -106,8 +109,9 @@ def test_each_channel_has_its_wavelength_and_the_script_repeats_it(
     np.testing.assert_array_equal(names["restored"].data, viewer.layers[1].data)
 
 
-def test_a_lazy_stack_is_solved_once_and_not_for_each_slice(stack, viewer, widget_for, run):
-    run(widget_for(da.from_array(stack, (1, 40, 40)))[1])
+def test_a_lazy_stack_is_solved_once_and_not_for_each_slice(stack, viewer, widget_for):
+    _, widget = widget_for(da.from_array(stack, (1, 40, 40)))
+    widget(**QUICK)
     assert isinstance(viewer.layers[1].data, np.ndarray)
 
 
@@ -122,7 +126,7 @@ def test_the_preview_shows_progress_and_can_be_cancelled(stack, viewer, widget_f
 
 @pytest.mark.parametrize("side", [40, 24])
 def test_the_preview_says_when_it_is_approximate(
-    side, stack, viewer, widget_for, qtbot, monkeypatch
+    side, stack, whole, viewer, widget_for, qtbot, monkeypatch
 ):
     monkeypatch.setattr(preview, "DEEP_PIXELS", side**2)
     _, widget = widget_for(stack)
@@ -132,7 +136,6 @@ def test_the_preview_says_when_it_is_approximate(
     assert ("approximate" in widget.message.value) == (side < 40)
     assert viewer.layers[1].contrast_limits[1] > stack.max()
     if side == 40:
-        whole = restore(stack, psf=OPTICS, spacing=SPACING).image
         np.testing.assert_array_equal(viewer.layers[1].data, whole)
 
 
