@@ -9,8 +9,7 @@ import pytest
 import tifffile
 
 from napari_tv_restore import io, restore
-from napari_tv_restore.io import format as records
-from napari_tv_restore.io.formats import BIOIO, FORMATS, WRITERS
+from napari_tv_restore.io.formats import BIOIO, FORMATS, WRITERS, load_function
 
 MANIFEST = npe2.PluginManifest.from_file(Path(__file__).parents[2] / "napari.yaml")
 
@@ -25,7 +24,7 @@ def test_the_manifest_has_the_endings_of_the_records():
 
 @pytest.mark.parametrize("name", [own.reader for own in FORMATS] + [w.creator for w in WRITERS])
 def test_each_record_names_a_function(name):
-    assert callable(records._load(name))
+    assert callable(load_function(name))
 
 
 def test_the_refusal_of_an_unknown_file_names_every_format(tmp_path):

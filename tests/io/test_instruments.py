@@ -80,7 +80,7 @@ def test_a_lif_that_was_stopped_early(tmp_path, values, check):
 
 @pytest.mark.parametrize(("ending", "pack"), [(".gz", gzip.compress), (".bz2", bz2.compress)])
 def test_compressed_mrc(ending, pack, tmp_path, values, check, monkeypatch):
-    monkeypatch.setattr("napari_tv_restore.io.packed.SLAB_BYTES", 40)
+    monkeypatch.setattr("napari_tv_restore.io.raw.SLAB_BYTES", 40)
     write_mrc(plain := tmp_path / "plain", data := values(3, 5, 6))
     (path := tmp_path / f"a.map{ending}").write_bytes(pack(plain.read_bytes()))
     assert check(path, data, "ZYX").name == "a"

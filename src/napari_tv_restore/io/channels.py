@@ -1,19 +1,20 @@
-"""How a channel is shown, in the terms of each format."""
+"""What a file says of each channel: its name, how it is shown, and its optics."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 
 from .._checks import check_number
 from .._errors import InputError
 from .._types import Array
+from .._voxel import convert_length
 from ..psf import Optics
 from ..psf.description import INFRARED
 from ..psf.figures import IMMERSIONS
-from .calibration import number
+from .calibration import Fields, parse_number
 
 COLOURS = {
     "magenta": "#ff00ff",
@@ -24,7 +25,6 @@ COLOURS = {
     "blue": "#0000ff",
     "gray": "#ffffff",
 }
-OIL = IMMERSIONS["oil"]
 #: How files and objectives name each medium.
 _MEDIA = {
     "oil": "(?<!silicone)(?<!silicone )oil",
@@ -47,6 +47,8 @@ _RAMP = np.linspace(0, 1, 256)
 
 @dataclass(frozen=True)
 class Look:
+    """How a channel is shown: its colour or colour table, and its display range."""
+
     #: As "#rrggbb": the colour of the highest value, or of the lowest if that is black.
     color: str | None = None
     #: 256 RGB triples in hexadecimal, unless they are a plain ramp from black to `color`.
@@ -66,66 +68,110 @@ class Look:
 
     @classmethod
     def of_rgb(cls, red: int, green: int, blue: int) -> "Look":
-        """Black is how several formats say that no colour was chosen."""
+        """Make a look of one colour. Black is how several formats say that none was chosen."""
         return cls(f"#{red:02x}{green:02x}{blue:02x}" if red or green or blue else None)
 
     @classmethod
     def of_table(cls, table: Array, name: str | None = None) -> "Look":
-        """From 256 x 3 bytes."""
+        """Make a look from a colour table of 256 x 3 bytes."""
         table = np.ascontiguousarray(table, np.uint8)
         color = "#" + table[-1 if table[-1].any() else 0].tobytes().hex()
         if np.abs(table - np.outer(_RAMP, table[-1])).max() <= 1.5:
             return cls(color)
         return cls(color, table.tobytes().hex(), name)
 
-    def within(self, low: float | None, high: float | None, bits: float | None) -> "Look":
-        """With limits given as shares of an integer's range. All of it is no one's choice."""
-        shares = (low or 0.0, 1.0 if high is None else high)
-        if not bits or shares == (0, 1):
+    def with_range(self, low: object, high: object, bits: float | None) -> "Look":
+        """Add limits that are given as shares of the range of an integer of so many bits.
+
+        The whole range is no one's choice, so it sets no limits.
+        """
+        black = parse_number(low) or 0.0
+        white = parse_number(high)
+        if white is None:
+            white = 1.0
+        if not bits or (black, white) == (0, 1):
             return self
         top = 2**bits - 1
-        return replace(self, limits=(round(shares[0] * top), round(shares[1] * top)))
+        return replace(self, limits=(round(black * top), round(white * top)))
 
     @property
     def lut(self) -> Array:
-        """As 256 x 3 bytes."""
+        """The colour table, as 256 x 3 bytes."""
         if self.table:
             return np.frombuffer(bytes.fromhex(self.table), np.uint8).reshape(256, 3)
         top = list(bytes.fromhex((self.color or "#ffffff")[1:]))
-        return np.asarray(np.outer(_RAMP, top).round().astype(np.uint8))
+        return np.outer(_RAMP, top).round().astype(np.uint8)
 
 
-def _medium(text: str) -> float | None:
-    """Its index, unless the text names several, as a multi-immersion objective's does."""
-    found = [medium for medium, words in _MEDIA.items() if re.search(words, text.lower())]
-    return IMMERSIONS[found[0]] if len(found) == 1 else None
+class ChannelInfo(NamedTuple):
+    """What a file says of one channel. None stands for what it does not say."""
+
+    name: str | None = None
+    look: Look | None = None
+    optics: Optics | None = None
+
+
+def channel_fields(channels: Iterable[ChannelInfo], unique_names: bool = False) -> Fields:
+    """Give an image's `channel_names`, `looks` and `optics`, each if every channel has one.
+
+    With `unique_names`, names that do not tell the channels apart are dropped too.
+    """
+    names, looks, optics = list(zip(*channels, strict=True)) or [(), (), ()]
+    if unique_names and len(set(names)) < len(names):
+        names = ()
+    return {
+        "channel_names": () if None in names else names,
+        "looks": () if None in looks else looks,
+        "optics": () if None in optics or set(optics) == {Optics()} else optics,
+    }
 
 
 def optics_of(
     mode: str | None = None,
-    na: Any = None,
-    index: Any = None,
+    na: object = None,
+    index: object = None,
     objective: str | None = None,
-    emission: Any = None,
-    excitation: Any = None,
-    pinhole: Any = None,
+    emission: object = None,
+    excitation: object = None,
+    pinhole: object = None,
     immersion: str | None = None,
 ) -> Optics:
-    """Wavelengths are in nanometres. `objective` is its name, and `immersion` a word."""
-    mode, objective = (mode or "").lower(), (objective or "").lower()
-    named = re.search(r"x\s*/\s*(\d\.\d+)", objective)
-    na = number(na, 0.01, 2) or number(named and named[1], 0.01, 2)
-    medium = _medium(immersion or "") or _medium(objective)
-    usable = (n for n in (number(index, 1, 3), medium) if n and n > (na or 0))
-    index = next(usable, OIL if OIL_NA <= (na or 0) < OIL else None)
-    waves = (number(wave, 100, 3000) for wave in (emission, excitation))
-    emission, excitation = (wave and round(wave / 1000, 6) for wave in waves)
-    modality = next((kind for words, kind in _MODES.items() if re.search(words, mode)), None)
+    """Make a channel's optics from a file's settings, and leave out those that are nonsense.
+
+    Numbers may be text. Wavelengths are in nanometres, and the pinhole in Airy units. The
+    `objective` is its name, which may tell the aperture and the medium; `mode` and
+    `immersion` are the file's own words.
+    """
+    objective = str(objective).lower()
+    aperture = parse_number(na, 0.01, 2)
+    in_name = re.search(r"x\s*/\s*(\d\.\d+)", objective)
+    if in_name and not aperture:
+        aperture = parse_number(in_name[1], 0.01, 2)
+    medium = _medium_index(str(immersion).lower()) or _medium_index(objective)
+    indices = [parse_number(index, 1, 3), medium]
+    if aperture and aperture >= OIL_NA:
+        indices.append(IMMERSIONS["oil"])
+    refraction = next((n for n in indices if n and n > (aperture or 0)), None)
+
+    light, laser = map(_parse_wavelength, (emission, excitation))
+    kinds = (kind for words, kind in _MODES.items() if re.search(words, str(mode).lower()))
+    modality = next(kinds, None)
     # A scanner's file may name only its scan head. But no single photon gains energy.
-    if modality == "confocal" and excitation and excitation > max(emission or 3, INFRARED):
+    if modality == "confocal" and light and laser and laser > max(light, INFRARED):
         modality = "two-photon"
-    return Optics(modality, na, emission, index, excitation, number(pinhole, 0.01, 10))
+    return Optics(modality, aperture, light, refraction, laser, parse_number(pinhole, 0.01, 10))
 
 
-def known(each: Sequence[Optics]) -> tuple[Optics, ...]:
-    return tuple(each) if any(optics != Optics() for optics in each) else ()
+def _medium_index(text: str) -> float | None:
+    """Give the refractive index of the one medium that a text names.
+
+    That of a multi-immersion objective names several.
+    """
+    media = [medium for medium, words in _MEDIA.items() if re.search(words, text)]
+    return IMMERSIONS[media[0]] if len(media) == 1 else None
+
+
+def _parse_wavelength(value: object) -> float | None:
+    """Convert nanometres to micrometres, if they can be a wavelength of light."""
+    nanometres = parse_number(value, 100, 3000)
+    return round(convert_length(nanometres, "nm", "um"), 6) if nanometres else None

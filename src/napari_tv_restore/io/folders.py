@@ -5,10 +5,13 @@ from collections.abc import Callable
 from importlib.resources import files
 from pathlib import Path
 
+from .damage import ignore_damage
 from .image import Image
 
 #: What a batch adds to the name of each input.
-RESTORED, DIFFERENCE, NOISE = TAGS = "_restored", "_difference", "_noise"
+TAGS = ("_restored", "_difference", "_noise")
+RESTORED, DIFFERENCE, NOISE = TAGS
+#: What operating systems, file servers and editors leave among a user's files.
 _STRAY = re.compile(
     r"""
       \.(?!z(attrs|group|array|metadata)$).*      # Hidden files, except Zarr's own.
@@ -22,34 +25,29 @@ _STRAY = re.compile(
 )
 
 
-def is_stray(name: str) -> bool:
-    return bool(_STRAY.fullmatch(name))
-
-
 def list_folder(folder: Path) -> list[Path]:
-    """All else that is in a folder, sorted."""
-    return sorted(entry for entry in folder.iterdir() if not is_stray(entry.name))
+    """List what is in a folder, sorted, and without the strays."""
+    return sorted(entry for entry in folder.iterdir() if not _STRAY.fullmatch(entry.name))
 
 
 def is_zarr(path: Path) -> bool:
-    return any(
-        (path / name).is_file() for name in ("zarr.json", ".zattrs", ".zgroup", ".zarray")
-    )
+    """Tell whether a folder is a Zarr store, or a group or an array within one."""
+    marks = ("zarr.json", ".zattrs", ".zgroup", ".zarray")
+    return any((path / name).is_file() for name in marks)
 
 
 def is_result(path: Path, read: Callable[[Path], list[Image]]) -> bool:
-    """Whether it has such a name, and a recipe inside. `read` gives its images lazily.
+    """Tell whether a batch wrote a file. `read` gives its images lazily.
 
-    The name alone does not tell: a raw image may be a phase difference.
+    The name alone does not tell, since a raw image may be a phase difference. A result has a
+    recipe inside as well.
     """
-    if not any(tag in path.name for tag in TAGS):
-        return False
-    try:
-        return bool(read(path)[0].recipe)
-    except Exception:  # Whatever is wrong with it is said when it is read as an input.
-        return False
+    if any(tag in path.name for tag in TAGS):
+        with ignore_damage():  # Whatever is wrong with it is said when it is read as an input.
+            return bool(read(path)[0].recipe)
+    return False
 
 
 def sample_path(name: str) -> Path:
-    """The file of a sample, which the build puts into a sibling package."""
+    """Give the file of a sample, which the build puts into a sibling package."""
     return Path(str(files("napari_tv_restore_data") / f"{name}.tif"))

@@ -9,36 +9,46 @@ import weakref
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, nullcontext
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 from .._system.forks import after_fork
 
 MOST_OPEN = 4
+Reader = TypeVar("Reader")
 
 
 class _Handle:
+    """A library's reader of one file, which is closed when the handle is dropped."""
+
     def __init__(self, reader: Any) -> None:
-        self.reader, self.in_use = reader, threading.RLock()
-        self.closing = weakref.finalize(self, reader.close)
+        self.reader = reader
+        self.lock = threading.RLock()
+        self.closing = weakref.finalize(self, getattr(reader, "close", lambda: None))
 
 
 _opening = threading.RLock()
 #: By path, version and opener; the latest to be used comes last.
-_open: dict[tuple[Any, ...], _Handle] = {}
+_open: dict[tuple[Path, int, int, object], _Handle] = {}
 _inherited: list[_Handle] = []
 
 
 @contextmanager
-def opened(opener: Callable[[Path], Any], path: Path, shared: bool = False) -> Iterator[Any]:
-    """What `opener` makes of a file. It is for this thread alone, unless it may be `shared`."""
+def keep_open(
+    opener: Callable[[Path], Reader], path: Path, shared: bool = False
+) -> Iterator[Reader]:
+    """Give what `opener` makes of a file, and keep that for the next time.
+
+    It is for this thread alone, unless it may be `shared`.
+    """
     status = path.stat()
     key = path, status.st_mtime_ns, status.st_size, opener
     with _opening:
-        _open[key] = handle = _open.pop(key, None) or _Handle(opener(path))
+        handle = _open.pop(key, None) or _Handle(opener(path))
+        _open[key] = handle
         for old in list(_open)[:-MOST_OPEN]:
             _open.pop(old, None)
     try:
-        with nullcontext() if shared else handle.in_use:
+        with nullcontext() if shared else handle.lock:
             yield handle.reader
     finally:
         del handle  # A traceback would keep it, and so the file, for as long as it lives.
@@ -52,8 +62,8 @@ def close(path: Path | None = None) -> None:
 
 
 @after_fork
-def _open_anew() -> None:
-    """An inherited file shares its position with the parent's, so it is never touched again."""
+def _forget_inherited_files() -> None:
+    """Set aside the files of a forked child, which share their position with the parent's."""
     global _opening
     _opening = threading.RLock()
     for handle in _open.values():

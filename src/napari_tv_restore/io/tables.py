@@ -4,7 +4,7 @@ import csv
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 
-from .._errors import InputError
+from .._errors import ReadError
 from .._system.atomic import publish_output
 
 #: The byte-order mark is how Excel knows that a file is UTF-8.
@@ -12,12 +12,13 @@ ENCODING = "utf-8-sig"
 
 
 def as_text(text: str) -> str:
-    """A spreadsheet would run some texts as formulas; an apostrophe marks those as text."""
+    """Put an apostrophe before a text that a spreadsheet would run as a formula."""
     risky = text.lstrip().startswith(("=", "+", "-", "@")) or text[:1].isspace()
-    return "'" * risky + text
+    return f"'{text}" if risky else text
 
 
 def write_table(path: Path, rows: Iterable[Sequence[object]]) -> None:
+    """Write rows as a CSV file, which appears only when it is complete."""
     with (
         publish_output(path) as new,
         new.open("w", encoding=ENCODING, errors="backslashreplace", newline="") as file,
@@ -26,12 +27,12 @@ def write_table(path: Path, rows: Iterable[Sequence[object]]) -> None:
 
 
 def read_table(path: Path) -> list[dict[str, str]]:
-    """Each row by the names in the header. Raises a ValueError if it is no such table."""
+    """Read each row by the names in the header. Raises a ReadError if it is no such table."""
     with path.open(encoding=ENCODING, newline="") as file:
         try:
             rows = list(csv.DictReader(file, restval=""))
-        except csv.Error as error:
-            raise InputError(f"{path} is no CSV file: {error}") from None
+        except (csv.Error, UnicodeError) as error:
+            raise ReadError(f"{path} is no CSV file: {error}") from error
     if any(None in row for row in rows):
-        raise InputError(f"{path} has rows that are longer than its header.")
+        raise ReadError(f"{path} has rows that are longer than its header.")
     return rows

@@ -8,8 +8,9 @@ import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
+from itertools import chain, islice
 from pathlib import Path
-from typing import Any
+from typing import TypeAlias
 
 import dask.array as da
 import numpy as np
@@ -19,36 +20,35 @@ from .._errors import InputError
 from .._stack import Stack, is_lazy
 from .._system.atomic import Workspace, claim_output, publish_outputs
 from .._system.stopping import check_stop
-from .._types import Array, Progress
+from .._types import Array, ArrayLike, Progress, Shape
 from ..evidence import as_stored
 from .folders import is_zarr
-from .format import Writer
-from .formats import NIFTI, OME_ZARR, WRITERS
+from .formats import NIFTI, OME_ZARR, WRITERS, Writer, load_function
 from .image import Image
-from .in_use import retire
-from .ome.pyramid import add_pyramid
-from .raw import RawArray, plane_chunks
-from .scheduling import Store, compute
-from .side_files import pending_side_files
+from .in_use import retire_readers
+from .lazy import plane_chunks
+from .raw import RawArray
+from .scheduling import WriteTasks, run_writes
 
-#: By the end of a file's name; the longer ends come first.
-_WRITERS = dict(
-    sorted(((e, w) for w in WRITERS for e in w.endings), key=lambda pair: -len(pair[0]))
-)
+#: By the end of a file's name. An ending comes before any shorter one that it ends in.
+_WRITERS = {ending: writer for writer in WRITERS for ending in writer.endings}
 #: The images of one file, and the type that each is to be stored as.
-Contents = list[tuple[Image, np.dtype[Any]]]
+Contents = list[tuple[Image, np.dtype]]
+#: Where an image's pixels are stored: a `RawArray`, or an array of Zarr.
+Destination: TypeAlias = ArrayLike
 
 
 def extension(path: Path) -> str | None:
-    """The end of the name that picks a format, as it is spelled there."""
+    """Give the end of a name that picks the format to write, as it is spelled there."""
     return next((path.name[-len(e) :] for e in _WRITERS if path.name.lower().endswith(e)), None)
 
 
 def writer_for(path: Path) -> Writer:
-    if (found := extension(path)) is None:
-        endings = ", ".join(ending for writer in WRITERS for ending in writer.endings)
-        raise InputError(f"Cannot write {path.name}: end it in one of {endings}.")
-    return _WRITERS[found.lower()]
+    """Find the format that a file of this name is written in, or raise."""
+    ending = extension(path)
+    if ending is None:
+        raise InputError(f"Cannot write {path.name}: end it in one of {', '.join(_WRITERS)}.")
+    return _WRITERS[ending.lower()]
 
 
 def write(
@@ -59,77 +59,112 @@ def write(
     overwrite: bool = False,
     progress: Progress | None = None,
 ) -> int:
-    """Write an image with its geometry and recipe; the extension picks the format.
+    """Write an image with its geometry and recipe. The file appears only when it is complete.
 
-    `.ome.tif` is OME-TIFF, `.tif` ImageJ, `.nii` or `.nii.gz` NIfTI, and `.zarr`
-    OME-Zarr. Only OME-TIFF takes several images. A NIfTI gets the .bval, .bvec and .json of
-    its source. Lazy data is computed as it is written, on a dask.distributed client if one
-    is active.
+    Lazy data is computed as it is written, on a dask.distributed client if one is active.
+
+    Parameters
+    ----------
+    image : Image or sequence of Image
+        What to write. Only OME-TIFF takes several.
+    path : str or path-like
+        Its ending picks the format: `.ome.tif` is OME-TIFF, `.tif` ImageJ, `.nii` or `.nii.gz`
+        NIfTI, and `.zarr` OME-Zarr. A NIfTI gets the .bval, .bvec and .json of its source.
+    dtype : data-type, optional
+        The type to store the values as. Integers are rounded and clipped, never stretched.
+    overwrite : bool, optional
+        Replace a file that exists. A lazy array from the old one then raises an error.
+    progress : callable, optional
+        It is called often with the fraction that is done, and cancels the writing by raising.
 
     Returns
     -------
     int
         How many values did not fit `dtype`. They are clipped, and NaN becomes 0.
+
+    Raises
+    ------
+    FileExistsError
+        If the file exists and may not be replaced, or another run is writing it.
+    ValueError
+        If the ending is unknown, or its format cannot hold these images or this type.
+
+    Examples
+    --------
+    >>> import tempfile
+    >>> from napari_tv_restore import io
+    >>> image = io.Image(np.array([[1.4, 2.6], [3.0, 300.0]]), "YX")
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     clipped = io.write(image, f"{folder}/cells.ome.tif", dtype="uint8")
+    ...     stored = io.read(f"{folder}/cells.ome.tif").data
+    >>> clipped, stored.tolist()
+    (1, [[1, 3], [3, 255]])
     """
-    images: list[Any] = list(image) if isinstance(image, Sequence) else [image]
-    if others := [each for each in images if not isinstance(each, Image)]:
-        got = type(others[0]).__name__
-        raise InputError(f"write needs an io.Image, such as io.Image(array, 'ZYX'); got {got}.")
-    path, dtype = Path(path), np.dtype(dtype)
-    contents = [(adapt_report(each, dtype), dtype) for each in images]
-    for before, (after, _) in zip(images, contents, strict=True):
-        for text in after.report.warnings if after.report else ():
-            if text not in before.report.warnings:
-                warnings.warn(f"{path}: {text}", stacklevel=2)
+    path = Path(path)
+    contents = []
+    for each in image if isinstance(image, Sequence) else [image]:
+        if not isinstance(each, Image):
+            needed = "an io.Image, such as io.Image(array, 'ZYX')"
+            raise InputError(f"write needs {needed}; got {type(each).__name__}.")
+        stored = adapt_report(each, np.dtype(dtype))
+        contents.append((stored, np.dtype(dtype)))
+        if each.report and stored.report:
+            for text in stored.report.warnings:
+                if text not in each.report.warnings:
+                    warnings.warn(f"{path}: {text}", stacklevel=2)
     with claim_output(path):  # Or another run could finish between the look and the writing.
         if path.exists() and not overwrite:
             raise FileExistsError(f"{path} exists already; pass overwrite=True to replace it.")
         return write_files({path: contents}, progress=progress)[path]
 
 
-def adapt_report(image: Image, dtype: np.dtype[Any]) -> Image:
-    """The image with a report that tells of the values as they will be stored."""
+def adapt_report(image: Image, dtype: np.dtype) -> Image:
+    """Make an image's report tell of its values as they will be stored in this type."""
     if image.report is None or dtype.kind not in "ui":
         return image
     stack = Stack(image.data, image.axes)
-    report = as_stored(image.report, stack, lambda values: convert(values, dtype)[0])
+    report = as_stored(image.report, stack, lambda values: convert_values(values, dtype)[0])
     return replace(image, report=report)
 
 
 def write_files(
     files: dict[Path, Contents], workers: int | None = None, progress: Progress | None = None
 ) -> dict[Path, int]:
-    """Write files whose data may share work. The first of them appears last."""
+    """Write files whose data may share work. The first of them appears last.
+
+    Gives for each file how many values did not fit their type.
+    """
     report = progress or (lambda _: None)
-    for path in files:
+    side_files: dict[Path, bytes] = {}
+    for path, contents in files.items():
         if path.is_dir() and not is_zarr(path):
             raise InputError(f"Cannot write {path}: a folder of that name is in the way.")
-    sides: dict[Path, bytes] = {}
-    for path, contents in files.items():
-        sides |= side_files_to_write([image for image, _ in contents], path)
-    with publish_outputs([*files, *sides]) as claims:
-        workspaces = claims[: len(files)]
-        for own, content in zip(claims[len(files) :], sides.values(), strict=True):
-            own.new.write_bytes(content)
-        stores = {
-            path: [_store(own, *pair) for pair in _create(path, own.new, contents)]
-            for own, (path, contents) in zip(workspaces, files.items(), strict=True)
-        }
-        totals = iter(compute([s for each in stores.values() for s in each], workers, report))
-        for own in workspaces:
-            _finish(own, workers, partial(report, 1.0))
+        side_files |= side_files_to_write([image for image, _ in contents], path)
+    with publish_outputs([*files, *side_files]) as claims:
+        workspaces = dict(zip([*files, *side_files], claims, strict=True))
+        for path, content in side_files.items():
+            workspaces[path].new.write_bytes(content)
+        writes = {path: _create_file(path, workspaces[path], files[path]) for path in files}
+        counts = iter(run_writes(list(chain(*writes.values())), workers, report))
+        for path in files:
+            _finish_file(workspaces[path], workers, partial(report, 1.0))
         check_stop()
         for path in files:
-            retire(path)  # It is replaced as this block ends.
-    return {path: sum(next(totals) for _ in each) for path, each in stores.items()}
+            retire_readers(path)  # It is replaced as this block ends.
+    return {path: sum(islice(counts, len(writes[path]))) for path in files}
 
 
 def side_files_to_write(images: list[Image], path: Path) -> dict[Path, bytes]:
-    """What is to be written beside this file of images. Raises if something is in the way."""
-    return pending_side_files(images[0], path) if images and writer_for(path) is NIFTI else {}
+    """Give what is to be written beside this file. Raises if something is in the way."""
+    if not images or writer_for(path) is not NIFTI:
+        return {}
+    from .medical.nifti import missing_side_files  # Only now, since it loads nibabel.
+
+    return missing_side_files(images[0], path)
 
 
-def _create(path: Path, temporary: Path, contents: Contents) -> list[tuple[Image, Any]]:
+def _create_file(path: Path, workspace: Workspace, contents: Contents) -> list[WriteTasks]:
+    """Lay out an empty file in its workspace, and give the work of filling each image."""
     writer = writer_for(path)
     images = [image for image, _ in contents]
     dtypes = [np.dtype(np.uint8) if d.kind == "b" else d.newbyteorder("=") for _, d in contents]
@@ -138,24 +173,24 @@ def _create(path: Path, temporary: Path, contents: Contents) -> list[tuple[Image
     if not images:
         raise InputError(f"There is no image to write to {path.name}.")
     needed = sum(i.data.size * d.itemsize for i, d in zip(images, dtypes, strict=True))
-    if writer is not OME_ZARR and needed > (free := shutil.disk_usage(temporary.parent).free):
-        message = (
-            f"{needed / 1e6:,.1f} MB are needed, but the disk has {free / 1e6:,.1f} MB free"
-        )
-        raise OSError(errno.ENOSPC, message, str(path))
+    free = shutil.disk_usage(workspace.new.parent).free
+    if writer is not OME_ZARR and needed > free:
+        text = f"{needed / 1e6:,.1f} MB are needed, but the disk has {free / 1e6:,.1f} MB free"
+        raise OSError(errno.ENOSPC, text, str(path))
+    create = load_function(writer.creator)
     if writer.holds_several:
-        targets = writer.create(temporary, images, dtypes)
+        targets = create(workspace.new, images, dtypes)
     elif len(images) == 1:
-        targets = [writer.create(temporary, images[0], dtypes[0])]
+        targets = [create(workspace.new, images[0], dtypes[0])]
     else:
         raise InputError(f"{path.name} cannot hold {len(images)} images; use .ome.tif.")
-    for _, target in targets:
-        if isinstance(target, RawArray):
-            target.allocate()
-    return targets
+    return [_plan_writes(workspace, image, target) for image, target in targets]
 
 
-def _store(workspace: Workspace, image: Image, target: Any) -> Store:
+def _plan_writes(workspace: Workspace, image: Image, target: Destination) -> WriteTasks:
+    """Reserve the room for an image's pixels, and make a task for each of its chunks."""
+    if isinstance(target, RawArray):
+        target.allocate()
     data = image.data
     if not is_lazy(data):
         data = da.from_array(data, plane_chunks(image.axes, data.shape), name=False)
@@ -165,17 +200,18 @@ def _store(workspace: Workspace, image: Image, target: Any) -> Store:
         chunks=(1,) * data.ndim,
         meta=np.empty((0,) * data.ndim, np.int64),
     )
-    return Store(tasks, data.chunksize)
+    return WriteTasks(tasks, data.chunksize)
 
 
 def _store_chunk(
     workspace: Workspace,
-    target: Any,
+    target: Destination,
     starts: list[list[int]],
     chunk: Array,
-    block_id: Any = None,
+    block_id: Shape = (),
 ) -> Array:
-    values, clipped = convert(chunk, target.dtype)
+    """Write the chunk that dask numbers `block_id`, and count the values that were clipped."""
+    values, clipped = convert_values(chunk, target.dtype)
     window = tuple(slice(s[i], s[i + 1]) for s, i in zip(starts, block_id, strict=True))
     try:
         target[window] = values
@@ -184,7 +220,7 @@ def _store_chunk(
     return np.full((1,) * chunk.ndim, clipped)
 
 
-def convert(values: Array, dtype: np.dtype[Any]) -> tuple[Array, int]:
+def convert_values(values: Array, dtype: np.dtype) -> tuple[Array, int]:
     """Round and clip to a type, and count the values that did not fit."""
     if np.can_cast(values.dtype, dtype):
         return values.astype(dtype, copy=False), 0
@@ -195,20 +231,23 @@ def convert(values: Array, dtype: np.dtype[Any]) -> tuple[Array, int]:
         narrow[over] = np.copysign(np.finfo(dtype).max, narrow[over])
         return narrow, int(np.count_nonzero(over))
     if values.dtype.kind != "f":  # Not by way of floats, which hold only 53 bits.
-        own, other = np.iinfo(values.dtype), np.iinfo(dtype)
-        fitted = np.clip(values, max(own.min, other.min), min(own.max, other.max))
+        old, new = np.iinfo(values.dtype), np.iinfo(dtype)
+        fitted = np.clip(values, max(old.min, new.min), min(old.max, new.max))
         return fitted.astype(dtype), int(np.count_nonzero(fitted != values))
-    limits, rounded = np.iinfo(dtype), np.rint(values.astype(np.float64))
+    limits = np.iinfo(dtype)
+    rounded = np.rint(values.astype(np.float64))
     # The largest 64-bit integer rounds up, out of range, as a float.
     top = limits.max if dtype.itemsize < 8 else np.nextafter(float(limits.max), 0)
     fitted = np.clip(np.nan_to_num(rounded), limits.min, top)
     return fitted.astype(dtype), int(np.count_nonzero(fitted != rounded))
 
 
-def _finish(workspace: Workspace, workers: int | None, tick: Callable[[], object]) -> None:
-    """What can be done only once every chunk is there."""
+def _finish_file(workspace: Workspace, workers: int | None, tick: Callable[[], object]) -> None:
+    """Do what can be done only once every chunk is there."""
     workspace.check()
     if writer_for(workspace.output) is OME_ZARR:
+        from .ome.zarr import add_pyramid  # Only now, since it loads zarr.
+
         for left in workspace.new.rglob("*.partial"):  # By a worker that died as it wrote.
             left.unlink(missing_ok=True)
         add_pyramid(workspace.new, workers, tick)
@@ -217,6 +256,7 @@ def _finish(workspace: Workspace, workers: int | None, tick: Callable[[], object
 
 
 def _compress(path: Path, tick: Callable[[], object]) -> None:
+    """Pack a file with gzip, in its place. `tick` may cancel that."""
     plain = path.rename(path.with_name("plain"))
     with (
         plain.open("rb") as source,
@@ -224,6 +264,6 @@ def _compress(path: Path, tick: Callable[[], object]) -> None:
         # Unnamed, or archivers would unpack it under its temporary name.
         gzip.GzipFile("", "wb", 1, target) as packed,
     ):
-        while piece := source.read(2**22):
+        for piece in iter(partial(source.read, 2**22), b""):
             packed.write(piece)
             tick()

@@ -1,66 +1,52 @@
 """DeltaVision's DV, a kind of MRC with channels and time."""
 
-from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 import mrc
 import numpy as np
 
-from ..._errors import InputError
 from ..._types import Array
-from ..axes import split
-from ..calibration import time_step
-from ..channels import known, optics_of
+from ..axes import split_series, to_tcz
+from ..calibration import frame_interval, steps_in
+from ..channels import ChannelInfo, channel_fields, optics_of
+from ..damage import blame_file, ignore_damage, parses_metadata
 from ..image import Image
 from ..raw import RawArray
 
-HEADER = 1024
-_RECORDED = {
-    "DeltaT": "timeStampSeconds",
-    "PositionX": "stageXCoord",
-    "PositionY": "stageYCoord",
-    "PositionZ": "stageZCoord",
-}
+HEADER_BYTES = 1024
+#: What the extended header calls each of `Image.planes`.
+_RECORDS = {"DeltaT": "timeStampSeconds"} | {f"Position{a}": f"stage{a}Coord" for a in "XYZ"}
 
 
 def read(path: Path) -> list[Image]:
-    try:
-        with np.errstate(over="raise"):
-            file = mrc.DVFile(path)
-    except (ValueError, ArithmeticError) as error:  # It maps all that the header describes.
-        raise InputError(f"it is truncated, or its header is damaged ({error}).") from error
+    """Read a DV file, whose channels are named by their wavelengths."""
+    # The library maps all that the header describes.
+    with blame_file("it does not fit its header"), np.errstate(over="raise"):
+        file = mrc.DVFile(path)
     with file:
-        header, axes = file.hdr, file.axes
-        raw = RawArray(
-            path, HEADER + header.ext_hdr_len, tuple(file.shape), np.dtype(file.dtype)
-        )
-        waves = [getattr(header, f"wave{n}", 0) for n in range(1, header.nc + 1)]
-        planes = _planes(file)
-        step = time_step(planes["DeltaT"][:, 0, 0]) if planes else None
-        sizes = {"X": header.dx, "Y": header.dy, "Z": header.dz}
-        steps: dict[str, Any] = {axis: (size, "um") for axis, size in sizes.items()}
-        (part,) = split(raw.lazy(axes), axes, squeeze=True)
-        return [
-            part.image(
-                steps | {"T": (step, "s")},
-                channel_names=tuple(f"{wave} nm" for wave in waves) if all(waves) else (),
-                optics=known(
-                    [optics_of("widefield", objective=file.lens, emission=w) for w in waves]
-                ),
-                planes=planes,
-            )
-        ]
+        header = file.hdr
+        offset = HEADER_BYTES + header.ext_hdr_len
+        stored = RawArray(path, offset, tuple(file.shape), np.dtype(file.dtype))
+        channels = []
+        for number in range(1, header.nc + 1):
+            wave = getattr(header, f"wave{number}", 0)
+            optics = optics_of("widefield", objective=file.lens, emission=wave)
+            channels.append(ChannelInfo(f"{wave} nm" if wave else None, optics=optics))
+        planes = _read_records(file)
+        steps = steps_in("um", "XYZ", (header.dx, header.dy, header.dz))
+        steps["T"] = frame_interval(planes), "s"
+        (part,) = split_series(stored.to_dask(file.axes), file.axes, squeeze=True)
+        return [part.to_image(steps, planes=planes, **channel_fields(channels))]
 
 
-def _planes(file: Any) -> dict[str, Array]:
-    with suppress(Exception):  # Other programs fill the extended header in other ways.
+@parses_metadata
+def _read_records(file: Any) -> dict[str, Array]:
+    """Read each plane's time and position from the extended header."""
+    records = {}
+    with ignore_damage():  # Other programs fill it in other ways, or not at all.
         frames = [file.ext_hdr.frame(index) for index in range(file.hdr.n_sections)]
-        order = [file.axes.index(axis) for axis in "TCZ"]
-        return {
-            name: np.reshape([getattr(f, field) for f in frames], file.shape[:3]).transpose(
-                order
-            )
-            for name, field in _RECORDED.items()
-        }
-    return {}
+        for name, field in _RECORDS.items():
+            values = np.reshape([getattr(frame, field) for frame in frames], file.shape[:3])
+            records[name] = to_tcz(values, file.axes[:3])
+    return records

@@ -4,97 +4,95 @@ import re
 from contextlib import suppress
 from functools import partial
 from pathlib import Path
-from typing import Any
 
+import h5py
 import numpy as np
 
-from ..._errors import InputError
+from ..._errors import ReadError
 from ..._types import Array, Window
-from ..arrays.hdf5 import check_readable, open_hdf5, read_window, text, whole_chunks
-from ..axes import split
-from ..calibration import by_frame, number, seconds_from_first, time_step
-from ..channels import Look, known, optics_of
-from ..handles import opened
+from ..axes import split_series
+from ..calibration import Steps, frame_interval, parse_number, seconds_from_first, time_records
+from ..channels import ChannelInfo, Look, channel_fields, optics_of
+from ..damage import false_claim, parses_metadata
+from ..handles import keep_open
+from ..hdf5 import check_readable, decode_text, grow_chunks, open_hdf5, read_window
 from ..image import Image
-from ..raw import lazy_array, plane_chunks
+from ..lazy import lazy_array, plane_chunks
 
 
 def read(path: Path) -> list[Image]:
-    with opened(open_hdf5, path) as file:
+    """Read the finest level of each image: that of DataSet, and any of DataSet1 and so on."""
+    with keep_open(open_hdf5, path) as file:
         if "DataSetInfo/Image" not in file:
-            raise InputError("it is HDF5, but has no Imaris image; rename it to end in .h5.")
-        # A file may hold further images, in DataSet1 and so on.
-        endings = [name[7:] for name in file if re.fullmatch(r"DataSet\d*", name)]
-        return [
-            _image(path, file, ending) for ending in sorted(endings, key=lambda e: int(e or 0))
-        ]
+            raise ReadError("it is HDF5, but has no Imaris image; rename it to end in .h5.")
+        endings = [x.removeprefix("DataSet") for x in file if re.fullmatch(r"DataSet\d*", x)]
+        endings.sort(key=lambda ending: int(ending or 0))
+        return [_read_data_set(path, file, ending) for ending in endings]
 
 
-def _image(path: Path, file: Any, ending: str) -> Image:
-    finest, info = file[f"DataSet{ending}/ResolutionLevel 0"], file[f"DataSetInfo{ending}"]
-    about, first = _attributes(info["Image"]), finest["TimePoint 0/Channel 0/Data"]
+@parses_metadata
+def _read_data_set(path: Path, file: h5py.File, ending: str) -> Image:
+    """Read the image whose groups' names have this ending."""
+    finest = file[f"DataSet{ending}/ResolutionLevel 0"]
+    info = file[f"DataSetInfo{ending}"]
+    about = _read_attributes(info["Image"])
+    first = finest["TimePoint 0/Channel 0/Data"]
     check_readable(path, first)
     size = tuple(int(about[axis]) for axis in "ZYX")
     if not all(0 < n <= padded for n, padded in zip(size, first.shape, strict=True)):
-        raise InputError(f"its header claims {size} pixels, but it has {first.shape}.")
+        raise false_claim(f"{size} pixels", f"but it has {first.shape}")
     shape = (len(finest), len(finest["TimePoint 0"]), *size)
-    chunks = (1, 1, *whole_chunks(plane_chunks("ZYX", size), first))
-    data = lazy_array(path, shape, first.dtype, chunks, partial(_read, path, finest.name))
+    chunks = (1, 1, *grow_chunks(plane_chunks("ZYX", size), first))
+    read_chunk = partial(_read_volume, path, finest.name)
+    data = lazy_array(path, shape, first.dtype, chunks, read_chunk)
 
-    steps: dict[str, Any] = {}
-    for index, axis in enumerate("XYZ"):
-        low, high = (number(about.get(f"Ext{end}{index}")) or 0 for end in ("Min", "Max"))
-        steps[axis] = (high - low) / size[2 - index], about.get("Unit") or "um"
-    times = _times(_attributes(info.get("TimeInfo")), shape[0])
-    channels = [_attributes(info.get(f"Channel {c}")) for c in range(shape[1])]
-    names = [
-        channel.get("Name", "").replace("(name not specified)", "") for channel in channels
-    ]
-    (part,) = split(data, "TCZYX", squeeze=True)
-    return part.image(
-        steps | {"T": (time_step(times), "s")},
-        channel_names=(*names,) if all(names) else (),
-        looks=tuple(map(_look, channels)),
-        optics=known([_optics(about | channel) for channel in channels]),
-        planes={"DeltaT": by_frame(times)} if len(times) else {},
-    )
-
-
-def _attributes(group: Any) -> dict[str, str]:
-    """Each is text, stored as an array of single characters."""
-    items = () if group is None else group.attrs.items()
-    return {k: text(v.tobytes().rstrip(b"\0") if np.ndim(v) else v) for k, v in items}
-
-
-def _times(info: dict[str, str], count: int) -> Any:
+    planes = {}
     with suppress(KeyError, ValueError):
-        return seconds_from_first([info[f"TimePoint{n + 1}"] for n in range(count)])
-    return ()
+        times = _read_attributes(info.get("TimeInfo"))
+        moments = [times[f"TimePoint{n + 1}"] for n in range(shape[0])]
+        planes = time_records(seconds_from_first(moments))
+    steps: Steps = {"T": (frame_interval(planes), "s")}
+    for index, axis in enumerate("XYZ"):
+        low, high = (parse_number(about.get(f"Ext{end}{index}")) or 0 for end in ("Min", "Max"))
+        steps[axis] = (high - low) / size[2 - index], about.get("Unit") or "um"
+    channels = [_read_channel(info.get(f"Channel {c}"), about) for c in range(shape[1])]
+    (part,) = split_series(data, "TCZYX", squeeze=True)
+    return part.to_image(steps, planes=planes, **channel_fields(channels))
 
 
-def _look(channel: dict[str, str]) -> Look:
+def _read_attributes(group: h5py.Group | None) -> dict[str, str]:
+    """Read a group's attributes, each of which is text as an array of single characters."""
+    items = () if group is None else group.attrs.items()
+    return {k: decode_text(x.tobytes().rstrip(b"\0") if np.ndim(x) else x) for k, x in items}
+
+
+def _read_channel(group: h5py.Group | None, about_image: dict[str, str]) -> ChannelInfo:
+    """Read a channel. The image's settings stand in for any optics that it lacks."""
+    channel = _read_attributes(group)
+    name = channel.get("Name", "").replace("(name not specified)", "")
+    look = Look()
     with suppress(KeyError, ValueError):
         red, green, blue = (round(255 * float(share)) for share in channel["Color"].split())
         low, high = map(float, channel.get("ColorRange", "0 0").split())
-        return Look(Look.of_rgb(red, green, blue).color, limits=(low, high))
-    return Look()
-
-
-def _optics(about: dict[str, str]) -> Any:
-    def middle(name: str) -> float | None:
-        """Of "520", "520 nm" or a band such as "500-550"."""
-        found = re.findall(r"\d+(?:\.\d*)?", about.get(name, ""))
-        return float(np.mean([*map(float, found)])) if found else None
-
-    return optics_of(
-        about.get("MicroscopeMode"),
-        about.get("NumericalAperture"),
-        about.get("RefractionIndexImmersion"),
-        emission=middle("LSMEmissionWavelength"),
-        excitation=middle("LSMExcitationWavelength"),
+        look = Look(Look.of_rgb(red, green, blue).color, limits=(low, high))
+    settings = about_image | channel
+    optics = optics_of(
+        settings.get("MicroscopeMode"),
+        na=settings.get("NumericalAperture"),
+        index=settings.get("RefractionIndexImmersion"),
+        emission=_band_middle(settings.get("LSMEmissionWavelength", "")),
+        excitation=_band_middle(settings.get("LSMExcitationWavelength", "")),
     )
+    return ChannelInfo(name or None, look, optics)
 
 
-def _read(path: Path, level: str, window: Window) -> Array:
+def _band_middle(text: str) -> float | None:
+    """Give the wavelength of "520", of "520 nm", or of a band such as "500-550"."""
+    ends = [float(end) for end in re.findall(r"\d+(?:\.\d*)?", text)]
+    return sum(ends) / len(ends) if ends else None
+
+
+def _read_volume(path: Path, level: str, window: Window) -> Array:
+    """Read a part of the volume of one time point and channel."""
     name = f"{level}/TimePoint {window[0].start}/Channel {window[1].start}/Data"
     return read_window(path, name, window[2:])[None, None]

@@ -1,212 +1,201 @@
 """Leica's LIF, which holds a whole day's images."""
 
 import math
-from collections.abc import Callable
 from functools import partial
 from itertools import product
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias
+from xml.etree.ElementTree import Element
 
 import liffile
 import numpy as np
 
-from ..._errors import InputError
+from ..._errors import ReadError
 from ..._types import Array, Shape
-from ..axes import SPECTRAL, finished, split
-from ..calibration import by_frame, number
-from ..channels import COLOURS, Look, known, optics_of
-from ..handles import opened
-from ..image import Image, with_skipped
-from ..raw import RawArray, lazy_frames
+from ..axes import SPECTRAL, split_series, to_tcz, trim_loops
+from ..calibration import Steps, convert_unit, parse_number, stage_records
+from ..channels import COLOURS, ChannelInfo, Look, channel_fields, optics_of
+from ..damage import parses_metadata, skip_damage
+from ..handles import keep_open
+from ..image import Image, note_skipped
+from ..lazy import lazy_frames
+from ..raw import RawArray
 
 #: Letters that mean something else to us.
 _RENAMED = {"I": "loop", "Q": "position"}
+#: One of liffile's images, whose classes differ from version to version.
+Entry: TypeAlias = Any
 
 
 def read(path: Path) -> list[Image]:
-    images, skipped = [], []
+    """Read every image of a file. Its tiles and positions become series too."""
+    images = []
+    errors: list[ReadError] = []
     with liffile.LifFile(path) as file:
         for index, entry in enumerate(file.images):
-            try:
-                images += _images(path, index, entry)
-            except (ValueError, NotImplementedError) as error:
-                skipped.append(f"{entry.name}: {error}")
-    return with_skipped(images, skipped)
+            with skip_damage(errors, entry.name):
+                images += _read_entry(path, index, entry)
+    return note_skipped(images, errors)
 
 
-def _images(path: Path, index: int, entry: Any) -> list[Image]:
+@parses_metadata
+def _read_entry(path: Path, index: int, entry: Entry) -> list[Image]:
+    """Read one of a file's images, as far as it was recorded."""
     if entry.is_flim:
-        raise InputError("it holds photon arrival times, not an image.")
-    padded = _without_padding(entry)
+        raise ReadError("it holds photon arrival times, not an image.")
+    row_stride = _hide_padding(entry)
     inner = dict(entry.frames.frame_sizes)
-    planned = {axis: n for axis, n in entry.sizes.items() if axis not in inner}
+    frame_shape = tuple(inner.values())
     block = entry.memory_block
     if block.offset + block.size > path.stat().st_size:
-        raise InputError("it is truncated.")
-    frame_bytes = math.prod(inner.values()) * entry.dtype.itemsize
-    outer, notes = finished(
-        planned, block.size // (inner["Y"] * padded if padded else frame_bytes)
-    )
-    shape = (*outer.values(), *inner.values())
-    read: Callable[[Shape], Array] = partial(_frame, path, index, tuple(outer))
-    if padded:
-        rows = RawArray(
-            path, block.offset, (*outer.values(), inner["Y"], padded), np.dtype("u1")
-        )
-        read = partial(
-            _padded_frame, rows, (*inner.values(),), entry.dtype, _colour_order(entry)
-        )
-    data = lazy_frames(path, shape, entry.dtype, len(inner), read)
+        raise ReadError("it is truncated.")
+    frame_bytes = math.prod(frame_shape) * entry.dtype.itemsize
+    if row_stride:
+        frame_bytes = inner["Y"] * row_stride
+    planned = {axis: size for axis, size in entry.sizes.items() if axis not in inner}
+    outer, notes = trim_loops(planned, block.size // max(frame_bytes, 1))
+    counts = tuple(outer.values())
+    read_frame = partial(_read_frame, path, index, tuple(outer))
+    if row_stride:
+        rows = RawArray(path, block.offset, (*counts, inner["Y"], row_stride), np.dtype("u1"))
+        read_frame = partial(_read_padded, rows, frame_shape, entry.dtype, _colour_order(entry))
+    data = lazy_frames(path, counts, frame_shape, entry.dtype, read_frame)
 
-    units = {"X": (1e6, "um"), "Y": (1e6, "um"), "Z": (1e6, "um"), "T": (1, "s")}
-    steps: dict[str, Any] = {
-        axis: (factor * (at[1] - at[0]), unit)
-        for axis, (factor, unit) in units.items()
-        if len(at := entry.coords.get(axis, ())) > 1
-    }
+    steps: Steps = {}
+    for axis in "XYZT":
+        at = entry.coords.get(axis, ())
+        if len(at) > 1:
+            step = at[1] - at[0]
+            steps[axis] = (step, "s") if axis == "T" else (convert_unit(step, "m", "um"), "um")
     root = entry.xml_element.find("Data/Image")
     kinds = ("ATLConfocalSettingDefinition", "ATLCameraSettingDefinition")
     setting = next((element for kind in kinds for element in root.iter(kind)), root)
-    fields = _channels(entry, root, setting)
-    return [
-        part.image(
-            steps,
-            notes,
-            name=part.named(entry.name),
-            planes=_stage(root, setting, part.place) | _times(entry, outer, part.place),
-            **fields,
-        )
-        for part in split(data, [_RENAMED.get(a, a) for a in (*outer, *inner)], squeeze=True)
-    ]
+    fields = channel_fields(_read_channels(entry, root, setting))
+    images = []
+    for part in split_series(data, [_RENAMED.get(a, a) for a in outer | inner], squeeze=True):
+        planes = _read_stage(root, setting, part.place) | _read_times(entry, outer, part.place)
+        name = part.name_within(entry.name)
+        images.append(part.to_image(steps, notes, name=name, planes=planes, **fields))
+    return images
 
 
-def _without_padding(entry: Any) -> int:
-    """The bytes from row to row if rows are padded, or else 0.
+def _read_frame(path: Path, number: int, axes: tuple[str, ...], index: Shape) -> Array:
+    with keep_open(liffile.LifFile, path) as file:
+        entry: Entry = file.images[number]
+        return entry.frame(**dict(zip(axes, index, strict=True)))
+
+
+@parses_metadata
+def _hide_padding(entry: Entry) -> int:
+    """Give the bytes from row to row if rows are padded, or else 0.
 
     liffile would shear or refuse such an image, so it is shown the strides of one without.
     """
-    described = entry.xml_element.find("Data/Image/ImageDescription")
-    x, y = (described.find(f"Dimensions/*[@DimID='{n}']") for n in (1, 2))
+    description = entry.xml_element.find("Data/Image/ImageDescription")
+    x, y = (description.find(f"Dimensions/*[@DimID='{n}']") for n in (1, 2))
     if x is None or y is None:
         return 0
-    row, stride = (
-        int(x.get("NumberOfElements")) * int(x.get("BytesInc")),
-        int(y.get("BytesInc")),
-    )
+    row = int(x.get("NumberOfElements")) * int(x.get("BytesInc"))
+    stride = int(y.get("BytesInc"))
     if not row < stride < 2 * row:
         return 0
-    for element in described.iterfind("*/*[@BytesInc]"):
-        if (own := int(element.get("BytesInc"))) >= stride:
-            element.set("BytesInc", str(own // stride * row))
+    for element in description.iterfind("*/*[@BytesInc]"):
+        step = int(element.get("BytesInc"))
+        if step >= stride:
+            element.set("BytesInc", str(step // stride * row))
     return stride
 
 
-def _colour_order(entry: Any) -> list[int]:
-    """Where red, green and blue lie within a pixel; nothing for grey."""
+def _colour_order(entry: Entry) -> list[int]:
+    """Give where red, green and blue lie within a pixel; nothing for grey."""
     samples = entry.xml_element.findall(".//ChannelDescription")[: entry.sizes.get("S", 0)]
-    samples.sort(key=lambda sample: int(sample.get("ChannelTag")))
-    return [int(sample.get("BytesInc")) // entry.dtype.itemsize for sample in samples]
+    samples.sort(key=lambda sample: int(sample.attrib["ChannelTag"]))
+    return [int(sample.attrib["BytesInc"]) // entry.dtype.itemsize for sample in samples]
 
 
-def _padded_frame(
-    rows: RawArray, shape: Shape, dtype: np.dtype[Any], colours: list[int], index: Shape
+def _read_padded(
+    rows: RawArray, shape: Shape, dtype: np.dtype, colours: list[int], index: Shape
 ) -> Array:
+    """Read a frame from the bytes of its rows, without their padding."""
     stored = rows.read(index)[:, : math.prod(shape[1:]) * dtype.itemsize]
     frame = np.ascontiguousarray(stored).view(dtype).reshape(shape)
     return frame[..., colours] if colours else frame
 
 
-def _stage(root: Any, setting: Any, place: dict[str, int]) -> dict[str, Array]:
-    """A tile has its own position; the settings hold only one."""
-    at = {
-        "X": setting.get("StagePosX"),
-        "Y": setting.get("StagePosY"),
-        "Z": setting.get("ZPosition"),
-    }
+def _read_stage(root: Element, setting: Element, place: dict[str, int]) -> dict[str, Array]:
+    """Read where the stage was. A tile has its own position; the settings hold only one."""
+    position = [setting.get(name) for name in ("StagePosX", "StagePosY", "ZPosition")]
     tiles = root.findall("Attachment[@Name='TileScanInfo']/Tile")
-    if place.get("M", math.inf) < len(tiles):
-        at = {axis: tiles[place["M"]].get(f"Pos{axis}", own) for axis, own in at.items()}
-    return {
-        f"Position{axis}": by_frame([1e6 * metres])
-        for axis, text in at.items()
-        if (metres := number(text)) is not None
-    }
+    if "M" in place and place["M"] < len(tiles):
+        position = list(map(tiles[place["M"]].get, ("PosX", "PosY", "PosZ"), position))
+    return stage_records(position, "m")
 
 
-def _times(entry: Any, outer: dict[str, int], place: dict[str, int]) -> dict[str, Array]:
-    """When one series' frames were taken, in its first channel."""
-    stamps, count = entry.timestamps, math.prod(outer.values())
+def _read_times(entry: Entry, outer: dict[str, int], place: dict[str, int]) -> dict[str, Array]:
+    """Read when one series' frames were taken, in its first channel."""
+    stamps = entry.timestamps
+    count = math.prod(outer.values())
     if stamps is None or len(stamps) < count:
         return {}
-    own = [slice(None) if a in "TZ" else place.get(_RENAMED.get(a, a), 0) for a in outer]
-    kept = [axis for axis in outer if axis in "TZ"]
-    taken = stamps[:count].reshape((*outer.values(),))[(*own,)].transpose(np.argsort(kept))
+    index = tuple(slice(None) if a in "TZ" else place.get(_RENAMED.get(a, a), 0) for a in outer)
+    taken = stamps[:count].reshape(tuple(outer.values()))[index]
     seconds = (taken - stamps[0]) / np.timedelta64(1, "s")
-    return {"DeltaT": seconds.reshape(outer.get("T", 1), 1, outer.get("Z", 1))}
+    return {"DeltaT": to_tcz(seconds, [axis for axis in outer if axis in "TZ"])}
 
 
-def _channels(entry: Any, root: Any, setting: Any) -> dict[str, Any]:
-    """For each detector, at each step of any sweep."""
-    described = root.findall("ImageDescription/Channels/ChannelDescription")
-    bands = _bands(root) or [
-        c.get("EmissionWavelength") for c in root.iter("WideFieldChannelInfo")
-    ]
+def _read_channels(entry: Entry, root: Element, setting: Element) -> list[ChannelInfo]:
+    """Read a channel for each detector, at each step of any sweep.
+
+    The axis λ sweeps the emission, and Λ the excitation.
+    """
+    detectors = root.findall("ImageDescription/Channels/ChannelDescription")
+    filters = [info.get("EmissionWavelength") for info in root.iter("WideFieldChannelInfo")]
+    bands = _read_bands(root) or list(map(parse_number, filters))
+    scalings = {n: info.attrib for n, info in enumerate(root.iter("ChannelScalingInfo"))}
     axes = [axis for axis, size in entry.sizes.items() if axis in SPECTRAL and size > 1]
-    scalings = dict(enumerate(root.iter("ChannelScalingInfo")))
-    names, looks, optics = [], [], []
+    channels = []
     for index in product(*(range(entry.sizes[axis]) for axis in axes)):
         at = dict(zip(axes, index, strict=True))
         detector = at.get("C", 0)
-        swept = {
-            axis: round(1e9 * entry.coords[axis][at[axis]], 1) for axis in "λΛ" if axis in at
-        }
-        words = [f"channel {detector + 1}"] * ("C" in at) + [
-            f"{nm:g} nm" for nm in swept.values()
-        ]
-        names.append(" ".join(words))
-        band = number(bands[detector]) if len(bands) == len(described) else None
-        looks.append(_look(described[detector], scalings.get(detector, {})))
-        optics.append(
-            optics_of(
-                "widefield" if "Camera" in setting.tag else setting.tag,
-                setting.get("NumericalAperture"),
-                setting.get("RefractionIndex"),
-                setting.get("ObjectiveName"),
-                swept.get("λ", band if (band or 0) > swept.get("Λ", 0) else None),
-                swept.get("Λ"),
-                setting.get("PinholeAiry"),
-                setting.get("Immersion"),
-            )
+        metres = {axis: entry.coords[axis][at[axis]] for axis in "λΛ" if axis in at}
+        sweeps = {axis: round(convert_unit(x, "m", "nm"), 1) for axis, x in metres.items()}
+        band = bands[detector] if len(bands) == len(detectors) else None
+        optics = optics_of(
+            "widefield" if "Camera" in setting.tag else setting.tag,
+            na=setting.get("NumericalAperture"),
+            index=setting.get("RefractionIndex"),
+            objective=setting.get("ObjectiveName"),
+            emission=sweeps.get("λ", band if band and band > sweeps.get("Λ", 0) else None),
+            excitation=sweeps.get("Λ"),
+            pinhole=setting.get("PinholeAiry"),
+            immersion=setting.get("Immersion"),
         )
-    swept_at_all = {*"λΛ"} & {*axes}
-    return {
-        "channel_names": tuple(names) if swept_at_all else (),
-        "looks": () if swept_at_all or "S" in entry.sizes else tuple(looks),
-        "optics": known(optics),
-    }
+        if sweeps:
+            words = [f"channel {detector + 1}"] if "C" in at else []
+            words += [f"{nanometres:g} nm" for nanometres in sweeps.values()]
+            channels.append(ChannelInfo(" ".join(words), None, optics))
+        else:
+            look = _read_look(detectors[detector], scalings.get(detector, {}))
+            channels.append(ChannelInfo(None, None if "S" in entry.sizes else look, optics))
+    return channels
 
 
-def _look(channel: Any, scaling: Any) -> Look:
+def _read_look(channel: Element, scaling: dict[str, str]) -> Look:
+    """Read a detector's colour, and its display range if its values are integers."""
     look = Look(COLOURS.get(channel.get("LUTName", "").lower()))
-    bits = number(channel.get("Resolution"), 1, 16) if channel.get("DataType") == "0" else None
-    low, high = (number(scaling.get(end)) for end in ("BlackValue", "WhiteValue"))
-    return look.within(low, high, bits)
+    is_integer = channel.get("DataType") == "0"
+    bits = parse_number(channel.get("Resolution"), 1, 16) if is_integer else None
+    return look.with_range(scaling.get("BlackValue"), scaling.get("WhiteValue"), bits)
 
 
-def _bands(root: Any) -> list[float | None]:
-    """The middle of what each active detector sees, through all sequential scans."""
+def _read_bands(root: Element) -> list[float | None]:
+    """Read the middle of what each active detector sees, through all sequential scans."""
     scans = root.findall(".//LDM_Block_Sequential_List/ATLConfocalSettingDefinition")
     middles = []
     for scan in scans or list(root.iter("ATLConfocalSettingDefinition"))[:1]:
-        bands = {band.get("Channel"): band for band in scan.iter("MultiBand")}
-        for detector in scan.iter("Detector"):
-            if detector.get("IsActive") == "1":
-                band = bands.get(detector.get("Channel"), {})
-                left, right = (number(band.get(end)) for end in ("LeftWorld", "RightWorld"))
-                middles.append((left + right) / 2 if left and right else None)
+        bands = {band.get("Channel"): band.attrib for band in scan.iter("MultiBand")}
+        for detector in scan.iterfind(".//Detector[@IsActive='1']"):
+            band = bands.get(detector.get("Channel"), {})
+            left, right = (parse_number(band.get(end)) for end in ("LeftWorld", "RightWorld"))
+            middles.append((left + right) / 2 if left and right else None)
     return middles
-
-
-def _frame(path: Path, number: int, axes: tuple[str, ...], index: Shape) -> Array:
-    with opened(liffile.LifFile, path) as file:
-        return np.asarray(file.images[number].frame(**dict(zip(axes, index, strict=True))))

@@ -2,21 +2,22 @@
 
 import math
 import re
-from contextlib import suppress
 from functools import partial
 from pathlib import Path
-from typing import Any
 
-import nd2
 import numpy as np
+from nd2 import ND2File
+from nd2.structures import Channel, ChannelMeta, Microscope
 
 from ..._types import Array, Shape
-from ..axes import finished, split
-from ..calibration import number, time_step
-from ..channels import Look, known, optics_of
-from ..handles import opened
+from ..._voxel import convert_length
+from ..axes import split_series, trim_loops
+from ..calibration import Steps, frame_interval
+from ..channels import ChannelInfo, Look, channel_fields, optics_of
+from ..damage import check_claim, ignore_damage, parses_metadata
+from ..handles import keep_open
 from ..image import Image
-from ..raw import check_claim, frame_number, lazy_frames
+from ..lazy import frame_number, lazy_frames
 
 _IN_A_FRAME = "CYXS"
 #: The library is slow to describe a frame, so beyond this it is asked for first slices only.
@@ -25,108 +26,103 @@ MOST_ASKED = 2000
 NEAR_LASER = 30
 
 
+@parses_metadata
 def read(path: Path) -> list[Image]:
-    with nd2.ND2File(path) as file:
-        planned = {a: n for a, n in file.sizes.items() if a not in _IN_A_FRAME}
-        loops, notes = finished(planned, file.attributes.sequenceCount)
-        frame = {a: file.sizes.get(a, 1) for a in _IN_A_FRAME}
-        shape = (*loops.values(), *frame.values())
-        check_claim(
-            path, shape, file.dtype, bool(file.is_legacy or file.attributes.compressionType)
-        )
-        data = lazy_frames(
-            path, shape, file.dtype, len(frame), partial(_frame, path, shape[:-4])
-        )
-        steps: dict[str, Any] = {}
-        fields: dict[str, Any] = {}
-        if channels := file.metadata.channels:
+    """Read each stage position of a file, as far as it was recorded."""
+    with ND2File(path) as file:
+        planned = {axis: size for axis, size in file.sizes.items() if axis not in _IN_A_FRAME}
+        loops, notes = trim_loops(planned, file.attributes.sequenceCount)
+        counts = tuple(loops.values())
+        frame_shape = tuple(file.sizes.get(axis, 1) for axis in _IN_A_FRAME)
+        is_packed = bool(file.is_legacy or file.attributes.compressionType)
+        check_claim(path, counts + frame_shape, file.dtype, is_packed)
+        read_frame = partial(_read_frame, path, counts)
+        data = lazy_frames(path, counts, frame_shape, file.dtype, read_frame)
+
+        channels = file.metadata.channels or []
+        fields = channel_fields(_read_channel(file, channel) for channel in channels)
+        steps: Steps = {}
+        if channels:
             volume = channels[0].volume
             sizes = zip("XYZ", volume.axesCalibration, volume.axesCalibrated, strict=True)
-            steps = {axis: (size, "um") for axis, size, calibrated in sizes if calibrated}
-            fields = {
-                "channel_names": tuple(c.channel.name for c in channels),
-                "looks": tuple(Look.of_rgb(*c.channel.color[:3]) for c in channels),
-                "optics": known([_optics(c, _lasers(file, c.channel.index)) for c in channels]),
-            }
-        names = [
-            p.name
-            for x in file.experiment
-            if x.type == "XYPosLoop"
-            for p in x.parameters.points
-        ]
+            steps = {axis: (size, "um") for axis, size, is_known in sizes if is_known}
+        point_lists = [x.parameters.points for x in file.experiment if x.type == "XYPosLoop"]
+        names = dict(enumerate(point.name for points in point_lists for point in points))
         images = []
-        for part in split(data, [*loops, *frame], squeeze=True):
-            planes = _planes(file, loops, part.place)
-            step = time_step(planes["DeltaT"][:, 0, 0]) if planes else None
-            name = [*names[part.place.get("P", 0) :], ""][0] or ""
-            images.append(
-                part.image(
-                    steps | {"T": (step, "s")}, notes, name=name, planes=planes, **fields
-                )
-            )
+        for part in split_series(data, [*loops, *_IN_A_FRAME], squeeze=True):
+            planes = _read_records(file, loops, part.place)
+            steps["T"] = frame_interval(planes), "s"
+            name = names.get(part.place.get("P", 0)) or ""
+            images.append(part.to_image(steps, notes, name=name, planes=planes, **fields))
         return images
 
 
-def _lasers(file: Any, channel: int) -> set[float]:
-    """Those that were on for a channel, which only the file's description in words tells."""
-    text = (file.text_info or {}).get("description", "")
-    own = dict(enumerate(re.split(r"Plane #\d+:", text)[1:] or [text])).get(channel, "")
-    return {float(nm) for nm in re.findall(r"ExW:\s*([\d.]+);.*; (?:On|Active)\b", own)}
+def _read_frame(path: Path, counts: Shape, index: Shape) -> Array:
+    """Read one frame with all of its channels. A colour camera's is stored blue first."""
+    with keep_open(ND2File, path) as file:
+        frame = np.array(file.read_frame(frame_number(counts, index)))  # Copy what is mapped.
+        is_blue_first = file.sizes.get("S") == 3 and not file.is_legacy
+        return frame[..., ::-1] if is_blue_first else frame
 
 
-def _excitation(dye: Any, lasers: set[float]) -> float | None:
-    """The stated one is a dye's or a filter's, and is 405 nm for a filter that is not set."""
-    if not lasers:
-        return number(dye.excitationLambdaNm)
-    shorter = sorted(nm for nm in lasers if nm < (dye.emissionLambdaNm or math.inf))
-    agrees = shorter and abs(shorter[-1] - (dye.excitationLambdaNm or 0)) < NEAR_LASER
-    return shorter[-1] if agrees or len(shorter) == 1 else None
-
-
-def _optics(channel: Any, lasers: set[float]) -> Any:
+@parses_metadata
+def _read_channel(file: ND2File, channel: Channel) -> ChannelInfo:
+    """Read a channel's name, colour and optics."""
     scope, dye = channel.microscope, channel.channel
     mode = " ".join(scope.modalityFlags)
     # A plain camera is flagged only by having no other flag.
-    plain = "fluorescence" in mode and {*scope.modalityFlags} <= {"fluorescence", "camera"}
-    return optics_of(
-        "widefield" if plain else mode,
-        scope.objectiveNumericalAperture,
-        scope.immersionRefractiveIndex,
-        scope.objectiveName,
-        dye.emissionLambdaNm,
-        _excitation(dye, lasers),
-        _airy_units(scope, dye.emissionLambdaNm) if "Confocal" in mode else None,
+    is_plain = set(scope.modalityFlags) - {"camera"} == {"fluorescence"}
+    optics = optics_of(
+        "widefield" if is_plain else mode,
+        na=scope.objectiveNumericalAperture,
+        index=scope.immersionRefractiveIndex,
+        objective=scope.objectiveName,
+        emission=dye.emissionLambdaNm,
+        excitation=_find_excitation(file, dye),
+        pinhole=_airy_units(scope, dye.emissionLambdaNm) if "Confocal" in mode else None,
     )
+    return ChannelInfo(str(dye.name), Look.of_rgb(*dye.color[:3]), optics)
 
 
-def _airy_units(scope: Any, nanometres: float | None) -> float | None:
-    """The pinhole's size, which is given in the objective's image."""
-    with suppress(TypeError, ZeroDivisionError):
-        disk = 1.22e-3 * (nanometres or 0) / scope.objectiveNumericalAperture
-        return float(round(scope.pinholeDiameterUm / scope.objectiveMagnification / disk, 2))
-    return None
+def _find_excitation(file: ND2File, dye: ChannelMeta) -> float | None:
+    """Find the laser that excited a channel, among those that the description says were on.
+
+    The stated wavelength is a dye's or a filter's, and is 405 nm for a filter that is not set.
+    """
+    text = (file.text_info or {}).get("description", "")
+    sections = dict(enumerate(re.split(r"Plane #\d+:", text)[1:] or [text]))
+    lasers = re.findall(r"ExW:\s*([\d.]+);.*; (?:On|Active)\b", sections.get(dye.index, ""))
+    if not lasers:
+        return dye.excitationLambdaNm
+    shorter = {nm for nm in map(float, lasers) if nm < (dye.emissionLambdaNm or math.inf)}
+    agrees = shorter and abs(max(shorter) - (dye.excitationLambdaNm or 0)) < NEAR_LASER
+    return max(shorter) if agrees or len(shorter) == 1 else None
 
 
-def _planes(file: Any, loops: dict[str, int], place: dict[str, int]) -> dict[str, Array]:
-    """When each frame was taken, and where its stack began. The oldest files do not say."""
-    slices = loops.get("Z", 1) if math.prod(loops.values()) <= MOST_ASKED else 1
+def _airy_units(scope: Microscope, emission: float | None) -> float | None:
+    """Convert the pinhole's diameter, which is given in the objective's image."""
+    na, magnification = scope.objectiveNumericalAperture, scope.objectiveMagnification
+    if not (emission and na and magnification and scope.pinholeDiameterUm):
+        return None
+    airy_disk = 1.22 * convert_length(emission, "nm", "um") / na
+    return round(scope.pinholeDiameterUm / magnification / airy_disk, 2)
+
+
+@parses_metadata
+def _read_records(
+    file: ND2File, loops: dict[str, int], place: dict[str, int]
+) -> dict[str, Array]:
+    """Read when each frame of one position was taken, and where its stack began."""
+    counts = tuple(loops.values())
+    slices = loops.get("Z", 1) if math.prod(counts) <= MOST_ASKED else 1
     values = np.empty((4, loops.get("T", 1), 1, slices))
-    with suppress(AttributeError, LookupError, TypeError):
+    with ignore_damage():  # The oldest files do not say.
         for time, z in np.ndindex(values.shape[1], slices):
-            at = tuple({**place, "T": time, "Z": z}.get(axis, 0) for axis in loops)
-            own = file.frame_metadata(frame_number(tuple(loops.values()), at)).channels[0]
-            values[:, time, 0, z] = (
-                own.time.relativeTimeMs / 1000,
-                *own.position.stagePositionUm,
-            )
-        places = zip("XYZ", values[1:, ..., :1], strict=True)
-        return {"DeltaT": values[0], **{f"Position{axis}": at for axis, at in places}}
+            at = place | {"T": time, "Z": z}
+            number = frame_number(counts, tuple(at.get(axis, 0) for axis in loops))
+            frame = file.frame_metadata(number).channels[0]  # type: ignore[union-attr]
+            seconds = frame.time.relativeTimeMs / 1000
+            values[:, time, 0, z] = seconds, *frame.position.stagePositionUm
+        positions = zip("XYZ", values[1:, ..., :1], strict=True)
+        return {"DeltaT": values[0]} | {f"Position{axis}": x for axis, x in positions}
     return {}
-
-
-def _frame(path: Path, loops: Shape, index: Shape) -> Array:
-    with opened(nd2.ND2File, path) as file:
-        # A copy, since it is mapped.
-        frame = np.array(file.read_frame(frame_number(loops, index)))
-        blue_first = file.sizes.get("S") == 3 and not file.is_legacy
-        return frame[..., ::-1] if blue_first else frame

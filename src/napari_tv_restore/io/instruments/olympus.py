@@ -4,146 +4,136 @@ import re
 from contextlib import suppress
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, BinaryIO, TypeAlias
 
-import numpy as np
 import oiffile
 import tifffile
 
-from ..._errors import InputError
-from ..._types import Array, ArrayLike, Shape
-from ..axes import split
-from ..calibration import number
-from ..channels import known, optics_of
+from ..._errors import ReadError
+from ..._types import Array
+from ..axes import split_series
+from ..calibration import parse_number
+from ..channels import ChannelInfo, channel_fields, optics_of
+from ..damage import check_claim, parses_metadata
 from ..folders import list_folder
-from ..grid import Grid, Place, grids
-from ..handles import opened
-from ..image import Image, with_skipped
-from ..raw import check_claim, frame_number, lazy_frames
+from ..grid import Coordinates, PlaneGrid, build_grids
+from ..handles import keep_open
+from ..image import Image, note_skipped
 
 #: As in s_C001Z012T003.tif. A reference image of a line scan ends in -R001, and is left out.
 _PLANE = re.compile(r"s_((?:[A-Z]\d+)+)\.tif")
+#: An `oiffile.OifFile`, or an `_OifFolder` in its place.
+Container: TypeAlias = Any
 
 
-def files(path: Path) -> list[Path]:
+def list_files(path: Path) -> list[Path]:
+    """List a file, and whatever is in the folder that goes with an OIF."""
     folder = path.with_name(f"{path.name}.files")
-    return [path, *(list_folder(folder) if folder.is_dir() else ())]
+    return [path, *list_folder(folder)] if folder.is_dir() else [path]
 
 
-class _Folder:
+class _OifFolder:
     """An OIF. oiffile would take brackets in its name for a pattern, and find no planes."""
 
     def __init__(self, path: Path) -> None:
         self.mainfile = oiffile.SettingsFile(str(path))
-        self._files = {file.name: file for file in files(path)[1:]}
+        self._files = {file.name: file for file in list_files(path)[1:]}
         if not self._files:
-            raise InputError(
-                f"its planes are in the folder {path.name}.files, which is absent."
-            )
+            raise ReadError(f"its planes are in the folder {path.name}.files, which is absent.")
 
     def glob(self) -> list[str]:
-        return [*self._files]
+        return list(self._files)
 
-    def open_file(self, name: str) -> Any:
+    def open_file(self, name: str) -> BinaryIO:
         return self._files[name].open("rb")
 
-    def close(self) -> None:
-        """It holds nothing open."""
 
-
-def _open(path: Path) -> Any:
-    return _Folder(path) if path.suffix.lower() == ".oif" else oiffile.OifFile(path)
+def _open_container(path: Path) -> Container:
+    return _OifFolder(path) if path.suffix.lower() == ".oif" else oiffile.OifFile(path)
 
 
 def read(path: Path) -> list[Image]:
-    with opened(_open, path) as file:
-        found = {name: _PLANE.fullmatch(Path(name).name) for name in sorted(file.glob())}
-        places = {name: _place(match[1]) for name, match in found.items() if match}
-        made, skipped = grids([*places.values()])
-        return with_skipped(
-            [_image(path, file, [*places], grid) for grid in made], [*skipped.values()]
-        )
+    """Read an OIB or an OIF, whose planes are placed by their names."""
+    with keep_open(_open_container, path) as file:
+        names = [name for name in sorted(file.glob()) if _PLANE.fullmatch(Path(name).name)]
+        places = list(map(_parse_name, names))
+        for place in places:
+            if "L" in place:  # The steps of a spectrum are channels.
+                place["C"] = place.get("C"), place.pop("L")
+        grids, holes = build_grids(zip(names, places, strict=True))
+        images = [_build_image(path, file, grid) for grid in grids]
+        return note_skipped(images, list(holes.values()))
 
 
-def _place(text: str) -> Place:
-    """The steps of a spectrum are channels."""
-    place: Place = {axis: int(n) for axis, n in re.findall(r"([A-Z])(\d+)", text)}
-    if "L" in place:
-        place["C"] = place.get("C"), place.pop("L")
-    return place
+def _parse_name(name: str) -> Coordinates:
+    """Give the number after each letter in the name of a plane."""
+    return {axis: int(n) for axis, n in re.findall(r"([A-Z])(\d+)", Path(name).name)}
 
 
-def _image(path: Path, file: Any, names: list[str], grid: Grid) -> Image:
+@parses_metadata
+def _build_image(path: Path, file: Container, grid: PlaneGrid[str]) -> Image:
+    """Make one image of a grid's planes, with the main file's settings."""
     main = file.mainfile
     sections = [main.get(f"Axis {n} Parameters Common", {}) for n in range(9)]
     axes = {section.get("AxisCode"): section for section in sections}
     plane = main["Reference Image Parameter"]
-    steps: dict[str, Any] = {
-        "X": (plane.get("WidthConvertValue"), plane.get("WidthUnit")),
-        "Y": (plane.get("HeightConvertValue"), plane.get("HeightUnit")),
-        **{axis: _step(axes.get(axis, {})) for axis in "ZT"},
-    }
+    steps = {axis: _read_step(axes.get(axis, {})) for axis in "ZT"}
+    steps["X"] = plane.get("WidthConvertValue"), plane.get("WidthUnit")
+    steps["Y"] = plane.get("HeightConvertValue"), plane.get("HeightUnit")
     # The rows of a line scan are depth or time.
     second = main["Axis Parameter Common"]["AxisOrder"][1]
     rows = second if second in "ZT" and second not in grid.labels else "Y"
-    notes = [*grid.notes]
-    for axis in "CZT".replace(rows, "") if not grid.series else ():
-        planned, count = int(axes.get(axis, {}).get("MaxSize") or 0), len(grid.along(axis))
-        if planned > count:
+    notes = list(grid.notes)
+    for axis in "CZT".replace(rows, ""):
+        planned = int(axes.get(axis, {}).get("MaxSize") or 0)
+        count = len(grid.planes_along(axis))
+        if planned > count and not grid.series:
             notes.append(f"It holds {count:,} of the {planned:,} planned steps along {axis}.")
-    (part,) = split(_pixels(path, file, names, grid), [*grid.labels, rows, "X"])
-    fields = _channels(file, [names[index] for index in grid.along("C")])
-    return part.image(steps, (*notes,), name=grid.name, **fields)
 
-
-def _pixels(path: Path, file: Any, names: list[str], grid: Grid) -> ArrayLike:
-    own, counts, stored = [names[i] for i in grid.planes.flat], grid.planes.shape, files(path)
-    with file.open_file(own[0]) as stream, tifffile.TiffFile(stream) as tiff:
+    files = list_files(path)
+    with file.open_file(grid.planes[0]) as stream, tifffile.TiffFile(stream) as tiff:
         shape, dtype = tiff.pages.first.shape, tiff.pages.first.dtype
-    largest = max(stored, key=lambda each: each.stat().st_size)
-    check_claim(largest, shape, dtype, compressed=True)
-    read = partial(_read, path, own, counts)
-    return lazy_frames(path, (*counts, *shape), dtype, len(shape), read, stored)
+    check_claim(max(files, key=lambda x: x.stat().st_size), shape, dtype, compressed=True)
+    data = grid.to_array(path, shape, dtype, partial(_read_plane, path), files)
+    (part,) = split_series(data, grid.axes + rows + "X")
+    fields = channel_fields(_read_channels(file, grid.planes_along("C")), unique_names=True)
+    return part.to_image(steps, notes, name=grid.name, **fields)
 
 
-def _step(axis: dict[str, Any]) -> tuple[float | None, str | None]:
-    """From its ends, since a series that runs freely states an interval of 0."""
-    start, end, count = (
-        number(axis.get(n)) or 0 for n in ("StartPosition", "EndPosition", "MaxSize")
-    )
+def _read_step(axis: dict[str, Any]) -> tuple[float | None, str | None]:
+    """Read an axis's step and unit. If it ran freely it states 0, and its ends tell."""
+    names = ("StartPosition", "EndPosition", "MaxSize")
+    start, end, count = (parse_number(axis.get(name)) or 0 for name in names)
     between = abs(end - start) / (count - 1) if count > 1 else None
-    return number(axis.get("Interval"), 1e-9) or between, axis.get("PixUnit")
+    return parse_number(axis.get("Interval"), 1e-9) or between, axis.get("PixUnit")
 
 
-def _channels(file: Any, planes: list[str]) -> dict[str, Any]:
-    """Each plane has its settings beside it, and only those name the objective."""
-    scan: dict[str, Any] = {}
+def _read_channels(file: Container, planes: list[str]) -> list[ChannelInfo]:
+    """Read the channel of each of these planes."""
+    # Each plane has its settings beside it, and only those name the objective.
+    scan = {}
     with suppress(KeyError, OSError), file.open_file(planes[0][:-3] + "pty") as stream:
         scan = oiffile.SettingsFile(stream, "settings")["Acquisition Parameters Common"]
-    names, optics = [], []
-    for plane in planes:
-        place = dict(re.findall(r"([A-Z])(\d+)", Path(plane).name))
-        own = file.mainfile.get(f"Channel {int(place.get('C', 1))} Parameters", {})
-        dye = str(own.get("DyeName", "")).replace("None", "").strip()
-        names.append(dye or str(own.get("CH Name", "")))
-        band = re.search(r"(\d{3})-(\d{3})", str(own.get("BF Name")))
-        emission = own.get("EmissionWavelength") or (
-            band and np.mean([*map(int, band.groups())])
+    channels = []
+    for place in map(_parse_name, planes):
+        settings = file.mainfile.get(f"Channel {place.get('C', 1)} Parameters", {})
+        dye = str(settings.get("DyeName", "")).replace("None", "").strip()
+        emission = settings.get("EmissionWavelength")
+        band = re.search(r"(\d{3})-(\d{3})", str(settings.get("BF Name")))
+        if band and not emission:
+            emission = (int(band[1]) + int(band[2])) / 2
+        optics = optics_of(
+            "confocal" if settings.get("Confocal") == "ON" else None,
+            na=scan.get("ObjectiveLens NAValue"),
+            objective=scan.get("ObjectiveLens Name"),
+            emission=None if "L" in place else emission,
+            excitation=settings.get("ExcitationWavelength"),
         )
-        optics.append(
-            optics_of(
-                "confocal" * (own.get("Confocal") == "ON"),
-                scan.get("ObjectiveLens NAValue"),
-                objective=scan.get("ObjectiveLens Name"),
-                emission=None if "L" in place else emission,
-                excitation=own.get("ExcitationWavelength"),
-            )
-        )
-    distinct = all(names) and len({*names}) == len(names)
-    return {"channel_names": (*names,) if distinct else (), "optics": known(optics)}
+        name = dye or str(settings.get("CH Name", ""))
+        channels.append(ChannelInfo(name or None, optics=optics))
+    return channels
 
 
-def _read(path: Path, names: list[str], counts: Shape, index: Shape) -> Array:
-    name = names[frame_number(counts, index)]
-    with opened(_open, path) as file, file.open_file(name) as stream:
-        return np.asarray(tifffile.imread(stream))
+def _read_plane(path: Path, name: str) -> Array:
+    with keep_open(_open_container, path) as file, file.open_file(name) as stream:
+        return tifffile.imread(stream)

@@ -1,1 +1,1 @@
-"""Volumes of MRI and CT, other than DICOM and single-file NIfTI."""
+"""Volumes of MRI and CT, other than DICOM."""

@@ -4,116 +4,118 @@ import re
 from dataclasses import replace
 from itertools import takewhile
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias
 
 import dask.array as da
 import nrrd
 import numpy as np
 
-from ..._errors import InputError
+from ..._errors import ReadError
 from ..._stack import ORDER
-from ..._types import ArrayLike
-from ..axes import unnamed
-from ..calibration import spacing_fields
+from ..._types import Array
+from ..axes import blank_image
+from ..calibration import Fields, spacing_fields, steps_in
+from ..damage import check_claim
 from ..image import Image
-from ..packed import PackedArray
-from ..raw import RawArray, check_claim
+from ..raw import PackedArray, RawArray
 
 _KINDS = {"time": "T", "rgb-color": "S", "rgba-color": "S"}
 _MICRO = re.compile(b"\xc2?\xb5|\xce\xbc")
 _IN_SPACE = ("domain", "space")
 #: The signs that turn each anatomical space into right, anterior, superior.
 _TO_RAS = {"ras": (1, 1, 1), "las": (-1, 1, 1), "lps": (-1, -1, 1)}
+Header: TypeAlias = dict[str, Any]
 
 
-def _header(path: Path) -> tuple[dict[str, Any], Path, int]:
-    """With the file that holds the pixels, and where they begin."""
+def _read_header(path: Path) -> tuple[Header, Path, int]:
+    """Read the header, and give the file that holds the pixels and where they begin."""
     with path.open("rb") as file:
         # pynrrd would drop the first letter of "µm", and leave metres.
         lines = (_MICRO.sub(b"u", line) for line in takewhile(bytes.strip, file))
         header = nrrd.read_header(lines)
-        if name := header.get("data file", header.get("datafile")):
-            return header, path.parent / name, 0
-        return header, path, file.tell()
+        name = header.get("data file", header.get("datafile"))
+        return (header, path.parent / name, 0) if name else (header, path, file.tell())
 
 
-def files(path: Path) -> list[Path]:
-    return [path, _header(path)[1]]
+def list_files(path: Path) -> list[Path]:
+    """List the header's file and that of the pixels, which may be the same."""
+    return [path, _read_header(path)[1]]
 
 
 def read(path: Path) -> list[Image]:
-    header, pixels, start = _header(path)
-    if missing := {"type", "sizes", "encoding"} - {*header}:
-        raise InputError(f"its header is cut off: it gives no {min(missing)}.")
+    """Read a .nrrd, or a .nhdr with its pixels beside it."""
+    header, pixels, start = _read_header(path)
+    missing = {"type", "sizes", "encoding"} - set(header)
+    if missing:
+        raise ReadError(f"its header is cut off: it gives no {min(missing)}.")
     if not pixels.is_file():
-        raise InputError(
-            f"its pixels are in {pixels.name}, which is absent or is a list of files; "
-            "save it as one .nrrd file."
-        )
-    blank, axes = np.broadcast_to(0, header["sizes"][::-1]), _axes(header)
-    image = Image(blank, axes) if axes else unnamed(blank)
-    data = _pixels(path, header, pixels, start, image.axes)
-    return [replace(image, data=data, **_geometry(header, image.axes))]
-
-
-def _pixels(
-    path: Path, header: dict[str, Any], pixels: Path, start: int, axes: str
-) -> ArrayLike:
-    shape, encoding = tuple(map(int, header["sizes"][::-1])), header["encoding"]
+        problem = f"its pixels are in {pixels.name}, which is absent or is a list of files"
+        raise ReadError(f"{problem}; save it as one .nrrd file.")
+    shape = tuple(map(int, header["sizes"][::-1]))
+    image = blank_image(shape, _name_axes(header))
     dtype = nrrd.reader._determine_datatype(header)  # noqa: SLF001 - it has no public form.
-    skip = header.get("byte skip", header.get("byteskip", 0))
-    if skip >= 0 and not header.get("line skip", header.get("lineskip")):
-        if encoding == "raw":
-            return RawArray(pixels, start + skip, shape, dtype).lazy(axes)
-        if encoding in ("gzip", "gz", "bzip2", "bz2"):
-            return PackedArray(pixels, skip, shape, dtype, start).lazy(axes)
-    check_claim(pixels, shape, np.uint8, compressed=encoding.startswith(("gz", "bz")))
-    return da.from_array(nrrd.read(str(path), index_order="C")[0], name=False)
+    skip: Any = header.get("byte skip", header.get("byteskip", 0))
+    is_plain = skip >= 0 and not header.get("line skip", header.get("lineskip"))
+    is_packed = header["encoding"] in ("gzip", "gz", "bzip2", "bz2")
+    if is_plain and header["encoding"] == "raw":
+        data = RawArray(pixels, start + skip, shape, dtype).to_dask(image.axes)
+    elif is_plain and is_packed:
+        data = PackedArray(pixels, skip, shape, dtype, start).to_dask(image.axes)
+    else:  # Text, or bytes whose start only pynrrd can find, are read whole.
+        check_claim(pixels, shape, np.uint8, compressed=is_packed)
+        data = da.from_array(nrrd.read(str(path), index_order="C")[0], name=False)
+    return [replace(image, data=data, **_geometry_fields(header, image.axes))]
 
 
-def _axes(header: dict[str, Any]) -> str | None:
-    """None if the header does not tell space from the rest."""
+def _name_axes(header: Header) -> str | None:
+    """Give a letter for each axis; None if the header does not tell space from the rest."""
     count = len(header["sizes"])
     kinds = [str(kind).lower() for kind in header.get("kinds", [""] * count)]
     kinds = ["" if kind in ("???", "none") else kind for kind in kinds]
     sized = np.isfinite(header.get("spacings", np.full(count, np.nan)))
     if "space directions" in header:
-        spatial = [*np.isfinite(_directions(header)).all(axis=1)]
+        spatial: list[object] = [np.isfinite(row).all() for row in _directions(header)]
     elif all(kinds):
         spatial = [kind in _IN_SPACE for kind in kinds]
     elif sized.sum() >= min(count, 3):
-        spatial = [*sized]
+        spatial = list(sized)
     else:
         return None
     # A list is a run of volumes, such as a diffusion scan's; a vector's parts are unlike.
     in_turn = header.get("modality") == "DWMRI"
-    space, letters = iter("XYZT"), ""
+    space = iter("XYZT")
+    letters = ""
     for kind, in_space in zip(kinds, spatial, strict=True):
         other = _KINDS.get(kind, "T" if in_turn or kind == "list" else "C")
         letters = (next(space, "?") if in_space and kind != "time" else other) + letters
-    if len({*letters} & {*ORDER}) < count or not {*"YX"} <= {*letters}:
-        raise InputError(f"its axes are of the kinds {', '.join(kinds)}, which make no image.")
+    if len(set(letters) & set(ORDER)) < count or not set("YX") <= set(letters):
+        raise ReadError(f"its axes are of the kinds {', '.join(kinds)}, which make no image.")
     return letters
 
 
-def _directions(header: dict[str, Any]) -> Any:
-    """A row for each axis; NaN for one that is not in space."""
+def _directions(header: Header) -> Array:
+    """Give the step of each axis as a row; NaN for one that is not in space."""
     rows = header["space directions"]
     width = max(len(row) for row in rows if row is not None)
     return np.array([[np.nan] * width if row is None else row for row in rows], float)
 
 
-def _geometry(header: dict[str, Any], axes: str) -> dict[str, Any]:
-    letters, words = axes[::-1], header.get("space", "").lower().split("-")
-    signs = _TO_RAS.get("".join(word[:1] for word in words[:3]) if words[1:] else words[0][:3])
+def _geometry_fields(header: Header, axes: str) -> Fields:
+    """Give an image's `spacing` and `unit`, and its `affine` if it lies in a patient."""
     if "space directions" not in header:
         units = header.get("units", [None] * len(axes))
-        sized = zip(letters, header.get("spacings", ()), units, strict=False)
-        return spacing_fields({a: (size, unit) for a, size, unit in sized if a in "TZYX"})
-    directions = dict(zip(letters, _directions(header), strict=True))
-    unit = next(iter(header.get("space units", ())), None) or ("mm" if signs else None)
+        sizes_and_units = zip(header.get("spacings", ()), units, strict=False)
+        return spacing_fields(dict(zip(axes[::-1], sizes_and_units, strict=False)))
+    # The space is named as "LPS", or as "left-posterior-superior".
+    words = header.get("space", "").lower().split("-")
+    initials = "".join(word[:1] for word in words) if len(words) > 1 else words[0]
+    signs = _TO_RAS.get(initials[:3])
+    directions = dict(zip(axes[::-1], _directions(header), strict=True))
+    unit = next(iter(header.get("space units", ())), None)
+    if signs and not unit:
+        unit = "mm"
     sizes = {a: float(np.linalg.norm(directions[a][:3])) for a in "XYZ" if a in axes}
-    geometry = spacing_fields({axis: (size, unit) for axis, size in sizes.items()})
+    geometry = spacing_fields(steps_in(unit, sizes, sizes.values()))
     if signs and geometry["unit"]:
         x, y = directions["X"][:3], directions["Y"][:3]
         normal = np.cross(x, y) / np.linalg.norm(np.cross(x, y))

@@ -1,6 +1,7 @@
 """What nibabel reads besides single-file NIfTI: pairs, Analyze, MGZ, MINC and PAR/REC."""
 
 import warnings
+from collections import defaultdict
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -9,119 +10,125 @@ from typing import Any
 import nibabel
 import numpy as np
 from nibabel.filebasedimages import ImageFileError
+from nibabel.fileholders import FileMap
 from nibabel.parrec import PARRECImage
 
-from ..._errors import InputError
+from ..._errors import ReadError
 from ..._types import Array, Shape, Window
-from ..calibration import spacing_fields
-from ..damage import NoImage
-from ..handles import opened
-from ..image import Image, squeezed
-from ..nifti import described, stored_image
-from ..raw import RawArray, check_claim, lazy_array, lazy_frames, plane_chunks
+from ..calibration import spacing_fields, steps_in
+from ..damage import NoImage, check_claim, false_claim
+from ..handles import keep_open
+from ..image import Image, add_note, squeeze_axes
+from ..lazy import lazy_array, lazy_frames, plane_chunks
+from ..raw import RawArray
+from .nifti import add_header, read_volume
 
 
-def read_pair_or_mgz(path: Path) -> list[Image]:
-    """Each is a header and an array that lies in a file, perhaps compressed as a whole."""
-    try:
-        volume: Any = nibabel.load(path)
-    except ImageFileError:
-        raise NoImage("its header is absent, cut off, or not NIfTI, Analyze or MGH.") from None
-    proxy, pixels = volume.dataobj, Path(volume.file_map["image"].filename)
+def _find_pixels(file_map: FileMap) -> Path:
+    """Give the file that nibabel expects a header's pixels in, or raise if it is absent."""
+    pixels = Path(str(file_map["image"].filename))
     if not pixels.is_file():
-        raise InputError(f"its pixels are in {pixels.name}, which is absent.")
-    image = stored_image(pixels, proxy.offset, volume.header, (proxy.slope, proxy.inter))
-    if isinstance(volume, nibabel.Nifti1Pair):
-        single = nibabel.Nifti2Header if isinstance(volume, nibabel.Nifti2Pair) else None
-        return [described(image, (single or nibabel.Nifti1Header).from_header(volume.header))]
-    if isinstance(volume, nibabel.MGHImage):
-        return [_placed(image, volume.affine, float(volume.header["tr"]) / 1000)]
-    note = "Analyze files do not say which side is left; check that before you rely on it."
-    return [replace(_placed(squeezed(image, "ZYX"), volume.affine), notes=(note,))]
+        raise ReadError(f"its pixels are in {pixels.name}, which is absent.")
+    return pixels
 
 
-def _placed(image: Image, affine: Array, seconds: float | None = None) -> Image:
-    sizes = np.linalg.norm(affine[:3, :3], axis=0)
-    steps: dict[str, Any] = {a: (size, "mm") for a, size in zip("XYZ", sizes, strict=True)}
-    steps["T"] = "T" in image.axes and seconds, "s"
+def _add_affine(image: Image, affine: Array, milliseconds: float = 0) -> Image:
+    """Place an image by an affine in millimetres, and give it a time step."""
+    steps = steps_in("mm", "XYZ", np.linalg.norm(affine[:3, :3], axis=0))
+    if "T" in image.axes:
+        steps["T"] = milliseconds / 1000, "s"
     return replace(image, **spacing_fields(steps), affine=np.array(affine, float))
 
 
-class _Minc:
-    def __init__(self, path: Path) -> None:
-        self.volume: Any = nibabel.load(path)
+def read_pair_or_mgz(path: Path) -> list[Image]:
+    """Read a header and an array that lies in a file, perhaps compressed as a whole."""
+    try:
+        volume: Any = nibabel.load(path)
+    except ImageFileError as error:
+        raise NoImage("its header is absent, cut off, or not NIfTI, Analyze or MGH.") from error
+    proxy = volume.dataobj
+    pixels = _find_pixels(volume.file_map)
+    image = read_volume(pixels, proxy.offset, volume.header, (proxy.slope, proxy.inter))
+    if isinstance(volume, nibabel.Nifti1Pair):
+        is_second = isinstance(volume, nibabel.Nifti2Pair)
+        kind = nibabel.Nifti2Header if is_second else nibabel.Nifti1Header
+        return [add_header(image, kind.from_header(volume.header))]
+    if isinstance(volume, nibabel.MGHImage):
+        return [_add_affine(image, volume.affine, float(volume.header["tr"]))]
+    note = "Analyze files do not say which side is left; check that before you rely on it."
+    return [add_note(_add_affine(squeeze_axes(image, "ZYX"), volume.affine), note)]
 
-    def close(self) -> None:
-        """nibabel gives no way to; the file closes when the volume is dropped."""
-        del self.volume
+
+def _open_minc(path: Path) -> Any:
+    """Open a MINC. nibabel cannot be told to close it, but does when the volume is dropped."""
+    return nibabel.load(path)
 
 
 def read_minc(path: Path) -> list[Image]:
-    """Its array is in our order already, with the slowest axis first."""
-    with opened(_Minc, path) as file:
-        shape, affine = file.volume.shape, file.volume.affine[:, [2, 1, 0, 3]]
-        check_claim(path, shape, file.volume.get_data_dtype(), compressed=True)
-        names = file.volume.dataobj.minc_file._dim_names  # noqa: SLF001 - nothing else has them.
-    space = iter("ZYX")
-    axes = "".join(
-        next(space) if name.endswith("space") else "T" if name == "time" else "C"
-        for name in names
-    )
-    data = lazy_array(path, shape, np.float32, plane_chunks(axes, shape), partial(_minc, path))
-    return [_placed(Image(data, axes), affine)]
+    """Read MINC 1 or 2, whose array is in our order already, with the slowest axis first."""
+    with keep_open(_open_minc, path) as volume:
+        shape = volume.shape
+        check_claim(path, shape, volume.get_data_dtype(), compressed=True)
+        names = volume.dataobj.minc_file._dim_names  # noqa: SLF001 - nothing else has them.
+    space = list("ZYX")
+    others = {"time": "T"}
+    axes = "".join(space.pop(0) if x.endswith("space") else others.get(x, "C") for x in names)
+    read = partial(_read_minc_window, path)
+    data = lazy_array(path, shape, np.float32, plane_chunks(axes, shape), read)
+    return [_add_affine(Image(data, axes), volume.affine[:, [2, 1, 0, 3]])]
 
 
-def _minc(path: Path, window: Window) -> Array:
-    with opened(_Minc, path) as file:
-        return np.asarray(file.volume.dataobj[window])
+def _read_minc_window(path: Path, window: Window) -> Array:
+    with keep_open(_open_minc, path) as volume:
+        return volume.dataobj[window]
 
 
 def read_parrec(path: Path) -> list[Image]:
-    """Magnitude and phase are series apart, and so are the echoes of a repeated scan."""
-    names = PARRECImage.filespec_to_file_map(path)
-    pixels = Path(str(names["image"].filename))
-    if not pixels.is_file():
-        raise InputError(f"its pixels are in {pixels.name}, which is absent.")
-    with warnings.catch_warnings(), path.open(encoding="latin-1") as text:
-        warnings.simplefilter("ignore")  # A scan that was stopped ends with a whole volume.
+    """Read Philips's PAR/REC. nibabel's own array would read the whole file for one slice."""
+    pixels = _find_pixels(PARRECImage.filespec_to_file_map(path))
+    # It warns of a scan that was stopped, which then ends with a whole volume.
+    with warnings.catch_warnings(action="ignore"), path.open(encoding="latin-1") as text:
         header: Any = PARRECImage.header_class.from_fileobj(text, True, strict_sort=True)
-    stored = RawArray(
-        pixels, 0, tuple(map(int, header.get_rec_shape()[::-1])), header.get_data_dtype()
-    )
-    if (size := pixels.stat().st_size) != stored.end:
-        raise InputError(
-            f"its header claims {stored.end:,} bytes, but {pixels.name} has {size:,}; "
-            "one of them is truncated or damaged."
-        )
+    stored_shape = tuple(map(int, header.get_rec_shape()[::-1]))
+    stored = RawArray(pixels, 0, stored_shape, header.get_data_dtype())
+    size = pixels.stat().st_size
+    if size != stored.end:
+        truth = f"but {pixels.name} has {size:,}; one of them is truncated or damaged"
+        raise false_claim(f"{stored.end:,} bytes", truth)
     slices = header.get_data_shape()[2]
     order = header.get_sorted_slice_indices().reshape(-1, slices)
     slopes, intercepts = (x.T.reshape(-1, slices) for x in header.get_data_scaling("dv"))
-    labels, images = header.get_volume_labels(), []
-    for name, volumes in _parrec_series(labels, len(order)).items():
-        read = partial(_rec_plane, stored, order[volumes], slopes[volumes], intercepts[volumes])
-        shape = (len(volumes), slices, *stored.shape[1:])
-        data = lazy_frames(pixels, shape, np.float32, 2, read, [path, pixels])
-        image = squeezed(Image(data, "TZYX", name=name), "ZYX")
-        in_time = "dynamic scan number" in labels
-        seconds = in_time and np.ravel(header.general_info["repetition_time"])[0] / 1000
-        images.append(_placed(image, header.get_affine(), seconds))
+    labels = header.get_volume_labels()
+    repetition = 0
+    if "dynamic scan number" in labels:
+        repetition = np.ravel(header.general_info["repetition_time"])[0]
+    images = []
+    for name, volumes in _split_parrec(labels, len(order)).items():
+        read = partial(_read_rec, stored, order[volumes], slopes[volumes], intercepts[volumes])
+        counts = (len(volumes), slices)
+        data = lazy_frames(pixels, counts, stored_shape[1:], np.float32, read, [path, pixels])
+        image = squeeze_axes(Image(data, "TZYX", name=name), "ZYX")
+        images.append(_add_affine(image, header.get_affine(), repetition))
     return images
 
 
-def _parrec_series(labels: dict[str, Array], count: int) -> dict[str, list[int]]:
-    apart = {"image_type_mr": "type", "scanning sequence": "sequence"}
-    if labels.keys() - {*apart, "echo number"}:
-        apart["echo number"] = "echo"
-    series: dict[str, list[int]] = {}
+def _split_parrec(labels: dict[str, Array], count: int) -> dict[str, list[int]]:
+    """Give the volumes of each series, by its name.
+
+    Magnitude and phase are series apart, and so are the echoes of a repeated scan.
+    """
+    words = {"image_type_mr": "type", "scanning sequence": "sequence"}
+    if labels.keys() - words.keys() - {"echo number"}:
+        words["echo number"] = "echo"
+    series = defaultdict(list)
     for volume in range(count):
-        words = (
-            f"{word} {labels[key][volume]}" for key, word in apart.items() if key in labels
-        )
-        series.setdefault(" ".join(words), []).append(volume)
+        name = " ".join(f"{words[key]} {labels[key][volume]}" for key in words if key in labels)
+        series[name].append(volume)
     return series
 
 
-def _rec_plane(
+def _read_rec(
     stored: RawArray, order: Array, slopes: Array, intercepts: Array, index: Shape
 ) -> Array:
-    return np.asarray(stored.read((order[index],)) * slopes[index] + intercepts[index])
+    """Read the plane at a volume and a slice, as the values that the scanner displays."""
+    return stored.read((order[index],)) * slopes[index] + intercepts[index]

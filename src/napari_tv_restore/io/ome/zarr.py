@@ -5,75 +5,111 @@ home folder. The tests use it to check what is written here.
 """
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 from itertools import islice
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias
 
+import dask.array as da
 import numpy as np
+import zarr
 
-from ..._errors import InputError
-from ..._system import available_memory
-from ..._types import Array, Shape, Window
-from ..axes import split
-from ..channels import Look
+from ..._errors import ReadError
+from ..._system import available_memory, usable_cores
+from ..._system.stopping import stoppable_pool
+from ..._types import Array, ArrayLike, Shape
+from ..axes import split_series
+from ..channels import ChannelInfo, Look, channel_fields
+from ..damage import MOST_COMPRESSION, check_planes, false_claim, parses_metadata
 from ..folders import is_zarr, list_folder
-from ..image import Image, arrange_axes, channel_values
-from ..raw import MOST_COMPRESSION, check_planes, lazy_array
-from ..stamp import STAMP, stamp, unstamp
-from .pyramid import level, level_path
+from ..image import Image, arrange_axes, channels_of
+from ..lazy import lazy_array, plane_chunks
+from ..stamp import STAMP, apply_stamp, make_stamp
 
+#: The longest side of a chunk that we write. A pyramid halves planes until they fit in one.
 CHUNK_SIDE = 1024
+#: More chunks than this are read several at a time, until those make so many bytes.
 MANY_CHUNKS, JOINED_BYTES = 10**5, 2**26
 #: Missing chunks are allowed, so they show damage only in a store that claims more than this.
 VAST_BYTES = 1e13
+#: The type of each axis that has one of the usual names.
+_TYPES = {"t": "time", "c": "channel", "z": "space", "y": "space", "x": "space"}
+Json: TypeAlias = dict[str, Any]
 
 
+@parses_metadata
 def read_zarr(path: Path) -> list[Image]:
-    import zarr
-
+    """Read the finest level of each image in a store."""
     root = zarr.open(path, mode="r")
-    wells = {well["path"] for well in _attributes(root).get("plate", {}).get("wells", ())}
-    images = [
-        replace(
-            image, well=next((w for w in wells if group.path.startswith(f"{w}/")), image.well)
-        )
-        for group in _image_groups(path, root)
-        for image in _images(path, group)
-    ]
+    wells = [well["path"] for well in _ome_attributes(root).get("plate", {}).get("wells", ())]
+    images = []
+    for group in _find_image_groups(path, root):
+        well = next((well for well in wells if group.path.startswith(f"{well}/")), None)
+        images += [replace(x, well=well or x.well) for x in _read_group(path, group)]
     if not images:
-        raise InputError("it is Zarr, but has no OME metadata to say what its axes are.")
+        raise ReadError("it is Zarr, but has no OME metadata to say what its axes are.")
     return images
 
 
-def _image_groups(path: Path, node: Any) -> Iterator[Any]:
-    """The image itself, or those of a plate or of a converted multi-series file."""
-    if "multiscales" in _attributes(node):
-        yield node
-    elif hasattr(node, "groups"):
-        names = [entry.name for entry in list_folder(path / node.path) if is_zarr(entry)]
-        for name in sorted(names, key=lambda name: (len(name), name)):
-            if name != "labels":
-                yield from _image_groups(path, node[name])
-
-
-def _attributes(node: Any) -> Any:
+def _ome_attributes(node: zarr.Group | zarr.Array) -> Any:
+    """Give a node's OME metadata, which lay among its other attributes before version 0.5."""
     return node.attrs.get("ome", node.attrs)
 
 
-def _letters(axes: list[dict[str, Any]]) -> list[str]:
-    """By their types. Space goes by its names if they are the usual ones, and else by order."""
-    usual = {"t": "time", "c": "channel", **dict.fromkeys("zyx", "space")}
-    kinds = [axis.get("type") or usual.get(axis["name"].lower()) for axis in axes]
-    space = [
-        axis["name"].upper() for axis, kind in zip(axes, kinds, strict=True) if kind == "space"
-    ]
+@parses_metadata
+def _find_image_groups(path: Path, node: zarr.Group | zarr.Array) -> Iterator[zarr.Group]:
+    """Find the image itself, or those of a plate or of a converted multi-series file."""
+    if not isinstance(node, zarr.Group):
+        return
+    if "multiscales" in _ome_attributes(node):
+        yield node
+        return
+    names = [x.name for x in list_folder(path / node.path) if is_zarr(x) and x.name != "labels"]
+    for name in sorted(names, key=lambda name: (len(name), name)):
+        yield from _find_image_groups(path, node[name])
+
+
+@parses_metadata
+def _read_group(path: Path, group: zarr.Group) -> Iterator[Image]:
+    """Read one multiscale image. An axis of an unknown type splits it into series."""
+    multiscale = _ome_attributes(group)["multiscales"][0]
+    finest = multiscale["datasets"][0]
+    array: ArrayLike = group[finest["path"]]
+    # The axes moved in version 0.6, and were bare names or implied before 0.4.
+    axes = multiscale.get("coordinateSystems", [multiscale])[0].get("axes") or "tczyx"
+    axes = [{"name": axis} if isinstance(axis, str) else axis for axis in axes]
+    if len(axes) != array.ndim:
+        raise ReadError(f"it names {len(axes)} axes, but its array has {array.ndim}.")
+    _check_size(path, array)
+    data = lazy_array(path, array.shape, array.dtype, _read_chunks(array), array.__getitem__)
+
+    # From version 0.6, a transform with an output leads to some other system.
+    shared = [t for t in multiscale.get("coordinateTransformations") or [] if "output" not in t]
+    transforms = [*finest.get("coordinateTransformations", []), *shared]
+    scale, shift = _compose_transforms(transforms, len(axes))
+    letters = _name_axes(axes)
+    steps = {a: (scale[i], axes[i].get("unit")) for i, a in enumerate(letters)}
+    origin = {a: shift[i] / (abs(scale[i]) or 1) for i, a in enumerate(letters)}
+    omero = (_ome_attributes(group).get("omero") or {}).get("channels", [])
+    channels = channel_fields(map(_read_channel, omero))
+    if STAMP in group.attrs:  # Then they may be only what the format demands.
+        channels["looks"] = ()
+    for part in split_series(data, letters):
+        image = part.to_image(steps, name=group.path, **channels)
+        yield _add_origin(apply_stamp(image, group.attrs.get(STAMP)), origin)
+
+
+@parses_metadata
+def _name_axes(axes: list[Json]) -> list[str]:
+    """Give each axis a letter by its type. Space goes by its names if it can, else by order."""
+    kinds = [axis.get("type") or _TYPES.get(axis["name"].lower()) for axis in axes]
+    space = [axes[i]["name"].upper() for i, kind in enumerate(kinds) if kind == "space"]
     if len(space) not in (2, 3):
-        raise InputError(f"it has {len(space)} axes of space, and an image has 2 or 3.")
-    if "X" not in space or len({*space} & {*"ZYX"}) < len(space):
+        raise ReadError(f"it has {len(space)} axes of space, and an image has 2 or 3.")
+    if "X" not in space or len(set(space) & set("ZYX")) < len(space):
         space = list("ZYX"[-len(space) :])
     others = {"time": "T", "channel": "C"}
     return [
@@ -82,164 +118,177 @@ def _letters(axes: list[dict[str, Any]]) -> list[str]:
     ]
 
 
-def _placement(transforms: list[dict[str, Any]], count: int) -> tuple[Array, Array]:
-    """The scale and the shift of some transforms, each applied after the last."""
+@parses_metadata
+def _compose_transforms(transforms: list[Json], count: int) -> tuple[Array, Array]:
+    """Give the scale and the shift of some transforms, each applied after the last."""
     scale, shift = np.ones(count), np.zeros(count)
-    for step in (
-        inner for outer in transforms for inner in outer.get("transformations", [outer])
-    ):
-        if step["type"] == "scale":
-            scale, shift = scale * step["scale"], shift * step["scale"]
-        elif step["type"] == "translation":
-            shift = shift + step["translation"]
+    for transform in transforms:
+        for step in transform.get("transformations", [transform]):
+            if step["type"] == "scale":
+                scale, shift = scale * step["scale"], shift * step["scale"]
+            elif step["type"] == "translation":
+                shift = shift + step["translation"]
     return scale, shift
 
 
-def _chunks(array: Any) -> Shape:
-    """Its own, joined if they are so many that listing them would fill the memory."""
+def _read_chunks(array: zarr.Array) -> Shape:
+    """Give an array's chunks, joined if they are so many that listing them fills the memory."""
     chunks = np.array(array.chunks)
-    while np.prod(counts := np.ceil(np.divide(array.shape, chunks))) > MANY_CHUNKS:
-        if chunks.prod() * array.dtype.itemsize > JOINED_BYTES:
-            break
+    while True:
+        counts = np.ceil(np.divide(array.shape, chunks))
+        if counts.prod() <= MANY_CHUNKS or chunks.prod() * array.dtype.itemsize > JOINED_BYTES:
+            return tuple(chunks.tolist())
         chunks[counts.argmax()] *= 2
-    return tuple(chunks.tolist())
 
 
-def _check_size(path: Path, array: Any) -> None:
+def _check_size(path: Path, array: zarr.Array) -> None:
+    """Refuse an array that is vast and has next to no chunks, or whose chunks are vast."""
     check_planes(math.prod(array.shape[:-2]))
     piece = math.prod(array.shards or array.chunks) * array.dtype.itemsize
     least = int(array.nbytes / piece / MOST_COMPRESSION) if array.nbytes > VAST_BYTES else 0
     present = sum(1 for _ in islice((path / array.path).rglob("*"), least))
-    if present < least or math.prod(array.chunks) * array.dtype.itemsize > available_memory():
-        raise InputError(
-            f"its header claims {array.shape} pixels in chunks of {array.chunks}, "
-            "which it does not hold."
-        )
+    is_too_large = math.prod(array.chunks) * array.dtype.itemsize > available_memory()
+    if present < least or is_too_large or piece == 0:
+        raise false_claim(f"{array.shape} pixels in chunks of {array.chunks}")
 
 
-def _images(path: Path, group: Any) -> Iterator[Image]:
-    multiscale = _attributes(group)["multiscales"][0]
-    finest = multiscale["datasets"][0]
-    array = group[finest["path"]]
-    # The axes moved in version 0.6, and were bare names or implied before 0.4.
-    axes = multiscale.get("coordinateSystems", [multiscale])[0].get("axes") or "tczyx"
-    axes = [{"name": axis} if isinstance(axis, str) else axis for axis in axes]
-    if len(axes) != array.ndim:
-        raise InputError(f"it names {len(axes)} axes, but its array has {array.ndim}.")
-    _check_size(path, array)
-    data = lazy_array(path, array.shape, array.dtype, _chunks(array), partial(_read, array))
-
-    # From version 0.6, a transform with an output leads to some other system.
-    shared = [t for t in multiscale.get("coordinateTransformations") or [] if "output" not in t]
-    scale, shift = _placement(
-        [*finest.get("coordinateTransformations", []), *shared], len(axes)
-    )
-    letters = _letters(axes)
-    units = {letter: axis.get("unit") for letter, axis in zip(letters, axes, strict=True)}
-    steps = {
-        a: (size, units[a]) for a, size in zip(letters, scale, strict=True) if a in {*"TZYX"}
-    }
-    for part in split(data, letters):
-        yield _described(
-            part.image(steps, name=group.path),
-            group,
-            {
-                a: at / (size or 1)
-                for a, at, size in zip(letters, shift, np.abs(scale), strict=True)
-            },
-        )
+@parses_metadata
+def _read_channel(channel: Json) -> ChannelInfo:
+    """Read a channel's label, colour and display range from OMERO's settings."""
+    look = Look()
+    with suppress(KeyError, ValueError):
+        look = Look("#" + str(channel["color"]).lower().lstrip("#")[:6])
+    with suppress(KeyError, ValueError):
+        window = channel.get("window") or {}
+        look = replace(look, limits=(window["start"], window["end"]))
+    return ChannelInfo(channel.get("label") or None, look)
 
 
-def _described(image: Image, group: Any, pixels: dict[str, float]) -> Image:
-    """With its channels, and its origin, which is given in `pixels`."""
-    channels = (_attributes(group).get("omero") or {}).get("channels", [])
-    if all(labels := [channel.get("label") for channel in channels]):
-        image = replace(image, channel_names=tuple(labels))
-    if STAMP not in group.attrs:  # Otherwise they may be only what the format demands.
-        image = replace(image, looks=tuple(map(_omero_look, channels)))
-    origin = np.array([pixels.get(a, 0.0) * image.spacing.get(a, 1.0) for a in "XYZ"])
-    image = unstamp(image, group.attrs.get(STAMP))
+def _add_origin(image: Image, pixels: dict[str, float]) -> Image:
+    """Move an image to an origin that is given in pixels along each axis."""
+    sizes = [image.spacing.get(axis, 1.0) for axis in "XYZ"]
+    origin = np.array([pixels.get(axis, 0.0) for axis in "XYZ"]) * sizes
     # Our own affine can hold a rotation too, so it stays unless the image has been moved.
-    if origin.any() and (image.affine is None or not np.allclose(origin, _origin(image))):
-        affine = np.diag([*(image.spacing.get(a, 1.0) for a in "XYZ"), 1.0])
-        affine[:3, 3] = origin
-        image = replace(image, affine=affine)
-    return image
+    if not origin.any() or (image.affine is not None and np.allclose(origin, _origin(image))):
+        return image
+    affine = np.diag([*sizes, 1.0])
+    affine[:3, 3] = origin
+    return replace(image, affine=affine)
 
 
 def _origin(image: Image) -> Array:
-    """The translation along x, y and z that the format can hold."""
+    """Give the translation along x, y and z that the format can hold."""
     if image.affine is None or np.any(np.diag(image.affine) <= 0):
         return np.zeros(3)  # A shift alone would misplace a mirrored image.
-    return np.asarray(image.affine[:3, 3] * [a in image.axes for a in "XYZ"])
+    return np.where([axis in image.axes for axis in "XYZ"], image.affine[:3, 3], 0.0)
 
 
-def _read(array: Any, window: Window) -> Array:
-    return np.asarray(array[window])
+def create_zarr(path: Path, image: Image, dtype: np.dtype) -> tuple[Image, zarr.Array]:
+    """Lay out the first level of OME-Zarr 0.5.
 
-
-def create_zarr(path: Path, image: Image, dtype: np.dtype[Any]) -> tuple[Image, Any]:
-    """The first level of OME-Zarr 0.5. It is rechunked, so that no chunk has two writers."""
-    import dask.array as da
-    import zarr
-
+    The image is rechunked like the store, so that no chunk has two writers.
+    """
     image = arrange_axes(image, "TCZYX")
     axes, shape = image.axes, image.data.shape
     origin = dict(zip("XYZ", _origin(image).tolist(), strict=True))
-    scale, shift = [image.spacing.get(a, 1.0) for a in axes], [origin.get(a, 0.0) for a in axes]
-    well = "" if (image.well or "") in image.name else image.well
+    scale = [image.spacing.get(axis, 1.0) for axis in axes]
+    level = _level_entry(0, scale, [origin.get(axis, 0.0) for axis in axes])
+    well = image.well if image.well and image.well not in image.name else ""
     multiscale = {
         "name": f"{image.name} {well}".strip() or "image",
         "type": "mean",
-        "axes": [_axis(letter, image) for letter in axes],
-        "datasets": [level(0, scale, shift)],
+        "axes": [_axis_entry(letter, image) for letter in axes],
+        "datasets": [level],
     }
-    ome: dict[str, Any] = {"version": "0.5", "multiscales": [multiscale]}
-    if channels := _omero_channels(image):
+    ome: Json = {"version": "0.5", "multiscales": [multiscale]}
+    channels = _channel_entries(image)
+    if channels:
         ome["omero"] = {"channels": channels}
-    group = zarr.create_group(path, attributes={"ome": ome, STAMP: stamp(image)}, zarr_format=3)
-    chunks = tuple(
-        min(n, CHUNK_SIDE) if a in "YX" else 1 for a, n in zip(axes, shape, strict=True)
-    )
-    array = group.create_array(
-        level_path(0),
+    attributes: Json = {"ome": ome, STAMP: make_stamp(image)}
+    chunks = plane_chunks(axes, shape, CHUNK_SIDE)
+    array = zarr.create_group(path, attributes=attributes, zarr_format=3).create_array(
+        level["path"],
         shape=shape,
         dtype=dtype,
         chunks=chunks,
         dimension_names=list(axes.lower()),
     )
-    return replace(image, data=da.asarray(image.data).rechunk(array.chunks)), array
+    return replace(image, data=da.asarray(image.data).rechunk(chunks)), array
 
 
-def _axis(letter: str, image: Image) -> dict[str, str]:
-    axis = {"name": letter.lower(), "type": {"T": "time", "C": "channel"}.get(letter, "space")}
-    length = {"um": "micrometer", "mm": "millimeter", None: None}[image.unit]
-    if letter in image.spacing and (unit := "second" if letter == "T" else length):
+def _axis_entry(letter: str, image: Image) -> Json:
+    """Give the metadata of one axis."""
+    axis = {"name": letter.lower(), "type": _TYPES[letter.lower()]}
+    length_unit = {"um": "micrometer", "mm": "millimeter", None: None}[image.unit]
+    unit = "second" if letter == "T" else length_unit
+    if unit and letter in image.spacing:
         axis["unit"] = unit
     return axis
 
 
-def _omero_channels(image: Image) -> list[dict[str, Any]]:
-    """The format has names and colours only among its display settings, which need a range."""
+def _level_entry(number: int, scale: Iterable[float], shift: Iterable[float]) -> Json:
+    """Give the metadata of one level of the pyramid."""
+    steps = [
+        {"type": "scale", "scale": list(map(float, scale))},
+        {"type": "translation", "translation": list(map(float, shift))},
+    ]
+    return {"path": f"scale{number}/image", "coordinateTransformations": steps}
+
+
+def _channel_entries(image: Image) -> list[Json]:
+    """Give OMERO's display settings, the format's only place for names and colours.
+
+    They need a range. If the image has none, that of its recipe serves.
+    """
     settled = image.recipe.channels if image.recipe else ()
-    names, channels = channel_values(image, image.channel_names), []
-    for index, look in enumerate(channel_values(image, image.looks) or [Look()] * len(names)):
-        low, high = 0.0, 1.0
-        if look.limits:
-            low, high = look.limits
-        elif index < len(settled):
+    entries = []
+    for index, (name, look, _) in enumerate(channels_of(image)):
+        if name is None and look is None:
+            continue
+        look = look or Look()
+        low, high = look.limits or (0.0, 1.0)
+        if not look.limits and index < len(settled):
             low, high = min(settled[index].noise.offset, 0), settled[index].peak
         window = {"min": min(low, 0), "max": high, "start": low, "end": high}
-        channels.append({"color": (look.color or "#ffffff")[1:].upper(), "window": window})
-        if names:
-            channels[-1]["label"] = names[index]
-    return channels
+        entries.append({"color": (look.color or "#ffffff")[1:].upper(), "window": window})
+        if name is not None:
+            entries[-1]["label"] = name
+    return entries
 
 
-def _omero_look(channel: dict[str, Any]) -> Look:
-    look, window = Look(), channel.get("window") or {}
-    with suppress(KeyError, ValueError):
-        look = Look("#" + str(channel["color"]).lower().lstrip("#")[:6])
-    with suppress(KeyError, ValueError):
-        look = replace(look, limits=(window["start"], window["end"]))
-    return look
+def add_pyramid(path: Path, workers: int | None, tick: Callable[[], object]) -> None:
+    """Add smaller copies of a large image, without which a viewer must load it whole.
+
+    Each level holds the means of 2 x 2 pixels of the one before. `tick` may cancel the work.
+    """
+    group = zarr.open_group(path, mode="r+")
+    ome = _ome_attributes(group)
+    levels = ome["multiscales"][0]["datasets"]
+    finer: ArrayLike = group[levels[0]["path"]]
+    scale, shift = _compose_transforms(levels[0]["coordinateTransformations"], finer.ndim)
+    while max(finer.shape[-2:]) > CHUNK_SIDE:
+        shift[-2:] += scale[-2:] / 2  # Positions are those of the pixels' centres.
+        scale[-2:] *= 2
+        levels.append(_level_entry(len(levels), scale, shift))
+        name = levels[-1]["path"]
+        shape = (*finer.shape[:-2], *((n + 1) // 2 for n in finer.shape[-2:]))
+        axes = finer.metadata.dimension_names
+        coarser = group.create_array(
+            name, shape=shape, dtype=finer.dtype, chunks=finer.chunks, dimension_names=axes
+        )
+        with stoppable_pool(workers or usable_cores()) as pool:
+            for _ in pool.map(partial(_halve, finer, coarser), np.ndindex(coarser.cdata_shape)):
+                tick()
+        finer = coarser
+    group.attrs["ome"] = ome
+
+
+def _halve(finer: ArrayLike, coarser: ArrayLike, chunk: Shape) -> None:
+    """Fill one chunk of a level with the means of 2 x 2 pixels of the level before."""
+    window = [slice(i * n, (i + 1) * n) for i, n in zip(chunk, coarser.chunks, strict=True)]
+    doubled = [slice(2 * part.start, 2 * part.stop) for part in window[-2:]]
+    values = finer[(*window[:-2], *doubled)]
+    odd = [(0, 0)] * (values.ndim - 2) + [(0, n % 2) for n in values.shape[-2:]]
+    values = np.pad(values, odd, "edge").astype(np.float64)
+    means = sum(values[..., y::2, x::2] for y in (0, 1) for x in (0, 1)) / 4
+    coarser[tuple(window)] = means if coarser.dtype.kind == "f" else np.rint(means)

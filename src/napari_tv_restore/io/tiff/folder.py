@@ -4,211 +4,204 @@ import re
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
-from functools import partial
 from pathlib import Path
 
 import numpy as np
-import tifffile
+from tifffile import TiffFile
 
-from ..._errors import InputError
+from ..._errors import ReadError
 from ..._types import Array, Shape
-from ..calibration import depth_step, time_step
+from ..axes import to_tcz
+from ..calibration import Fields, depth_step, frame_interval
+from ..channels import channel_fields
+from ..damage import blame_file, skip_damage
 from ..folders import is_result, list_folder
-from ..grid import Grid, Place, grids
-from ..image import Image, arrange_axes, channel_values, squeezed, with_skipped
-from ..raw import frame_number, lazy_frames
-from .names import layout_of, natural_key
-from .plates import THUMBNAIL, YokogawaRecords, plate_planes, subfolders
-from .read import members, read_tiff
+from ..grid import Coordinates, PlaneGrid, build_grids
+from ..image import Image, channels_of, note_skipped, squeeze_axes
+from .names import natural_key, place_files
+from .pixels import list_members
+from .plates import THUMBNAIL, YokogawaRecords, place_plate_files, subfolders
+from .read import read_tiff
 
 
 def tiffs_in(folder: Path) -> list[Path]:
-    """In natural order. Thumbnails do not count, nor do results among their inputs."""
-    named = (file for file in list_folder(folder) if file.suffix.lower() in (".tif", ".tiff"))
-    whole = (file for file in named if file.is_file() and not THUMBNAIL.search(file.name))
-    files = sorted(whole, key=natural_key)
+    """List a folder's TIFFs in natural order, without thumbnails, or results among inputs."""
+    files = [x for x in list_folder(folder) if x.suffix.lower() in (".tif", ".tiff")]
+    files = [file for file in files if file.is_file() and not THUMBNAIL.search(file.name)]
+    files.sort(key=natural_key)
     return [file for file in files if not is_result(file, read_tiff)] or files
 
 
-def plate_in(folder: Path) -> dict[Path, Place]:
-    """The planes of a plate reader's folder, with their places; nothing for any other."""
-    files = [file for own in (folder, *subfolders(folder)) for file in tiffs_in(own)]
-    planes = plate_planes(folder, files)
+def plate_in(folder: Path) -> dict[Path, Coordinates]:
+    """Give the planes of a plate reader's folder, with their places; none for any other."""
+    files = [file for each in (folder, *subfolders(folder)) for file in tiffs_in(each)]
+    planes = place_plate_files(folder, files)
     for file in planes:
-        with suppress(ValueError):  # A damaged file costs only its own site.
-            return planes if _plane(file) and not members(file)[1:] else {}
+        with suppress(ReadError):  # A damaged file costs only its own site.
+            return planes if _single_plane(file) and not _is_in_a_set(file) else {}
     return {}
 
 
 def sites_in(folder: Path) -> dict[str, list[Path]]:
-    """The files of each image of a plate, by the image's name."""
+    """List the files of each image of a plate, by the image's name."""
     planes = plate_in(folder)
-    files, (found, skipped) = [*planes], grids([*planes.values()])
-    whole = {grid.name: [files[index] for index in grid.planes.flat] for grid in found}
-    return whole | dict.fromkeys(skipped, files)  # Reading those will say what is missing.
+    grids, errors = build_grids(planes.items())
+    # Reading the sites that have holes will say what is missing.
+    return {grid.name: grid.planes for grid in grids} | {name: list(planes) for name in errors}
 
 
 def planes_in(folder: Path) -> list[Path]:
-    """The TIFFs that reading a folder reads."""
-    return [*plate_in(folder)] or tiffs_in(folder)
-
-
-def _plane(path: Path) -> tuple[Shape, np.dtype[np.generic] | None] | None:
-    """The shape and type of a file's one plane; None if it has more."""
-    try:
-        with tifffile.TiffFile(path) as file:
-            page = file.pages.first
-            others = any(not x.aspage().is_reduced for x in file.pages[1:4])  # Not thumbnails.
-            several = others or (file.imagej_metadata or {}).get("images", 1) > 1
-            return None if several else (page.shape, page.dtype)
-    except Exception as error:
-        raise InputError(f"{path.name} is no readable TIFF.") from error
+    """List the TIFFs that reading a folder reads."""
+    return list(plate_in(folder)) or tiffs_in(folder)
 
 
 def is_stack(files: Sequence[Path]) -> bool:
-    """At a glance: by the first and the last."""
-    try:
-        if len(files) < 2 or (first := _plane(files[0])) is None or first != _plane(files[-1]):
-            return False
-    except ValueError:
+    """Tell at a glance, by the first and the last, whether some files make one stack."""
+    if len(files) < 2:
         return False
-    return _is_one_set(files) or not (members(files[0])[1:] or members(files[-1])[1:])
+    with suppress(ReadError):
+        first = _single_plane(files[0])
+        if first and first == _single_plane(files[-1]):
+            return _is_one_set(files) or not (_is_in_a_set(files[0]) or _is_in_a_set(files[-1]))
+    return False
+
+
+def _single_plane(path: Path) -> tuple[Shape, np.dtype | None] | None:
+    """Give the shape and the type of a file's one plane; None if it has more."""
+    with blame_file(f"{path.name} is no readable TIFF"), TiffFile(path) as file:
+        page = file.pages.first
+        has_more = any(not x.aspage().is_reduced for x in file.pages[1:4])  # Not thumbnails.
+        if has_more or int((file.imagej_metadata or {}).get("images", 1)) > 1:
+            return None
+        return page.shape, page.dtype
+
+
+def _is_in_a_set(file: Path) -> bool:
+    """Tell whether a file's header says that its image goes on in other files."""
+    return len(list_members(file)) > 1
 
 
 def _is_one_set(files: Sequence[Path]) -> bool:
-    """Whether the first one's header says how they all fit together."""
-    return {*files} <= {*members(files[0])}
+    """Tell whether the first file's header says how they all fit together."""
+    return set(files) <= set(list_members(files[0]))
 
 
 def read_file_or_folder(path: Path, name: str = "") -> list[Image]:
-    """A `name` spares the work of describing a plate's other images."""
+    """Read a TIFF, a stack or a plate. A `name` spares the work on a plate's other images."""
     if not path.is_dir():
         return read_tiff(path)
-    if not (planes := plate_in(path)):
+    planes = plate_in(path)
+    if not planes:
         return read_planes(path, tiffs_in(path))
-    files, (found, skipped) = [*planes], grids([*planes.values()])
-    records, images = YokogawaRecords(path), []
-    if name in {*skipped, *(grid.name for grid in found)}:
-        found = [grid for grid in found if grid.name == name]
-        skipped = {name: skipped[name]} if name in skipped else {}
-    for grid in found:
-        try:
-            images.append(records.described(_stack(path, files, grid), grid, files))
-        except ValueError as error:
-            skipped[grid.name] = f"{grid.name}: {error}"
-    return with_skipped(images, [*skipped.values()])
+    grids, holes = build_grids(planes.items())
+    if name in holes:
+        raise holes[name]
+    errors = list(holes.values())
+    if any(grid.name == name for grid in grids):
+        grids = [grid for grid in grids if grid.name == name]
+        errors = []
+    records = YokogawaRecords(path)
+    images = []
+    for grid in grids:
+        with skip_damage(errors, grid.name):
+            images.append(records.add_to(_stack_planes(path, grid), grid))
+    return note_skipped(images, errors)
 
 
+@blame_file(unless=(PermissionError,))
 def read_planes(folder: Path, files: Sequence[Path]) -> list[Image]:
+    """Read single-plane TIFFs as the stacks that their names spell out."""
     if len(files) == 1 or _is_one_set(files):
         return read_tiff(files[0])
     _check_alike(files)
-    places, guessed = layout_of(files)
-    if "C" in _read_one(files[0]).axes:  # Each file has channels of its own already.
-        places = [{"set" if k == "C" else k: v for k, v in own.items()} for own in places]
-    found, skipped = grids(places)
+    places, guessed = place_files(files)
+    if "C" in _read_plane(files[0]).axes:  # Each file has channels of its own already.
+        places = [{"set" if k == "C" else k: v for k, v in place.items()} for place in places]
+    grids, holes = build_grids(zip(files, places, strict=True))
     images = []
-    for grid in found:
-        first, last = (files[index].name for index in grid.planes.flat[[0, -1]])
-        note = f"Its TIFFs, from {first} to {last}, are taken as {' x '.join(grid.labels)}"
-        note += ". Their names leave that open: give the axes if it is wrong." * guessed or (
-            ", as their names say."
-        )
-        image = _stack(folder, files, grid)
-        notes = (*[note] * bool(grid.labels), *image.notes)
-        images.append(replace(image, notes=notes, axes_guessed=guessed))
-    return with_skipped(images, [*skipped.values()])
+    for grid in grids:
+        image = replace(_stack_planes(folder, grid), axes_guessed=guessed)
+        if grid.axes:
+            span = f"from {grid.planes[0].name} to {grid.planes[-1].name}"
+            note = f"Its TIFFs, {span}, are taken as {' x '.join(grid.axes)}"
+            doubt = ". Their names leave that open: give the axes if it is wrong."
+            note += doubt if guessed else ", as their names say."
+            image = replace(image, notes=(note, *image.notes))
+        images.append(image)
+    return note_skipped(images, list(holes.values()))
 
 
-def _stack(folder: Path, files: Sequence[Path], grid: Grid) -> Image:
-    own = tuple(files[index] for index in grid.planes.flat)
+def _stack_planes(folder: Path, grid: PlaneGrid[Path]) -> Image:
+    """Make one image of a grid's files, with what they say of themselves."""
     if "well" in grid.series:
-        _check_alike(own)
-    first = _read_one(own[0])
-    shape, axes = (*grid.planes.shape, *first.data.shape), "".join(grid.labels) + first.axes
-    read = partial(_read, own, grid.planes.shape)
-    data = lazy_frames(folder, shape, first.data.dtype, first.data.ndim, read, own)
-    planes = _recorded(files, grid) if first.planes else {}
-    spacing = _steps_between(planes) if first.unit == "um" else {}
+        _check_alike(grid.planes)
+    first = _read_plane(grid.planes[0])
+    axes = grid.axes + first.axes
+    planes = _gather_records(grid) if first.planes else {}
+    spacing = first.spacing
+    if first.unit == "um":  # The planes' own records may show the steps between them.
+        depth = depth_step(planes["PositionZ"][0, 0]) if "PositionZ" in planes else None
+        spacing = {"Z": depth or 0, "T": frame_interval(planes) or 0} | spacing
     well = re.fullmatch(r"([A-Z]+)0*(\d+)", str(grid.series.get("well")))
-    image = replace(
+    return replace(
         first,
-        data=data,
+        data=grid.to_array(
+            folder, first.data.shape, first.data.dtype, _read_pixels, grid.planes
+        ),
         axes=axes,
         name=grid.name,
-        spacing={a: step for a, step in (spacing | first.spacing).items() if a in axes},
+        spacing={axis: step for axis, step in spacing.items() if step and axis in axes},
         planes=planes,
         well=f"{well[1]}/{well[2]}" if well else first.well,
-        notes=(*first.notes, *grid.notes),
+        notes=first.notes + grid.notes,
         axes_guessed=False,
         recipe=None,
+        **_gather_channels(grid),
     )
+
+
+def _gather_channels(grid: PlaneGrid[Path]) -> Fields:
+    """Give what the files say of their channels, if all do; or the words in their names."""
     if "C" not in grid.labels:
-        return image
-    return _with_channels(
-        image, [_read_one(files[i]) for i in grid.along("C")], grid.labels["C"]
-    )
+        return {}
+    channels = [channels_of(_read_plane(file))[0] for file in grid.planes_along("C")]
+    fields = channel_fields(channels, unique_names=True)
+    if not fields["channel_names"] and all(isinstance(x, str) for x in grid.labels["C"]):
+        fields["channel_names"] = grid.labels["C"]
+    return fields
 
 
-def _with_channels(image: Image, each: list[Image], labels: list[object]) -> Image:
-    """What the files say of their channels, if all do; or else the words in their names."""
-    names, looks, optics = (
-        tuple(value for plane in each for value in getattr(plane, field)[:1])
-        for field in ("channel_names", "looks", "optics")
-    )
-    if len({*names}) < len(each):
-        names = tuple(label for label in labels if isinstance(label, str))
-    image = replace(image, channel_names=channel_values(image, names))
-    return replace(
-        image, looks=channel_values(image, looks), optics=channel_values(image, optics)
-    )
-
-
-def _check_alike(files: Sequence[Path]) -> None:
-    expected = _plane(files[0])
-    for file in files:
-        if (own := _plane(file)) is None:
-            why = "has several planes"
-        elif own != expected:
-            why = f"differs from {files[0].name} in size or type"
-        elif file in (files[0], files[-1]) and members(file)[1:]:
-            why = "belongs to a set of its own"
-        else:
-            continue
-        raise InputError(
-            f"its TIFFs are not the planes of one stack: {file.name} {why}. "
-            "Read them one by one."
-        )
-
-
-def _recorded(files: Sequence[Path], grid: Grid) -> dict[str, Array]:
-    """The times and places that all of an image's files give."""
-    numbers = Image(grid.planes[..., None, None], "".join(grid.labels) + "YX")
-    index = arrange_axes(numbers, "TCZYX", fill="TCZ").data[..., 0, 0]
-    each = [_read_one(files[number]).planes for number in index.ravel()]
+def _gather_records(grid: PlaneGrid[Path]) -> dict[str, Array]:
+    """Give the times and places that all of an image's files state."""
+    records = [_read_plane(file).planes for file in grid.planes]
     return {
-        name: np.reshape([own[name].flat[0] for own in each], index.shape)
-        for name in each[0]
-        if all(name in own for own in each)
+        name: to_tcz(np.reshape([x[name].flat[0] for x in records], grid.shape), grid.axes)
+        for name in records[0]
+        if all(name in record for record in records)
     }
 
 
-def _steps_between(planes: dict[str, Array]) -> dict[str, float]:
-    """The steps in depth and time that the planes' own records show, if they are regular."""
-    nothing = np.zeros((1, 1, 1))
-    depths, times = (
-        planes.get("PositionZ", nothing)[0, 0],
-        planes.get("DeltaT", nothing)[:, 0, 0],
-    )
-    steps = {"Z": depth_step(depths), "T": time_step(times)}
-    return {axis: step for axis, step in steps.items() if step}
+def _check_alike(files: Sequence[Path]) -> None:
+    """Refuse files that are not single planes of one size and type."""
+    expected = _single_plane(files[0])
+    for file in files:
+        plane = _single_plane(file)
+        if plane is None:
+            why = "has several planes"
+        elif plane != expected:
+            why = f"differs from {files[0].name} in size or type"
+        elif file in (files[0], files[-1]) and _is_in_a_set(file):
+            why = "belongs to a set of its own"
+        else:
+            continue
+        verdict = "its TIFFs are not the planes of one stack"
+        raise ReadError(f"{verdict}: {file.name} {why}. Read them one by one.")
 
 
-def _read_one(file: Path) -> Image:
-    """Without the axes of length 1 that a plane may have been saved with."""
-    return squeezed(read_tiff(file)[0], keep="YX")
+def _read_plane(file: Path) -> Image:
+    """Read a file without the axes of length 1 that its plane may have been saved with."""
+    return squeeze_axes(read_tiff(file)[0], keep="YX")
 
 
-def _read(files: tuple[Path, ...], counts: Shape, index: Shape) -> Array:
-    file = files[frame_number(counts, index)]
-    return np.asarray(_read_one(file).data.compute(scheduler="synchronous"))
+def _read_pixels(file: Path) -> Array:
+    return _read_plane(file).data.compute(scheduler="synchronous")

@@ -5,95 +5,117 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
+from tifffile import TiffFile, TiffPage
 
-from ..calibration import by_frame, spacing_fields, time_step
+from ..calibration import (
+    Fields,
+    convert_unit,
+    spacing_fields,
+    steps_in,
+    time_records,
+    time_step,
+)
 from ..channels import Look, optics_of
-from ..image import Image, length
-from ..stamp import unstamp
+from ..damage import parses_metadata
+from ..image import Image, add_note, channel_values, length
+from ..stamp import apply_stamp
 
 #: A resolution coarser than this many micrometres is a printer's, not a microscope's.
 PRINT_PIXEL = 40.0
+#: By the value of the ResolutionUnit tag.
+_RESOLUTION_UNITS = {2: "inch", 3: "cm", 4: "mm", 5: "um"}
 
 
-def with_summary(image: Image, summary: dict[str, Any]) -> Image:
-    """Micro-Manager's settings for the acquisition, where nothing else gave them."""
+@parses_metadata
+def is_unfinished(file: TiffFile) -> bool:
+    """Tell whether Micro-Manager planned more planes than are there."""
+    summary = (file.micromanager_metadata or {}).get("Summary", {})
+    loops = ("Positions", "Frames", "Slices", "Channels")
+    planned = math.prod(int(summary.get(loop) or 1) for loop in loops)
+    return math.prod(file.series[0].shape) < planned * math.prod(file.pages.first.shape)
+
+
+@parses_metadata
+def add_micro_manager_summary(image: Image, file: TiffFile) -> Image:
+    """Add the steps and the channels' names that Micro-Manager's acquisition was set to."""
+    summary = (file.micromanager_metadata or {})["Summary"]
     pixel = image.spacing.get("X") if image.unit == "um" else summary.get("PixelSize_um")
-    steps: dict[str, Any] = {
-        **dict.fromkeys("YX", (pixel, "um")),
-        "Z": ("Z" in image.axes and summary.get("z-step_um"), "um"),
-        "T": ("T" in image.axes and summary.get("Interval_ms"), "ms"),
-    }
-    names = summary.get("ChNames") or ()
-    names = names if len(names) == length(image, "C") else ()
-    return replace(image, **spacing_fields(steps), channel_names=names)
+    steps = steps_in("um", "YXZ", (pixel, pixel, summary.get("z-step_um")))
+    steps["T"] = summary.get("Interval_ms"), "ms"
+    names = channel_values(image, tuple(summary.get("ChNames") or ()))
+    return replace(image, **spacing_fields(steps, image.axes), channel_names=names)
 
 
-def lsm_fields(lsm: dict[str, Any]) -> dict[str, Any]:
-    """The arguments of `Part.image`, from Zeiss's own tag."""
-    steps = {axis: (1e6 * lsm[f"VoxelSize{axis}"], "um") for axis in "XYZ"}
-    channels, scan = lsm.get("ChannelColors") or {}, lsm.get("ScanInformation") or {}
-    count, times = lsm["DimensionChannels"], np.array(lsm.get("TimeStamps", ()), float)
+def lsm_fields(lsm: dict[str, Any]) -> Fields:
+    """Give the arguments of `Part.to_image`, from the tag of Zeiss's LSM.
+
+    The tag holds a list of names and one of colours, which need not be as long as each other.
+    """
+    sizes = [convert_unit(lsm[f"VoxelSize{axis}"], "m", "um") for axis in "XYZ"]
+    times = np.array(lsm.get("TimeStamps", ()), float)
+    interval = lsm.get("TimeIntervall") or time_step(times)
+    channels = lsm.get("ChannelColors") or {}
+    objective = (lsm.get("ScanInformation") or {}).get("Objective")
     bands = np.reshape(lsm.get("ChannelWavelength", ()), (-1, 2))
-    middles = 1e9 * bands.mean(axis=1) if len(bands) == count else [None] * count
+    middles = [convert_unit(band.mean(), "m", "nm") for band in bands]
+    if len(middles) != lsm["DimensionChannels"]:
+        middles = [math.nan] * lsm["DimensionChannels"]
     return {
-        "steps": steps | {"T": (lsm.get("TimeIntervall") or time_step(times), "s")},
+        "steps": steps_in("um", "XYZ", sizes) | {"T": (interval, "s")},
         "channel_names": tuple(channels.get("ColorNames", ())),
         "looks": tuple(Look.of_rgb(*colour[:3]) for colour in channels.get("Colors", ())),
         "optics": tuple(
-            optics_of("confocal", objective=scan.get("Objective"), emission=nm)
-            for nm in middles
+            optics_of("confocal", objective=objective, emission=x) for x in middles
         ),
-        "planes": {"DeltaT": by_frame(times - times[0])} if times.size else {},
+        "planes": time_records(times - times[:1]),
     }
 
 
-def _imagej_looks(count: int, page: Any, imagej: dict[str, Any]) -> tuple[Look, ...]:
-    tables = list(np.reshape(imagej.get("LUTs", ()), (-1, 3, 256)))
-    if not tables and count == 1 and np.shape(page.colormap) == (3, 256):
-        tables = [page.colormap >> 8]
-    ranges = np.ravel(imagej.get("Ranges", [imagej.get(k, np.nan) for k in ("min", "max")]))
-    if len(ranges) != 2 * count or not np.isfinite(ranges).all() or "cf" in imagej:
-        ranges = np.zeros(2 * count)  # A calibrated image's are in other units.
-    looks = [Look.of_table(t.T) for t in tables] if len(tables) == count else [Look()] * count
-    looks = [
-        replace(x, limits=tuple(r)) for x, r in zip(looks, ranges.reshape(-1, 2), strict=True)
-    ]
-    return tuple(looks) if any(look != Look() for look in looks) else ()
-
-
-def with_tags(image: Image, page: Any, imagej: dict[str, Any]) -> Image:
-    sizes = [1 / r if r else None for r in page.resolution]
-    unit = imagej.get("unit")
+@parses_metadata
+def add_tags(image: Image, page: TiffPage, imagej: dict[str, Any]) -> Image:
+    """Add what the resolution tags say, and ImageJ's description if there is one."""
+    width, height = (1 / resolution if resolution else 0 for resolution in page.resolution)
     if not imagej:
-        unit, micrometres = {
-            2: ("inch", 25400),
-            3: ("cm", 1e4),
-            4: ("mm", 1e3),
-            5: ("um", 1),
-        }.get(page.resolutionunit, (None, math.inf))
-        if not sizes[0] or sizes[0] * micrometres > PRINT_PIXEL:
-            return image
-        sizes, unit = [size and size * micrometres for size in sizes], "um"
+        unit = _RESOLUTION_UNITS.get(page.resolutionunit)
+        sizes = [convert_unit(size, unit, "um") for size in (width, height)]
+        if sizes[0] != 0 and sizes[0] <= PRINT_PIXEL:
+            return replace(image, **spacing_fields(steps_in("um", "XY", sizes)))
+        return image
+    unit = imagej.get("unit")
     # ImageJ leaves out a Z step of 1. In inches or centimetres that is a scan's default.
-    implied = "spacing" not in imagej and imagej.get("unit") not in (None, "inch", "cm")
-    depth = imagej.get("spacing", implied) if "Z" in image.axes else None
+    implies_depth = "spacing" not in imagej and unit not in (None, "inch", "cm")
+    depth = 1 if implies_depth else imagej.get("spacing")
     steps = {
-        "X": (sizes[0], unit),
-        "Y": (sizes[1], imagej.get("yunit", unit)),
+        "X": (width, unit),
+        "Y": (height, imagej.get("yunit", unit)),
         "Z": (depth, imagej.get("zunit", unit)),
         "T": (imagej.get("finterval"), imagej.get("tunit", "s")),
     }
+    # A single frame keeps the interval of the movie that it was taken from.
+    image = replace(image, **spacing_fields(steps, image.axes + "T"))
     count = imagej.get("channels", 0) if "C" in image.axes else 0
-    labels = list(np.atleast_1d(imagej.get("Labels", [])).tolist())
+    labels = np.atleast_1d(imagej.get("Labels", [])).tolist()
     # ImageJ labels planes; they are channel names if they repeat with the channels.
-    names = (
-        labels[:count] if count and labels == labels[:count] * (len(labels) // count) else []
-    )
-    image = replace(image, **spacing_fields(steps), channel_names=tuple(names))
-    if imagej and "S" not in image.axes:
+    if count and labels == labels[:count] * (len(labels) // count):
+        image = replace(image, channel_names=tuple(labels[:count]))
+    if "S" not in image.axes:
         image = replace(image, looks=_imagej_looks(length(image, "C"), page, imagej))
-    image = unstamp(image, imagej.get("Info"))
-    if implied and "Z" in image.spacing:
-        note = f"It states no Z step, which to ImageJ means 1 {imagej.get('zunit', unit)}."
-        image = replace(image, notes=(*image.notes, note))
+    image = apply_stamp(image, imagej.get("Info"))
+    if implies_depth and "Z" in image.spacing:
+        return add_note(image, f"It states no Z step, which to ImageJ means 1 {steps['Z'][1]}.")
     return image
+
+
+@parses_metadata
+def _imagej_looks(count: int, page: TiffPage, imagej: dict[str, Any]) -> tuple[Look, ...]:
+    """Give the colour table and the display range of each channel, if ImageJ stored any."""
+    tables = list(np.reshape(imagej.get("LUTs", ()), (-1, 3, 256)))
+    if not tables and page.colormap is not None and page.colormap.shape == (3, 256):
+        tables = [page.colormap >> 8]
+    looks = [Look.of_table(t.T) for t in tables] if len(tables) == count else [Look()] * count
+    ranges = np.ravel(imagej.get("Ranges", [imagej.get(k, np.nan) for k in ("min", "max")]))
+    # The ranges of a calibrated image are in other units.
+    if len(ranges) == 2 * count and np.isfinite(ranges).all() and "cf" not in imagej:
+        pairs = zip(looks, ranges.reshape(-1, 2), strict=True)
+        looks = [replace(look, limits=tuple(limits)) for look, limits in pairs]
+    return tuple(looks) if any(look != Look() for look in looks) else ()

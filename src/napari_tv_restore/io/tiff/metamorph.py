@@ -1,113 +1,120 @@
 """What MetaMorph, which also runs ImageXpress, says in its TIFF and STK files."""
 
+from collections import defaultdict
 from dataclasses import replace
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
-import tifffile
+from tifffile import TiffFile
+from tifffile.tifffile import metaseries_description_metadata
 
 from ..calibration import (
-    by_frame,
+    Fields,
     depth_step,
-    number,
+    parse_number,
     seconds_from_first,
     spacing_fields,
+    stage_records,
+    steps_in,
     time_step,
 )
-from ..channels import known, optics_of
-from ..image import Image, squeezed
+from ..channels import ChannelInfo, channel_fields, optics_of
+from ..damage import parses_metadata
+from ..image import Image, add_note, squeeze_axes
 
 #: Of a longer stack, only so many planes are asked how, where and when they were taken.
 MOST_ASKED = 5000
 #: Micrometres. A focus that moves less than this from plane to plane only drifts.
 LEAST_STEP = 0.04
-Planes = list[dict[str, Any]]
+#: The settings with which one plane was taken, by MetaMorph's names.
+Properties: TypeAlias = dict[str, Any]
 
 
-def with_metaseries(image: Image, file: Any) -> Image:
-    """Each page describes itself, which also tells what changes from page to page."""
+@parses_metadata
+def add_metaseries(image: Image, file: TiffFile) -> Image:
+    """Add what each page says of itself, which also tells what changes from page to page."""
     is_stack = image.axes_guessed and image.axes.startswith("ZY")
     texts = (page.aspage().description for page in file.pages[: MOST_ASKED if is_stack else 1])
     planes = [
-        tifffile.tifffile.metaseries_description_metadata(text).get("PlaneInfo", {})
+        metaseries_description_metadata(text).get("PlaneInfo", {})
         for text in texts
         if text.startswith("<MetaData>")
     ]
-    first, channels = planes[0], [planes[:1]]
-    unit = first.get("spatial-calibration-state") and first.get("spatial-calibration-units")
-    steps = {a: (unit and first.get(f"spatial-calibration-{a.lower()}"), unit) for a in "YX"}
-    if is_stack:
-        image, channels = _by_light(image, planes, "_IllumSetting_")
-    if image.axes_guessed and len(run := channels[0]) > 1:
-        depths = np.array([number(plane.get("z-position")) for plane in run], float)
-        if (depth := depth_step(depths) or 0) >= LEAST_STEP:
-            image, steps["Z"] = replace(image, axes_guessed=False), (unit and depth, "um")
+    first = planes[0]
+    image, run = _split_by_light(image, planes, "_IllumSetting_")
+    unit = first.get("spatial-calibration-units")
+    is_calibrated = first.get("spatial-calibration-state") and unit
+    steps = steps_in(unit, "YX", (first.get(f"spatial-calibration-{axis}") for axis in "yx"))
+    if image.axes_guessed and len(run) > 1:
+        depths = np.array([parse_number(plane.get("z-position")) for plane in run], float)
+        depth = depth_step(depths) or 0
+        if depth >= LEAST_STEP:
+            image = replace(image, axes_guessed=False)
+            steps["Z"] = depth, "um"
         elif np.median(np.abs(np.diff(depths))) < LEAST_STEP:
             image = replace(image, axes=image.axes.replace("Z", "T"), axes_guessed=False)
             moments = [plane.get("acquisition-time-local") for plane in run]
             steps["T"] = time_step(seconds_from_first(moments)), "s"
-    stage = {"X": "stage-position-x", "Y": "stage-position-y", "Z": "z-position"}
-    at = {f"Position{axis}": number(first.get(name)) for axis, name in stage.items()}
-    return replace(
-        _with_settings(image, channels),
-        **spacing_fields(steps),
-        planes={name: by_frame([value]) for name, value in at.items() if value is not None},
-    )
+    position = map(first.get, ("stage-position-x", "stage-position-y", "z-position"))
+    spacing = spacing_fields(steps, "TZYX" if is_calibrated else "T")
+    return replace(image, **spacing, planes=stage_records(position))
 
 
-def with_stk(image: Image, stk: dict[str, Any]) -> Image:
-    unit = stk.get("SpatialCalibration") and stk.get("CalibrationUnits")
-    steps = {axis: (unit and stk.get(f"{axis}Calibration"), unit) for axis in "YX"}
-    if "Z" in image.axes:
-        steps["Z"] = unit and np.median(stk.get("ZDistance", 0)), "um"
-    if "T" in image.axes:
-        steps["T"] = time_step(stk["TimeCreated"]), "ms"
-    settings = {own["name"]: own["value"] for own in stk.get("PlaneProperty", ())}
+@parses_metadata
+def add_stk(image: Image, stk: dict[str, Any]) -> Image:
+    """Add what the tags of an STK file say, which has one page for all of its planes."""
+    unit = stk.get("CalibrationUnits")
+    steps = {}
+    if stk.get("SpatialCalibration") and unit:
+        steps = steps_in(unit, "YX", (stk.get("YCalibration"), stk.get("XCalibration")))
+        steps["Z"] = np.median(stk.get("ZDistance", 0)), "um"
+    settings = {entry["name"]: entry["value"] for entry in stk.get("PlaneProperty", ())}
     planes = [settings | {"wavelength": nm} for nm in np.ravel(stk.get("Wavelengths", 0))]
-    channels = [planes]
-    if image.axes[0] in "TZ":
-        image, channels = _by_light(image, planes, "wavelength")
-    steps = {axis: step for axis, step in steps.items() if axis in image.axes}
-    if len(channels) > 1:
-        steps.pop("T", None)  # It is that from one channel to the next.
-    return replace(_with_settings(image, channels), **spacing_fields(steps))
+    if image.axes[0] not in "TZ":
+        planes = planes[:1]
+    has_times = "T" in image.axes
+    image, _ = _split_by_light(image, planes, "wavelength")
+    # With channels, the time stamps are those from one channel to the next.
+    if has_times and image.axes[0] != "C":
+        steps["T"] = time_step(stk["TimeCreated"]), "ms"
+    return replace(image, **spacing_fields(steps, image.axes))
 
 
-def _by_light(image: Image, planes: Planes, key: str) -> tuple[Image, list[Planes]]:
-    """Planes that were lit differently become channels. Also gives each channel's planes."""
-    lit: dict[Any, list[int]] = {}
+@parses_metadata
+def _split_by_light(
+    image: Image, planes: list[Properties], key: str
+) -> tuple[Image, list[Properties]]:
+    """Make channels of planes that were lit differently, and add each channel's settings.
+
+    `key` is the setting that tells the light. Also gives the planes of the first channel.
+    """
+    by_light = defaultdict(list)
     for index, plane in enumerate(planes):
-        lit.setdefault(plane.get(key), []).append(index)
-    if len(lit) < 2:
-        return image, [planes]
-    if len({*map(len, lit.values())}) > 1 or len(planes) != len(image.data):
-        note = (
-            "Its planes were lit in several ways, but make no channels; they are taken as time."
-        )
-        return replace(image, axes="T" + image.axes[1:], notes=(*image.notes, note)), [
-            planes[:1]
-        ]
-    data = np.stack([image.data[own] for own in lit.values()])
-    image = squeezed(replace(image, data=data, axes="C" + image.axes), keep="YX")
-    image = replace(image, axes_guessed=image.axes_guessed and "Z" in image.axes)
-    return image, [[planes[index] for index in own] for own in lit.values()]
+        by_light[plane.get(key)].append(index)
+    groups = list(by_light.values())
+    is_regular = len(set(map(len, groups))) == 1 and len(planes) == len(image.data)
+    if len(groups) > 1 and is_regular:
+        data = np.stack([image.data[group] for group in groups])
+        image = squeeze_axes(replace(image, data=data, axes="C" + image.axes), keep="YX")
+        image = replace(image, axes_guessed=image.axes_guessed and "Z" in image.axes)
+    elif len(groups) > 1:
+        image = replace(image, axes="T" + image.axes[1:])
+        why = "Its planes were lit in several ways, but make no channels"
+        image = add_note(image, f"{why}; they are taken as time.")
+        groups = [[0]]
+    channels = [_read_channel(planes[group[0]]) for group in groups]
+    fields: Fields = channel_fields(channels, unique_names=True) | {"looks": image.looks}
+    return replace(image, **fields), [planes[index] for index in groups[0]]
 
 
-def _with_settings(image: Image, planes: list[Planes]) -> Image:
-    channels = [own[0] for own in planes]
-    optics = [
-        optics_of(
-            "confocal" * str(own.get("IXConfocal Module Disk")).startswith("IN"),
-            own.get("_MagNA_"),
-            own.get("_MagRI_"),
-            str(own.get("_MagSetting_", "")),
-            own.get("wavelength"),
-        )
-        for own in channels
-    ]
-    names = tuple(own.get("_IllumSetting_") or "" for own in channels)
-    return replace(
-        image,
-        optics=known(optics),
-        channel_names=names if all(names) and len({*names}) == len(names) else (),
+def _read_channel(plane: Properties) -> ChannelInfo:
+    """Give the name and the optics of the channel that a plane belongs to."""
+    has_disk = str(plane.get("IXConfocal Module Disk")).startswith("IN")
+    optics = optics_of(
+        "confocal" if has_disk else None,
+        na=plane.get("_MagNA_"),
+        index=plane.get("_MagRI_"),
+        objective=plane.get("_MagSetting_"),
+        emission=plane.get("wavelength"),
     )
+    return ChannelInfo(plane.get("_IllumSetting_") or None, optics=optics)

@@ -1,20 +1,20 @@
 """Micro-Manager's NDTiff: planes in one or more TIFFs, and an index of where each belongs."""
 
 import json
-from collections.abc import Sequence
-from functools import partial
+from collections.abc import Iterable
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import tifffile
 
-from ..._errors import InputError
-from ..._types import Array, Shape
-from ..calibration import depth_step, number, spacing_fields, time_step
-from ..grid import Grid, grids
-from ..image import Image, with_skipped
-from ..raw import RawArray, check_claim, frame_number, lazy_frames
+from ..._errors import ReadError
+from ..._types import Array
+from ..calibration import depth_step, parse_number, spacing_fields, steps_in, time_step
+from ..damage import check_claim, parses_metadata
+from ..grid import PlaneGrid, build_grids
+from ..image import Image, note_skipped
+from ..raw import RawArray
 from .names import natural_key
 
 INDEX = "NDTiff.index"
@@ -27,101 +27,90 @@ WIDTH_TAG = (256).to_bytes(2, "little")
 
 class _Plane(NamedTuple):
     pixels: RawArray
-    #: Where its own JSON begins, and how long that is.
-    tags: tuple[int, int]
+    #: The bytes of its own JSON.
+    tags: RawArray
 
 
 def index_of(path: Path) -> Path | None:
-    """The index of a data set, given as its folder or as any of its files."""
+    """Find the index of a data set, which is given as its folder or as any of its files."""
+    candidates = []
     if path.is_dir():
         candidates = [path / INDEX, path / "Full resolution" / INDEX]
-    else:
-        candidates = [path.with_name(INDEX)] * (
-            "NDTiffStack" in path.name or path.name == INDEX
-        )
+    elif "NDTiffStack" in path.name or path.name == INDEX:
+        candidates = [path.with_name(INDEX)]
     return next(filter(Path.is_file, candidates), None)
 
 
-def files(path: Path) -> list[Path]:
+def list_files(path: Path) -> list[Path]:
+    """List a data set's index, and then its TIFFs."""
     index = index_of(path) or path
     return [index, *sorted(index.parent.glob("*NDTiffStack*.tif"))]
 
 
+@parses_metadata
 def read(path: Path) -> list[Image]:
-    index, *tiffs = files(path)
-    # A plane that was taken again replaces the earlier one.
-    by_place = dict(_entry(index, *entry) for entry in tifffile.read_ndtiff_index(index))
-    if not by_place:
-        raise InputError(f"its {INDEX} lists no plane; it is empty or damaged.")
-    planes = [*by_place.values()]
-    _check_index_is_whole(planes)
-    found, skipped = grids([*map(dict, by_place)])
-    images = [_image(index, tiffs, planes, grid) for grid in found]
-    return with_skipped(images, [*skipped.values()])
+    """Read a data set. Its positions, and any axes of the user's own, become series."""
+    files = list_files(path)
+    planes = {}  # By their places, so that one that was taken again replaces the earlier.
+    for axes, name, *numbers in tifffile.read_ndtiff_index(files[0]):
+        place = [(letter, axes.get(axis)) for axis, letter in _AXES.items()]
+        place += sorted(item for item in axes.items() if item[0] not in _AXES)
+        planes[tuple(place)] = _locate_plane(files[0].with_name(Path(name).name), numbers)
+    if not planes:
+        raise ReadError(f"its {INDEX} lists no plane; it is empty or damaged.")
+    _check_index_is_whole(planes.values())
+    grids, holes = build_grids((plane, dict(place)) for place, plane in planes.items())
+    return note_skipped([_build_image(files, grid) for grid in grids], list(holes.values()))
 
 
-def _entry(index: Path, axes: dict[str, Any], name: str, *numbers: int) -> tuple[Any, _Plane]:
-    """A plane, and the items of its place."""
-    offset, width, height, kind, packed, tags_offset, tags_length, _ = numbers
-    if packed:
-        raise InputError("its planes are compressed, which NDTiff does not define.")
+def _locate_plane(path: Path, numbers: list[int]) -> _Plane:
+    """Give where a plane lies in its TIFF, from the numbers of its entry in the index."""
+    offset, width, height, kind, compression, tags_offset, tags_length, _ = numbers
+    if compression:
+        raise ReadError("its planes are compressed, which NDTiff does not define.")
     shape = (height, width, 3) if kind == COLOUR else (height, width)
     dtype = np.dtype("u1" if kind in (GREY_BYTES, COLOUR) else "<u2")
-    pixels = RawArray(index.with_name(Path(name).name), offset, shape, dtype)
-    check_claim(pixels.path, shape, dtype, offset=offset)
-    check_claim(pixels.path, (tags_length,), np.uint8, offset=tags_offset)
-    own = [(letter, axes.get(axis)) for axis, letter in _AXES.items()]
-    others = sorted(item for item in axes.items() if item[0] not in _AXES)
-    return (*own, *others), _Plane(pixels, (tags_offset, tags_length))
+    check_claim(path, shape, dtype, offset=offset)
+    check_claim(path, (tags_length,), np.uint8, offset=tags_offset)
+    tags = RawArray(path, tags_offset, (tags_length,), np.dtype(np.uint8))
+    return _Plane(RawArray(path, offset, shape, dtype), tags)
 
 
-def _check_index_is_whole(planes: Sequence[_Plane]) -> None:
-    """No TIFF page may follow the last plane that the index lists."""
-    last = max(planes, key=lambda plane: (natural_key(plane.pixels.path), plane.pixels.offset))
-    end = sum(last.tags)
-    with last.pixels.path.open("rb") as file:
-        file.seek(end + end % 2 + 2)  # A page begins at an even place, with its count of tags.
+def _check_index_is_whole(planes: Iterable[_Plane]) -> None:
+    """Refuse a data set in which a TIFF page follows the last plane that the index lists."""
+    last = max(planes, key=lambda x: (natural_key(x.pixels.path), x.pixels.offset)).tags
+    with last.path.open("rb") as file:
+        # A page begins at an even place, with its count of tags.
+        file.seek(last.end + last.end % 2 + 2)
         if file.read(2) == WIDTH_TAG:
-            raise InputError(f"its {INDEX} is truncated: the TIFF holds more planes.")
+            raise ReadError(f"its {INDEX} is truncated: the TIFF holds more planes.")
 
 
-def _image(index: Path, tiffs: list[Path], planes: Sequence[_Plane], grid: Grid) -> Image:
-    own = [planes[i].pixels for i in grid.planes.flat]
-    plane, counts = own[0], grid.planes.shape
-    if any((x.shape, x.dtype) != (plane.shape, plane.dtype) for x in own):
-        raise InputError("its planes differ in size or type.")
-    read = partial(_read, own, counts)
-    data = lazy_frames(
-        index, (*counts, *plane.shape), plane.dtype, len(plane.shape), read, [index, *tiffs]
-    )
-
-    def along(axis: str, name: str) -> Array:
-        return np.array([number(_tags(planes[i]).get(name)) for i in grid.along(axis)], float)
-
-    depths, pixel = along("Z", "ZPosition_um_Intended"), along("", "PixelSizeUm")[0]
-    steps: dict[str, Any] = {
-        **dict.fromkeys("YX", (pixel, "um")),
-        "Z": (pixel > 0 and depth_step(depths), "um"),
-        "T": (time_step(along("T", "ElapsedTime-ms")), "ms"),
-    }
-    names = [label for label in grid.labels.get("C", ()) if isinstance(label, str)]
-    axes = "".join(grid.labels) + "YXS"[: len(plane.shape)]
+def _build_image(files: list[Path], grid: PlaneGrid[_Plane]) -> Image:
+    """Make one image of a grid's planes, with the steps that their own tags show."""
+    first = grid.planes[0].pixels
+    if len({(plane.pixels.shape, plane.pixels.dtype) for plane in grid.planes}) > 1:
+        raise ReadError("its planes differ in size or type.")
+    (pixel,) = _read_tag(grid.planes[:1], "PixelSizeUm")
+    depths = _read_tag(grid.planes_along("Z"), "ZPosition_um_Intended")
+    steps = steps_in("um", "YXZ", (pixel, pixel, depth_step(depths) if pixel > 0 else None))
+    steps["T"] = time_step(_read_tag(grid.planes_along("T"), "ElapsedTime-ms")), "ms"
     return Image(
-        data,
-        axes,
+        grid.to_array(files[0], first.shape, first.dtype, _read_pixels, files),
+        grid.axes + "YXS"[: len(first.shape)],
         **spacing_fields(steps),
-        channel_names=(*names,),
+        channel_names=tuple(x for x in grid.labels.get("C", ()) if isinstance(x, str)),
         name=grid.name,
         notes=grid.notes,
     )
 
 
-def _tags(plane: _Plane) -> dict[str, Any]:
-    offset, length = plane.tags
-    with plane.pixels.path.open("rb") as file:
-        file.seek(offset)
-        return dict(json.loads(file.read(length).rstrip(b"\0")))
+@parses_metadata
+def _read_tag(planes: list[_Plane], name: str) -> Array:
+    """Read one number from the JSON of each plane; NaN where it has none."""
+    tags = [json.loads(plane.tags.read().tobytes().rstrip(b"\0")) for plane in planes]
+    return np.array([parse_number(each.get(name)) for each in tags], float)
 
 
-def _read(planes: list[RawArray], counts: Shape, index: Shape) -> Array:
-    return planes[frame_number(counts, index)].read(())
+def _read_pixels(plane: _Plane) -> Array:
+    return plane.pixels.read()

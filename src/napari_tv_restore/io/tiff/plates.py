@@ -2,22 +2,20 @@
 
 import re
 from collections.abc import Sequence
-from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
 from xml.etree import ElementTree
 
 import numpy as np
 
-from ...psf import Optics
-from ..calibration import number
-from ..channels import known, optics_of
+from ..calibration import parse_number
+from ..channels import ChannelInfo, channel_fields, optics_of
+from ..damage import ignore_damage
 from ..folders import list_folder
-from ..grid import Grid, Place
+from ..grid import Coordinates, PlaneGrid
 from ..image import Image, replace_spacing
 from ..ome.xml_read import ROWS
-from .names import matched
+from .names import match_name
 
 _WELL = r"(?P<well>[A-P]\d\d|A[A-F]\d\d|[Q-Z]\d\d(?=_s|_T))"
 _YOKOGAWA = re.compile(
@@ -43,102 +41,88 @@ SITE = re.compile(r"(.* )?[A-Z]{1,2}\d\d( site \d+)?( projection| single plane)?
 
 
 def subfolders(folder: Path) -> list[Path]:
-    """ImageXpress's folders of time points and slices, at any depth."""
+    """List ImageXpress's folders of time points and slices, at any depth."""
     inside = [x for x in list_folder(folder) if _SUBFOLDER.fullmatch(x.name) and x.is_dir()]
-    return [each for own in inside for each in (own, *subfolders(own))]
+    return [each for child in inside for each in (child, *subfolders(child))]
 
 
-def plate_planes(folder: Path, files: Sequence[Path]) -> dict[Path, Place]:
-    """The place of each plane; nothing, unless most of the TIFFs have a plate reader's names.
+def place_plate_files(folder: Path, files: Sequence[Path]) -> dict[Path, Coordinates]:
+    """Give the coordinates of each plane, if most of the TIFFs have a plate reader's names.
 
     The others may be shading corrections.
     """
-    every = {file: file.relative_to(folder).with_suffix("").as_posix() for file in files}
+    names = {file: file.relative_to(folder).with_suffix("").as_posix() for file in files}
     for pattern in (_YOKOGAWA, _OPERA, _CELLOMICS, _IMAGEXPRESS):
-        names = {file: name for file, name in every.items() if pattern.fullmatch(name)}
-        if len(names) > max(len(files) / 2, 1):
-            places = matched(pattern, [*names.values()]) or []
-            if pattern is _IMAGEXPRESS:
-                places = _with_projections_apart(places)
-            return dict(zip(names, _tidied(places), strict=True))
+        fitting = [file for file in files if pattern.fullmatch(names[file])]
+        if len(fitting) > max(len(files) / 2, 1):
+            places = [match_name(pattern, names[file]) for file in fitting]
+            if pattern is _IMAGEXPRESS and any(place.get("Z") for place in places):
+                # It keeps a projection as slice 0, or beside the folders of the slices.
+                kinds = {0: {"kind": "projection"}, None: {"kind": "single plane"}}
+                places = [place | kinds.get(place.get("Z"), {}) for place in places]
+            return dict(zip(fitting, _standardise_places(places), strict=True))
     return {}
 
 
-def _with_projections_apart(places: list[Place]) -> list[Place]:
-    """ImageXpress keeps a projection as slice 0, or beside the folders of the slices."""
-    if not any(place.get("Z") for place in places):
-        return places
-    kinds: dict[Any, Place] = {0: {"kind": "projection"}, None: {"kind": "single plane"}}
-    return [place | kinds.get(place.get("Z"), {}) for place in places]
+def _standardise_places(places: list[Coordinates]) -> list[Coordinates]:
+    """Give every maker's coordinates the same keys, in the order of an image's name and axes.
 
-
-def _tidied(places: list[Place]) -> list[Place]:
-    varies = {key: len({p.get(key) for p in places}) > 1 for key in ("plate", "timeline")}
-    tidy = []
-    for place in places:
-        own: dict[str, Any] = {
-            key: place[key] for key in varies if varies[key] and key in place
-        }
-        row: Any = place.get("row")
-        own["well"] = place.get("well") or f"{ROWS[row - 1]}{place['column']:02}"
-        own |= {key: place[key] for key in ("site", "kind") if key in place}
-        # Yokogawa's actions may take one channel in several ways.
-        channel = (place["C"], place["action"]) if "action" in place else place.get("C", 1)
-        tidy.append(own | {"T": place.get("T", 1), "C": channel, "Z": place.get("Z", 1)})
-    return _with_ranked_channels(tidy)
-
-
-def _with_ranked_channels(places: list[Place]) -> list[Place]:
-    """With each channel as a number, in the order of the instrument's own numbers."""
-    channels: list[Any] = [*{place["C"] for place in places}]
-    ranks = {channel: rank for rank, channel in enumerate(sorted(channels), 1)}
-    return [place | {"C": ranks[place["C"]]} for place in places]
+    Channels are numbered from 1, in the order of the instrument's own numbers.
+    """
+    varying = [key for key in ("plate", "timeline") if len({x.get(key) for x in places}) > 1]
+    # Yokogawa's actions may take one channel in several ways.
+    channels = [(place.get("C", 1), place.get("action", 0)) for place in places]
+    ranks = {channel: rank for rank, channel in enumerate(sorted(set(channels)), 1)}
+    standard = []
+    for place, channel in zip(places, channels, strict=True):
+        if "well" not in place:
+            place["well"] = f"{ROWS[place['row'] - 1]}{place['column']:02}"
+        series = {key: place[key] for key in (*varying, "well", "site", "kind") if key in place}
+        axes = {"T": place.get("T", 1), "C": ranks[channel], "Z": place.get("Z", 1)}
+        standard.append(series | axes)
+    return standard
 
 
 class YokogawaRecords:
     """What the XML files beside the planes say. The TIFFs themselves say nothing."""
 
     def __init__(self, folder: Path) -> None:
-        self._details = _elements(folder / "MeasurementDetail.mrf", "MeasurementChannel", "Ch")
         settings = next((x for x in list_folder(folder) if x.suffix == ".mes"), folder / ".mes")
-        self._channels = _elements(settings, "Channel", "Ch")
-        self._planes = _elements(folder / "MeasurementData.mlf", "MeasurementRecord", "text")
+        self._channels = _read_elements(settings, "Channel")
+        self._details = _read_elements(folder / "MeasurementDetail.mrf", "MeasurementChannel")
+        self._planes = _read_elements(folder / "MeasurementData.mlf", "MeasurementRecord")
 
-    def described(self, image: Image, grid: Grid, files: Sequence[Path]) -> Image:
-        places = matched(_YOKOGAWA, [files[index].stem for index in grid.along("C")])
-        if not places:
+    def add_to(self, image: Image, grid: PlaneGrid[Path]) -> Image:
+        """Add the voxel size and the channels to a site's image, if it is Yokogawa's."""
+        places = [match_name(_YOKOGAWA, file.stem) for file in grid.planes_along("C")]
+        if not all(places):
             return image
         numbers = [str(place["C"]) for place in places]
-        detail, steps = self._details.get(numbers[0], {}), {}
-        for axis, way in (("X", "Horizontal"), ("Y", "Vertical")):
-            steps[axis] = number(detail.get(f"{way}PixelDimension"))
-        depths = [self._planes.get(files[i].name, {}).get("Z", "nan") for i in grid.along("Z")]
+        detail = self._details.get(numbers[0], {})
+        sizes = {"X": "HorizontalPixelDimension", "Y": "VerticalPixelDimension"}
+        steps = {axis: parse_number(detail.get(name)) for axis, name in sizes.items()}
+        depths = [self._planes.get(x.name, {}).get("Z", "nan") for x in grid.planes_along("Z")]
         if len(depths) > 1:
-            steps["Z"] = number(abs(np.median(np.diff(np.array(depths, float)))))
+            steps["Z"] = parse_number(abs(np.median(np.diff(np.array(depths, float)))))
         if steps["X"]:
-            image = replace_spacing(
-                image, {axis: size for axis, size in steps.items() if size}, "um"
-            )
-        channels = [self._channels.get(own, {}) for own in numbers]
-        names = (
-            channel.get("Target") or f"channel {own}"
-            for channel, own in zip(channels, numbers, strict=True)
-        )
-        return replace(image, channel_names=(*names,), optics=known([*map(_optics, channels)]))
+            image = replace_spacing(image, {a: size for a, size in steps.items() if size}, "um")
+        fields = channel_fields(map(self._read_channel, numbers))
+        return replace(image, channel_names=fields["channel_names"], optics=fields["optics"])
+
+    def _read_channel(self, number: str) -> ChannelInfo:
+        """Give the target and the optics of the channel of this number."""
+        channel = self._channels.get(number, {})
+        band = re.match(r"BP(\d+)/", channel.get("Acquisition", ""))
+        mode, objective = channel.get("Kind"), channel.get("Objective")
+        optics = optics_of(mode, objective=objective, emission=band[1] if band else None)
+        return ChannelInfo(channel.get("Target") or f"channel {number}", optics=optics)
 
 
-def _optics(channel: dict[str, str]) -> Optics:
-    band = re.match(r"BP(\d+)/", channel.get("Acquisition", ""))
-    return optics_of(
-        channel.get("Kind"), None, None, channel.get("Objective"), band and band[1]
-    )
-
-
-def _elements(path: Path, tag: str, key: str) -> dict[str, dict[str, str]]:
-    """The attributes of each such element, by one of them or by its text."""
-    found = {}
-    with suppress(OSError, ElementTree.ParseError):
+def _read_elements(path: Path, tag: str) -> dict[str, dict[str, str]]:
+    """Read the attributes of each such element, by its channel or, for a plane, its file."""
+    elements = {}
+    with ignore_damage():
         for element in ElementTree.parse(path).iterfind(f".//{{*}}{tag}"):
-            own = {name.rpartition("}")[2]: text for name, text in element.items()}
-            found[own.get(key) or (element.text or "").strip()] = own
-    return found
+            attributes = {name.rpartition("}")[2]: text for name, text in element.items()}
+            elements[(element.text or "").strip() or attributes.get("Ch", "")] = attributes
+    return elements

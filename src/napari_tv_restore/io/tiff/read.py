@@ -1,198 +1,141 @@
-"""Read TIFF in its plain, ImageJ, OME, Micro-Manager, LSM and ScanImage forms."""
+"""Read TIFF in its plain, ImageJ, OME, Micro-Manager, LSM, MetaMorph and ScanImage forms."""
 
 import math
-import threading
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
-from contextvars import ContextVar
 from functools import partial
-from itertools import islice
 from pathlib import Path
-from typing import Any
 
 import numpy as np
-import tifffile
+from tifffile import PHOTOMETRIC, TiffFile, TiffPage, TiffPageSeries
 
-from ..._errors import InputError
-from ..._system import available_memory
-from ..._types import Array, ArrayLike, Shape, Window
-from ..axes import split
-from ..handles import opened
-from ..image import Image, arrange_axes
-from ..ome.xml_read import companion, file_names, of_part, ome_images, with_ome
-from ..raw import RawArray, check_claim, lazy_array, lazy_frames, plane_chunks
-from . import metamorph, scanimage
-from .colour import with_colour
-from .damage import check_counts, check_header, is_partial
-from .metadata import lsm_fields, with_summary, with_tags
+from ..._types import Array, ArrayLike, Shape
+from ..axes import Part, split_series, to_tcz
+from ..channels import Look
+from ..image import Image
+from ..ome.xml_read import add_ome_metadata, companion_name, find_ome_images
+from . import metadata, metamorph, scanimage
+from .pixels import check_counts, lazy_series, open_tiff, silence_tifffile
 
-_quiet = ContextVar("quiet", default=False)
-tifffile.logger().addFilter(lambda _: not _quiet.get())
-
-
-@contextmanager
-def _quietly() -> Iterator[None]:
-    """We find and name what tifffile would log."""
-    token = _quiet.set(True)
-    try:
-        yield
-    finally:
-        _quiet.reset(token)
-
-
-def members(path: Path) -> list[Path]:
-    """All the files of a multi-file OME-TIFF; for any other file, just itself."""
-    with suppress(Exception), _quietly(), tifffile.TiffFile(path) as file:
-        xml = file.ome_metadata
-        names = {name} if (name := companion(xml)) else set()
-        names |= file_names(_options(path).get("omexml") if names else xml)
-        # A renamed copy still names the files that it came from.
-        if path.name in names:
-            return sorted(filter(Path.is_file, (path.parent / name for name in names)))
-    return [path]
-
-
-def _options(path: Path) -> dict[str, Any]:
-    """What tifffile has to be told to see the whole image."""
-    with tifffile.TiffFile(path) as file:
-        if not file.pages:
-            raise InputError("it is truncated: it ends before its first page is described.")
-        name = companion(file.ome_metadata)
-        if name and (other := path.with_name(Path(name).name)).is_file():
-            in_tiff = other.suffix.lower() not in (".ome", ".xml")
-            return {
-                "omexml": tifffile.tiffcomment(other) if in_tiff else other.read_text("utf-8")
-            }
-        if file.is_shaped and len(file.series) > 1:
-            # Each plane that was appended on its own is described as a series.
-            first = file.series[0].keyframe
-            if all(s.shape == first.shape and s.dtype == first.dtype for s in file.series):
-                return {"is_shaped": any(s.name for s in file.series)}
-    return {}
+#: The kinds of TIFF, as tifffile names them, that hold measurements whatever their palette.
+_MEASURING = {"imagej", "ome", "lsm", "stk", "metaseries", "fluoview", "micromanager", "sis"}
+#: ImageJ stores signed values as unsigned ones, with this calibration.
+_SIGNED = {"cf": 0, "c0": -32768, "c1": 1}
+#: An array, its axes, and notes on how it was read.
+Pixels = tuple[ArrayLike, str, list[str]]
 
 
 def read_tiff(path: Path) -> list[Image]:
-    with _quietly(), tifffile.TiffFile(path, **_options(path)) as file:
+    """Read every series of a TIFF, with the metadata of whichever program wrote it."""
+    images: list[Image] = []
+    with silence_tifffile(), open_tiff(path) as file:
         if file.is_scanimage:
-            with scanimage.open_pages(path) as every:
-                return [scanimage.arrange(every, _pages(path, every))]
-        described, images = ome_images(file.ome_metadata), list[Image]()
-        check_header(file)
-        check_counts(file, described)
+            return [scanimage.read(path)]
+        ome_images = find_ome_images(file.ome_metadata)
+        check_counts(file, ome_images)
         for index, series in enumerate(file.series):
-            if index and series.keyframe.is_reduced:
+            if index > 0 and series.keyframe.is_reduced:
                 continue  # A thumbnail.
-            data, axes, notes = with_colour(_pixels(path, index, series), series, file)
-            if name := companion(file.ome_metadata):
-                notes += (f"Its metadata is in {name}, which is absent.",)
-            if series.kind == "mmstack" and is_partial(file):
-                notes += ("It is only a part of the acquisition that its header describes.",)
-            for nth, part in enumerate(parts := [*split(data, axes, squeeze=file.is_lsm)]):
-                if lsm := file.lsm_metadata:
-                    images.append(part.image(notes=notes, **lsm_fields(lsm)))
-                elif described:
-                    # tifffile joins Micro-Manager's positions into one series.
-                    number = len(images) if series.kind == "mmstack" else index
-                    ome = described[min(number, len(described) - 1)]
-                    if len(parts) > 1 and series.kind == "ome":
-                        ome = of_part(ome, _plane_numbers(data.shape, axes, nth))
-                    images.append(with_ome(part.image(notes=notes), ome))
-                else:
-                    images.append(_with_own_tags(part.image(notes=notes), series, file))
+            stored = lazy_series(path, index, series)
+            data, axes, notes = _interpret_values(stored, series, file)
+            notes += _note_absences(series, file)
+            parts = list(split_series(data, axes, squeeze=file.is_lsm))
+            for nth, part in enumerate(parts):
+                if file.lsm_metadata or not ome_images:
+                    images.append(_image_from_tags(part, notes, series, file))
+                    continue
+                # tifffile joins Micro-Manager's positions into one series.
+                number = len(images) if series.kind == "mmstack" else index
+                ome = ome_images[min(number, len(ome_images) - 1)]
+                is_tile = len(parts) > 1 and series.kind == "ome"
+                planes = _plane_numbers(data.shape, axes, nth) if is_tile else None
+                images.append(add_ome_metadata(part.to_image({}, notes), ome, planes))
     return images
 
 
-def _with_own_tags(image: Image, series: Any, file: Any) -> Image:
-    """For a file with no OME-XML: what TIFF's tags say, and then its maker's."""
-    image = with_tags(image, series.keyframe, file.imagej_metadata or {})
+def _note_absences(series: TiffPageSeries, file: TiffFile) -> list[str]:
+    """Give notes on what belongs to a series, but is in files that are not there."""
+    notes = []
+    companion = companion_name(file.ome_metadata)
+    if companion:
+        notes.append(f"Its metadata is in {companion}, which is absent.")
+    if series.kind == "mmstack" and metadata.is_unfinished(file):
+        notes.append("It is only a part of the acquisition that its header describes.")
+    return notes
+
+
+def _image_from_tags(
+    part: Part, notes: list[str], series: TiffPageSeries, file: TiffFile
+) -> Image:
+    """Make the image of a file with no OME-XML, from TIFF's tags and then its maker's."""
+    if file.lsm_metadata:
+        return part.to_image(notes=notes, **metadata.lsm_fields(file.lsm_metadata))
+    image = part.to_image({}, notes)
+    image = metadata.add_tags(image, series.keyframe, file.imagej_metadata or {})
     if series.kind == "mmstack":
-        return with_summary(image, file.micromanager_metadata["Summary"])
+        return metadata.add_micro_manager_summary(image, file)
     if file.is_metaseries:
-        return metamorph.with_metaseries(image, file)
-    if stk := file.stk_metadata:
-        return metamorph.with_stk(image, stk)
+        return metamorph.add_metaseries(image, file)
+    if file.stk_metadata:
+        return metamorph.add_stk(image, file.stk_metadata)
     return image
 
 
 def _plane_numbers(shape: Shape, axes: str, nth: int) -> Array:
-    """Which of a series' planes lies at each T, C and Z of its nth part."""
+    """Give which of a series' planes lies at each T, C and Z of its nth part."""
     outer = shape[: axes.index("Y")]
     numbers = np.arange(math.prod(outer)).reshape(*outer, 1, 1)
-    part = next(islice(split(numbers, axes[: len(outer)] + "YX"), nth, None))
-    return np.asarray(arrange_axes(part.image(), "TCZYX", fill="TCZ").data[..., 0, 0])
+    part = list(split_series(numbers, axes[: len(outer)] + "YX"))[nth]
+    return to_tcz(part.data[..., 0, 0], part.axes[:-2])
 
 
-def _pages(path: Path, file: Any) -> ArrayLike:
-    """Every page in its order, whatever tifffile would make of them."""
-    first = file.pages.first
-    shape = (scanimage.whole_pages(file), *first.shape)
-    check_claim(path, shape, first.dtype, first.compression != 1)
-    return lazy_frames(path, shape, first.dtype, first.ndim, partial(_page, path))
+def _interpret_values(data: ArrayLike, series: TiffPageSeries, file: TiffFile) -> Pixels:
+    """Turn the stored numbers into what they stand for: measurements, or colours.
 
-
-def _page(path: Path, index: Shape) -> Array:
-    with opened(scanimage.open_pages, path) as file:
-        return np.asarray(file.pages[index[0]].asarray())
-
-
-def _pixels(path: Path, index: int, series: Any) -> ArrayLike:
+    The axis S is kept for true colour alone, and comes last.
+    """
     page, axes = series.keyframe, series.axes.upper()
-    if series.dataoffset is not None and not series.is_multifile:
-        dtype = series.dtype.newbyteorder(page.parent.byteorder)
-        return RawArray(
-            Path(page.parent.filehandle.path), series.dataoffset, series.shape, dtype
-        ).lazy(axes)
-
-    segment, files = math.prod(page.chunks) * series.dtype.itemsize, {path}
-    if segment > available_memory() or len(page.dataoffsets) < math.prod(page.chunked):
-        raise InputError(f"its header claims planes of {page.shape}, which it does not hold.")
-    check_claim(Path(page.parent.filehandle.path), page.chunks, series.dtype, compressed=True)
-    if len(series.pages) * math.prod(page.shape) < math.prod(series.shape):
-        raise InputError("it is truncated: some of its planes are missing.")
-    for plane in series.pages:
-        if plane is None:
-            raise InputError(
-                "some of its planes are missing; it is truncated, or a file is absent."
-            )
-        ends = list(map(sum, zip(plane.dataoffsets, plane.databytecounts, strict=False)))
-        if len(ends) < math.prod(page.chunked) or max(ends) > plane.parent.filehandle.size:
-            raise InputError("it is truncated: its last planes are cut off.")
-        files.add(Path(plane.parent.filehandle.path))
-    read = partial(_decode, path, index)
-    return lazy_array(
-        path, series.shape, series.dtype, plane_chunks(axes, series.shape), read, [*files]
-    )
+    if data.dtype == np.uint16 and _SIGNED.items() <= (file.imagej_metadata or {}).items():
+        data = (data - np.uint16(32768)).astype(np.int16)
+    palette = _true_palette(page, file)
+    if palette is not None:
+        options = {}
+        if palette.ndim == 2:
+            options = {"new_axis": data.ndim, "chunks": (*data.chunks, 3)}
+            axes += "S"
+        data = data.map_blocks(partial(np.take, palette, axis=0), dtype=np.uint8, **options)
+        return data, axes, ["Its palette was turned into colours."]
+    if "S" in axes:
+        return _interpret_samples(data, series, file)
+    if page.photometric == PHOTOMETRIC.MINISWHITE:
+        return data, axes, ["It is shown inverted; the stored values are used."]
+    return data, axes, []
 
 
-def _decode(path: Path, index: int, window: Window) -> Array:
-    with opened(_Decoder, path, shared=True) as decoder:
-        return np.asarray(decoder.series(index)[window])
+def _true_palette(page: TiffPage, file: TiffFile) -> Array | None:
+    """Give the colour or the grey of each number, if the numbers mean nothing without it."""
+    if page.photometric != PHOTOMETRIC.PALETTE or page.colormap is None:
+        return None
+    table = page.colormap.T
+    is_grey = np.all(table == table[:, :1])
+    table = (table >> 8 if table.max() > 255 else table).astype(np.uint8)
+    # A microscope's palette only tints what it measured, and so does any plain ramp.
+    is_ramp = len(table) == 256 and table.any() and not Look.of_table(table).table
+    if file.flags & _MEASURING or is_ramp or len(table) > 256:
+        return None
+    return table[:, 0] if is_grey else table
 
 
-class _Decoder:
-    """The series of one file as Zarr arrays, from which several threads can decode at once."""
-
-    def __init__(self, path: Path) -> None:
-        with _quietly():
-            self._file = tifffile.TiffFile(path, **_options(path))
-        self._lock, self._arrays = threading.Lock(), dict[int, Any]()
-        # One lock for all series, since they share the file's position.
-        self._reading = threading.RLock()
-
-    def series(self, index: int) -> Any:
-        import zarr
-
-        with self._lock, _quietly():
-            if index not in self._arrays:
-                with self._reading:
-                    series = self._file.series[index]
-                    # Decoding a page at once is quicker, unless it is larger than a chunk.
-                    mode = "page" if series.keyframe.nbytes < 2**26 else "strile"
-                    store = series.aszarr(level=0, chunkmode=mode, lock=self._reading)
-                self._arrays[index] = zarr.open(store, mode="r")
-            return self._arrays[index]
-
-    def close(self) -> None:
-        for array in self._arrays.values():
-            array.store.close()
-        self._file.close()
+def _interpret_samples(data: ArrayLike, series: TiffPageSeries, file: TiffFile) -> Pixels:
+    """Take the several samples of a pixel for its colour, for its channels, or for slices."""
+    axes = series.axes.upper()
+    position = axes.index("S")
+    is_colour = series.keyframe.photometric in (PHOTOMETRIC.RGB, PHOTOMETRIC.YCBCR)
+    names_axes = any("axes" in entry for entry in file.shaped_metadata or ())
+    if series.kind == "shaped" and position < data.ndim - 1 and not names_axes:
+        # What tifffile makes of a plain stack that has three or four slices.
+        notes = ["Its colour planes are taken as slices."] if is_colour else []
+        return data, axes.replace("S", "Q"), notes
+    if (file.imagej_metadata or {}).get("channels") == data.shape[position] and "C" not in axes:
+        is_colour = is_colour and data.dtype == np.uint8  # Deeper ones are composites.
+    if is_colour and data.shape[position] in (3, 4):
+        return np.moveaxis(data, position, -1), axes.replace("S", "") + "S", []
+    return data, axes.replace("S", "Q" if "C" in axes else "C"), []

@@ -1,20 +1,25 @@
 """ScanImage's TIFFs: a run of pages, and settings that say what was planned for them."""
 
 import re
-import struct
 from contextlib import suppress
+from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
-import tifffile
+from tifffile import TiffFile, matlabstr2py
 
-from ..._errors import InputError
-from ..._types import ArrayLike
-from ..axes import split
-from ..calibration import by_frame, number
+from ..._errors import ReadError
+from ..._types import Array, ArrayLike, Shape
+from ..axes import split_series
+from ..calibration import Steps, parse_number, stage_records, steps_in
+from ..damage import check_claim, ignore_damage, parses_metadata
+from ..handles import keep_open
 from ..image import Image
+from ..lazy import lazy_frames
 
+#: The settings of an acquisition, by today's names without their "SI.".
+Header: TypeAlias = dict[str, Any]
 #: Today's names for the settings of versions 3 to 5.0.
 _EARLIER = {
     **dict.fromkeys(("numberOfChannelsSave", "channelsSave"), "hChannels.channelSave"),
@@ -29,136 +34,153 @@ _EARLIER = {
 }
 
 
-def open_pages(path: Path) -> Any:
-    """tifffile computes where the pages of a classic TIFF lie, and can miss the last one.
+def read(path: Path) -> Image:
+    """Read a recording as TZCYX, from whatever whole volumes its pages make."""
+    with _open_pages(path) as file:
+        first = file.pages.first
+        count = _count_whole_pages(file)
+        check_claim(path, (count, *first.shape), first.dtype, compressed=first.compression != 1)
+        pages = lazy_frames(path, (count,), first.shape, first.dtype, partial(_read_page, path))
+        return _arrange_pages(pages, _read_header(file), _read_frame_numbers(file, count))
 
+
+def _open_pages(path: Path) -> TiffFile:
+    """Open a file so that its pages are found by their links, wherever that can be done.
+
+    tifffile would compute where the pages of a classic TIFF lie, and can miss the last one.
     That is needed only from 2 GB on, where the file's own links overflow.
     """
     with path.open("rb") as file:
         is_classic = b"*" in file.read(4)
-    linked = is_classic and path.stat().st_size < 2**31
-    return tifffile.TiffFile(path, is_scanimage=False) if linked else tifffile.TiffFile(path)
+    has_links = is_classic and path.stat().st_size < 2**31
+    return TiffFile(path, is_scanimage=False) if has_links else TiffFile(path)
 
 
-def whole_pages(file: Any) -> int:
-    """A recording that was stopped may end within a page, or within its header."""
+def _read_page(path: Path, index: Shape) -> Array:
+    with keep_open(_open_pages, path) as file:
+        return file.pages[index[0]].asarray()
+
+
+def _count_whole_pages(file: TiffFile) -> int:
+    """Count the pages, but for a last one that was cut off when the recording stopped."""
     count = len(file.pages)
-    with suppress(tifffile.TiffFileError, IndexError, struct.error):
+    with ignore_damage():
         last = file.pages[count - 1]
         if last.dataoffsets[-1] + last.databytecounts[-1] <= file.filehandle.size:
             return count
     return count - 1
 
 
-def arrange(file: Any, pages: ArrayLike) -> Image:
-    """Channels run fastest; then the frames of a slice, the slices and the volumes."""
-    settings = _settings(file)
+def _first_count(header: Header, *names: str, default: int = 1) -> int:
+    """Give the first of these settings that is a count of at least 1."""
+    counts = (parse_number(header.get(name), 1) for name in names)
+    return next((int(count) for count in counts if count), default)
 
-    def count(*names: str) -> int:
-        return int(next(filter(None, (number(settings.get(n), 1) for n in names)), 1))
 
-    def on(name: str, default: bool = False) -> bool:
-        return bool(settings.get(name, default))
+def _plan_volume(header: Header, averaged: int) -> tuple[int, int, int]:
+    """Give the slices of a volume, the stored frames of a slice, and the flyback frames."""
+    is_fast = header.get("hFastZ.enable")
+    slices = _first_count(header, "hStackManager.actualNumSlices", "hStackManager.numSlices")
+    if slices == 1 or not (is_fast or header.get("hStackManager.enable", True)):
+        return 1, 1, 0
+    repeats = max(_first_count(header, "hStackManager.framesPerSlice") // averaged, 1)
+    flyback = 0
+    if is_fast and header.get("hFastZ.discardFlybackFrames", True):
+        flyback = _first_count(header, "hFastZ.numDiscardFlybackFrames", default=0)
+    return slices, repeats, flyback
 
-    numbers = _frame_numbers(file, len(pages))
-    channels = _channels(numbers, settings)
-    stacked = on("hFastZ.enable") or on("hStackManager.enable", True)
-    slices = count("hStackManager.actualNumSlices", "hStackManager.numSlices") if stacked else 1
-    averaged = count("hScan2D.logAverageFactor")
-    repeats = max(count("hStackManager.framesPerSlice") // averaged, 1) if slices > 1 else 1
-    flyback = int(number(settings.get("hFastZ.numDiscardFlybackFrames"), 0) or 0)
-    flyback *= slices > 1 and on("hFastZ.enable") and on("hFastZ.discardFlybackFrames", True)
 
-    period, before = slices * repeats + flyback, max(min(numbers, default=1) - 1, 0) // averaged
-    first, frames = _aligned(before, len(pages) // channels, period, repeats, flyback)
+def _arrange_pages(pages: ArrayLike, header: Header, numbers: list[int]) -> Image:
+    """Sort the pages into an image. `numbers` are the frame numbers of the first few.
+
+    Channels run fastest; then the frames of a slice, the slices and the volumes.
+    """
+    channels = max(int(np.size(header.get("hChannels.channelSave", 1))), 1)
+    if len(set(numbers)) > 1:  # The pages of a frame share its number, which is surer.
+        channels = numbers.count(numbers[0])
+    averaged = _first_count(header, "hScan2D.logAverageFactor")
+    slices, repeats, flyback = _plan_volume(header, averaged)
+    period = slices * repeats + flyback
+    before = max(min(numbers, default=1) - 1, 0) // averaged
+    first, frames = _find_start(before, len(pages) // channels, period, repeats, flyback)
     if frames < period:  # It holds only a part of one volume.
-        slices, flyback = max(min(frames // repeats, slices), 1), 0
+        slices = max(min(frames // repeats, slices), 1)
         repeats = min(repeats, frames)
+        flyback = 0
         period = slices * repeats
-    volumes, plane = frames // period, pages.shape[1:]
-    first, kept = first * channels, volumes * period * channels
-    data = pages[first : first + kept].reshape(volumes, period, channels, *plane)
-    data = data[:, : slices * repeats].reshape(volumes, slices, repeats, channels, *plane)
-    data = data.swapaxes(1, 2).reshape(volumes * repeats, slices, channels, *plane)
-    ends = ("begins", "first", first), ("ends", "last", len(pages) - first - kept)
-    notes = tuple(
+
+    volumes = frames // period
+    start, stop = first * channels, (first + volumes * period) * channels
+    frame_shape = (channels, *pages.shape[1:])
+    data = pages[start:stop].reshape(volumes, period, *frame_shape)
+    data = data[:, : slices * repeats].reshape(volumes, slices, repeats, *frame_shape)
+    data = data.swapaxes(1, 2).reshape(volumes * repeats, slices, *frame_shape)
+    notes = [
         f"It {verb} within a volume or a frame; its {end} {extra} pages are left out."
-        for verb, end, extra in ends
+        for verb, end, extra in [
+            ("begins", "first", start),
+            ("ends", "last", len(pages) - stop),
+        ]
         if extra
-    ) + ("Its flyback frames are left out.",) * bool(flyback)
+    ]
+    if flyback:
+        notes.append("Its flyback frames are left out.")
 
-    rate = number(settings.get("hRoiManager.scanFrameRate"), 1e-9)
-    step = rate and averaged / rate * (period if repeats == 1 else volumes == 1)
-    depths = ("hStackManager.actualStackZStepSize", "hStackManager.stackZStepSize")
-    steps: dict[str, Any] = {"T": (step, "s")}
-    with suppress(KeyError, TypeError, ValueError):
-        width, height = np.ptp(np.array(settings["hRoiManager.imagingFovUm"], float), axis=0)
-        depth = next(filter(None, (number(settings.get(name)) for name in depths)), None)
-        steps |= {
-            "X": (width / plane[1], "um"),
-            "Y": (height / plane[0], "um"),
-            "Z": (depth, "um"),
-        }
-    stage = [number(at) for at in np.ravel(settings.get("hMotors.motorPosition", ()))]
-    planes = {
-        f"Position{a}": by_frame([at])
-        for a, at in zip("XYZ", stage, strict=False)
-        if at is not None
-    }
-    (part,) = split(data, "TZCYX", squeeze=True)
-    return part.image(steps, notes, planes=planes)
+    steps = _voxel_steps(header, pages.shape[1:])
+    rate = parse_number(header.get("hRoiManager.scanFrameRate"), 1e-9)
+    if rate and (repeats == 1 or volumes == 1):  # Otherwise the time points are uneven.
+        steps["T"] = averaged / rate * (period if repeats == 1 else 1), "s"
+    stage = stage_records(np.ravel(header.get("hMotors.motorPosition", ())))
+    (part,) = split_series(data, "TZCYX", squeeze=True)
+    return part.to_image(steps, notes, planes=stage)
 
 
-def _aligned(
+def _find_start(
     before: int, frames: int, period: int, repeats: int, flyback: int
 ) -> tuple[int, int]:
-    """The first frame to use, and how many follow, in a file that comes after some others."""
+    """Give the first frame to use, and how many follow, in a file with frames `before` it."""
     first = -before % period
-    if frames - first < min(period, rest := min(frames, first - flyback)):
-        # Most of it is of the volume that it begins in.
-        first, frames = -before % repeats, rest
+    rest = min(frames, first - flyback)
+    if frames - first < min(period, rest):  # Most of it is of the volume that it begins in.
+        first = -before % repeats
+        frames = rest
     if frames <= first:
-        raise InputError("it holds no whole frame.")
+        raise ReadError("it holds no whole frame.")
     return first, frames - first
 
 
-def _settings(file: Any) -> dict[str, Any]:
-    """From their block in a BigTIFF, or else from the first page."""
-    found = (file.scanimage_metadata or {}).get("FrameData")
-    if not found:
-        first, found = file.pages.first, {}
-        for line in f"{first.software}\n{first.description}".splitlines():
+def _voxel_steps(header: Header, plane: Shape) -> Steps:
+    """Give the voxel size, which is known only if the corners of the field of view are."""
+    with suppress(KeyError, TypeError, ValueError):
+        width, height = np.ptp(np.array(header["hRoiManager.imagingFovUm"], float), axis=0)
+        depth = parse_number(header.get("hStackManager.actualStackZStepSize"))
+        depth = depth or parse_number(header.get("hStackManager.stackZStepSize"))
+        return steps_in("um", "XYZ", (width / plane[1], height / plane[0], depth))
+    return {}
+
+
+@parses_metadata
+def _read_header(file: TiffFile) -> Header:
+    """Read the settings from their block in a BigTIFF, or else from the first page."""
+    stored = (file.scanimage_metadata or {}).get("FrameData") or {}
+    if not stored:
+        for line in f"{file.pages.first.software}\n{file.pages.first.description}".splitlines():
             name, _, value = map(str.strip, line.removeprefix("scanimage.").partition("="))
             if ".h" in name or name.rpartition(".")[2] in _EARLIER:
-                with suppress(Exception):
-                    found[name] = tifffile.matlabstr2py(value)
-    return _from_earlier(found) | {name.removeprefix("SI."): v for name, v in found.items()}
-
-
-def _from_earlier(found: dict[str, Any]) -> dict[str, Any]:
-    """The settings of versions 3 to 5.0, by today's names."""
-    earlier = {n.rpartition(".")[2]: v for n, v in found.items() if not n.startswith("SI.")}
-    settings = {_EARLIER[name]: value for name, value in earlier.items() if name in _EARLIER}
+                with ignore_damage():
+                    stored[name] = matlabstr2py(value)
+    earlier = {n.rpartition(".")[2]: v for n, v in stored.items() if not n.startswith("SI.")}
+    header = {_EARLIER[name]: value for name, value in earlier.items() if name in _EARLIER}
     if "numberOfChannelsSave" in earlier:
-        settings["hChannels.channelSave"] = range(int(earlier["numberOfChannelsSave"]))
+        header["hChannels.channelSave"] = range(int(earlier["numberOfChannelsSave"]))
     all_averaged = earlier.get("averaging") and "numAvgFramesSave" not in earlier
     if all_averaged or earlier.get("fastZEnable"):
-        settings["hStackManager.framesPerSlice"] = 1
-    return settings
+        header["hStackManager.framesPerSlice"] = 1
+    return header | {name.removeprefix("SI."): value for name, value in stored.items()}
 
 
-def _frame_numbers(file: Any, count: int) -> list[int]:
-    """Those of the first pages, from 1 at the start of the acquisition."""
-    numbers = []
-    for index in range(min(count, 9)):
-        text = file.pages[index].aspage().description
-        if found := re.findall(r"frameNumber(?:s|Acquisition) = (\d+)", text):
-            numbers.append(min(map(int, found)))
-    return numbers
-
-
-def _channels(numbers: list[int], settings: dict[str, Any]) -> int:
-    """Pages of one frame share its number, which is surer than the settings."""
-    if len({*numbers}) > 1:
-        return numbers.count(numbers[0])
-    return max(int(np.size(settings.get("hChannels.channelSave", 1))), 1)
+def _read_frame_numbers(file: TiffFile, count: int) -> list[int]:
+    """Read those of the first pages, which count from 1 at the start of the acquisition."""
+    texts = (file.pages[index].aspage().description for index in range(min(count, 9)))
+    matches = (re.findall(r"frameNumber(?:s|Acquisition) = (\d+)", text) for text in texts)
+    return [min(map(int, numbers)) for numbers in matches if numbers]

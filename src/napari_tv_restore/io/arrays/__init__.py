@@ -1,1 +1,0 @@
-"""Files that hold plain arrays, and say little about them."""
