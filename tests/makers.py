@@ -1,6 +1,7 @@
-"""Small files in the microscope makers' formats, laid out byte by byte."""
+"""Small files in the formats of microscopes and scanners, most laid out byte by byte."""
 
 import json
+import math
 import re
 import struct
 import zlib
@@ -11,6 +12,7 @@ import imagecodecs
 import mrcfile
 import nibabel
 import numpy as np
+import pydicom
 import tifffile
 
 CZI_XML = """<ImageDocument><Metadata><Information><Image><Dimensions><Channels>
@@ -325,3 +327,48 @@ def write_stk(path, data, wavelengths):
     page = put(f"H{'HHII' * len(tags)}I", len(tags), *(n for tag in tags for n in tag), 0)
     out[:8] = struct.pack("<4sI", b"II*\0", page)
     path.write_bytes(out)
+
+
+def dicom_dataset(**tags):
+    made = pydicom.Dataset()
+    made.update(tags)
+    return made
+
+
+def write_dicom(path, data, **tags):
+    file = dicom_dataset(SOPClassUID=pydicom.uid.CTImageStorage, SeriesInstanceUID="1.2")
+    file.set_pixel_data(data, "MONOCHROME2", 16)
+    file.update(tags)
+    file.save_as(path, enforce_file_format=True)
+
+
+def write_dicom_slice(path, data, z, **tags):
+    place = {"ImagePositionPatient": [1, 2, z], "ImageOrientationPatient": [1, 0, 0, 0, 1, 0]}
+    write_dicom(path, data, **{**place, "PixelSpacing": [0.5, 0.25], **tags})
+
+
+def write_mosaic(path, volume, maker, **tags):
+    """Slices are 4 mm apart, and the first one's corner is at (10, 20, 30)."""
+    count, height, width = volume.shape
+    across = math.ceil(count**0.5)
+    down = across if maker == "Siemens" else math.ceil(count / across)
+    tiles = np.pad(volume, [(0, down * across - count), (0, 0), (0, 0)])
+    plane = tiles.reshape(down, across, height, width).swapaxes(1, 2).reshape(down * height, -1)
+    file = pydicom.Dataset()
+    file.SOPClassUID, file.SeriesInstanceUID = pydicom.uid.MRImageStorage, "1.2"
+    file.set_pixel_data(plane, "MONOCHROME2", 16)
+    file.update({"ImageOrientationPatient": [1, 0, 0, 0, 1, 0], "PixelSpacing": [2, 3], **tags})
+    file.ImageType = ["ORIGINAL", "PRIMARY", "M", "VFRAME" if maker == "UIH" else "MOSAIC"]
+    if maker == "UIH":
+        slices = [pydicom.Dataset() for _ in range(count)]
+        for z, own in enumerate(slices):
+            own.ImagePositionPatient = [10, 20, 30 + 4 * z]
+        file.private_block(0x65, "Image Private Header", create=True).add_new(
+            0x51, "SQ", slices
+        )
+    else:
+        spare = np.subtract(plane.shape, (height, width)) / 2 * (2, 3)
+        file.ImagePositionPatient = [10 - spare[1], 20 - spare[0], 30]
+        file.SpacingBetweenSlices = 4
+        file.private_block(0x19, "SIEMENS MR HEADER", create=True).add_new(0x0A, "US", count)
+    file.save_as(path, enforce_file_format=True)

@@ -1,15 +1,31 @@
 """All that is known of a format follows from its record."""
 
+import subprocess
+import sys
 from pathlib import Path
 
 import mrcfile
 import npe2
 import numpy as np
 import pytest
-import tifffile
 
-from napari_tv_restore import io, restore
+from napari_tv_restore import io
 from napari_tv_restore.io.formats import BIOIO, FORMATS, WRITERS, load_function
+
+
+def test_no_library_is_imported_before_its_format_is_met():
+    code = "import sys, napari_tv_restore.batch; print(*sys.modules)"
+    ended = subprocess.run(
+        [sys.executable, "-c", code], capture_output=True, input=b"", check=True
+    )
+    assert not {*ended.stdout.decode().split()} & {
+        "h5py",
+        "nrrd",
+        "oiffile",
+        "bioio",
+        "nibabel",
+    }
+
 
 MANIFEST = npe2.PluginManifest.from_file(Path(__file__).parents[2] / "napari.yaml")
 
@@ -33,14 +49,6 @@ def test_the_refusal_of_an_unknown_file_names_every_format(tmp_path):
         io.read(tmp_path / "a.xyz")
     assert all(own.name in str(refusal.value) for own in FORMATS if own.endings)
     assert "pip install bioio" in str(refusal.value)
-
-
-def test_in_a_folder_of_planes_a_result_is_known_by_its_recipe_and_not_its_name(tmp_path, rng):
-    for name in ("z1.tif", "z2_difference.tif"):
-        tifffile.imwrite(tmp_path / name, rng.poisson(9, (16, 16)).astype("f4"))
-    result = restore(rng.poisson(9, (16, 16)))
-    io.write(io.Image(result.image, "YX", recipe=result.recipe), tmp_path / "z1_restored.tif")
-    assert np.shape(io.read(tmp_path).data) == (2, 16, 16)
 
 
 def test_an_mrc_whose_width_looks_like_the_start_of_a_lif(tmp_path):

@@ -3,9 +3,25 @@ import json
 import ngff_zarr
 import numpy as np
 import pytest
+import tifffile
 import zarr
 
 from napari_tv_restore import io
+
+
+def test_colours_stay_visible_in_a_format_with_no_tables(tmp_path, values):
+    inverted = np.tile(np.arange(255, -1, -1, dtype="u1"), (3, 1))
+    tifffile.imwrite(
+        tmp_path / "a.tif", values(5, 6), imagej=True, metadata={"LUTs": [inverted]}
+    )
+    images = io.read(tmp_path / "a.tif"), io.Image(values(5, 6, 3), "YXS")
+    for image, colours in zip(
+        images, (["FFFFFF"], ["FF0000", "00FF00", "0000FF"]), strict=True
+    ):
+        io.write(image, path := tmp_path / "a.zarr", overwrite=True)
+        assert [
+            c["color"] for c in zarr.open(path).attrs["ome"]["omero"]["channels"]
+        ] == colours
 
 
 def save(path, data, version="0.5"):

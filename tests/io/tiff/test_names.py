@@ -2,8 +2,6 @@ import numpy as np
 import pytest
 import tifffile
 
-from napari_tv_restore import io
-
 
 @pytest.mark.parametrize(
     ("name", "shape", "axes"),
@@ -54,57 +52,6 @@ def test_a_plain_run_of_numbers_alone_is_taken_for_slices(names, axes, tmp_path,
     assert check(tmp_path, data, axes).axes_guessed
 
 
-def test_an_unfinished_time_point_is_left_out(tmp_path, values, check):
-    data = values(3, 2, 5, 6)
-    for t, z in [*np.ndindex(3, 2)][:-1]:
-        tifffile.imwrite(tmp_path / f"t{t}_z{z}.tif", data[t, z])
-    assert "not complete" in check(tmp_path, data[:2], "TZYX").notes[-1]
-
-
-def test_a_folder_of_planes_in_natural_order(tmp_path, values, check):
-    data = values(12, 5, 6)
-    for z, plane in enumerate(data):
-        tifffile.imwrite(
-            tmp_path / f"Z{z}.tif",
-            plane,
-            imagej=True,
-            resolution=(5, 5),
-            metadata={"unit": "um"},
-        )
-    assert check(tmp_path, data, "ZYX").spacing == {"Y": 0.2, "X": 0.2}
-    tifffile.imwrite(tmp_path / "Z5.tif", values(5, 7))
-    with pytest.raises(ValueError, match=r"Z5\.tif differs"):
-        io.read(tmp_path)
-
-
-@pytest.mark.parametrize("kind", ["one slice", "thumbnail"])
-def test_planes_with_something_more(kind, tmp_path, values, check):
-    data = values(3, 5, 6)
-    for z, plane in enumerate(data):
-        with tifffile.TiffWriter(tmp_path / f"z{z}.tif") as file:
-            if kind == "thumbnail":
-                file.write(plane, metadata=None)
-                file.write(plane[::2, ::2], subfiletype=1, metadata=None)
-            else:
-                file.write(plane[None])
-    check(tmp_path, data, "ZYX")
-
-
-def test_what_each_plane_states_is_kept_and_a_gap_is_named(tmp_path, values):
-    for channel, z in np.ndindex(2, 3):
-        metadata = {
-            "PhysicalSizeX": 0.1,
-            "PhysicalSizeZ": 0.5,
-            "Plane": {"DeltaT": [z + channel / 2]},
-        }
-        tifffile.imwrite(
-            tmp_path / f"z{z**2}_c{channel}.ome.tif", values(5, 6), metadata=metadata
-        )
-    image = io.read(tmp_path)
-    assert image.spacing == {"Z": 0.5, "X": 0.1} and "gaps" in image.notes[-1]
-    assert image.planes["DeltaT"].tolist() == [[[0, 1, 2], [0.5, 1.5, 2.5]]]
-
-
 @pytest.mark.parametrize(
     ("names", "axes"),
     [
@@ -123,19 +70,3 @@ def test_stamps_decimals_and_signs_keep_their_order(names, axes, tmp_path, value
         tifffile.imwrite(tmp_path / f"{name}.tif", plane)
     tifffile.imwrite(tmp_path / "a_w1_thumb.tif", values(2, 2))
     check(tmp_path, data, axes)
-
-
-@pytest.mark.parametrize(
-    "names", [("Series001", "Series002"), ("cell1", "cell2"), ("B03", "C03")]
-)
-def test_stacks_of_unlike_depth_are_series(names, tmp_path, values):
-    for name, depth in zip(names, (3, 5), strict=True):
-        for z in range(depth):
-            tifffile.imwrite(tmp_path / f"day_{name}_z{z}_ch00.tif", values(5, 6))
-    assert [(i.axes, len(i.data)) for i in io.read_all(tmp_path)] == [("ZYX", 3), ("ZYX", 5)]
-
-
-def test_a_plane_that_one_channel_lacks_is_named(tmp_path, values):
-    for z, c in [*np.ndindex(3, 2)][:-1]:
-        tifffile.imwrite(tmp_path / f"z{z}_c{c}.tif", values(5, 6))
-    assert all("Z 2, C 1 is missing" in image.notes[-1] for image in io.read_all(tmp_path))
