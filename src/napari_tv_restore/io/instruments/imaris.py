@@ -51,10 +51,11 @@ def _read_data_set(path: Path, file: h5py.File, ending: str) -> Image:
         times = _read_attributes(info.get("TimeInfo"))
         moments = [times[f"TimePoint{n + 1}"] for n in range(shape[0])]
         planes = time_records(seconds_from_first(moments))
-    steps: Steps = {"T": (frame_interval(planes), "s")}
+    steps: Steps = {}
     for index, axis in enumerate("XYZ"):
         low, high = (parse_number(about.get(f"Ext{end}{index}")) or 0 for end in ("Min", "Max"))
         steps[axis] = (high - low) / size[2 - index], about.get("Unit") or "um"
+    steps["T"] = frame_interval(planes), "s"
     channels = [_read_channel(info.get(f"Channel {c}"), about) for c in range(shape[1])]
     (part,) = split_series(data, "TCZYX", squeeze=True)
     return part.to_image(steps, planes=planes, **channel_fields(channels))

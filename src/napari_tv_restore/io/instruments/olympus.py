@@ -77,9 +77,9 @@ def _build_image(path: Path, file: Container, grid: PlaneGrid[str]) -> Image:
     sections = [main.get(f"Axis {n} Parameters Common", {}) for n in range(9)]
     axes = {section.get("AxisCode"): section for section in sections}
     plane = main["Reference Image Parameter"]
-    steps = {axis: _read_step(axes.get(axis, {})) for axis in "ZT"}
-    steps["X"] = plane.get("WidthConvertValue"), plane.get("WidthUnit")
+    steps = {"X": (plane.get("WidthConvertValue"), plane.get("WidthUnit"))}
     steps["Y"] = plane.get("HeightConvertValue"), plane.get("HeightUnit")
+    steps |= {axis: _read_step(axes.get(axis, {})) for axis in "ZT"}
     # The rows of a line scan are depth or time.
     second = main["Axis Parameter Common"]["AxisOrder"][1]
     rows = second if second in "ZT" and second not in grid.labels else "Y"

@@ -126,10 +126,11 @@ def _arrange_pages(pages: ArrayLike, header: Header, numbers: list[int]) -> Imag
     if flyback:
         notes.append("Its flyback frames are left out.")
 
-    steps = _voxel_steps(header, pages.shape[1:])
+    steps: Steps = {}
     rate = parse_number(header.get("hRoiManager.scanFrameRate"), 1e-9)
     if rate and (repeats == 1 or volumes == 1):  # Otherwise the time points are uneven.
         steps["T"] = averaged / rate * (period if repeats == 1 else 1), "s"
+    steps |= _voxel_steps(header, pages.shape[1:])
     stage = stage_records(np.ravel(header.get("hMotors.motorPosition", ())))
     (part,) = split_series(data, "TZCYX", squeeze=True)
     return part.to_image(steps, notes, planes=stage)
