@@ -2,5 +2,3 @@
 
 from .blas import one_blas_thread
 from .resources import available_memory, machine_memory, usable_cores
-
-__all__ = ["available_memory", "machine_memory", "one_blas_thread", "usable_cores"]

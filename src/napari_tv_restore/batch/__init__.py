@@ -4,5 +4,3 @@ from .jobs import Job, names_a_file
 from .loop import Summary, run_batch
 from .process import Listener
 from .settings import Settings
-
-__all__ = ["Job", "Listener", "Settings", "Summary", "names_a_file", "run_batch"]

@@ -5,13 +5,3 @@ from .measure import AnyNoise, Sample
 from .risk import RiskEstimator
 from .sample import sample_windows
 from .settle import Blur, settle_channel
-
-__all__ = [
-    "AnyNoise",
-    "Blur",
-    "RiskEstimator",
-    "Sample",
-    "axes_worth_coupling",
-    "sample_windows",
-    "settle_channel",
-]

@@ -1,5 +1,3 @@
 """The `tv-restore` command."""
 
 from .app import main
-
-__all__ = ["main"]

@@ -8,24 +8,3 @@ from .report import Report, channel_names, describe, joined, merged, remarks
 from .rounding import as_stored
 from .stored import is_about, report_from_dict, report_to_dict, with_optics
 from .words import MEANINGS, describe_noise
-
-__all__ = [
-    "MEANINGS",
-    "Answer",
-    "Cell",
-    "Outcome",
-    "Place",
-    "Report",
-    "as_stored",
-    "channel_names",
-    "describe",
-    "describe_noise",
-    "is_about",
-    "joined",
-    "merged",
-    "remarks",
-    "report_from_dict",
-    "report_on",
-    "report_to_dict",
-    "with_optics",
-]

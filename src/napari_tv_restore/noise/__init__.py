@@ -18,5 +18,3 @@ the pixels that need a treatment of their own.
 from .camera import Noise
 from .estimate import estimate_camera
 from .rician import RicianNoise
-
-__all__ = ["Noise", "RicianNoise", "estimate_camera"]

@@ -4,18 +4,3 @@ from .blend import blend, corrections
 from .changes import Keeping, missing_light, refit_changes
 from .draft import Draft
 from .stages import STAGES, any_for_series, any_slow, stages_for, total_cost, total_reach
-
-__all__ = [
-    "STAGES",
-    "Draft",
-    "Keeping",
-    "any_for_series",
-    "any_slow",
-    "blend",
-    "corrections",
-    "missing_light",
-    "refit_changes",
-    "stages_for",
-    "total_cost",
-    "total_reach",
-]

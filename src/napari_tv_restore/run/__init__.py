@@ -4,13 +4,3 @@ from .execute import RESTORING, execute, restore_region
 from .memory import check_memory, default_memory
 from .noise_map import noise_map
 from .workers import Monitor
-
-__all__ = [
-    "RESTORING",
-    "Monitor",
-    "check_memory",
-    "default_memory",
-    "execute",
-    "noise_map",
-    "restore_region",
-]
