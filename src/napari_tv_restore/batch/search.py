@@ -75,7 +75,7 @@ def _is_image(path: Path) -> bool:
         if format_to_read(header_of(path)).may_be_no_image:
             read_all(path, lazy=True)
     except (InputError, OSError) as error:
-        return not isinstance(error.__cause__ or error, NoImage)
+        return not isinstance(error, NoImage)
     return True
 
 

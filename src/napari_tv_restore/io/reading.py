@@ -111,7 +111,7 @@ def read_all(path: str | os.PathLike[str], *, lazy: bool = False) -> list[Image]
     >>> [image.name for image in images]
     ['A1', 'A2']
     """
-    path, wanted = located(Path(path))
+    path, wanted = split_series_name(Path(path))
     if not path.exists() or (wanted and path.is_dir() and not plate_in(path)):
         raise FileNotFoundError(f"{path / wanted} does not exist.")
     with blame_file(f"Cannot read {path}", unless=(PermissionError,)):
@@ -156,12 +156,12 @@ def load_pixels(images: list[Image], lazy: bool) -> list[Image]:
 
 def stem(path: Path) -> str:
     """Give a file's name without its format's extension, however many dots that has."""
-    path, series = located(path)
+    path, series = split_series_name(path)
     name = Path(os.path.abspath(path)).name  # noqa: PTH100 - a link keeps its own name.
     return "_".join([SUFFIX.sub("", name) or name, *re.findall(r"[\w.-]+", series)])
 
 
-def located(path: Path) -> tuple[Path, str]:
+def split_series_name(path: Path) -> tuple[Path, str]:
     """Split a path such as a.h5/raw into the file or folder, and the name of a series in it."""
     if not path.exists():
         holder = next((parent for parent in path.parents if parent.exists()), None)
@@ -173,7 +173,7 @@ def located(path: Path) -> tuple[Path, str]:
 
 def files_of(source: Path) -> tuple[Path, ...]:
     """List all that reading an image reads; for most folders, that is the folder itself."""
-    path, _ = located(source)
+    path, _ = split_series_name(source)
     # Whatever is wrong with it, or whichever library is absent, is said when it is read.
     with ignore_damage(), suppress(ModuleNotFoundError):
         path = header_of(path)

@@ -9,7 +9,7 @@ from napari.layers import Image
 
 from ... import io
 from ..._errors import InputError
-from ...io.reading import located
+from ...io.reading import split_series_name
 from ..layers.look import GEOMETRY
 from ..layers.metadata import ROLE, read_description
 from ..layers.origins import Run, find_sources, keep_selection, origin_of
@@ -24,7 +24,7 @@ def find_source_file(result: Image) -> Path | None:
         return None
     beside = Path(result.source.path or "").with_name(Path(run.source).name)
     for path in (Path(run.source), beside):
-        file, series = located(path)
+        file, series = split_series_name(path)
         if file.is_file() or (file.exists() and not series):
             return path
     return None
