@@ -92,9 +92,8 @@ class Photons:
         """The variance at each expected value: by the channel's curve, or else by its line."""
         if self.channel.curve is None:
             return self.noise.variance
-        return self.channel.curve.rescaled(
-            -self.channel.noise.offset / self.unit, 1 / self.unit
-        )
+        offset = self.channel.noise.offset
+        return self.channel.curve.rescaled(-offset / self.unit, 1 / self.unit)
 
     def variance(self, photons: Array, ratio: Array | float = 1.0) -> Array:
         """Give the noise's variance at these expected values, in photons squared.

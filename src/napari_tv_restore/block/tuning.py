@@ -88,9 +88,9 @@ def _pick_by_task(plan: Plan, channel: Channel) -> Tuning:
         tuning = DEBLUR_VOLUME if plan.volume else DEBLUR_PLANES
         # A computed PSF is never exact. In a bright frame its error outweighs the noise, which
         # the risk estimate cannot see, so the fidelity may rise less.
-        return (
-            replace(tuning, first_smoothness=0.115, most_rise=6) if channel.optics else tuning
-        )
+        if channel.optics:
+            return replace(tuning, first_smoothness=0.115, most_rise=6)
+        return tuning
     stages = plan.model.stages()
     if not (plan.volume or channel.coupling):
         return REFINE_PLANES if stages else DENOISE_PLANES

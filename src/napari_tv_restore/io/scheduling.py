@@ -79,11 +79,8 @@ def _run_on_cluster(
     from distributed.client import ClosedClientError
 
     # A future keeps its task alive, so the persisted arrays themselves are not kept.
-    pending = {
-        future: number
-        for number, tasks in enumerate(client.persist([store.tasks for store in stores]))
-        for future in futures_of(tasks)
-    }
+    started = client.persist([store.tasks for store in stores])
+    pending = {future: n for n, tasks in enumerate(started) for future in futures_of(tasks)}
     totals = [0] * len(stores)
     count = len(pending)
     try:

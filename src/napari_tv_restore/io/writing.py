@@ -195,11 +195,9 @@ def _plan_writes(workspace: Workspace, image: Image, target: Destination) -> Wri
     if not is_lazy(data):
         data = da.from_array(data, plane_chunks(image.axes, data.shape), name=False)
     starts = [np.cumsum((0, *sizes)).tolist() for sizes in data.chunks]
-    tasks = data.map_blocks(
-        partial(_store_chunk, workspace, target, starts),
-        chunks=(1,) * data.ndim,
-        meta=np.empty((0,) * data.ndim, np.int64),
-    )
+    store_chunk = partial(_store_chunk, workspace, target, starts)
+    meta = np.empty((0,) * data.ndim, np.int64)
+    tasks = data.map_blocks(store_chunk, chunks=(1,) * data.ndim, meta=meta)
     return WriteTasks(tasks, data.chunksize)
 
 

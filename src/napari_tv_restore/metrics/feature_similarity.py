@@ -1,5 +1,7 @@
 """The feature similarity index of Zhang, Zhang, Mou and Zhang (2011)."""
 
+from functools import partial
+
 import numpy as np
 from scipy import fft, ndimage
 
@@ -47,10 +49,8 @@ def fsim(reference: ArrayLike, image: ArrayLike, *, data_range: float) -> float:
     planes = [_shrink(plane * (255 / data_range)) for plane in (a, b)]
     bank = _filter_bank(planes[0].shape)
     congruency = [_phase_congruency(plane, bank) for plane in planes]
-    gradient = [
-        np.hypot(*(ndimage.correlate(plane, k, mode="constant") for k in (_SCHARR, _SCHARR.T)))
-        for plane in planes
-    ]
+    slope = partial(ndimage.correlate, mode="constant")
+    gradient = [np.hypot(slope(plane, _SCHARR), slope(plane, _SCHARR.T)) for plane in planes]
     similarity = _likeness(congruency, CONGRUENCY_FLOOR) * _likeness(gradient, GRADIENT_FLOOR)
     return float(np.average(similarity, weights=np.max(congruency, axis=0) + 1e-12))
 

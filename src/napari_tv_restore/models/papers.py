@@ -114,9 +114,8 @@ class EdgeAdaptiveTV(Model):
             sensitivity = 1 / scene.sigma**2
         edges = solve.Gradient().forward(scene.grid, scene.smooth(scene.image, self.edge_sigma))
         steepness = np.einsum("c...,c...->...", edges, edges)
-        return [
-            solve.Term(solve.Gradient(), solve.Norm(1.0, 1 / (1 + sensitivity * steepness)))
-        ]
+        weights = 1 / (1 + sensitivity * steepness)
+        return [solve.Term(solve.Gradient(), solve.Norm(1.0, weights))]
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -39,11 +39,8 @@ def hybrid_terms(
 ) -> list[solve.Term]:
     """Build first_order |D1 u| + (1 - first_order) |D2 u|."""
     parts = (solve.Gradient(), first_order), (solve.Hessian(), 1 - first_order)
-    return [
-        solve.Term(operator, (norm or solve.Norm)(weight))
-        for operator, weight in parts
-        if weight
-    ]
+    penalty = norm or solve.Norm
+    return [solve.Term(operator, penalty(weight)) for operator, weight in parts if weight]
 
 
 def fractional_terms(

@@ -85,12 +85,8 @@ class Channel:
         if self.ground is not None:
             if self.psf is None or not isinstance(self.model, Auto):
                 raise InputError("A ground needs Auto and a PSF.")
-            check_number(
-                "The level above the ground",
-                self.level - check_number("ground", self.ground),
-                0,
-                above=True,
-            )
+            height = self.level - check_number("ground", self.ground)
+            check_number("The level above the ground", height, 0, above=True)
         if self.optics is not None:
             if self.psf is None:
                 raise InputError("A channel's optics need the PSF that was computed from them.")

@@ -70,9 +70,8 @@ def fit_aberration(stack: Array, optics: Optics, spacing: Sequence[float]) -> Op
     if best == none or not trials.is_clearly_better(depths[best]):
         return None
     around = range(max(best - 1, 0), min(best + 2, len(depths)))
-    depth = (
-        _parabola_peak([depths[i] for i in around], [skew(i) for i in around]) or depths[best]
-    )
+    peak = _parabola_peak([depths[i] for i in around], [skew(i) for i in around])
+    depth = peak or depths[best]
     return replace(optics, depth=float(f"{depth:.2g}"))
 
 
@@ -144,10 +143,8 @@ class _DepthTrials:
         """
         band = np.exp(-self._squared / BLOBS**2) / (np.sqrt(self._squared) + 0.04) ** 2
         spectrum = self._undo_phases(depth) * band
-        yy, xx, xy = (
-            fft.irfftn(spectrum * part, self._shape)
-            for part in (self._y**2, self._x**2, self._x * self._y)
-        )
+        derivatives = (self._y**2, self._x**2, self._x * self._y)
+        yy, xx, xy = (fft.irfftn(spectrum * part, self._shape) for part in derivatives)
         return _sum_by_square((yy * xx - xy * xy) * (yy + xx))
 
     def is_clearly_better(self, depth: float) -> bool:
@@ -158,11 +155,10 @@ class _DepthTrials:
         """
         with_it, without = self.skew(depth), self.skew(0.0)
         gain = with_it - without
-        return bool(
-            gain.sum() > max(LEAST_GAIN, LEAST_SHARE * with_it.sum())
-            and (with_it.sum() > POINTS or _standard_errors(gain) > SURE)
-            and _standard_errors(self._blobs(depth) - self._blobs(0.0)) > -AGAINST
-        )
+        gains_enough = gain.sum() > max(LEAST_GAIN, LEAST_SHARE * with_it.sum())
+        if not (gains_enough and (with_it.sum() > POINTS or _standard_errors(gain) > SURE)):
+            return False
+        return bool(_standard_errors(self._blobs(depth) - self._blobs(0.0)) > -AGAINST)
 
 
 def _fade_faces(stack: Array) -> Array:

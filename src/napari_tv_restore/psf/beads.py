@@ -123,6 +123,5 @@ def _cut_out_bead(values: Array, smooth: Array, peak: Array, size: Array) -> Arr
     window = tuple(map(slice, low, peak + size // 2 + 3))
     offset = peak_centre(smooth[window]) - size // 2
     scales = np.ones(len(size))
-    return ndimage.affine_transform(
-        values[window], scales, offset, tuple(size), mode="grid-constant"
-    )
+    bead = values[window]
+    return ndimage.affine_transform(bead, scales, offset, tuple(size), mode="grid-constant")

@@ -32,11 +32,10 @@ class Bins:
         levels = math.ceil(level.max()) + 1
         above = np.minimum(below + 1, levels - 1)
         rows = np.r_[below, above] * squares + np.tile(square, 2)
-        self._matrix = sparse.csr_array(
-            (np.r_[1 - share_above, share_above], (rows, np.tile(np.arange(square.size), 2))),
-            shape=(levels * squares, square.size),
-            dtype=np.float32,
-        )
+        shares = np.r_[1 - share_above, share_above]
+        columns = np.tile(np.arange(square.size), 2)
+        shape = (levels * squares, square.size)
+        self._matrix = sparse.csr_array((shares, (rows, columns)), shape, np.float32)
 
     def total(self, values: Array, power: int = 1) -> Array:
         """Sum each bin. With a power of 2, that gives the sum's variance from the pixels'."""

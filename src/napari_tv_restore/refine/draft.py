@@ -94,9 +94,8 @@ class Draft:
         And second, how many times more that is than it would leave of white noise.
         """
         axes = zip(self.lags, self.grid.scales, strict=True)
-        actual, white = np.transpose(
-            [_share_left(lags, pixels * scale) for lags, scale in axes]
-        )
+        shares = [_share_left(lags, pixels * scale) for lags, scale in axes]
+        actual, white = np.transpose(shares)
         # Along an axis where a part is fixed, smoothing takes none of it away.
         left = sum(
             share * np.where(fixed, 1, actual).prod() for share, fixed in self.noise_parts

@@ -30,9 +30,8 @@ def local_pca(draft: Draft, tick: Tick) -> Array:
     taper = windows.taper[0].ravel()
     # Correlated noise has the eigenvalues of fewer pixels.
     as_one = pixels_as_one(*draft.lags[1:])
-    blocks = [
-        np.ascontiguousarray(a, "f4") for a in (draft.data, draft.variance, draft.present)
-    ]
+    arrays = (draft.data, draft.variance, draft.present)
+    blocks = [np.ascontiguousarray(array, np.float32) for array in arrays]
     total, weight = np.zeros_like(blocks[0]), np.zeros_like(blocks[0])
     batches = windows.batches
     for done, corners in enumerate(batches):

@@ -153,6 +153,5 @@ def _adapt_to_window(tiling: Tiling, restorer: BlockRestorer, window: Window) ->
         halo = tuple(far + tile_settings(restorer).fade for far in reach)
         return replace(tiling, halo=halo, fades=(0,) * len(window))
     axes = zip(tiling.halo, reach, is_cut, strict=True)
-    return replace(
-        tiling, halo=tuple(far if cut and not had else had for had, far, cut in axes)
-    )
+    halo = tuple(far if cut and not had else had for had, far, cut in axes)
+    return replace(tiling, halo=halo)

@@ -100,9 +100,8 @@ def find_halo(restorer: BlockRestorer, tight: bool = False) -> Shape:
         radius = restorer.energy.psf_radius(axis)
         # Under a 3D PSF, a block's margin stands in for distant haze.
         blur = min(radius // 2, 12) if channel.deep_blur else min(4 * radius, radius + 32)
-        halo.append(
-            0 if axis in layout.coupled else math.ceil(reach * min(scale, 1) ** 0.5) + blur
-        )
+        needed = math.ceil(reach * min(scale, 1) ** 0.5) + blur
+        halo.append(0 if axis in layout.coupled else needed)
     return tuple(halo)
 
 

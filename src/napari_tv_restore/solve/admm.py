@@ -93,9 +93,8 @@ class Admm:
             if blurred is not None:
                 fft.forward(self._data_multiplier, blurred, planes)
             moves = f32((1 + 1 / growth) / scale), f32(relaxation / scale)
-            solve = partial(
-                _solve, self._state, spectrum, blurred, otf, inverse, square, *moves
-            )
+            spectra = (spectrum, blurred, otf, inverse, square)
+            solve = partial(_solve, self._state, *spectra, *moves)
             share(by_ends(solve), spectrum.size // WIDTH, spectrum.size)
             if blurred is None:
                 yield [self._accept(fft.inverse(spectrum, self._blurred), clear=False)]
@@ -145,11 +144,8 @@ class Admm:
         """Make the multipliers' steps: one for each term, or one for all that can be fused."""
         terms, smoothing = self.problem.split_terms, self.problem.smoothing_terms
         fused = [i for i, t in enumerate(terms) if t in smoothing and fusable(smoothing)]
-        ascents = [
-            self._make_ascent(i, rho, relaxation)
-            for i, rho in enumerate(rhos)
-            if i not in fused
-        ]
+        unfused = [i for i in range(len(rhos)) if i not in fused]
+        ascents = [self._make_ascent(i, rhos[i], relaxation) for i in unfused]
         if fused:
             ascents.append(self._make_fused_ascent([rhos[i] for i in fused], relaxation))
         return ascents

@@ -159,9 +159,8 @@ class Hessian(Operator):
                 continue
             scale = self.mixed * scales[a] * scales[b]
             corners = [(i, j) for i in (0, -1) for j in (0, -1)]
-            entries.append(
-                {_offset(grid, {a: i, b: j}): scale * (-1) ** (i + j) for i, j in corners}
-            )
+            stencil = {_offset(grid, {a: i, b: j}): scale * (-1) ** (i + j) for i, j in corners}
+            entries.append(stencil)
         return entries
 
 

@@ -173,9 +173,8 @@ class Floor(Penalty):
         level = level.reshape(rows.shape) if level.ndim else np.full_like(rows[:1], level)
 
         def step(z: Array, rho: float, relaxation: float) -> None:
-            push = partial(
-                _push_up, rows, z.reshape(rows.shape), f32(rho), level, f32(relaxation)
-            )
+            z_rows = z.reshape(rows.shape)
+            push = partial(_push_up, rows, z_rows, f32(rho), level, f32(relaxation))
             share(by_ends(push), len(rows), rows.size)
 
         return step

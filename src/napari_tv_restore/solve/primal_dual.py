@@ -113,9 +113,8 @@ class PrimalDual:
         grid = self.problem.grid
         norms = np.empty((iterations, 2, math.prod(grid.shape[:-1])), f32)
         schedule = wavefront(grid.shape, grid.periodic, 2 * iterations)
-        primal_dual_sweeps(
-            self._image, self._ahead, self._observed, norms, schedule, *arguments
-        )
+        images = (self._image, self._ahead, self._observed)
+        primal_dual_sweeps(*images, norms, schedule, *arguments)
         return norms
 
     def image(self) -> Array:

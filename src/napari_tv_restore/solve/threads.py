@@ -32,9 +32,8 @@ def _peek(_: Any, counter: Any) -> Any:
     """Read a counter that another thread writes, afresh each time."""
 
     def build(context: Any, builder: Any, _: Any, args: Any) -> Any:
-        return builder.load_atomic(
-            context.make_array(counter)(context, builder, args[0]).data, "acquire", 8
-        )
+        array = context.make_array(counter)(context, builder, args[0])
+        return builder.load_atomic(array.data, "acquire", 8)
 
     return types.int64(counter), build
 

@@ -143,11 +143,10 @@ def _stack_planes(folder: Path, grid: PlaneGrid[Path]) -> Image:
         depth = depth_step(planes["PositionZ"][0, 0]) if "PositionZ" in planes else None
         spacing = {"Z": depth or 0, "T": frame_interval(planes) or 0} | spacing
     well = re.fullmatch(r"([A-Z]+)0*(\d+)", str(grid.series.get("well")))
+    data = grid.to_array(folder, first.data.shape, first.data.dtype, _read_pixels, grid.planes)
     return replace(
         first,
-        data=grid.to_array(
-            folder, first.data.shape, first.data.dtype, _read_pixels, grid.planes
-        ),
+        data=data,
         axes=axes,
         name=grid.name,
         spacing={axis: step for axis, step in spacing.items() if step and axis in axes},

@@ -60,13 +60,12 @@ def lsm_fields(lsm: dict[str, Any]) -> Fields:
     middles = [convert_unit(band.mean(), "m", "nm") for band in bands]
     if len(middles) != lsm["DimensionChannels"]:
         middles = [math.nan] * lsm["DimensionChannels"]
+    optics = tuple(optics_of("confocal", objective=objective, emission=x) for x in middles)
     return {
         "steps": steps_in("um", "XYZ", sizes) | {"T": (interval, "s")},
         "channel_names": tuple(channels.get("ColorNames", ())),
         "looks": tuple(Look.of_rgb(*colour[:3]) for colour in channels.get("Colors", ())),
-        "optics": tuple(
-            optics_of("confocal", objective=objective, emission=x) for x in middles
-        ),
+        "optics": optics,
         "planes": time_records(times - times[:1]),
     }
 

@@ -35,11 +35,8 @@ def add_metaseries(image: Image, file: TiffFile) -> Image:
     """Add what each page says of itself, which also tells what changes from page to page."""
     is_stack = image.axes_guessed and image.axes.startswith("ZY")
     texts = (page.aspage().description for page in file.pages[: MOST_ASKED if is_stack else 1])
-    planes = [
-        metaseries_description_metadata(text).get("PlaneInfo", {})
-        for text in texts
-        if text.startswith("<MetaData>")
-    ]
+    described = [text for text in texts if text.startswith("<MetaData>")]
+    planes = [metaseries_description_metadata(text).get("PlaneInfo", {}) for text in described]
     first = planes[0]
     image, run = _split_by_light(image, planes, "_IllumSetting_")
     unit = first.get("spatial-calibration-units")

@@ -95,14 +95,11 @@ def _build_image(files: list[Path], grid: PlaneGrid[_Plane]) -> Image:
     depths = _read_tag(grid.planes_along("Z"), "ZPosition_um_Intended")
     steps = steps_in("um", "YXZ", (pixel, pixel, depth_step(depths) if pixel > 0 else None))
     steps["T"] = time_step(_read_tag(grid.planes_along("T"), "ElapsedTime-ms")), "ms"
-    return Image(
-        grid.to_array(files[0], first.shape, first.dtype, _read_pixels, files),
-        grid.axes + "YXS"[: len(first.shape)],
-        **spacing_fields(steps),
-        channel_names=tuple(x for x in grid.labels.get("C", ()) if isinstance(x, str)),
-        name=grid.name,
-        notes=grid.notes,
-    )
+    data = grid.to_array(files[0], first.shape, first.dtype, _read_pixels, files)
+    axes = grid.axes + "YXS"[: len(first.shape)]
+    names = tuple(label for label in grid.labels.get("C", ()) if isinstance(label, str))
+    scale = spacing_fields(steps)
+    return Image(data, axes, channel_names=names, name=grid.name, notes=grid.notes, **scale)
 
 
 @parses_metadata
