@@ -191,3 +191,8 @@ def test_a_lazy_mask_marks_missing_pixels():
     image[10:14, 10:14] = 1e4
     lazy = restore(da.ma.masked_greater(da.from_array(image, 24), 5000)).image.compute()
     np.testing.assert_array_equal(np.isnan(lazy), image > 5000)
+
+
+def test_none_turns_a_tick_off():
+    result = restore(noisy(), models.TV(fidelity=1), find_padding=None, max_iterations=2)
+    assert result.recipe.find_padding is False

@@ -65,6 +65,16 @@ def test_nothing_is_lost_by_saving(path):
     assert Recipe.load(path.with_name("out.tif")).model == models.ROF(fidelity=1)
 
 
+def test_a_psf_is_not_overwritten_either(path):
+    kernel = path.with_name("psf.ome.tif")
+    io.write(io.Image(psf.gaussian(1), "YX"), kernel)
+    result = restore(noisy(), models.TV(fidelity=1), psf=kernel, max_iterations=2)
+    with pytest.raises(ValueError, match="never overwritten"):
+        result.save(kernel, overwrite=True)
+    with pytest.raises(ValueError, match="dtype must be a type of real numbers; got 'foo'"):
+        result.save(path.with_name("out.tif"), dtype="foo")
+
+
 def test_first_mistakes_name_their_remedy(path):
     with pytest.raises(FileNotFoundError, match=r"absent\.tif does not exist.*io\.read"):
         restore("absent.tif")

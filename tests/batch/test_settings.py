@@ -27,6 +27,7 @@ LENS = psf.Optics("widefield", 1.2, 0.52, 1.333)
             "--spacing 0.12,0.12",
         ),
         ({"psf": "psf"}, "--psf psf.ome.tif"),
+        ({"psf": "bare"}, "--psf bare.ome.tif"),
         ({"recipe": "recipe.json"}, "--recipe recipe.json"),
     ],
 )
@@ -43,7 +44,8 @@ def test_the_command_resumes_the_windows_folder(
     raw = stack("in/a.tif", (32, 32), "YX")
     io.write(io.Image(psf.gaussian(1), "YX", {"Y": 0.1, "X": 0.1}, "um"), "psf.ome.tif")
     restore(raw, models.TV(fidelity=1), max_iterations=2).recipe.save("recipe.json")
-    viewer.open(["psf.ome.tif", "in/a.tif"], plugin=PLUGIN)
+    io.write(io.Image(psf.gaussian(1), "YX"), "bare.ome.tif")
+    viewer.open(["bare.ome.tif", "psf.ome.tif", "in/a.tif"], plugin=PLUGIN)
     if "recipe" not in values:
         values, flags = QUICK | values, f"--fidelity 1 --max-iterations 2 {flags}"
     widget, answers = open_widget("Auto"), ["in", "out"]
@@ -77,3 +79,10 @@ def test_every_choice_that_shapes_a_result_changes_every_digest():
     settings = [*map(Settings, each), Settings(each[0], keep_type=True)]
     digests = np.concatenate([x.digests for x in settings])
     assert len(set(digests)) == len(digests)
+
+
+def test_a_psf_counts_by_its_shape_and_its_unit_too():
+    ones, steps = np.ones((3, 7)), {"Y": 1, "X": 1}
+    kernels = [io.Image(ones, "YX"), io.Image(ones.T, "YX")]
+    kernels += [io.Image(ones, "YX", steps, unit) for unit in ("um", "mm")]
+    assert len({Settings(Choices.of(psf=kernel)).digests[0] for kernel in kernels}) == 4

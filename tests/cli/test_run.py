@@ -237,3 +237,17 @@ def test_a_failure_is_explained_where_it_happens(cli, stack, tmp_path):
     (tmp_path / "a.tif").touch()
     lines = cli("run", "a.tif", "b.tif", "-o", "out", code=1).splitlines()
     assert lines[:2] == ["[1/2] a.tif", "  Failed: Cannot read a.tif: the file is empty."]
+
+
+def test_what_would_fail_for_every_input_is_a_bad_option(cli, stack):
+    stack()
+    io.write(io.Image(np.zeros((5, 5)), "YX"), "dark.tif")
+    command = "run", "in.tif", "-o", "out.tif"
+    assert "sums to zero" in cli(*command, "--psf", "dark.tif", code=2)
+    assert "--scheduler is no address" in cli(*command, "--scheduler", "foo://x", code=2)
+
+
+def test_a_figure_that_the_microscope_does_not_use_is_not_held_to_its_range(cli, stack):
+    stack(shape=(32, 32), axes="YX")
+    lens = "--psf widefield --na 1.2 --wavelength 520 --refractive-index 1.333 --fidelity 1"
+    cli("run", "in.tif", "-o", "out.tif", *lens.split(), "--pinhole", 30, "--sheet", 0)

@@ -1,6 +1,7 @@
 """A recipe and its result, each of which leads to the other."""
 
 import os
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
@@ -186,6 +187,8 @@ class Result:
     _context: Context = field(default_factory=Context, repr=False)
     #: What a file of the result says besides its pixels, recipe and report.
     _about: Image = field(default_factory=strip_pixels, repr=False)
+    #: Where the image and its PSFs were read from.
+    _inputs: Sequence[Path] = field(default=(), repr=False)
 
     @cached_property
     def report(self) -> Report:
@@ -216,7 +219,7 @@ class Result:
         dtype
             The type that the values are stored as.
         overwrite
-            Whether to replace an existing file. The input's own is never replaced.
+            Whether to replace an existing file. That of the input or a PSF is never replaced.
 
         Returns
         -------
@@ -235,8 +238,7 @@ class Result:
         """
         from ..io.reading import files_of  # The formats' libraries are slow to load.
 
-        source = self._about.source
-        if source and Path(path) in Footprint(files_of(Path(source))):
+        if Path(path) in Footprint([x for source in self._inputs for x in files_of(source)]):
             raise InputError(f"{path} belongs to an input, and is never overwritten.")
         return io.write(result_image(self), path, dtype=dtype, overwrite=overwrite)
 
@@ -261,7 +263,10 @@ def run_recipe(recipe: Recipe, request: Request, monitor: Monitor) -> Result:
     lazy_input = stack.data if is_lazy(stack.data) else None
     reused = request.choices.recipe is not None
     context = Context(stack.guessed, reused, lazy_input, request.doubts)
-    return Result(image, difference, recipe, history, context, _describe_input(request))
+    about, inputs = _describe_input(request), request.choices.paths
+    if about.source:
+        inputs.append(Path(about.source))
+    return Result(image, difference, recipe, history, context, about, inputs)
 
 
 def _describe_input(request: Request) -> Image:

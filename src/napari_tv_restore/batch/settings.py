@@ -14,7 +14,7 @@ from ..io.reading import files_of
 from ..plan.file_format import to_dict
 from ..psf import Optics
 from ..request.choices import Choices, Psf
-from ..request.source import Source
+from ..request.source import Source, is_unscaled
 from .guard import fingerprint
 
 #: What the command's digest and the window's held in version 0.3, in their orders.
@@ -54,9 +54,7 @@ class Settings:
     @property
     def files(self) -> list[Path]:
         """Those that the PSFs and the recipe were read from."""
-        paths = [psf.about.path for psf in self.choices.psfs if isinstance(psf, Source)]
-        named = (Path(path) for path in (*paths, self.choices.recipe_path) if path)
-        return [file for path in named for file in files_of(path)]
+        return [file for path in self.choices.paths for file in files_of(path)]
 
     @cached_property
     def digests(self) -> list[str]:
@@ -71,7 +69,7 @@ class Settings:
         spacing = choices.spacing
         if isinstance(spacing, Voxel) and choices.computes_psf and "X" in spacing.steps:
             spacing = spacing.along("".join(spacing.steps))  # As --spacing would give it.
-        psfs = [_psf_content(psf) for psf in choices.psfs]
+        psfs = [_describe_psf(psf) for psf in choices.psfs]
         axes = choices.axes, choices.corrected_axes
         return fingerprint(method, choices.noises, psfs, spacing, axes, self.keep_type)
 
@@ -95,7 +93,7 @@ class Settings:
         elif "memory" not in choices.options:
             options = _pick_given({**vars(plan), "noise": choices.noises[0]}, _OLD_CONTROLS)
             voxel = dict(choices.spacing.steps) if isinstance(choices.spacing, Voxel) else {}
-            psfs = [_psf_content(psf) for psf in choices.psfs] if choices.has_psf else []
+            psfs = [_old_psf_content(psf) for psf in choices.psfs] if choices.has_psf else []
             yield fingerprint(model, options, choices.corrected_axes, voxel, psfs)
 
 
@@ -103,7 +101,16 @@ def _pick_given(values: dict[str, Any], names: str) -> dict[str, Any]:
     return {name: values[name] for name in names.split() if values.get(name) is not None}
 
 
-def _psf_content(psf: Psf) -> Optics | tuple[bytes, dict[str, float]] | None:
+def _describe_psf(psf: Psf) -> object:
+    """Give all of a PSF that shapes a result, whether it came as a file or as a layer."""
+    if not isinstance(psf, Source):
+        return psf
+    kernel = np.asarray(psf.stack.data, np.float64)
+    is_scaled = psf.voxel.unit and not is_unscaled(psf.voxel)
+    return kernel.shape, kernel.tobytes(), psf.voxel if is_scaled else None
+
+
+def _old_psf_content(psf: Psf) -> Optics | tuple[bytes, dict[str, float]] | None:
     if isinstance(psf, Source):
         return np.asarray(psf.stack.data).tobytes(), dict(psf.voxel.steps)
     return psf

@@ -173,7 +173,11 @@ def _connect_to_cluster(address: str | None) -> AbstractContextManager[object]:
     if address is None:
         return nullcontext()
     try:
-        from distributed import Client
+        from distributed import Client, comm
     except ImportError:
         raise InputError('--scheduler needs: pip install ".[cluster]"') from None
+    try:
+        comm.get_address_host(address)
+    except ValueError as error:
+        raise SettingError(f"`scheduler` is no address: {error}", "scheduler") from None
     return Client(address, timeout=10)

@@ -100,14 +100,17 @@ def write(
     >>> clipped, stored.tolist()
     (1, [[1, 3], [3, 255]])
     """
-    path = Path(path)
-    contents = []
+    path, contents = Path(path), []
+    try:
+        dtype = np.dtype(dtype)
+    except TypeError:
+        raise InputError(f"dtype must be a type of real numbers; got {dtype!r}.") from None
     for each in image if isinstance(image, Sequence) else [image]:
         if not isinstance(each, Image):
             needed = "an io.Image, such as io.Image(array, 'ZYX')"
             raise InputError(f"write needs {needed}; got {type(each).__name__}.")
-        stored = adapt_report(each, np.dtype(dtype))
-        contents.append((stored, np.dtype(dtype)))
+        stored = adapt_report(each, dtype)
+        contents.append((stored, dtype))
         if each.report and stored.report:
             for text in stored.report.warnings:
                 if text not in each.report.warnings:

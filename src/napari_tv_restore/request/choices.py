@@ -88,12 +88,12 @@ class Choices:
         psf: Any = None,
         **others: Any,
     ) -> "Choices":
-        """Gather the arguments of `restore`. One that is None counts as not given."""
+        """Gather the arguments of `restore`. None is "not given", or for a tick, "no"."""
+        for name, value in others.items():
+            if name in OPTIONS and OPTIONS[name].is_tick:
+                others[name] = bool(value)
         given = {name: value for name, value in others.items() if value is not None}
         options = {name: given.pop(name) for name in OPTIONS if name in given}
-        for name, value in options.items():
-            if OPTIONS[name].is_tick:
-                options[name] = bool(value)
         if isinstance(method, Plan):
             given["recipe"] = method
         else:
@@ -112,6 +112,12 @@ class Choices:
     def computes_psf(self) -> bool:
         """Whether any PSF is to be computed from optics."""
         return any(isinstance(psf, Optics) for psf in self.psfs)
+
+    @property
+    def paths(self) -> list[Path]:
+        """Where the PSFs and the recipe were read from."""
+        of_psfs = [psf.about.path for psf in self.psfs if isinstance(psf, Source)]
+        return [Path(path) for path in (*of_psfs, self.recipe_path) if path]
 
     @property
     def unusual_options(self) -> dict[str, Any]:

@@ -14,7 +14,7 @@ from ..models import Auto, Model
 from ..models.base import command_name
 from ..noise import Noise, RicianNoise
 from ..psf import Optics
-from ..psf.description import MODALITIES
+from ..psf.description import MODALITIES, fields_of
 from ..psf.figures import FIGURES, WAVELENGTHS
 from .choices import Choices
 from .fields import CAMERA, MRI, model_fields
@@ -74,7 +74,8 @@ def make_psfs(psfs: list[Any], figures: Entries) -> list[Any]:
     columns: dict[str, list[Any]] = {"modality": kinds}
     for name, value in figures.items():
         values = value if name in WAVELENGTHS else [value]
-        columns[name] = [_read_figure(name, each) for each in values]
+        is_used = any(name in fields_of(kind) for kind in kinds)
+        columns[name] = [_read_figure(name, each, is_used) for each in values]
     count = max(map(len, columns.values()))
     if any(len(column) not in (1, count) for column in columns.values()):
         message = "Give `psf` and each wavelength once, or once for each channel."
@@ -85,9 +86,9 @@ def make_psfs(psfs: list[Any], figures: Entries) -> list[Any]:
     ]
 
 
-def _read_figure(name: str, typed: Any) -> float | None:
-    """Check a figure, and give it in the unit of `Optics`."""
-    value = FIGURES[name].check(typed)
+def _read_figure(name: str, typed: Any, is_used: bool) -> float | None:
+    """Give a figure in the unit of `Optics`. One that shapes the PSF must be in its range."""
+    value = FIGURES[name].check(typed) if is_used else typed
     if value is not None and name in WAVELENGTHS:
         return convert_length(value, "nm", "um")
     return value

@@ -6,12 +6,13 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from .. import io
-from .._errors import SettingError
+from .._errors import SettingError, blame_setting
 from .._stack import Stack
 from .._types import ArrayLike
 from .._voxel import PIXEL, Voxel
 from ..io.image import Image, voxel_of
 from ..psf import Optics
+from ..psf.prepare import check_kernel
 
 
 def strip_pixels(image: Image | None = None) -> Image:
@@ -70,10 +71,13 @@ def read_psf(psf: Image | str | os.PathLike[str]) -> Source:
         message = f"The PSF {image.name} must be one grey plane or stack, not {image.axes}."
         raise SettingError(message, "psf")
     in_memory = replace(image, data=np.asarray(image.data))
+    with blame_setting("psf"):
+        check_kernel(in_memory.data)
     return read_source(in_memory, image.axes.replace("T", "Z"))
 
 
-def _is_unscaled(voxel: Voxel) -> bool:
+def is_unscaled(voxel: Voxel) -> bool:
+    """Tell whether it is what napari gives a layer whose size is not known."""
     return voxel.unit == PIXEL and set(voxel.steps.values()) == {1.0}
 
 
@@ -82,9 +86,9 @@ def psf_spacing(psf: Source, image: Source) -> tuple[float, ...] | None:
     theirs, ours = image.voxel, psf.voxel
     if theirs.unit == PIXEL and psf.drawn:
         ours = psf.drawn
-    if not (ours.unit and theirs.unit) or _is_unscaled(ours):
+    if not (ours.unit and theirs.unit) or is_unscaled(ours):
         return None
-    if ours.has_lengths and _is_unscaled(theirs):
+    if ours.has_lengths and is_unscaled(theirs):
         raise SettingError(
             f"The PSF layer '{psf.name}' has a pixel size, but '{image.name}' has none. "
             "Set the image's scale and units, or reset the PSF's to 1 pixel.",

@@ -143,9 +143,8 @@ def rician(image: ArrayLike, sigma: float, *, seed: int | None = 0) -> Array:
 
     Examples
     --------
-    With no signal, the mean is sigma * sqrt(pi / 2).
-
-    >>> round(float(rician(np.zeros((200, 200)), 8).mean()))
+    >>> noise = rician(np.zeros((200, 200)), 8)
+    >>> round(float(noise.mean()))  # With no signal, it is sigma * sqrt(pi / 2).
     10
     """
     values = _check_image(image)

@@ -1,5 +1,7 @@
 """A result file that is opened again is whole."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from qtpy.QtWidgets import QApplication
@@ -87,6 +89,7 @@ def test_a_source_that_has_gone_or_changed_is_named(saved, viewer, open_widget, 
     widget = open_widget("Auto")
     widget.update(raw=True)
     assert "raw.ome.tif no longer holds the image" in widget.message.value
+    assert not widget.asdict()["raw"]
 
 
 def test_a_source_is_found_beside_a_result_that_was_moved_with_it(saved, viewer, open_widget):
@@ -102,3 +105,35 @@ def test_load_recipe_takes_a_result(saved, viewer, open_widget, dialog):
     dialog(path.name)
     button(widget, "Load recipe").click()
     np.testing.assert_array_equal([layer.data for layer in widget()[:2]], result.image)
+
+
+def shown_as_raw(viewer, widget):
+    widget.update(raw=True)
+    return [layer.data for layer in visible(viewer)]
+
+
+@pytest.mark.parametrize("is_open", [False, True])
+@pytest.mark.parametrize("names", [("GFP", "GFP"), ("nuclei", "actin")])
+def test_channels_whose_names_do_not_tell_are_paired_by_order(
+    names, is_open, viewer, open_widget, tmp_path
+):
+    raw = np.stack([noisy((32, 32), seed=seed) for seed in (0, 1)])
+    io.write(io.Image(raw, "CYX", channel_names=("GFP", "GFP")), tmp_path / "raw.ome.tif")
+    image = replace(io.read(tmp_path / "raw.ome.tif"), channel_names=names)
+    restore(image, models.TV(fidelity=1), max_iterations=2).save(tmp_path / "out.ome.tif")
+    if is_open:
+        viewer.open(tmp_path / "raw.ome.tif", plugin=PLUGIN)
+    viewer.open(tmp_path / "out.ome.tif", plugin=PLUGIN)
+    np.testing.assert_array_equal(shown_as_raw(viewer, open_widget("Auto")), raw)
+    assert len(viewer.layers) == 4
+
+
+@pytest.mark.parametrize("shape", [(2, 3, 20, 20), (3, 3, 20, 20)])
+def test_a_source_gets_the_axes_that_it_was_restored_with(shape, viewer, open_widget, tmp_path):
+    raw = noisy(shape, size=2)
+    io.write(io.Image(raw, "TZYX"), tmp_path / "raw.ome.tif")
+    result = restore(tmp_path / "raw.ome.tif", models.TV(fidelity=1), axes="ZTYX")
+    result.save(tmp_path / "out.ome.tif")
+    viewer.open(tmp_path / "out.ome.tif", plugin=PLUGIN)
+    (shown,) = shown_as_raw(viewer, open_widget("Auto"))
+    np.testing.assert_array_equal(shown, raw.swapaxes(0, 1))

@@ -98,3 +98,11 @@ def test_samples_open(viewer, key):
     layers = viewer.open_sample("napari-tv-restore", key)
     assert np.ptp(np.asarray(layers[-1].data)) > 0
     assert key == "retina" or layers[-1].units[-1].is_compatible_with("m")
+
+
+def test_a_recipe_takes_no_second_noise(viewer):
+    layer = viewer.add_image(noisy())
+    recipe = restore(layer.data, models.TV(fidelity=1), max_iterations=2).recipe
+    restore_layer(viewer, layer, recipe, psf=None)
+    with pytest.raises(ValueError, match="The recipe settles noise already"):
+        restore_layer(viewer, layer, recipe, noise=recipe.channels[0].noise)

@@ -11,9 +11,9 @@ from ... import io
 from ..._errors import InputError
 from ...io.reading import split_series_name
 from ..layers.look import GEOMETRY
-from ..layers.metadata import ROLE, read_description
+from ..layers.metadata import CHANNEL, ROLE, read_description
 from ..layers.origins import Run, find_sources, keep_selection, origin_of
-from ..layers.source import layer_data
+from ..layers.source import layer_axes, layer_data
 from .reader import make_layers
 
 
@@ -46,7 +46,7 @@ def link_to_open_source(viewer: ViewerModel, run: Run) -> None:
     images = [x for x in viewer.layers if isinstance(x, Image) and ROLE not in x.metadata]
     of_source = [x for x in images if read_description(x).path == run.source]
     for result in _find_unpaired(viewer, run):
-        raw = _match_channel(result, of_source)
+        raw = _match_channel(result, of_source, run)
         if raw is not None and np.allclose(raw.extent.world, result.extent.world):
             _link(result, raw, run)
 
@@ -57,12 +57,10 @@ def open_source(viewer: ViewerModel, run: Run) -> bool:
     path = find_source_file(results[0]) if results else None
     if path is None:
         return False
-    image, axes = io.read(path), run.recipe.axes
-    if len(axes) == len(image.axes) and set(axes) != set(image.axes):
-        image = replace(image, axes=axes)  # They were corrected for the run.
+    image = _correct_axes(io.read(path), run.recipe.axes, results[0])
     layers = [Image(data, visible=False, **options) for data, options, _ in make_layers(image)]
     for result in results:
-        raw = _match_channel(result, layers)
+        raw = _match_channel(result, layers, run)
         if raw is None:
             raise InputError(f"{path.name} no longer holds the image of '{result.name}'.")
         for name in GEOMETRY:
@@ -78,14 +76,36 @@ def _find_unpaired(viewer: ViewerModel, run: Run) -> list[Image]:
     return [x for x in layers if run.source and not find_sources(viewer.layers, x)]
 
 
-def _match_channel(result: Image, candidates: list[Image]) -> Image | None:
-    """Pick the layer of a source that shows a result's channel."""
+def _correct_axes(image: io.Image, used: str, result: Image) -> io.Image:
+    """Give a source the axes that it was restored with, which may not be its file's."""
+    readings = [used]
+    if "C" in image.axes:  # The window restores channels from layers, wherever they were.
+        others, at = used.replace("C", ""), image.axes.index("C")
+        readings.insert(0, others[:at] + "C" + others[at:])
+    sizes = set(zip(layer_axes(result), layer_data(result).shape, strict=True))
+    for axes in readings:
+        lengths = zip(axes, image.data.shape, strict=False)
+        if len(axes) == len(image.axes) and sizes.issubset(lengths):
+            return replace(image, axes=axes)
+    return image
+
+
+def _match_channel(result: Image, candidates: list[Image], run: Run) -> Image | None:
+    """Pick the layer of a source that shows a result's channel, if there is just one.
+
+    It goes by name; or if that does not tell, and every channel was restored, by order.
+    """
     names = read_description(result).channel_names
-    for raw in candidates:
-        has_its_shape = layer_data(raw).shape == layer_data(result).shape
-        if has_its_shape and read_description(raw).channel_names in (names, ()):
-            return raw
-    return None
+    fitting = [x for x in candidates if layer_data(x).shape == layer_data(result).shape]
+    found = [x for x in fitting if read_description(x).channel_names in (names, ())]
+    if len(found) != 1 and len(fitting) == len(run.recipe.channels):
+        found = [x for x in fitting if _channel_index(x) == _channel_index(result)]
+    return found[0] if len(found) == 1 else None
+
+
+def _channel_index(layer: Image) -> int:
+    _, index = layer.metadata.get(CHANNEL, (None, 0))
+    return index
 
 
 def _link(result: Image, raw: Image, run: Run) -> None:

@@ -1,7 +1,7 @@
 """Restore a layer from a script, and write the script that a widget stands for."""
 
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import fields, replace
 from typing import TYPE_CHECKING, Any
 
 from ..._stack import is_lazy
@@ -65,7 +65,8 @@ def restore_layer(
     workers, progress = options.pop("workers", None), options.pop("progress", None)
     source = read_layers(layers, options.pop("axes", None))
     if isinstance(model, Recipe):
-        model, options = replace(model, **options), {}
+        own_fields = [field.name for field in fields(model) if field.name in options]
+        model = replace(model, **{name: options.pop(name) for name in own_fields})
     psf = read_psf_layers(options.pop("psf", None), layers)
     choices = Choices.of(model, psf=psf, **options)
     if choices.spacing is not None:  # Unlike an array, a layer has a unit to read it in.

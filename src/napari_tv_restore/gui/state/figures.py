@@ -81,7 +81,8 @@ class Figures:
     def list_optics(self) -> list[str]:
         """List the boxes of the optics that count for the chosen kind of microscope."""
         used = list(fields_of(self.modality)) if self.modality else []
-        if used and not (self.fits_depth or self.is_known("sample_index")):
+        depth_counts = self.fits_depth or self.is_known("sample_index")
+        if used and not (depth_counts or self.typed_value("depth")):
             used.remove("depth")
         return [
             name

@@ -6,6 +6,7 @@ from weakref import WeakMethod
 from napari.components import ViewerModel
 from napari.utils import key_bindings
 
+from ..._errors import InputError
 from ..files.reopened import find_source_file, open_source
 from ..layers.before_after import BeforeAfter
 from ..layers.origins import find_sources, origin_of
@@ -41,10 +42,14 @@ class Comparison:
     def begin(self) -> None:
         """Act on a tick. For a result file, that may first have to open its source."""
         raw, runs = self.raw.value, {origin_of(x).run for x in self._target.restored}
-        for run in runs:
-            if run and (raw or self.split.value) and open_source(self._viewer, run):
-                self._target.follow()
-                self.raw.value = raw  # A new image has cleared it.
+        try:
+            for run in runs:
+                if run and (raw or self.split.value) and open_source(self._viewer, run):
+                    self._target.follow()
+                    self.raw.value = raw  # A new image has cleared it.
+        except (InputError, OSError):
+            self.raw.value = self.split.value = False
+            raise
         self.follow()
 
     def follow(self) -> None:

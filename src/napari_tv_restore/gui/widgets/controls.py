@@ -143,6 +143,19 @@ class Choice(ComboBox):
         self.native.currentIndexChanged.connect(announce_none)
         self.native.highlighted.connect(widen_list)
 
+    def list_anew(self) -> None:
+        """Renew the entries. One that is renamed stays chosen, and any change is announced.
+
+        magicgui follows an entry by its text, and is silent on falling back to None.
+        """
+        chosen = self.value
+        with self.changed.blocked():
+            self.reset_choices()
+            if chosen in self.choices:
+                self.value = chosen
+        if self.value != chosen:
+            self.changed.emit(self.value)
+
     def assign(self, value: Any) -> None:
         """Choose an entry by its value, by its text, or by a layer's name."""
         texts = [self.native.itemText(index) for index in range(self.native.count())]

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from functools import partial
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -49,7 +50,8 @@ class Figure(Number):
 
     def assign(self, value: Any) -> None:
         """Take a number in range, or None. The image's own can always be put back."""
-        super().assign(None if value == self._in_image else value)
+        is_as_in_image = np.isscalar(value) and value == self._in_image
+        super().assign(None if is_as_in_image else value)
 
     def show_figure(self, figures: Figures, where: str) -> None:
         """Show what was typed, or else the image's value, which is from `where`."""
@@ -128,7 +130,7 @@ class OpticsBoxes:
 
     def _assign_spacing(self, spacing: Any) -> None:
         given = [None, None, None] if spacing is None else np.atleast_1d(spacing).tolist()
-        if len(given) not in (2, 3) or any(isinstance(size, str) for size in given):
+        if len(given) not in (2, 3) or not all(isinstance(x, Real | None) for x in given):
             message = f"`spacing` must be (Z,) Y, X in micrometres; got {spacing!r}."
             raise SettingError(message, "spacing")
         axes = self._axes if len(given) == len(self._axes) else "ZYX"[-len(given) :]

@@ -249,7 +249,7 @@ class Panel(Container):
         if any(layer not in self.viewer.layers for layer in self._in_use):
             self._stop("The layer was removed, so the run was cancelled.")
         for box in self._layer_choices:
-            box.reset_choices()
+            box.list_anew()
 
     def make_button(
         self, text: str, action: Callable[[], object], tooltip: str = ""

@@ -213,6 +213,7 @@ class RestoreWidget(Panel):
     def _follow_layers(self, _: object = None) -> None:
         super()._follow_layers()
         self.target.refresh()
+        self._show_plan()
         self._offer_what_is_possible()
 
     def _on_layer_event(self, event: Any) -> None:
