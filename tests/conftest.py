@@ -21,12 +21,13 @@ pytest_plugins = ["command", "window"]
 @pytest.hookimpl(wrapper=True)
 def pytest_collection():
     """Keep the garbage collector from walking the imported libraries over and over."""
-    gc.disable()
+    thresholds = gc.get_threshold()
+    gc.set_threshold(0)  # After gc.disable(), dask would keep it off for good.
     try:
         return (yield)
     finally:
         gc.freeze()
-        gc.enable()
+        gc.set_threshold(*thresholds)
 
 
 @pytest.fixture(autouse=True)

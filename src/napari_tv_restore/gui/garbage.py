@@ -28,21 +28,22 @@ def collect_here_during(thread: Thread) -> None:
     """Until a thread has ended, collect only on the GUI thread. Call that before it starts."""
     if _at_work:
         _at_work.append(thread)
-    elif _is_at_risk() and gc.isenabled():
-        gc.disable()
+    elif _is_at_risk() and gc.isenabled() and gc.get_threshold()[0]:
+        thresholds = gc.get_threshold()
+        gc.set_threshold(0)  # Not gc.disable(), which dask undoes whenever it slices an array.
         _at_work.append(thread)
-        _collect_what_is_due()
+        _collect_what_is_due(thresholds)
 
 
-def _collect_what_is_due() -> None:
+def _collect_what_is_due(thresholds: tuple[int, int, int]) -> None:
     from qtpy.QtCore import QTimer
 
-    counts = zip(gc.get_count(), gc.get_threshold(), strict=True)
+    counts = zip(gc.get_count(), thresholds, strict=True)
     due = [generation for generation, (count, most) in enumerate(counts) if count > most]
     if due:
         gc.collect(max(due))
     _at_work[:] = [thread for thread in _at_work if thread.ident is None or thread.is_alive()]
     if _at_work:
-        QTimer.singleShot(INTERVAL_MS, _collect_what_is_due)
+        QTimer.singleShot(INTERVAL_MS, lambda: _collect_what_is_due(thresholds))
     else:
-        gc.enable()
+        gc.set_threshold(*thresholds)

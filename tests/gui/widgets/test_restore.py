@@ -298,6 +298,7 @@ def test_garbage_is_collected_on_the_gui_thread_during_a_run(viewer, open_widget
     widget, threads = open_widget("Auto"), set()
 
     def litter(_):
+        da.ones(4)[1:]  # That switches the collector off, and then on.
         for _ in range(200_000):
             cycle = []
             cycle.append(cycle)
@@ -305,6 +306,6 @@ def test_garbage_is_collected_on_the_gui_thread_during_a_run(viewer, open_widget
 
     gc.callbacks.append(note := lambda *_: threads.add(threading.current_thread()))
     widget.start(litter, print)
-    qtbot.waitUntil(lambda: widget.run.enabled and gc.isenabled())
+    qtbot.waitUntil(lambda: widget.run.enabled and gc.isenabled() and gc.get_threshold()[0] > 0)
     gc.callbacks.remove(note)
     assert threads == {threading.main_thread()}
