@@ -21,13 +21,12 @@ pytest_plugins = ["command", "window"]
 @pytest.hookimpl(wrapper=True)
 def pytest_collection():
     """Keep the garbage collector from walking the imported libraries over and over."""
-    thresholds = gc.get_threshold()
     gc.set_threshold(0)  # After gc.disable(), dask would keep it off for good.
     try:
         return (yield)
     finally:
         gc.freeze()
-        gc.set_threshold(*thresholds)
+        gc.set_threshold(100_000)  # The tests make many objects, and little of it is garbage.
 
 
 @pytest.fixture(autouse=True)
