@@ -3,6 +3,8 @@
 import gc
 import multiprocessing
 import os
+import subprocess
+import sys
 from pathlib import Path
 
 import numpy as np
@@ -64,6 +66,23 @@ def test_forked_children_read_the_right_planes(path):
         child.join(60)
     assert [child.exitcode for child in children] == [0, 0, 0]
     np.testing.assert_array_equal(lazy.compute(), right)
+
+
+@pytest.mark.skipif(not hasattr(os, "fork"), reason="needs fork")
+def test_a_child_can_read_though_its_parent_has_never_written(tmp_path, values):
+    tifffile.imwrite(tmp_path / "a.tif", values(12, 32, 32), compression="zlib")
+    script = """
+import os, signal
+from napari_tv_restore import io
+lazy = io.read("a.tif", lazy=True).data
+lazy.compute()
+if not os.fork():
+    signal.alarm(20)
+    lazy.compute()
+    os._exit(0)
+assert os.wait()[1] == 0
+"""
+    subprocess.run([sys.executable, "-c", script], cwd=tmp_path, check=True)
 
 
 def test_a_file_that_another_program_has_replaced_is_not_misread(tmp_path, values):

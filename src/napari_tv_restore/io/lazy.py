@@ -2,6 +2,7 @@
 
 import math
 import os
+import threading
 import weakref
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -9,10 +10,12 @@ from functools import partial
 from pathlib import Path
 
 import dask.array as da
+import dask.threaded
 import numpy as np
 from numpy.typing import DTypeLike
 
 from .._errors import ReadError
+from .._system.forks import after_fork
 from .._types import Array, ArrayLike, Shape, Window
 from . import handles, in_use
 from .damage import blame_file, check_planes
@@ -78,6 +81,14 @@ def lazy_array(
 def _get(reader: _ChunkReader, window: Window, *_: object, **__: object) -> Array:
     """Read a chunk. Unlike dask's own getter, this is never merged with later indexing."""
     return reader[window]
+
+
+@after_fork
+def _forget_the_parents_threads() -> None:
+    """Drop dask's thread pools in a forked child, whose tasks would wait for them for ever."""
+    dask.threaded.default_pool = None
+    dask.threaded.pools.clear()
+    dask.threaded.pools_lock = threading.Lock()
 
 
 def lazy_frames(

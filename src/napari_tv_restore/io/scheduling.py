@@ -1,7 +1,6 @@
 """Compute lazy images in an order that keeps little in memory, and stop when asked to."""
 
 import sys
-import threading
 import time
 from contextlib import suppress
 from functools import partial
@@ -9,12 +8,10 @@ from queue import Empty, SimpleQueue
 from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias
 
 import dask
-import dask.threaded
 import numpy as np
 from dask.callbacks import Callback
 
 from .._system import usable_cores
-from .._system.forks import after_fork
 from .._system.stopping import POLL, check_stop, stoppable_pool
 from .._types import ArrayLike, Progress, Shape
 
@@ -113,14 +110,6 @@ def _active_client() -> "Client | None":
         return default_client()
     except ValueError:
         return None
-
-
-@after_fork
-def _forget_the_parents_threads() -> None:
-    """Drop dask's thread pools in a forked child, whose tasks would wait for them for ever."""
-    dask.threaded.default_pool = None
-    dask.threaded.pools.clear()
-    dask.threaded.pools_lock = threading.Lock()
 
 
 def _order_reads(stores: list[WriteTasks], _graph: object, state: State) -> None:
