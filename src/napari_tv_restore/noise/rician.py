@@ -7,13 +7,18 @@ from numpy.typing import ArrayLike
 from scipy import ndimage
 
 from .._checks import check_number
+from .._correlation import neighbour_correlation
 from .._errors import InputError
 from .._types import Array
 from .camera import Noise
 from .coils import MOST_COILS, find_air
 from .estimate import Calibration, calibrate
 from .magnitude import Magnitude, air_mean, magnitude_of
+from .spectrum import fit_spectrum
 from .survey import Survey
+
+#: A correlation between neighbours in the air of less than this may be chance.
+LEAST_IN_AIR = 0.04
 
 
 @dataclass(frozen=True)
@@ -90,6 +95,7 @@ def calibrate_rician(found: Survey | None, planes: Array, coils: float | None) -
     """
     if found is None:
         return Calibration(Noise(gain=0), coils=coils or 1)
+    found = _with_tissue_spectrum(found)
     air = None if coils else find_air(found, planes)
     coils = coils or (air.coils if air else 1)
     law, span = magnitude_of(coils), found.scale.span
@@ -110,6 +116,24 @@ def calibrate_rician(found: Survey | None, planes: Array, coils: float | None) -
         sigma = _from_air(planes, sigma, float(air_mean(coils)))
     lags = camera.noise.correlation_y, camera.noise.correlation_x
     return replace(camera, noise=Noise(0, 0, sigma, *lags), curve=None, coils=coils)
+
+
+def _with_tissue_spectrum(found: Survey) -> Survey:
+    """Take the noise's spectrum from the tissue, if the air shows that it is not white.
+
+    The calmest blocks are air, where a magnitude has the square of its noise's correlation.
+    """
+    blocks, usual = found.blocks, found.spectrum
+    in_air = neighbour_correlation(usual.lags_y, usual.lags_x)
+    tissue = replace(blocks, fine=blocks.fine * (blocks.mean > blocks.mean.mean()))
+    if in_air < LEAST_IN_AIR or not tissue.fine.any():
+        return found
+    spectrum = fit_spectrum(tissue, found.pattern, rounding=0)
+    in_tissue = neighbour_correlation(spectrum.lags_y, spectrum.lags_x)
+    # More than the air allows would be anatomy.
+    return (
+        replace(found, spectrum=spectrum) if in_air < in_tissue < 1.2 * in_air**0.5 else found
+    )
 
 
 def _from_tissue(found: Survey, law: Magnitude) -> float:
