@@ -9,12 +9,14 @@ import tifffile
 from scipy import ndimage
 from scipy.spatial import KDTree
 
-from napari_tv_restore import Noise, Result, metrics, models, restore, simulate
+from napari_tv_restore import Result, metrics, models, restore
 
 from .common import Array, arguments, table
 
 SETS = ("bright", "on-background", "dark", "dense", "faint")
 OFFSET = 100
+#: The photons under a spot, its width in pixels, and whether it is bright or dark.
+SPOTS = (2, 1, 1), (10, 1, 1), (100, 1, -1), (10, 2, 1), (10, 3, 1)
 
 
 def found(image: Array, places: Array, allowed: int = 3) -> int:
@@ -59,25 +61,32 @@ def spots(data: Path) -> Iterator[list[object]]:
         yield row
 
 
-def bias(_: Path) -> Iterator[list[object]]:
-    """Light within two widths of spots of one size, whose heights are mixed in one image."""
-    background, heights, pitch = 10.0, (3, 6, 12, 50), 32
-    for width in (1, 2, 4):
-        y, x = np.indices((pitch, pitch)) - pitch // 2
-        spot, inside = np.exp(-(y**2 + x**2) / (2 * width**2)), np.hypot(y, x) <= 2 * width
-        which = np.random.default_rng(0).integers(len(heights), size=(24, 24))
-        raw = simulate.poisson(background + np.kron(np.take(heights, which), spot))
-        cells = restore(raw, noise=Noise()).image.reshape(24, pitch, 24, pitch).swapaxes(1, 2)
-        light = (cells - background)[..., inside].sum(axis=-1) / spot[inside].sum()
-        yield [
-            width,
-            *(f"{light[which == i].mean() / h - 1:+.0%}" for i, h in enumerate(heights)),
-        ]
+def company(_: Path) -> Iterator[list[object]]:
+    """The light that spots five times the noise high keep, beside other things."""
+    y, x = np.indices((512, 256))
+    distance = np.where(x < 120, np.hypot(y % 28 - 14.3, x % 30 - 14.8), 99)
+    grain = ndimage.gaussian_filter(np.random.default_rng(0).normal(size=x.shape), 1.5)
+    cell = ndimage.gaussian_filter(10.0 * (np.hypot(y - 256, x - 200) < 50), 1.3)
+    others = 0, cell, (x > 150) * 3 * np.exp(0.5 * grain / grain.std())
+    for ground, width, sign in SPOTS:
+        light = sign * 5 * (ground + 1) ** 0.5 * np.exp(-(distance**2) / (2 * width**2))
+        regions = [distance <= n * width for n in (2, 3)]
+        far, row = (x < 120) & (distance > 3 * width + 3), [f"{ground}; {width}; {sign:+}"]
+        for other in others:
+            lights = []
+            for seed in range(3):
+                rng = np.random.default_rng(seed)
+                raw = rng.normal(rng.poisson(ground * (1 + other) + light))
+                pair = restore(raw).image, raw
+                lights.append([[a[at].mean() - a[far].mean() for at in regions] for a in pair])
+            after, before = np.mean(lights, axis=0)
+            row.append("{:.2f}; {:.2f}".format(*after / before))
+        yield row
 
 
 PARTS = {
     "spots": (spots, ["dB, light, spots found", "first stage alone", "`Auto`", "`NonLocal`"]),
-    "bias": (bias, ["width, pixels", "3 photons high", "6", "12", "50"]),
+    "company": (company, ["ground; width; sign", "alone", "a bright cell", "texture"]),
 }
 
 if __name__ == "__main__":

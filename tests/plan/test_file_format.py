@@ -35,7 +35,7 @@ def test_any_unicode_encoding_loads(encoding, saved):
 @pytest.mark.parametrize(
     ("change", "cause"),
     [
-        ({"version": 4}, "update"),
+        ({"version": 5}, "update"),
         ({"format": None}, '"format"'),
         ({"model": {"name": "os.system"}}, "no model called"),
         ({"model": {"name": "TV", "fidelity": "__import__('os')"}}, "fidelity"),

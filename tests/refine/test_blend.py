@@ -139,7 +139,7 @@ def test_the_weights_are_stored_and_only_auto_and_non_local_have_any(tmp_path):
     result.recipe.save(path)
     stored = json.loads(path.read_text())
     assert (stored["version"], stored["channels"][0]["stages"]) == (
-        3,
+        4,
         result.recipe.channels[0].stages,
     )
     assert np.array_equal(Recipe.load(path).apply(raw).image, result.image)

@@ -110,6 +110,7 @@ class BlockRestorer:
             coupled=tuple(axis for axis in layout.coupled if layout.scales[axis]),
             noise_parts=self.channel.persistence.parts(pilot.ndim),
             has_standouts=seen.standing_out is not None,
+            doubts_directions=self.plan.doubts_directions,
         )
 
     def __call__(

@@ -75,7 +75,9 @@ def best_blend(
     blend = blends[model]
     if any_slow(given.stages()):
         blend = weigh(risk.quadratic(model, suitable(slow=True)), spotty)
-    return replace(restorer.channel, model=model, stages=blend.weights)
+    # A plane's own residual would bring back the noise that its neighbours have removed.
+    last = {} if restorer.layout.coupled else {"objects": 1.0}
+    return replace(restorer.channel, model=model, stages=blend.weights | last)
 
 
 def blended_error(model: Model, stages: Sequence[str], risk: RiskEstimator) -> float:

@@ -15,6 +15,7 @@ import numpy as np
 from .._types import Array, ArrayLike, Workers
 from ..block import BlockRestorer
 from ..models.base import Model, fidelity_of
+from ..refine.stages import weighed
 from .cells import Part, choose_cells, everything
 from .probe import Probe, Risk, TrialCell
 
@@ -101,9 +102,9 @@ class RiskEstimator:
         channel = self._restorer.channel
         model = replace(channel.model, fidelity=fidelity_of(channel.model) / strength)
         error = self._risk(model).error
-        if channel.stages:
-            terms = self.quadratic(model, list(channel.stages), strength)
-            error = terms.error_at(np.array(list(channel.stages.values())))
+        if stages := weighed(channel.stages):
+            terms = self.quadratic(model, list(stages), strength)
+            error = terms.error_at(np.array(list(stages.values())))
         return error * self._restorer.photons.unit**2
 
     def cautious(self, model: Model) -> float:

@@ -22,11 +22,17 @@ from .channel import Channel
 from .values import Plan
 
 FORMAT = "napari-tv-restore recipe"
-VERSION = 3
+VERSION = 4
 #: What each earlier version meant by having no such entries.
 IMPLIED = {
-    1: {"find_padding": False, "data_bounds": False, "head_start": False},
-    2: {"head_start": False},
+    1: {
+        "find_padding": False,
+        "data_bounds": False,
+        "head_start": False,
+        "doubts_directions": False,
+    },
+    2: {"head_start": False, "doubts_directions": False},
+    3: {"doubts_directions": False},
 }
 #: The records within a channel. One that is absent, or None, is the channel's default.
 RECORDS = {

@@ -75,13 +75,16 @@ class Plan:
     #: Whether a solve may settle the coarse scales first. It does not in recipes of versions 1
     #: and 2, whose pilots, stopped early, would otherwise change.
     head_start: bool = True
+    #: Whether the Wiener stage keeps only those directions that stand out from the noise.
+    #: Before version 4, it keeps any.
+    doubts_directions: bool = True
 
     def __post_init__(self) -> None:
         if not isinstance(self.model, Model) or type(self.model) is Model:
             message = f"`model` must be like models.HybridTV(); got {self.model!r}."
             raise SettingError(message, "model")
         check_parameters(self)
-        for name in ("data_bounds", "head_start"):
+        for name in ("data_bounds", "head_start", "doubts_directions"):
             Parameter(name, True, "").check(getattr(self, name))
         if not self.volume and any(channel.deep_blur for channel in self.channels):
             raise InputError("A 3D PSF needs volume to be true.")

@@ -1,6 +1,7 @@
 """Run the second stages, and add their weighted corrections to the pilot."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from functools import reduce
 from operator import iadd
 
@@ -9,7 +10,7 @@ import numpy as np
 from .._types import Array, Tick
 from .draft import Draft
 from .stage import PILOT
-from .stages import STAGES, total_cost, total_reach
+from .stages import STAGES, total_cost, total_reach, weighed
 
 #: Light that a stage adds is taken back from within a Gaussian of so many pixels.
 SURROUNDINGS = 10.0
@@ -42,16 +43,31 @@ def _with_their_inputs(names: Sequence[str], coupled: bool) -> list[str]:
 
 
 def blend(draft: Draft, weights: Mapping[str, float], tick: Tick) -> Array:
-    """Give pilot + sum(weight * correction) in photons; uncoupled, with the pilot's total."""
+    """Give pilot + sum(weight * correction) in photons; uncoupled, with the pilot's total.
+
+    A stage that comes last then corrects that sum.
+    """
     # Padded once here, the stages all see the same windows as they would in a tile.
     wide, frame = draft.with_open_edges(total_reach(weights))
-    parts = [part[frame] for part in corrections(wide, list(weights), tick)]
-    for part, weight in zip(parts, weights.values(), strict=True):
-        part *= np.float32(weight)
-    change = reduce(iadd, parts)
-    if not draft.coupled:  # Otherwise each plane's total is seen to later, by `missing_light`.
-        change -= _spread_around(draft, change)
-    return draft.pilot + change
+    image, summed = draft.pilot, weighed(weights)
+    if summed:
+        parts = [part[frame] for part in corrections(wide, list(summed), tick)]
+        for part, weight in zip(parts, summed.values(), strict=True):
+            part *= np.float32(weight)
+        image = image + _keep_total(draft, reduce(iadd, parts))
+    for name in weights.keys() - summed.keys():
+        wide, frame = replace(draft, pilot=image).with_open_edges(total_reach(weights))
+        change = wide.where_present(STAGES[name].run(wide, tick, wide.pilot) - wide.pilot)
+        image = image + _keep_total(draft, np.float32(weights[name]) * change[frame])
+    return image
+
+
+def _keep_total(draft: Draft, change: Array) -> Array:
+    """Take the light of a change from its surroundings.
+
+    Where planes are coupled, each one's total is seen to later, by `missing_light`.
+    """
+    return change if draft.coupled else change - _spread_around(draft, change)
 
 
 def _spread_around(draft: Draft, change: Array) -> Array:

@@ -46,6 +46,8 @@ class Draft:
     noise_parts: tuple[tuple[float, tuple[bool, ...]], ...] = ((1.0, (False,) * 3),)
     #: Whether some small parts may be far brighter, and so far noisier, than all around them.
     has_standouts: bool = False
+    #: As in `Plan`.
+    doubts_directions: bool = False
 
     @property
     def dimensions(self) -> int:

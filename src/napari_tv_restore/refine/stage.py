@@ -35,6 +35,8 @@ class Stage:
     reach: int = 14
     #: Its running time, where the pilot's is 1. Only the progress bar goes by it.
     cost: float = 0.2
+    #: Whether it is not weighed with the others, but improves on their sum, which it gets.
+    comes_last: bool = False
     #: Whether only `NonLocal` takes the time for it.
     slow: bool = False
     #: Whether it is offered only where neighbouring planes are coupled.

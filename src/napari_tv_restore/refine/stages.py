@@ -1,8 +1,8 @@
 """Every second stage. A new one is a file that ends in its `Stage`, and a line here."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 
-from . import coarse, components, local_pca, non_local, refit, spots, wiener
+from . import coarse, components, local_pca, non_local, objects, refit, spots, wiener
 
 #: By their names in recipes.
 STAGES = {
@@ -17,6 +17,7 @@ STAGES = {
         components.FINE_STAGE,
         local_pca.STAGE,
         local_pca.GUIDED_STAGE,
+        objects.STAGE,
     )
 }
 
@@ -26,10 +27,16 @@ def stages_for(*, slow: bool, coupled: bool = False, series: bool = False) -> tu
     return tuple(
         name
         for name, stage in STAGES.items()
-        if (slow or not stage.slow)
+        if not stage.comes_last
+        and (slow or not stage.slow)
         and (coupled or not stage.needs_coupling)
         and ((slow or not stage.gives_way) if series else not stage.for_series)
     )
+
+
+def weighed(weights: Mapping[str, float]) -> dict[str, float]:
+    """Pick the weights of those stages that are summed, without one that comes last."""
+    return {name: weight for name, weight in weights.items() if not STAGES[name].comes_last}
 
 
 def any_slow(names: Iterable[str]) -> bool:

@@ -18,6 +18,8 @@ NOISE_SHARE = 0.7
 #: A pixel keeps more of the guide if the variance within a Gaussian of so many pixels is more
 #: than this many times its own.
 SPREAD, BEARABLE = 8.0, 2.0
+#: A window's directions are half trusted where the sum of (S / N)^2 over its waves is this.
+CLEAR_DIRECTIONS = 1000.0
 
 
 def wiener(draft: Draft, clean: Array) -> Array:
@@ -25,6 +27,9 @@ def wiener(draft: Draft, clean: Array) -> Array:
 
     S is the power of a `clean` guide there, and N is NOISE_SHARE times the noise's. The
     background is taken off first and put back after, so that it is not shrunk.
+
+    In a very dim plane, that would keep the few waves which noise happens to favour, and they
+    look like fibres. So where none stands out, S / N is the mean over all directions.
     """
     windows = Windows(draft, WINDOWS[draft.dimensions], spare=LANES)
     noise_spectrum = NOISE_SHARE * sum(
@@ -33,7 +38,8 @@ def wiener(draft: Draft, clean: Array) -> Array:
     )
     blocks = draft.data - draft.background, clean - draft.background, draft.variance
     data, guide, variance = map(windows.pad, blocks)
-    total = filter_windows(windows, data, guide, variance, np.asarray(noise_spectrum))
+    clear = CLEAR_DIRECTIONS if draft.doubts_directions and draft.dimensions == 2 else 0.0
+    total = filter_windows(windows, data, guide, variance, np.asarray(noise_spectrum), clear)
     filtered = draft.background + windows.crop(total)
     if not draft.has_standouts:
         return filtered
