@@ -24,6 +24,9 @@ contributions:
     - id: napari-tv-restore.other_models
       title: Other TV models
       python_name: napari_tv_restore.gui.widgets:OtherModels
+    - id: napari-tv-restore.measure
+      title: Measure objects, with error bars
+      python_name: napari_tv_restore.gui.widgets.measure:MeasureWidget
     - id: napari-tv-restore.make_psf
       title: Make a PSF
       python_name: napari_tv_restore.gui.widgets.psf:PsfWidget
@@ -69,6 +72,7 @@ contributions:
     - {command: napari-tv-restore.group_sparse_tv, display_name: Group-sparse TV}
     - {command: napari-tv-restore.fractional_hybrid_tv, display_name: Fractional TV}
     - {command: napari-tv-restore.other_models, display_name: Other models}
+    - {command: napari-tv-restore.measure, display_name: Measure}
     - {command: napari-tv-restore.make_psf, display_name: Make a PSF}
     - {command: napari-tv-restore.compare, display_name: Compare}
     - {command: napari-tv-restore.simulate, display_name: Simulate}

@@ -23,8 +23,12 @@ for entry in npe2.PluginManifest.from_distribution(PLUGIN).contributions.widgets
     sections = widget.native.findChildren(QCollapsible)
     for section in sections:
         section.expand()
-    layers = widget(image=raw, **NEEDED.get(entry.display_name, {}))
-    print(f"{entry.display_name}: {len(sections)} sections, {len(layers)} new layers")
-    assert layers and not errors
+    if entry.display_name == "Measure":
+        widget(objects=viewer.add_labels(raw.data > raw.data.mean()))
+        outcome = widget.table["raw"]
+    else:
+        outcome = widget(image=raw, **NEEDED.get(entry.display_name, {}))
+    print(f"{entry.display_name}: {len(sections)} sections, {len(outcome)} new layers or rows")
+    assert len(outcome) and not errors
     viewer.window.remove_dock_widget(dock)
 viewer.close()

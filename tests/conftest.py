@@ -9,6 +9,8 @@ import numpy as np
 import pytest
 
 from napari_tv_restore._system import one_blas_thread
+from napari_tv_restore.measure import PlantedLimits
+from napari_tv_restore.plan.file_format import to_dict
 
 # numba's fallback layer aborts if two threads enter a parallel kernel; ours must not.
 os.environ.setdefault("NUMBA_THREADING_LAYER", "workqueue")
@@ -64,13 +66,13 @@ SETTLED = {}
 
 @pytest.fixture
 def settle_once(monkeypatch):
-    """Search once for each distinct channel and settings, for tests of the interfaces.
+    """Search and plant once for each channel and settings, for tests of the interfaces.
 
     They restore the same few images over and over. Every argument is part of the key, so one
     that an interface passes wrongly still gives another result.
     """
     module = import_module("napari_tv_restore.api.settle")
-    search = module.settle_channel
+    search, plant = module.settle_channel, PlantedLimits.found.func
 
     def remembered(plan, data, *others):
         *settings, monitor = others
@@ -81,4 +83,12 @@ def settle_once(monkeypatch):
             SETTLED[key] = search(plan, data, *settings, monitor)
         return SETTLED[key]
 
+    def planted_once(limits):
+        bed = limits._bed
+        key = pickle.dumps((to_dict(bed.restorer.plan), repr(bed.restorer.channel), bed.raw))
+        if key not in SETTLED:
+            SETTLED[key] = plant(limits)
+        return SETTLED[key]
+
     monkeypatch.setattr(module, "settle_channel", remembered)
+    monkeypatch.setattr(PlantedLimits, "found", property(planted_once))

@@ -30,9 +30,10 @@ def path(tmp_path):
 @pytest.mark.parametrize("ending", ["ome.tif", "nii.gz", "ome.zarr"])
 @pytest.mark.parametrize("blur", [None, "confocal"])
 def test_save_writes_what_the_command_would(blur, ending, path, cli):
-    flags = ["--psf", blur] if blur else []
+    flags = ["--max-iterations", 5, *(["--psf", blur] if blur else [])]
     cli("run", path, "-o", f"command.{ending}", "--model", "rof", "--fidelity", 1, *flags)
-    restore(io.read(path), models.ROF(fidelity=1), psf=blur).save(f"python.{ending}")
+    result = restore(io.read(path), models.ROF(fidelity=1), psf=blur, max_iterations=5)
+    result.save(f"python.{ending}")
     ours, theirs = (io.read(f"{name}.{ending}") for name in ("python", "command"))
     assert to_dict(ours.recipe) == to_dict(theirs.recipe)
     assert (ours.source, ours.spacing["T"], ours.channel_names) == (

@@ -6,7 +6,7 @@ from scenes import blobs, correlated
 from scipy import ndimage, signal
 
 from napari_tv_restore import psf
-from napari_tv_restore.evidence.comparison import Comparison, _blurred, core_radii
+from napari_tv_restore.evidence.comparison import Comparison, blur_planes, core_radii
 from napari_tv_restore.evidence.locate import find_trouble
 from napari_tv_restore.evidence.noise_bounds import attainable_error, bound_noise
 from napari_tv_restore.evidence.patches import cut_patches
@@ -67,7 +67,7 @@ def test_the_power_is_welchs(rng):
 def test_blurring_again_is_a_convolution_with_mirrored_edges(shape, rng):
     kernel, planes = rng.random(shape), rng.random((6, 20, 23)).astype(np.float32)
     expected = ndimage.convolve(planes, kernel, mode="reflect")
-    np.testing.assert_allclose(_blurred(planes, kernel), expected, 1e-4)
+    np.testing.assert_allclose(blur_planes(planes, kernel), expected, 1e-4)
 
 
 def test_the_core_of_a_gaussian():

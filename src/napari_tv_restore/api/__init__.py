@@ -13,10 +13,23 @@ from ..evidence import (
     remarks,
     with_optics,
 )
+from ..measure import (
+    Pair,
+    Table,
+    check_exposure,
+    check_labels,
+    describe_table,
+    join_tables,
+    measure_objects,
+    measure_recovery,
+    plant_example,
+    verify_result,
+)
 from ..run import RESTORING, Monitor, check_memory, restore_region
 from ..solve import COMPILING, is_compiling
 from .display import open_monitor
 from .explore import Contender, Rehearsal, compare_models, estimate_errors, measure_noise
+from .files import find_source, open_pair
 from .functions import estimate_noise, restore, run_request
 from .recipe import (
     DIFFERENCE,

@@ -24,11 +24,13 @@ CONTRAST = 0.01, 0.999
 
 
 @contextmanager
-def open_monitor(workers: int | None, progress: Progress | bool | None) -> Iterator[Monitor]:
+def open_monitor(
+    workers: int | None, progress: Progress | bool | None, doing: str = "Restoring"
+) -> Iterator[Monitor]:
     """Make a run's monitor. If `progress` is True, it draws a bar."""
     if progress is True:
-        layout = "Restoring {percentage:3.0f}%|{bar}| {elapsed}<{remaining}"
-        with tqdm(total=100, bar_format=layout) as bar:
+        layout = "{desc} {percentage:3.0f}%|{bar}| {elapsed}<{remaining}"
+        with tqdm(desc=doing, total=100, bar_format=layout) as bar:
             yield Monitor(workers, lambda fraction: bar.update(round(100 * fraction) - bar.n))
     elif not progress or callable(progress):
         yield Monitor(workers, progress or None)
@@ -82,4 +84,5 @@ def write_html(report: Report, picture: bytes | None) -> str:
             'alt="Before and after"><figcaption>Before, and after.</figcaption></figure>'
         )
     items = "".join(f"<li>{html.escape(x)}</li>" for x in (*report.warnings, *report.unchecked))
-    return f"{figure}<p><b>{html.escape(report.verdict)}</b></p><ul>{items}</ul>"
+    measuring = f"<p>{html.escape(report.measuring)}</p>"
+    return f"{figure}<p><b>{html.escape(report.verdict)}</b></p>{measuring}<ul>{items}</ul>"

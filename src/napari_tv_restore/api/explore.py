@@ -14,6 +14,7 @@ from .._system import one_blas_thread
 from .._types import Array, Progress
 from ..block import make_restorers
 from ..choose import RiskEstimator, Sample
+from ..measure import match_reference
 from ..models.base import Model, title
 from ..noise.estimate import Calibration
 from ..plan import Plan
@@ -56,9 +57,13 @@ class Contender:
 def compare_models(
     request: Request, models: Sequence[Model], reference: Array | None, monitor: Monitor
 ) -> list[Contender]:
-    """Run each model at its automatic strength on the plane of a request, and score it."""
+    """Run each model at its automatic strength on the plane of a request, and score it.
+
+    A reference comes first among them. If it had to be fitted to the plane, its figures are the
+    gain and the shift.
+    """
     stack = request.stack
-    contenders = [Contender("Input", stack.data, _score(reference, stack.data))]
+    contenders = [Contender("Input", stack.data, {})]
     for number, model in enumerate(models, 1):
         monitor.begin(number / len(models))
         part = Monitor(monitor.workers, monitor.report)
@@ -68,14 +73,23 @@ def compare_models(
         image, _, history = execute(recipe, stack, part)
         figures = {"Time, s": time.perf_counter() - start, "Iter.": history.iterations}
         (figures["Error"],) = estimate_errors(recipe, stack, 0, [1.0], part)
-        figures |= _score(reference, image)
         contenders.append(Contender(title(type(model)), image, figures))
-    return contenders
-
-
-def _score(reference: Array | None, image: Array) -> dict[str, float]:
     if reference is None:
-        return {}
+        return contenders
+    match = match_reference(stack.data, reference, recipe.channels[0])
+    if match is None:
+        first, shared = Contender("Reference", reference, {}), (slice(None), slice(None))
+    else:
+        fit = {"gain": match.gain, "shift": math.hypot(*match.shift)}
+        first = Contender("Reference", match.image, fit)
+        down, across = (math.ceil(abs(shift)) for shift in match.shift)
+        shared = slice(down, -down or None), slice(across, -across or None)
+    for contender in contenders:
+        contender.figures.update(_score(first.image[shared], contender.image[shared]))
+    return [first, *contenders]
+
+
+def _score(reference: Array, image: Array) -> dict[str, float]:
     # The papers measure from 0; data with negative values has only its own span.
     span = float(reference.max()) - min(float(reference.min()), 0) or 1.0
     scores = {"PSNR": metrics.psnr, "SSIM": metrics.ssim, "FSIM": metrics.fsim}

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from numpy.typing import DTypeLike
@@ -19,12 +20,20 @@ from ..block import History
 from ..evidence import Report
 from ..io.image import Image, replace_spacing
 from ..io.in_use import Footprint
+from ..measure import (
+    Pair,
+    Table,
+    check_exposure,
+    measure_objects,
+    measure_recovery,
+    verify_result,
+)
 from ..plan import Plan
 from ..plan.file_format import from_json, to_json
 from ..psf import Optics
 from ..request.checked import Request
 from ..request.choices import Choices
-from ..request.source import strip_pixels
+from ..request.source import read_pixels, strip_pixels
 from ..run import Monitor, execute, noise_map
 from .display import draw_before_after, open_monitor, write_html
 from .review import Context, review
@@ -53,7 +62,7 @@ class Recipe(Plan):
         For each channel, the `noise`, `model`, `psf` and `optics` that were settled.
     find_padding, couple
         As in `restore`.
-    data_bounds, head_start
+    data_bounds, head_start, doubts_directions
         False in recipes of older versions, so that those keep their meaning.
 
     Examples
@@ -193,7 +202,7 @@ class Result:
     @cached_property
     def report(self) -> Report:
         """What was found and done; `print` gives it in plain words."""
-        return review(self.image, self.difference, self.recipe, self.history, self._context)
+        return review(pair_of(self), self.history, self._context)
 
     @cached_property
     def noise_map(self) -> ArrayLike:
@@ -202,6 +211,125 @@ class Result:
         if raw is None:
             raw = self.image + self.difference
         return noise_map(self.recipe, Stack(raw, self.recipe.axes), self.image)
+
+    def measure(self, labels: ArrayLike, *, background: ArrayLike | int | None = None) -> Table:
+        """Measure outlined objects in the raw image, with errors, beside their restored means.
+
+        With a PSF, the raw mean is that of the blurred object: it lacks the light that has
+        spread past the outline, and holds some of its neighbours'.
+
+        Parameters
+        ----------
+        labels
+            A whole number for each object and 0 elsewhere, or a mask; or a file of either. It
+            has the image's shape. Without the axes of channels or time, it serves for all.
+        background
+            A mask like `labels`, or one of its labels, which then gets no row. Its mean is
+            taken off each object's, at each channel and time point.
+
+        Returns
+        -------
+        dict of arrays
+            A row for each `channel`, `label` and `time`; channels and times count from 0.
+            `area` counts the pixels, `raw` and `restored` are their means, and `error` is the
+            standard error of `raw`. `floor` is how much of `raw` is the noise floor of an MRI.
+            `differs` marks a restored mean that noise cannot explain, and `faint` an object
+            whose outline may follow the noise. `note` has all warnings in words.
+
+        Raises
+        ------
+        ValueError
+            For labels of the wrong shape or type, or a background that covers nothing.
+
+        Examples
+        --------
+        >>> from napari_tv_restore import restore
+        >>> labels = np.pad(np.ones((10, 10), int), 27)
+        >>> noisy = np.random.default_rng(0).poisson(20 + 16 * labels)
+        >>> table = restore(noisy).measure(labels, background=labels == 0)
+        >>> bool(abs(table["raw"][0] - 16) < 2 * table["error"][0])
+        True
+        """
+        return measure_objects(
+            pair_of(self), read_pixels(labels), read_pixels(background), Monitor()
+        )
+
+    def recovery(
+        self, *, widths: Sequence[float] | None = None, heights: Sequence[float] | None = None
+    ) -> Table:
+        """Plant objects of known light in the raw image, and see what the same recipe keeps.
+
+        They are Gaussians, with their own photon noise, and go through the PSF if there is one.
+
+        Parameters
+        ----------
+        widths
+            Their standard deviations in pixels, from 0.5 to 32; by default 1, 2 and 4.
+        heights
+            In standard deviations of the noise at their place, before any blur; negative is
+            dark. By default from -10 to 20.
+
+        Returns
+        -------
+        dict of arrays
+            A row for each `channel`, `width` and `height`; in a movie one for a brief change
+            and one for a `lasting` one. `light` (within two widths), `peak` and `spread` (the
+            width) are shares of the truth. `found` is the share that still show as a peak, of
+            so many `planted`. The shares are NaN if such an object can be nowhere in the image.
+
+        Raises
+        ------
+        ValueError
+            For widths or heights out of range, or a result in which nothing was changed.
+
+        Examples
+        --------
+        >>> from napari_tv_restore import restore
+        >>> result = restore(np.random.default_rng(0).poisson(20, (128, 128)))
+        >>> faint, bright = result.recovery(widths=[1.5], heights=[1, 10])["light"]
+        >>> bool(faint < 0.5), bool(0.9 < bright < 1.1)
+        (True, True)
+        """
+        return measure_recovery(pair_of(self), widths, heights, Monitor())
+
+    def verify(self, other: ArrayLike) -> dict[str, Any]:
+        """Measure the real error before and after, against another exposure of the same field.
+
+        With a PSF or MRI noise, the result is first given the blur or the noise floor again,
+        since the other exposure has those too. What both exposures share, such as a camera's
+        fixed pattern, counts as the specimen.
+
+        Parameters
+        ----------
+        other
+            A second exposure or a longer one, of the image's shape, or its file. Its brightness
+            and its shift along Y and X are fitted.
+
+        Returns
+        -------
+        dict
+            `raw_error` and `restored_error` are RMS errors in the image's units, and
+            `uncertainty` is the standard error of the latter. `channels` lists a dictionary of
+            the same for each channel, with the fitted `gain`, `offset` and `shift`, and the
+            `resolution` in pixels, which is None unless the exposures are equal. With one
+            channel, those stand at the top too.
+
+        Raises
+        ------
+        ValueError
+            If `other` has another shape, shows another field, or is the raw image itself.
+
+        Examples
+        --------
+        >>> from napari_tv_restore import restore
+        >>> scene = 20 + 15 * np.outer(*2 * [np.sin(np.arange(128) / 4)])
+        >>> first, second = np.random.default_rng(0).poisson(scene, (2, 128, 128))
+        >>> found = restore(first).verify(second)
+        >>> round(found["raw_error"], 1), found["restored_error"] < 1.5
+        (4.5, True)
+        """
+        pair = pair_of(self)
+        return verify_result(pair, check_exposure(read_pixels(other), pair.layout))
 
     def save(
         self,
@@ -248,6 +376,16 @@ class Result:
         if not (is_lazy(self.image) and any(channel.deep_blur for channel in channels)):
             picture = draw_result(self)
         return write_html(self.report, picture)
+
+
+def pair_of(result: Result) -> Pair:
+    """Put a result beside its input."""
+    image, raw = result.image, result._context.lazy_input  # noqa: SLF001 - this module's own.
+    if raw is None and is_lazy(image):
+        raw = image + result.difference
+    axes, is_guess = result.recipe.axes, result._context.axes_guessed  # noqa: SLF001
+    raw_stack = None if raw is None else Stack(raw, axes)
+    return Pair(result.recipe, Stack(image, axes, is_guess), raw_stack, result.difference)
 
 
 def draw_result(result: Result) -> bytes:

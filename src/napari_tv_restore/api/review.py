@@ -1,19 +1,17 @@
 """Gather what the report needs: a sample of each channel, before and after."""
 
 import math
-from dataclasses import dataclass
-from itertools import starmap
+from dataclasses import dataclass, replace
 
-import numpy as np
-
-from .._stack import Stack, is_lazy
+from .._stack import is_lazy
 from .._system import one_blas_thread
-from .._types import Array, ArrayLike, Shape, Window
-from ..block import BlockRestorer, History, make_restorers
+from .._types import ArrayLike
+from ..block import BlockRestorer, History
 from ..block.layout import BlockLayout
 from ..choose import Sample, axes_worth_coupling, sample_windows
 from ..choose.levels import describe_channel
-from ..evidence import Cell, Outcome, Report, report_on
+from ..evidence import Cell, ChannelReport, Outcome, Report, report_on
+from ..measure import Pair, PlantedLimits
 from ..noise.estimate import Calibration
 from ..plan import Channel, Plan
 
@@ -36,52 +34,26 @@ class Context:
     doubts: tuple[str, ...] = ()
 
 
-@dataclass(frozen=True)
-class _Sum:
-    """The input, added up only where it is sampled, since a copy might not fit in memory."""
-
-    image: ArrayLike
-    difference: ArrayLike
-
-    @property
-    def shape(self) -> Shape:
-        return tuple(self.image.shape)
-
-    @property
-    def size(self) -> int:
-        return math.prod(self.shape)
-
-    def swapaxes(self, first: int, second: int) -> "_Sum":
-        return _Sum(self.image.swapaxes(first, second), self.difference.swapaxes(first, second))
-
-    def __getitem__(self, window: Window) -> Array:
-        return np.asarray(self.image[window] + self.difference[window])
-
-
 @one_blas_thread()
-def review(
-    image: ArrayLike, difference: ArrayLike, plan: Plan, history: History, context: Context
-) -> Report:
+def review(pair: Pair, history: History, context: Context) -> Report:
     """Check a sample of each channel of a result, and write the report."""
-    stack = Stack(image, plan.axes, context.axes_guessed)
+    stack, plan = pair.restored, pair.plan
 
-    def gather_outcome(index: int, restorer: BlockRestorer) -> Outcome:
-        restored, removed = stack.channel(index), stack.channel(index, difference)
-        source: ArrayLike = _Sum(restored, removed)
-        if is_lazy(image):
-            raw = context.lazy_input
-            source = restored + removed if raw is None else stack.channel(index, raw)
+    def report_on_channel(index: int) -> ChannelReport:
+        channel, removed = pair.channel(index), stack.channel(index, pair.difference)
+        restorer, source = channel.restorer, channel.raw
+        if is_lazy(stack.data):
             cells, converged = _solve_sample(restorer, source)
         else:
-            cells = _read_sample(restorer.layout, restored, removed)
+            cells = _read_sample(restorer.layout, channel.restored, removed)
             converged = history.converged is not False
         observer = restorer.observer
         promising = "" if plan.couple else axes_worth_coupling(observer, source)
-        return Outcome(
+        outcome = Outcome(
             stack,
             index,
             observer,
-            restored,
+            channel.restored,
             removed,
             cells,
             context.reused,
@@ -90,10 +62,11 @@ def review(
             context.doubts,
             foreign=context.reused and not _was_settled_on(source, plan, observer.channel),
         )
+        limits = PlantedLimits(channel) if observer.channel.sigma else None
+        return replace(report_on(outcome), limits=limits)
 
     # One at a time, so that only one channel's sample is in memory.
-    outcomes = starmap(gather_outcome, enumerate(make_restorers(plan, stack)))
-    channels = tuple(map(report_on, outcomes))
+    channels = tuple(map(report_on_channel, range(stack.channel_count)))
     return Report(channels, history.converged, plan, reused=context.reused)
 
 
@@ -101,7 +74,7 @@ def _was_settled_on(source: ArrayLike, plan: Plan, channel: Channel) -> bool:
     """Tell whether a recipe's channel was settled on this very input.
 
     It was if the same sample gives its mean, peak and typical noise again. The last shows that
-    the recipe's noise has not been edited. The margins allow for the rounding in a `_Sum`.
+    the recipe's noise has not been edited. The margins allow for the rounding in a `SumOf`.
     """
     sample = Sample.of([source], plan.find_padding, across=False)
     noise = Calibration(channel.noise, curve=channel.curve)

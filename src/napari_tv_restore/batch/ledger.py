@@ -15,6 +15,7 @@ WARNED, UNCHECKED, WELL, FAILED = "check", "not fully checked", "all is well", "
 COLUMNS = (
     *("input", "result", "series", "channel", "channel name", "status"),
     *("warnings", "not checked", "noise", "gain", "fidelity", "light change"),
+    "measuring",
 )
 #: These tell one row from every other.
 KEY = ("input", "result", "series", "channel")
@@ -45,6 +46,7 @@ class Ledger:
                 "status": status,
                 "warnings": " ".join(channel.warnings),
                 "not checked": " ".join(channel.unchecked),
+                "measuring": channel.measuring,
             }
             numbers = {
                 "series": str(series),

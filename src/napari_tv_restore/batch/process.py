@@ -135,7 +135,8 @@ class Processor:
             for role, path in zip(settings.extras, outputs[1:], strict=True):
                 files[path].append((replace(result_image(result, role), job=mark), FLOATS))
             report = restored.report or result.report
-            self.listener.say("\n".join([report.verdict, *report.unchecked, describe(report)]))
+            lines = [report.verdict, report.measuring, *report.unchecked, describe(report)]
+            self.listener.say("\n".join(lines))
             for warning in report.warnings:
                 text = f"{image.name}: {warning}" if name_series else warning
                 self.listener.warn(self.job.source, text)

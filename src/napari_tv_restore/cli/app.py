@@ -12,6 +12,7 @@ from .._version import __version__
 from .console import Debug, explain, fail
 from .demo import demo
 from .look import noise, report
+from .measure import measure
 from .run import run
 from .shell import expand_arguments, stop_on_signals
 
@@ -61,7 +62,7 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode="markdown",
 )
-for command in (run, report, noise, demo):
+for command in (run, measure, report, noise, demo):
     app.command(cls=_Command)(command)
 
 

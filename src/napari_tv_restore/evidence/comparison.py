@@ -72,7 +72,7 @@ def compare(
         )
         predicted = restored
         if channel.psf is not None:
-            predicted = _blurred(as_planes(restored), channel.psf).reshape(restored.shape)
+            predicted = blur_planes(as_planes(restored), channel.psf).reshape(restored.shape)
         if channel.rician:
             sigma = 1.0 if observed.uneven is None else observed.uneven**0.5
             predicted = photons.magnitude.mean(predicted, sigma).astype(np.float32)
@@ -94,7 +94,7 @@ def _corners(window: Window) -> Array:
     return np.stack(np.broadcast_arrays(frames, slices, y.start, x.start), axis=1)
 
 
-def _blurred(planes: Array, psf: Array) -> Array:
+def blur_planes(planes: Array, psf: Array) -> Array:
     """The planes under a ZYX kernel, with mirror images in place of what lies beyond."""
     most = DEEP_MIRROR if len(psf) > 1 else planes.shape
     radii = [min(size // 2, limit) for size, limit in zip(psf.shape, most, strict=True)]

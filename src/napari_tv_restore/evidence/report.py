@@ -8,6 +8,7 @@ from .._version import __version__
 from ..noise import Noise
 from ..plan import Plan
 from .answers import Answer
+from .measuring import Limits, write_measuring, write_test_method
 from .methods import methods
 
 
@@ -33,6 +34,13 @@ class ChannelReport:
     figures: dict[str, str] = field(default_factory=dict, compare=False)
     #: Some values of the result, by which a lazy one is judged before it is written.
     sample: Array | None = field(default=None, repr=False, compare=False)
+    #: What became of planted objects; None if the channel was left as it was.
+    limits: Limits | None = field(default=None, repr=False, compare=False)
+
+    @property
+    def measuring(self) -> str:
+        """One sentence on what may be measured on this channel."""
+        return write_measuring([self.limits] if self.limits else [])
 
     @property
     def warnings(self) -> tuple[str, ...]:
@@ -58,7 +66,17 @@ class Report:
     @property
     def methods(self) -> str:
         """A paragraph for a paper's Methods section."""
-        return methods(self.plan, self.release, self.reused)
+        paragraph = methods(self.plan, self.release, self.reused)
+        return " ".join([paragraph, *write_test_method(self._limits)])
+
+    @property
+    def measuring(self) -> str:
+        """One sentence on what may be measured on the result, by its worst channel."""
+        return write_measuring(self._limits)
+
+    @property
+    def _limits(self) -> list[Limits]:
+        return [channel.limits for channel in self.channels if channel.limits]
 
     @property
     def warnings(self) -> tuple[str, ...]:
@@ -90,7 +108,8 @@ class Report:
 
     def __str__(self) -> str:
         listed = (f"Warning: {text}" for text in self.warnings)
-        return "\n".join([self.verdict, *listed, *self.unchecked, describe(self)]).rstrip()
+        lines = [self.verdict, self.measuring, *listed, *self.unchecked, describe(self)]
+        return "\n".join(lines).rstrip()
 
     def part(self, channels: slice) -> "Report":
         """The report of some of its channels."""

@@ -11,6 +11,7 @@ from ..plan import Channel, Plan
 from ..psf import Optics
 from ..psf.prepare import prepare_kernel
 from .answers import Answer
+from .measuring import Limit, Limits
 from .report import ChannelReport, Report
 
 NO_RECORD = Answer("the result", reason="the file holds no record of its checks")
@@ -38,6 +39,7 @@ def report_to_dict(report: Report) -> dict[str, Any]:
                 **{name: getattr(channel, name) for name in PLAIN},
                 "sentences": channel.sentences,
                 "answers": [_answer_to_dict(answer) for answer in channel.answers],
+                "limits": channel.limits and [x._asdict() for x in channel.limits.found],
             }
             for channel in report.channels
         ],
@@ -59,6 +61,7 @@ def report_from_dict(entries: dict[str, Any] | None, plan: Plan, release: str) -
             **{name: own[name] for name in PLAIN},
             sentences=tuple(own["sentences"]),
             answers=tuple(Answer(**answer) for answer in own["answers"]),
+            limits=bare.limits and Limits([Limit(**x) for x in own.get("limits") or ()]),
         )
         for bare, own in zip(channels, entries["channels"], strict=True)
     )
@@ -93,6 +96,11 @@ def _made(optics: Optics, channel: Channel, plan: Plan) -> bool:
 
 def _bare_channels(plan: Plan) -> tuple[ChannelReport, ...]:
     return tuple(
-        ChannelReport(c.noise, fidelity_of(c.model) / plan.strength, answers=(NO_RECORD,))
+        ChannelReport(
+            c.noise,
+            fidelity_of(c.model) / plan.strength,
+            answers=(NO_RECORD,),
+            limits=Limits() if c.sigma else None,
+        )
         for c in plan.channels
     )

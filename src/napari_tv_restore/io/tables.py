@@ -1,11 +1,13 @@
 """CSV files that a spreadsheet opens as they were meant."""
 
 import csv
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
+from itertools import chain
 from pathlib import Path
 
 from .._errors import ReadError
 from .._system.atomic import publish_output
+from .._types import Array
 
 #: The byte-order mark is how Excel knows that a file is UTF-8.
 ENCODING = "utf-8-sig"
@@ -24,6 +26,11 @@ def write_table(path: Path, rows: Iterable[Sequence[object]]) -> None:
         new.open("w", encoding=ENCODING, errors="backslashreplace", newline="") as file,
     ):
         csv.writer(file, quoting=csv.QUOTE_ALL).writerows(rows)
+
+
+def write_columns(path: Path, columns: Mapping[str, Array]) -> None:
+    """Write a dictionary of columns as a CSV file, with their names as its header."""
+    write_table(path, chain([list(columns)], zip(*columns.values(), strict=True)))
 
 
 def read_table(path: Path) -> list[dict[str, str]]:

@@ -54,6 +54,12 @@ def read_source(image: ArrayLike, axes: str | None = None) -> Source:
     return rename_axes(source, axes) if axes else source
 
 
+def read_pixels(image: ArrayLike) -> ArrayLike:
+    """Give the pixels of an `io.Image` or a path, and anything else as it is."""
+    is_file = isinstance(image, str | os.PathLike | Image)
+    return read_source(image).stack.data if is_file else image
+
+
 def rename_axes(source: Source, axes: str) -> Source:
     """Give an image other axes. A step in space follows its axis to its new name."""
     stack = Stack.of(source.stack.data, axes)

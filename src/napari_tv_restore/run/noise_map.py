@@ -7,11 +7,11 @@ from scipy import ndimage
 
 from .._stack import Stack, as_float, is_lazy
 from .._system import one_blas_thread
-from .._types import Array, ArrayLike
+from .._types import Array, ArrayLike, Shape
 from ..block import Observer, make_restorers
 from ..block.observation import fill_missing
 from ..noise.redundancy import FEWEST_VOLUMES, MOST_VOLUMES, SIDE
-from ..plan import Plan
+from ..plan import Channel, Plan
 
 #: The side of a tile, and its overlap, in pixels. Both hold whole windows of a series.
 TILE, OVERLAP = 64 * SIDE, 4 * SIDE
@@ -37,14 +37,19 @@ def _map_channel(observer: Observer, raw: ArrayLike, restored: ArrayLike) -> Arr
     tiles = tuple(_tile_sizes(size) for size in raw.shape[2:])
     depth = {axis: OVERLAP if len(sizes) > 1 else 0 for axis, sizes in enumerate(tiles, 2)}
     tiled = partial(da.map_overlap, depth=depth, boundary="none", meta=np.empty((0,) * 4, "f4"))
-    channel = observer.channel
-    axis = 1 if raw.shape[0] == 1 else 0  # A series runs along T, or else Z.
-    is_measured = channel.noise_of_series and channel.sigma and not channel.noise_given
-    if is_measured and raw.shape[axis] >= FEWEST_VOLUMES and (channel.uneven or axis == 0):
+    axis = find_series_axis(observer.channel, raw.shape)
+    if axis is not None and (observer.channel.uneven or axis == 0):
         volumes = arrays[0].swapaxes(0, axis)[:MOST_VOLUMES].rechunk((-1, 1, *tiles))
-        ratios = tiled(partial(_series_ratios, observer), volumes)[:1].swapaxes(0, axis)
+        ratios = tiled(partial(series_ratios, observer), volumes)[:1].swapaxes(0, axis)
         arrays.append(da.broadcast_to(ratios, raw.shape))
-    return tiled(partial(_map_plane, observer), *(a.rechunk((1, 1, *tiles)) for a in arrays))
+    return tiled(partial(map_plane, observer), *(a.rechunk((1, 1, *tiles)) for a in arrays))
+
+
+def find_series_axis(channel: Channel, shape: Shape) -> int | None:
+    """Give the axis, T or else Z, whose volumes show a TZYX channel's noise, if they do."""
+    axis = 1 if shape[0] == 1 else 0
+    is_measured = channel.noise_of_series and channel.sigma and not channel.noise_given
+    return axis if is_measured and shape[axis] >= FEWEST_VOLUMES else None
 
 
 def _tile_sizes(size: int) -> tuple[int, ...]:
@@ -57,7 +62,7 @@ def _tile_sizes(size: int) -> tuple[int, ...]:
 
 
 @one_blas_thread()
-def _series_ratios(observer: Observer, volumes: Array) -> Array:
+def series_ratios(observer: Observer, volumes: Array) -> Array:
     """Measure what multiplies the variance at each place of a slice; NaN if nothing shows."""
     photons = observer.observe(as_float(volumes[:, 0]), by_place=False).photons
     ratios = observer.measure_series_ratios(photons, (0, 0))
@@ -65,7 +70,7 @@ def _series_ratios(observer: Observer, volumes: Array) -> Array:
 
 
 @one_blas_thread()
-def _map_plane(
+def map_plane(
     observer: Observer, raw: Array, restored: Array, ratios: Array | None = None
 ) -> Array:
     """Map one tile of a plane. It is 0 in padding, and NaN where the input is no number."""

@@ -59,6 +59,12 @@ class Monitor:
         if self._progress:
             self._progress(self._fraction)
 
+    def share(self, number: int, count: int) -> "Monitor":
+        """Make a monitor for one of so many equal parts of the stage, counted from 0."""
+        part = Monitor(self.workers, lambda done: self.report((number + done) / count))
+        part.begin(1.0)
+        return part
+
     def advance(self) -> None:
         """Creep toward the end of a stage whose length is not known."""
         self._fraction += (self._stop - self._fraction) / 4

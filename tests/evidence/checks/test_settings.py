@@ -62,7 +62,7 @@ def test_a_bad_result_is_called_bad(options, problem, kernel, wrap):
     image = 4 * counts(simulate.blur(TRUTH, psf.gaussian(1))) + 100
     result = restore(wrap(image), psf=kernel, **options)
     assert problem in warned(result)
-    assert str(result.report).splitlines()[1].startswith("Warning: ")
+    assert str(result.report).splitlines()[2].startswith("Warning: ")
 
 
 def test_lost_structure_shows_even_under_a_noise_that_would_excuse_it():

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from qtpy.QtCore import Qt
 from scenes import blobs, counts, rms
+from scipy import ndimage
 
 from napari_tv_restore import metrics
 
@@ -95,3 +96,19 @@ def test_the_axes_can_be_corrected(viewer, open_widget, run):
     assert "Check the axes" in run(widget)
     widget.axes.value = "YXC"
     assert "RMS error" in run(widget)
+
+
+def test_a_longer_exposure_is_fitted_and_a_clean_one_is_not(viewer, open_widget, rng):
+    grain = ndimage.gaussian_filter(rng.normal(size=(96, 96)), 3)
+    truth = 10 * np.exp(0.6 * grain / grain.std())
+    widget, short = open_widget("Compare"), viewer.add_image(rng.poisson(truth) + 100.0)
+
+    def gain(reference):
+        widget(image=short, reference=viewer.add_image(reference), models=["Auto"])
+        return float(widget.table.item(1, 0).text()) - float(widget.table.item(0, 0).text())
+
+    clean = gain(truth + 100)
+    assert "fitted" not in widget.message.value
+    long = rng.poisson(500 * ndimage.shift(truth, (1.5, 0), mode="reflect"))
+    assert gain(long) == pytest.approx(clean, abs=0.4)
+    assert "times as bright" in widget.message.value

@@ -6,6 +6,7 @@ import pytest
 from qtpy.QtCore import QTimer
 from scenes import blobs, noisy
 from superqt import QCollapsible
+from window import QUICK
 
 from napari_tv_restore import Noise, RicianNoise, models, psf, restore
 
@@ -17,7 +18,7 @@ NEEDED = {"Make a PSF": {"kind": "Gaussian"}, "Compare": {"models": ["ROF"]}}
 OPTICS = psf.Optics("confocal", 1.2, 0.52, 1.333, excitation=0.488)
 
 
-@pytest.mark.parametrize("name", NAMES)
+@pytest.mark.parametrize("name", [name for name in NAMES if name != "Measure"])
 def test_every_widget_gives_its_new_layers_and_takes_its_own_values(name, viewer, open_widget):
     source = viewer.add_image(noisy((48, 48)))
     viewer.add_image(noisy((32, 32)))
@@ -36,7 +37,11 @@ def test_every_widget_and_section_in_a_real_viewer(window):
         dock, widget = window.window.add_plugin_dock_widget(PLUGIN, name)
         for fold in widget.native.findChildren(QCollapsible):
             fold.expand()
-        assert widget(image=source, **NEEDED.get(name, {}))[0] in window.layers
+        if name == "Measure":  # It adds no layer.
+            widget(objects=window.add_labels(np.ones((48, 48), int)))
+            assert widget.table["raw"] == pytest.approx([source.data.mean()])
+        else:
+            assert widget(image=source, **NEEDED.get(name, {}))[0] in window.layers
         window.window.remove_dock_widget(dock)
 
 
@@ -65,7 +70,7 @@ def test_controls_take_the_arguments_of_restore(options, viewer, open_widget):
 )
 def test_a_model_by_any_of_its_names(given, viewer, open_widget):
     viewer.add_image(noisy((32, 32)), name="a")
-    restored, _ = open_widget("Other models")(order=1.2, model=given, fidelity=1)
+    restored, _ = open_widget("Other models")(order=1.2, model=given, **QUICK)
     assert restored.name == "a restored (Plain fractional-order TV)"
     assert restored.metadata["tv_restore"]["model"]["order"] == 1.2
 

@@ -275,9 +275,9 @@ def test_closing_the_window_during_a_run(window, qtbot):
 def test_warnings_come_first_and_their_remedy_is_at_hand(viewer, open_widget, run):
     viewer.add_image(np.dstack([noisy(seed=i) for i in range(4)]), name="four", rgb=True)
     widget = open_widget("Auto")
-    assert run(widget).startswith(
-        "Check the result: 1 warning.\n• Channel 4: It was taken for alpha"
-    )
+    verdict, measuring, warning, *_ = run(widget).splitlines()
+    assert verdict == "Check the result: 1 warning." and "on the raw image" in measuring
+    assert warning.startswith("• Channel 4: It was taken for alpha")
     widget.axes.value = "YXC"
     assert run(widget).startswith("All is well")
 

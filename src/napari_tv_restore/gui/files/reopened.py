@@ -9,7 +9,7 @@ from napari.layers import Image
 
 from ... import io
 from ..._errors import InputError
-from ...io.reading import split_series_name
+from ...api import find_source
 from ..layers.look import GEOMETRY
 from ..layers.metadata import CHANNEL, ROLE, read_description
 from ..layers.origins import Run, find_sources, keep_selection, origin_of
@@ -18,16 +18,9 @@ from .reader import make_layers
 
 
 def find_source_file(result: Image) -> Path | None:
-    """Find a result's source where it was, or else beside the result, if both were moved."""
+    """Find the file that a result file was made from, if it is still there."""
     run = origin_of(result).run
-    if not (run and run.source):
-        return None
-    beside = Path(result.source.path or "").with_name(Path(run.source).name)
-    for path in (Path(run.source), beside):
-        file, series = split_series_name(path)
-        if file.is_file() or (file.exists() and not series):
-            return path
-    return None
+    return find_source(run.source if run else None, result.source.path)
 
 
 def describe_source(result: Image) -> list[str]:

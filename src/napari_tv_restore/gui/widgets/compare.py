@@ -40,8 +40,10 @@ class CompareWidget(Panel):
         self.image = self._make_layer_choice("image", "Layer")
         tooltip = "A Shapes layer; the last shape drawn is used."
         whole = [("The whole slice", None)]
-        self.region = self._make_layer_choice("region", "Region", whole, tooltip, Shapes)
-        tooltip = "A clean image in the same units, for PSNR, SSIM and FSIM."
+        self.region = self._make_layer_choice(
+            "region", "Region", whole, tooltip, lambda layer: isinstance(layer, Shapes)
+        )
+        tooltip = "A clean image or a long exposure, for PSNR, SSIM and FSIM."
         none = [("None", None)]
         self.reference = self._make_layer_choice("reference", "Reference", none, tooltip)
         self.psf = self._make_layer_choice("psf", "PSF", none, "A 2D PSF.")
@@ -141,8 +143,7 @@ class CompareWidget(Panel):
             choices = Choices.of(noise=measure_noise(stack, channel).noise, psf=psf)
             clean = None if truth is None else np.asarray(truth[window[-truth.ndim :]])
             plane = Source(Stack.of(np.asarray(stack.data[window])), source.name, source.voxel)
-            found = compare_models(Request(plane, choices), models, clean, job.make_monitor())
-            return found if clean is None else [Contender("Reference", clean, {}), *found]
+            return compare_models(Request(plane, choices), models, clean, job.make_monitor())
 
         self.start(work, lambda found: self._show(layer, found, truth is not None), layer)
 
@@ -153,7 +154,13 @@ class CompareWidget(Panel):
         self._mosaic = show_mosaic(self.viewer, source, contenders)
         self._added = list(self._mosaic)
         by = "PSNR" if has_reference else "error"
-        self.say(f"★ has the best {by}. Error is the RMS error to expect, if that can be told.")
+        text = f"★ has the best {by}. Error is the RMS error to expect, if that can be told."
+        if fit := has_reference and contenders[0].figures:
+            text += (
+                f" The reference was {fit['gain']:.3g} times as bright and {fit['shift']:.1f} "
+                "pixels off, so it was fitted to the layer."
+            )
+        self.say(text)
 
     def _export(self) -> None:
         path, _ = QFileDialog.getSaveFileName(

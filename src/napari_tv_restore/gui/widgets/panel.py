@@ -15,7 +15,7 @@ from ..._errors import InputError, SettingError, describe_error
 from ..jobs import BackgroundJob, Runner
 from ..layers.metadata import ROLE
 from ..layers.origins import is_for_looking, origin_of, unwrap
-from ..layers.source import NO_LAYER
+from ..layers.source import NO_LAYER, is_image
 from .controls import Choice, Tick
 from .parts import ERROR, Fold, Form, Page, make_paragraph, make_row, mark_paragraph, reveal
 
@@ -221,14 +221,14 @@ class Panel(Container):
         label: str,
         others: Sequence[tuple[str, str | None]] = (),
         tooltip: str | None = None,
-        kind: type[Layer] = Image,
+        accepts: Callable[[Layer], bool] = is_image,
         as_psf: bool = False,
     ) -> Choice:
         """Make a choice of the viewer's layers, kept current, after some `others`."""
         viewer = self.viewer
 
         def list_choices(_: object) -> list[tuple[str, Layer | str | None]]:
-            layers = [x for x in viewer.layers if isinstance(x, kind) and not is_for_looking(x)]
+            layers = [x for x in viewer.layers if accepts(x) and not is_for_looking(x)]
             if not as_psf:
                 return [*others, *((x.name, x) for x in layers)]
             layers = [x for x in layers if not (origin_of(x).run and ROLE in x.metadata)]

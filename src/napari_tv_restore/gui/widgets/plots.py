@@ -10,15 +10,17 @@ import qtpy  # noqa: F401 - first, so that pyqtgraph takes the same Qt as napari
 
 # isort: split
 import pyqtgraph as pg
+from napari.components import ViewerModel
 from napari.utils.theme import get_theme
-from qtpy.QtCore import Signal
+from qtpy.QtCore import Qt, Signal
 from qtpy.QtWidgets import QTabWidget
 
+from ..._types import Array
 from ...noise.estimate import Calibration
 from ...plan import Channel
 from ..layers.profile import Profile
 
-BLUE, ORANGE = "#3b92e4", "#e8862e"
+BLUE, ORANGE, GREEN = "#3b92e4", "#e8862e", "#3fa34d"
 _HINT = "Draw a line in Shapes"
 
 
@@ -29,10 +31,10 @@ class Plots(QTabWidget):
 
     def __init__(self, theme: str) -> None:
         super().__init__()
-        self.convergence = _Plot("Iteration", "Relative change", log_y=True)
-        self.noise = _Plot("Brightness", "Variance")
-        self.errors = _Plot("Strength (click to adopt)", "Estimated error", log_x=True)
-        self.profile = _Plot(_HINT, "Intensity")
+        self.convergence = Plot("Iteration", "Relative change", log_y=True)
+        self.noise = Plot("Brightness", "Variance")
+        self.errors = Plot("Strength (click to adopt)", "Estimated error", log_x=True)
+        self.profile = Plot(_HINT, "Intensity")
         self._legend = self.profile.addLegend(offset=(-2, 2), colCount=2, verSpacing=-6)
         #: The raw and the restored curve of each channel.
         self.curves: list[tuple[pg.PlotDataItem, pg.PlotDataItem]] = []
@@ -53,14 +55,9 @@ class Plots(QTabWidget):
 
     def set_theme(self, name: str) -> None:
         """Draw in the colours of one of napari's themes."""
-        theme = get_theme(name)
         for plot in self._plots.values():
-            plot.setBackground(theme.background.as_hex())
-            for side in ("left", "bottom"):
-                plot.getAxis(side).setPen(theme.text.as_hex())
-                plot.getAxis(side).setTextPen(theme.text.as_hex())
-        self._text_colour = theme.text.as_hex()
-        self._legend.setLabelTextColor(self._text_colour)
+            plot.set_theme(name)
+        self._text_colour = get_theme(name).text.as_hex()
         self.show_profiles(self._profiles)
 
     def show_profiles(self, profiles: Sequence[Profile]) -> None:
@@ -124,7 +121,9 @@ class Plots(QTabWidget):
             self.strength_chosen.emit(round(strength, 2))
 
 
-class _Plot(pg.PlotWidget):
+class Plot(pg.PlotWidget):
+    """A plot that the mouse does not move, with a line and some points to fill."""
+
     def __init__(self, x: str, y: str, log_x: bool = False, log_y: bool = False) -> None:
         super().__init__(labels={"bottom": x, "left": y}, enableMenu=False)
         self.setLogMode(log_x, log_y)
@@ -135,3 +134,52 @@ class _Plot(pg.PlotWidget):
             self.getAxis(side).setStyle(maxTextLevel=0)
         self.line = self.plot(pen=pg.mkPen(BLUE, width=2), connect="finite")
         self.points = self.plot(pen=None, symbolSize=6, symbolBrush=ORANGE, symbolPen=None)
+
+    def set_theme(self, name: str) -> None:
+        """Draw in the colours of one of napari's themes."""
+        theme = get_theme(name)
+        self.setBackground(theme.background.as_hex())
+        for side in ("left", "bottom"):
+            self.getAxis(side).setPen(theme.text.as_hex())
+            self.getAxis(side).setTextPen(theme.text.as_hex())
+        if self.plotItem.legend is not None:
+            self.plotItem.legend.setLabelTextColor(theme.text.as_hex())
+
+    def follow_theme(self, viewer: ViewerModel) -> None:
+        """Take a viewer's theme, now and whenever it changes."""
+        self.set_theme(viewer.theme)
+        viewer.events.theme.connect(self._on_theme)
+
+    def _on_theme(self, event: Any) -> None:
+        self.set_theme(event.value)
+
+    def draw(
+        self,
+        x: Array,
+        y: Array,
+        colour: str,
+        name: str | None,
+        joined: bool,
+        dashed: bool = False,
+    ) -> None:
+        """Add a line if the values are `joined`, or else points."""
+        if joined:
+            style = Qt.PenStyle.DashLine if dashed else Qt.PenStyle.SolidLine
+            self.plot(
+                x, y, name=name, pen=pg.mkPen(colour, width=2, style=style), connect="finite"
+            )
+        else:
+            self.plot(
+                x, y, name=name, pen=None, symbolSize=6, symbolBrush=colour, symbolPen=None
+            )
+
+    def draw_interval(
+        self, x: Array, y: Array, reach: Array, colour: str, name: str, joined: bool
+    ) -> None:
+        """Draw values within a band that reaches so far either way, or with such error bars."""
+        if joined:
+            edges = (pg.PlotCurveItem(x, y + way * reach, connect="finite") for way in (-1, 1))
+            self.addItem(pg.FillBetweenItem(*edges, brush=f"{colour}55"))
+        else:
+            self.addItem(pg.ErrorBarItem(x=x, y=y, height=2 * reach, pen=colour))
+        self.draw(x, y, colour, name, joined)

@@ -39,12 +39,12 @@ def _label_channels(report: Report, names: Sequence[str]) -> Sequence[str]:
 def write_headline(report: Report, names: Sequence[str]) -> str:
     """Write the verdict, and under it the three kinds of answer, each with its own sign."""
     names, channels = _label_channels(report, names), report.channels
-    lines = [report.verdict]
+    lines = [report.verdict, report.measuring]
     lines += [f"• {text}" for text in merged([c.warnings for c in channels], names)]
     not_made = dict.fromkeys(a.check for c in channels for a in c.answers if a.reason)
     if not_made:
         lines.append(f"? Not checked: {', '.join(not_made)}.")
-    if len(lines) > 1 and report.passed:
+    if len(lines) > 2 and report.passed:
         lines.append(f"✓ Passed: {', '.join(report.passed)}.")
     return "\n".join(lines)
 

@@ -54,6 +54,7 @@ class Restoring:
             job.enter("Mapping the noise")
             _ = result.noise_map  # Here, rather than when the window wants its layer.
         job.enter("Checking the result")
+        _ = result.report.measuring  # Here, rather than when the window wants to show it.
         measured = measure_noise(self._request.stack, self._channel_to_plot)
         evidence = result.history, measured, result.recipe.channels[self._channel_to_plot]
         return result, Run(result.recipe, self._names, result.report, self._widget, evidence)
