@@ -30,7 +30,8 @@ def write_table(path: Path, rows: Iterable[Sequence[object]]) -> None:
 
 def write_columns(path: Path, columns: Mapping[str, Array]) -> None:
     """Write a dictionary of columns as a CSV file, with their names as its header."""
-    write_table(path, chain([list(columns)], zip(*columns.values(), strict=True)))
+    cells = (map(as_text, x) if x.dtype == object else x for x in columns.values())
+    write_table(path, chain([list(columns)], zip(*cells, strict=True)))
 
 
 def read_table(path: Path) -> list[dict[str, str]]:

@@ -36,9 +36,7 @@ class PlantedLimits(Limits):
         limits: dict[int, Limit] = {}
         with one_blas_thread():
             for height in self._list_heights():
-                sizes = [
-                    size for size in sizes if not (size in limits and limits[size].is_kept)
-                ]
+                sizes = [x for x in sizes if x not in limits or not limits[x].is_kept]
                 fates = self._plant(sizes, height) if sizes else []
                 for size in sizes:
                     if of_size := [x for x in fates if x.kind.width == size / FULL_WIDTH]:
@@ -64,14 +62,13 @@ class PlantedLimits(Limits):
 
 
 def _judge(size: int, height: float, fates: Sequence[Fate]) -> Limit:
-    """Give the shares of the worst kind, which must pass by more than its standard error."""
+    """Give the shares of the worst kind; that of its light, one standard error worse."""
     rows = []
     for kind in dict.fromkeys(fate.kind for fate in fates):
         lights, peaks = np.transpose([(x.light, x.peak) for x in fates if x.kind == kind])
         miss = abs(lights.mean() - 1) + lights.std() / len(lights) ** 0.5
         rows.append((miss, lights.mean(), peaks.mean()))
-    miss, light, _ = max(rows)
-    peak = max((peak for *_, peak in rows), key=lambda peak: abs(peak - 1))
-    return Limit(
-        size, height, round(float(light), 3), round(float(peak), 3), bool(miss <= TOLERANCE)
-    )
+    miss, mean, _ = max(rows)
+    light = round(float(1 + np.copysign(miss, mean - 1)), 3)
+    peak = round(float(max((peak for *_, peak in rows), key=lambda peak: abs(peak - 1))), 3)
+    return Limit(size, height, max(light, 0.0), peak, bool(miss <= TOLERANCE))

@@ -168,10 +168,9 @@ class _Summer:
         # The noise is mapped from the result, and light that it has lost has shot noise too.
         gain = channel.noise.gain if channel.psf is None else 0
         arrays = [raw, restored, floor, saturated, deviation**2, gain * (raw - restored)]
-        return [
-            present,
-            *(arrays if present.all() else (np.where(present, a, 0) for a in arrays)),
-        ]
+        if not present.all():
+            arrays = [np.where(present, array, 0) for array in arrays]
+        return [present, *arrays]
 
 
 def _noise_floor(law: Magnitude, signal: Array, deviation: Array) -> Array:

@@ -4,6 +4,7 @@ Astronomers test their pipelines so, with injected sources (Suchyta et al., MNRA
 2016). Each cell is restored with and without its objects, and the difference is what came back.
 """
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property, reduce
@@ -109,10 +110,8 @@ class Bed:
         An object is left out if its place has no data, or would be saturated or under zero.
         """
         rng, ground = np.random.default_rng(seed), self._plain
-        places, room = (
-            rng.permutation(self.list_places(pitch)),
-            min(pitch, *self.raw.shape[-2:]) // 2,
-        )
+        places = rng.permutation(self.list_places(pitch))
+        room = min(pitch, *self.raw.shape[-2:]) // 2
         placed = (ground.place(k, at, room, rng) for k, at in zip(kinds, places, strict=False))
         objects, truth = [x for x in placed if x], np.zeros(self.raw.shape, np.float32)
         for planted in objects:
@@ -170,9 +169,8 @@ class _Ground:
         """Make an object. It is round in true 3D, and has a time course where coupled."""
         shape, layout = self._raw.shape, self._layout
         window, squares = [], []
-        for axis, (at, size, scale) in enumerate(
-            zip(centre, shape, layout.scales, strict=True)
-        ):
+        for axis, scale in enumerate(layout.scales):
+            at, size = centre[axis], shape[axis]
             if axis in layout.coupled:
                 brief = slice(at % BRIEF_EVERY, None, BRIEF_EVERY)
                 window.append(slice(at, None) if kind.lasting else brief)
@@ -226,7 +224,7 @@ def list_trials(
 ) -> list[tuple[Bed, list[Kind]]]:
     """Share out about so many objects of each kind among the cells, which take turns."""
     places = len(beds[0].list_places(pitch))
-    count = -(-each * len(kinds) // places) * places
+    count = math.ceil(each * len(kinds) / places) * places
     queue = [kinds[number % len(kinds)] for number in range(count)]
     starts = enumerate(range(0, count, places))
     return [(beds[turn % len(beds)], queue[start : start + places]) for turn, start in starts]

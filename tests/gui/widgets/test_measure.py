@@ -54,6 +54,7 @@ def test_shapes_a_click_and_the_export(viewer, movie, open_widget, press, dialog
     path = dialog("table.csv")
     press(widget, "Export as CSV")
     assert [float(row["raw"]) for row in read_table(path)] == list(widget.table["raw"])
+    assert read_table(path)[0]["layer"] == "'=cells/1 restored"
 
 
 def test_a_saved_result_is_measured_with_all_its_channels(viewer, open_widget, tmp_path, rng):

@@ -48,7 +48,8 @@ class MeasureWidget(Panel):
     Attributes
     ----------
     table
-        The last measurement, as `Result.measure` gives it; None before the first.
+        The last measurement, as `Result.measure` gives it, with each row's `layer` besides.
+        It is None before the first.
     """
 
     def __init__(self, napari_viewer: ViewerModel) -> None:
@@ -115,9 +116,12 @@ class MeasureWidget(Panel):
             self.background.number,
         )
         self._measured = result, check_labels(labels, pairs[0].layout, "labels")
+        names = [layer.name for layer in layers]
 
         def work(job: BackgroundJob) -> Table:
             tables = [measure_objects(x, labels, background, job.make_monitor()) for x in pairs]
+            for table, name in zip(tables, names, strict=True):
+                table["layer"] = np.full(len(table["label"]), name, object)
             return join_tables(tables, [pair.layout.channel_count for pair in pairs])
 
         self.start(work, self._show, *layers, outlines)

@@ -1,5 +1,6 @@
 """A table of measured objects, over the plot of the chosen one."""
 
+import html
 from typing import Any
 
 import numpy as np
@@ -59,7 +60,10 @@ class _Rows(QAbstractTableModel):
             return f"{text} !" if is_marked else text
         if role == Qt.ItemDataRole.ForegroundRole and is_marked:
             return QColor(WARNING)
-        return self.table["note"][row] if role == Qt.ItemDataRole.ToolTipRole else None
+        if role == Qt.ItemDataRole.ToolTipRole:
+            text = self.table["layer" if name == "channel" else "note"][row]
+            return f"<p>{html.escape(text)}</p>" if text else None
+        return None
 
 
 class Measurements(QWidget):
