@@ -36,6 +36,12 @@ def test_labels_of_one_frame_serve_all_and_are_followed(viewer, movie, open_widg
     qtbot.waitUntil(lambda: list(widget.table["time"]) == [3, 3, 3, 1])
 
 
+def test_labels_with_no_geometry_are_taken_pixel_for_pixel(viewer, movie, open_widget):
+    widget = open_widget("Measure")
+    widget(objects=viewer.add_labels(LABELS))
+    assert widget.table["raw"][:5] == pytest.approx(movie[:, LABELS == 1].mean(axis=1))
+
+
 def test_shapes_a_click_and_the_export(viewer, movie, open_widget, press, dialog, qtbot):
     # In the world's coordinates, which are not the image's.
     box = np.array([[-0.4, -0.4], [-0.4, 11.4], [11.4, 11.4], [11.4, -0.4]]) / 2 + (10, -4)

@@ -26,7 +26,9 @@ def read_outlines(viewer: ViewerModel, layer: Layer, result: Image) -> ArrayLike
     data = layer.data[0] if layer.multiscale else layer.data
     corners = np.array([np.zeros(layer.ndim), np.subtract(data.shape, 1)])
     on_result = to_indices(viewer, result, to_world(viewer, layer, corners))
-    if not np.allclose(on_result[:, -2:], corners[:, -2:], atol=0.5):
+    # Labels that a script has added with no geometry are taken pixel for pixel.
+    is_placed = not np.allclose([layer.data_to_world(corner) for corner in corners], corners)
+    if is_placed and not np.allclose(on_result[:, -2:], corners[:, -2:], atol=0.5):
         raise SettingError(
             f"'{layer.name}' does not lie on the pixels of '{result.name}'; give both the same "
             "scale and position.",
