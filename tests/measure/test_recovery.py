@@ -35,7 +35,7 @@ def flat():
     ],
 )
 def test_it_predicts_what_true_objects_keep(width, height, options, rng):
-    light, inside = field(height * 40**0.5, width)
+    light, inside = field(height * 40**0.5, width, side=512)
     seen = ndimage.gaussian_filter(light, 1.5) if "psf" in options else light
     result = restore(rng.poisson(40 + seen), **options)
     ground = result.image[np.abs(light) < 1e-3].mean()

@@ -25,8 +25,9 @@ from .pair import ChannelPair
 
 #: A brief change shows in one of so many frames.
 BRIEF_EVERY = 8
-#: So many places are drawn for each object, and it goes where the image has least of its own.
-CANDIDATES = 5
+#: So many places are drawn for each object. It takes the first that is about as calm as any,
+#: since the very calmest has less noise than true objects do.
+CANDIDATES, AS_CALM = 5, 1.3
 #: The most times that a small plane is repeated.
 MOST_REPEATS = 8
 #: An object is found if its result peaks near its centre, and has this share of its height.
@@ -162,7 +163,9 @@ class _Ground:
             return float(np.ptp(plane[top : at[0] + reach + 1, left : at[1] + reach + 1]))
 
         candidates = rng.integers(-play, play + 1, (CANDIDATES, 2)) + np.array([y, x])
-        planted = self._shape(kind, (*planes, *min(candidates, key=measure_detail)))
+        details = np.array([measure_detail(at) for at in candidates])
+        calm = candidates[details <= AS_CALM * details.min()]
+        planted = self._shape(kind, (*planes, *calm[0]))
         return planted if self._is_possible(planted) else None
 
     def _shape(self, kind: Kind, centre: Shape) -> _Planted:
