@@ -22,7 +22,7 @@ def squares(side=48, pitch=12, size=6):
 @pytest.fixture(scope="module")
 def still():
     raw = np.random.default_rng(0).poisson(20 + 40 * (squares() > 0))
-    return raw, restore(raw)
+    return raw, restore(raw, noise=Noise())
 
 
 @pytest.mark.parametrize("lazy", [False, True])
@@ -113,6 +113,7 @@ def test_a_lasting_bleach_is_measured_and_marked(rng):
 def test_clear_objects_get_no_note_but_under_a_psf(still):
     raw, result = still
     assert set(result.measure(squares())["note"]) == {""}
+    assert "estimate is in doubt" in restore(raw).measure(squares())["note"][0]
     blurred = restore(raw, QUICK, psf=psf.gaussian(1), noise=Noise(saturation=75)).measure(
         squares()
     )
