@@ -224,7 +224,7 @@ def _make_table(pair: ChannelPair, sums: Table, grounds: list[Table], is_fixed: 
         "faint": clarity < FAINT,
         "saturated": sums["saturated"] > 0,
         "blurred": np.full(count, channel.psf is not None),
-        "doubtful": np.full(count, bool(channel.doubt) and not channel.noise_given),
+        "doubtful": np.full(count, pair.is_in_doubt),
         "noiseless": np.full(count, not channel.sigma),
     }
     return {

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, field
+from functools import cached_property
 
 import numpy as np
 
@@ -52,17 +53,21 @@ class ChannelPair:
     def channel(self) -> Channel:
         return self.restorer.channel
 
+    @property
+    def is_in_doubt(self) -> bool:
+        """Whether its noise was estimated, and that estimate is in doubt."""
+        return bool(self.channel.doubt) and not self.channel.noise_given
+
     def read_noise(self, window: Window, raw: Array, restored: Array) -> Array:
         """Give the noise's standard deviation in a window, from that window's own values."""
-        channel, observer = self.channel, self.restorer.observer
+        observer = self.restorer.observer
         deviation, ratios = np.empty(raw.shape, np.float32), self._find_ratios(window)
         for t, z in np.ndindex(raw.shape[:2]):
             plane = slice(t, t + 1), slice(z, z + 1)
             by_place = None if ratios is None else np.broadcast_to(ratios, raw.shape)[plane]
             deviation[plane] = map_plane(observer, raw[plane], restored[plane], by_place)
         # A doubtful estimate was cut, to smooth less. For an error bar that is the wrong way.
-        is_cut = channel.doubt and not channel.noise_given
-        return deviation / np.float32(CAUTION**0.5) if is_cut else deviation
+        return deviation / np.float32(CAUTION**0.5) if self.is_in_doubt else deviation
 
     def _find_ratios(self, window: Window) -> Array | None:
         """Map the uneven noise of a series, which shows only in many volumes together."""
@@ -93,6 +98,10 @@ class Pair:
         """The image whose shape and axes labels and other exposures must have."""
         return self.raw or self.restored
 
+    @cached_property
+    def _restorers(self) -> list[BlockRestorer]:
+        return make_restorers(self.plan, self.restored)
+
     def channel(self, index: int) -> ChannelPair:
         """Give one channel."""
         restored = self.restored.channel(index)
@@ -100,9 +109,7 @@ class Pair:
             raw = SumOf(restored, self.restored.channel(index, self.difference))
         else:
             raw = self.raw.channel(index)
-        return ChannelPair(
-            index, make_restorers(self.plan, self.restored)[index], raw, restored
-        )
+        return ChannelPair(index, self._restorers[index], raw, restored)
 
     def channels(self) -> list[ChannelPair]:
         """List the channels that hold light, and so not an alpha channel."""

@@ -39,9 +39,8 @@ class Proof:
         choose_layer: Callable[..., Choice],
     ) -> None:
         self._panel, self._read_result = panel, read_result
-        #: The last table of `Result.recovery`, and the last dictionary of `Result.verify`.
+        #: The last table of `Result.recovery`.
         self.recovery: Table | None = None
-        self.verified: dict[str, Any] | None = None
         self._mosaic: list[Layer] = []
 
         tooltip = "Add objects of known light to the raw image, and see what the recipe keeps."
@@ -117,7 +116,6 @@ class Proof:
                 return verify_result(pair, check_exposure(other, pair.layout))
 
         def finish(found: dict[str, Any]) -> None:
-            self.verified = found
             self.verdict.value = "\n".join(map(_describe_errors, found["channels"]))
             reveal(self.verdict.native)
 
