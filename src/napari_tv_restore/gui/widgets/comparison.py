@@ -101,7 +101,8 @@ class _FlipKey:
 
     def take(self, from_sibling: bool) -> None:
         viewer = self._viewer
-        keymaps = [key_bindings._get_user_keymap(), viewer.keymap]  # noqa: SLF001
+        # Before napari 0.10, the user's own keys have a keymap apart.
+        keymaps = [getattr(key_bindings, "USER_KEYMAP", {}), viewer.keymap]
         keymaps += [vars(kind).get("class_keymap", {}) for kind in type(viewer).__mro__]
         holders = [keymap[_BINDING] for keymap in keymaps if _BINDING in keymap]
         are_siblings = all(getattr(x, "__module__", None) == __name__ for x in holders)
