@@ -101,7 +101,7 @@ if __name__ == "__main__":
     parser.add_argument("data", type=Path, help="the folder described in docs/benchmarks.md")
     parser.add_argument("--runs", type=int, default=540)
     parser.add_argument("--first", type=int, default=0, help="the first seed")
-    parser.add_argument("--familiar", action="store_true", help="those that set the constants")
+    parser.add_argument("--familiar", action="store_true", help="the other set of operations")
     options = parser.parse_args()
     seeds = range(options.first, options.first + options.runs)
     with ProcessPoolExecutor() as pool:

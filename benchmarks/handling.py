@@ -78,7 +78,7 @@ def _s_curve(frame: Array) -> Array:
     return 255 / (1 + np.exp((70 - frame) / 30))
 
 
-#: Those that were in view while the noise estimate's constants were set.
+#: A first set of handlings.
 FAMILIAR = (
     Handling("none", lambda frame: frame),
     Handling("gamma of 2.2", lambda f: (255 * ((f - 18) / 237).clip(0, 1) ** 0.4545).round()),
@@ -99,7 +99,7 @@ FAMILIAR = (
     _resizing("enlarged 2 times, nearest", 2, Image.Resampling.NEAREST),
     Handling("smeared along rows", partial(ndimage.uniform_filter1d, size=3)),
 )
-#: Those that were not.
+#: A second set, which runs by default.
 KEPT_BACK = (
     Handling("equalised", lambda frame: 255 * exposure.equalize_hist(frame)),
     Handling("CLAHE", lambda f: 255 * exposure.equalize_adapthist(_bytes(f), 48, 0.02)),

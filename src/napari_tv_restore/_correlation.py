@@ -1,8 +1,14 @@
-"""What follows from the noise's correlations between pixels 1, 2, ... apart: its *lags*."""
+"""The noise's autocorrelation, and the power spectrum that follows from it.
+
+The noise is a sum of independent parts. Within one part, the correlation between two pixels is
+the product of one correlation along each axis. A sum of such products can be any smooth
+spectrum, and yet each filter needs to know only how to treat one axis.
+"""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import cache, reduce
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,36 +17,37 @@ from scipy import fft
 from ._spectra import cosine_matrix
 from ._types import Array, Shape
 
+#: The autocorrelation along one axis, between pixels 1, 2, ... apart.
 Lags = tuple[float, ...]
+#: A few measured lags cannot place a zero of the spectrum, so it has at least this power.
+LEAST_POWER = 0.03
 
 
-def power_spectrum(lags: Lags, frequencies: ArrayLike, floor: float) -> Array:
+class NoisePart(NamedTuple):
+    """One independent part of the noise."""
+
+    #: Its share of the variance.
+    share: float
+    #: For each axis, its autocorrelation; and whether it is instead the same all along that
+    #: axis, as a camera's fixed pattern is in time.
+    lags: tuple[Lags, ...]
+    fixed: tuple[bool, ...]
+
+
+def gaussian_lags(width: float) -> Lags:
+    """Give the autocorrelation exp(-k^2 / (2 width^2)), as far as it matters."""
+    return tuple(math.exp(-((k / width) ** 2) / 2) for k in range(1, math.ceil(4 * width)))
+
+
+def power_spectrum(lags: Lags, frequencies: ArrayLike, floor: float = LEAST_POWER) -> Array:
     """Give the noise's power along one axis, at so many cycles a pixel; 1 for white noise.
 
-    It is the cosine transform of the autocorrelation r: P(f) = 1 + 2 sum_k r_k cos(2 pi f k).
-    Measured lags can make that negative, so it is raised to a `floor`. One who divides by the
-    power needs a higher floor than one who multiplies by it.
+    By the Wiener-Khinchin theorem it is the cosine transform of the autocorrelation r:
+    P(f) = 1 + 2 sum_k r_k cos(2 pi f k). Measured lags can make that negative, hence the floor.
     """
     distances = np.arange(1, len(lags) + 1)
     waves = np.cos(2 * np.pi * np.multiply.outer(frequencies, distances))
     return np.asarray(np.maximum(1 + 2 * waves @ np.array(lags), floor))
-
-
-def cosine_spectrum(
-    lags: Sequence[Lags], shape: Shape, floor: float, fixed: float = 0
-) -> Array:
-    """Give that power at the frequencies of a window's DCT, from the lags along each axis.
-
-    The `floor` is for the product over the axes. A `fixed` share of the noise is the same all
-    along the first axis, so its power lies at frequency 0 there.
-    """
-    first, *others = (
-        power_spectrum(along, np.arange(size) / (2 * size), floor=-np.inf)
-        for along, size in zip(lags, shape, strict=True)
-    )
-    first *= 1 - fixed
-    first[0] += fixed * len(first)
-    return np.asarray(np.maximum(reduce(np.multiply.outer, others, first), floor))
 
 
 @cache
@@ -50,24 +57,52 @@ def lag_spectra(size: int) -> Array:
     return np.stack([np.diag(basis @ (distance == k) @ basis.T) for k in range(size)], axis=1)
 
 
-def spectrum_of(covariance: Array) -> Array:
-    """Give the variance of a window's DCT coefficients from the covariance at each YX lag.
-
-    Unlike `cosine_spectrum` it allows for the window's edges, which matter in a small one.
-    """
+def patch_spectrum(covariance: Array) -> Array:
+    """Give the variance of each DCT coefficient of a patch, from its YX autocovariance."""
     along_y, along_x = map(lag_spectra, covariance.shape)
     return np.maximum(along_y @ covariance @ along_x.T, 0).ravel()
 
 
-def colour(white: Array, *correlations: Lags) -> Array:
-    """Give white noise these correlations along its last axes, keeping its variance."""
-    for axis, lags in enumerate(correlations, -len(correlations)):
-        if lags:
-            size = white.shape[axis]
-            power = power_spectrum(lags, fft.rfftfreq(size), floor=0)
-            gain = np.sqrt(power).astype(white.dtype).reshape(-1, *[1] * (-1 - axis))
-            white = fft.irfft(fft.rfft(white, axis=axis) * gain, size, axis=axis)
-    return white
+def cosine_spectrum(parts: Sequence[NoisePart], shape: Shape) -> Array:
+    """Give the variance of each DCT coefficient of a window of this noise.
+
+    Unlike `power_spectrum` it allows for the window's edges, which matter in a small one.
+    """
+
+    def along(lags: Lags, is_fixed: bool, size: int) -> Array:
+        correlation = np.ones(size) if is_fixed else np.pad([1, *lags], (0, size))[:size]
+        return np.maximum(lag_spectra(size) @ correlation, LEAST_POWER * (not is_fixed))
+
+    each = (
+        share * reduce(np.multiply.outer, map(along, lags, fixed, shape))
+        for share, lags, fixed in parts
+    )
+    return np.asarray(sum(each))
+
+
+def autocorrelation(parts: Sequence[NoisePart]) -> Array:
+    """Tabulate the correlation at every offset, with the offset 0 in the middle."""
+    reach = np.max([[len(along) for along in part.lags] for part in parts], axis=0)
+
+    def along(lags: Lags, most: int) -> Array:
+        return np.pad([*lags[::-1], 1, *lags], most - len(lags))
+
+    each = (p.share * reduce(np.multiply.outer, map(along, p.lags, reach)) for p in parts)
+    return np.asarray(sum(each))
+
+
+def draw_noise(parts: Sequence[NoisePart], shape: Shape, white: Callable[..., Array]) -> Array:
+    """Draw such noise with a variance of 1. `white(shape)` draws independent values."""
+    total = np.zeros(shape, np.float32)
+    for share, all_lags, fixed in parts:
+        values = white(np.where(fixed, 1, shape))
+        for axis, (lags, size) in enumerate(zip(all_lags, values.shape, strict=True)):
+            if lags and size > 1:
+                gain = np.sqrt(power_spectrum(lags, fft.rfftfreq(size), floor=0), dtype="f4")
+                spectrum = fft.rfft(values.swapaxes(axis, -1)) * gain
+                values = fft.irfft(spectrum, size).swapaxes(axis, -1)
+        total += share**0.5 * values
+    return total
 
 
 def pixels_as_one(*lags: Lags) -> float:
@@ -76,8 +111,3 @@ def pixels_as_one(*lags: Lags) -> float:
     That is the sum of the squared correlation over all lags, given those along each axis.
     """
     return math.prod(1 + 2 * sum(r * r for r in along) for along in lags)
-
-
-def neighbour_correlation(*lags: Lags) -> float:
-    """Give the highest correlation between neighbours along any of these axes."""
-    return max((along[0] for along in lags if along), default=0)

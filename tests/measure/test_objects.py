@@ -1,5 +1,7 @@
 """`Result.measure`: its means against SciPy's, and its errors against dense sums and draws."""
 
+from dataclasses import replace
+
 import dask.array as da
 import numpy as np
 import pytest
@@ -113,7 +115,12 @@ def test_a_lasting_bleach_is_measured_and_marked(rng):
 def test_clear_objects_get_no_note_but_under_a_psf(still):
     raw, result = still
     assert set(result.measure(squares())["note"]) == {""}
-    assert "estimate is in doubt" in restore(raw).measure(squares())["note"][0]
+    doubtful = replace(result.recipe.channels[0], doubt="Why", noise_given=False, caution=0.25)
+    table = replace(result.recipe, channels=(doubtful,)).apply(raw).measure(squares())
+    assert "estimate is in doubt" in table["note"][0]
+    np.testing.assert_allclose(
+        table["error"], 2 * result.measure(squares())["error"], rtol=0.01
+    )
     blurred = restore(raw, QUICK, psf=psf.gaussian(1), noise=Noise(saturation=75)).measure(
         squares()
     )

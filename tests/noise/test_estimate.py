@@ -5,7 +5,7 @@ from scipy import ndimage
 from skimage import data
 
 from napari_tv_restore import Noise, estimate_noise, restore
-from napari_tv_restore._correlation import colour
+from napari_tv_restore._correlation import NoisePart, draw_noise
 
 PHOTONS = blobs((384, 384), peak=200, floor=5, size=14)
 LEVELS = np.array([5.0, 60.0, 150.0])
@@ -39,11 +39,13 @@ def test_correlation_is_found_for_each_axis(rng):
     white = rng.normal(0, 10, PHOTONS.shape)
     noise = estimate_noise(PHOTONS + ndimage.convolve1d(white, [0.25, 0.5, 0.25], axis=1))
     assert noise.correlation_y == ()
-    assert noise.correlation_x == pytest.approx((2 / 3, 1 / 6), abs=0.04)
+    lags = np.pad(noise.correlation_x, (0, 7))[:7]
+    np.testing.assert_allclose(lags, [2 / 3, 1 / 6, 0, 0, 0, 0, 0], atol=0.04)
 
 
 def test_coloured_noise_has_the_lags_asked_for(rng):
-    noise = colour(rng.normal(size=(400, 400)), (0.5, 0.1), ())
+    part = NoisePart(1, ((0.5, 0.1), ()), (False, False))
+    noise = draw_noise([part], (400, 400), lambda shape: rng.normal(size=shape))
     lags = [np.mean(noise * np.roll(noise, k, 0)) for k in range(4)]
     assert lags == pytest.approx([1, 0.5, 0.1, 0], abs=0.02)
     assert abs(np.mean(noise * np.roll(noise, 1, 1))) < 0.02

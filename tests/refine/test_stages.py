@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from scenes import blobs
 
+from napari_tv_restore._correlation import NoisePart
 from napari_tv_restore.noise.persistence import Persistence
 from napari_tv_restore.refine import Draft, blend
 from napari_tv_restore.refine.coarse import _noise_of_pairs
@@ -32,7 +33,7 @@ def draft_of(data, pilot, variance=1.0, lags=(), present=None, deep=False):
         pilot,
         np.full_like(data, variance),
         0.0,
-        ((), lags, lags),
+        (NoisePart(1, ((), lags, lags), (False,) * 3),),
         grid,
     )
 
@@ -150,8 +151,10 @@ def test_the_components_add_up_when_there_is_no_noise(shape, rng):
         Grid(shape, (0, 0, 1, 1)[-len(shape) :], False),
         np.full(shape, 1e-10, "f4"),
     )
-    whole = (0,) * len(shape), (0,), Persistence().parts(len(shape))
-    draft = Draft(data, data == data, pilot, variance, 0.0, ((),) * len(shape), grid, *whole)
+    white = (NoisePart(1, ((),) * len(shape), (False,) * len(shape)),)
+    draft = Draft(
+        data, data == data, pilot, variance, 0.0, white, grid, (0,) * len(shape), (0,)
+    )
     np.testing.assert_allclose(components(draft, pilot, lambda _: None), data, atol=2e-3)
 
 
@@ -161,6 +164,8 @@ def test_a_still_texture_gets_the_photons_of_every_frame(fixed, left, rng):
     noise = (1 - fixed) ** 0.5 * rng.normal(size=truth.shape)
     noise += fixed**0.5 * rng.normal(size=truth.shape[1:])
     draft = draft_of(truth + noise, truth)
-    draft = replace(draft, coupled=(0,), noise_parts=Persistence(fixed).parts(3))
+    draft = replace(
+        draft, coupled=(0,), noise_parts=Persistence(fixed).split(draft.noise_parts)
+    )
     error = components(draft, draft.pilot, lambda _: None) - truth
     assert np.mean(error**2) == pytest.approx(left, rel=0.1)

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 from scenes import blobs, counts, noisy
 
-from napari_tv_restore import models, psf, restore, simulate
+from napari_tv_restore import Noise, models, psf, restore, simulate
 from napari_tv_restore.block import BlockRestorer
 from napari_tv_restore.run.tiles import plan_tiles
 
@@ -41,7 +41,7 @@ def assert_seamless(image, memory, share, model=None, **options):
     ],
 )
 def test_planes(model, memory, scene):
-    assert_seamless(counts(scene((420, 400))), memory, 1e-3, model)
+    assert_seamless(counts(scene((420, 400))), memory, 1e-3, model, noise=Noise())
 
 
 def test_periodic_tiles_wrap():

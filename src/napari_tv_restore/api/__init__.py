@@ -16,7 +16,6 @@ from ..evidence import (
 from ..measure import (
     Pair,
     Table,
-    check_exposure,
     check_labels,
     describe_table,
     join_tables,
@@ -25,6 +24,7 @@ from ..measure import (
     plant_example,
     verify_result,
 )
+from ..request.checked import check_exposure
 from ..run import RESTORING, Monitor, check_memory, restore_region
 from ..solve import COMPILING, is_compiling
 from .display import open_monitor

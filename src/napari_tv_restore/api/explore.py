@@ -16,7 +16,7 @@ from ..block import make_restorers
 from ..choose import RiskEstimator, Sample
 from ..measure import match_reference
 from ..models.base import Model, title
-from ..noise.estimate import Calibration
+from ..noise.estimate import NoiseEstimate
 from ..plan import Plan
 from ..request.checked import Request
 from ..run import Monitor, execute
@@ -25,7 +25,7 @@ from .settle import settle_recipe
 
 
 @one_blas_thread()
-def measure_noise(stack: Stack, channel: int) -> Calibration:
+def measure_noise(stack: Stack, channel: int) -> NoiseEstimate:
     """Measure one channel's noise, and give the measurements behind it too."""
     return Sample.of([stack.channel(channel)]).noise()
 

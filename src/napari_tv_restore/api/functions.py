@@ -6,12 +6,13 @@ from .._errors import SettingError
 from .._system import one_blas_thread
 from .._types import ArrayLike, Progress
 from ..choose import AnyNoise, Sample
+from ..measure.repeat import pair_exposures
 from ..models import Model
 from ..noise import Noise
 from ..psf import Optics
-from ..request.checked import Request
+from ..request.checked import Request, check_exposure
 from ..request.choices import Choices
-from ..request.source import read_source
+from ..request.source import read_pixels, read_source
 from ..run import Monitor
 from .display import open_monitor
 from .recipe import Recipe, Result, run_recipe
@@ -23,6 +24,7 @@ def restore(
     model: Model | None = None,
     *,
     noise: AnyNoise | Sequence[AnyNoise] = None,
+    repeat: ArrayLike | None = None,
     psf: ArrayLike | Optics | None = None,
     strength: float = 1.0,
     axes: str | None = None,
@@ -52,6 +54,9 @@ def restore(
     noise
         A `Noise` or a `RicianNoise`, or a list with one for each channel. By default a
         `Noise` is estimated from the image.
+    repeat
+        Another exposure of the same field, in any form that `image` may have. The noise is
+        then read from their difference. It is not averaged into the result.
     psf
         A 2D or 3D kernel with its origin at index n // 2, or a `psf.Optics` to compute
         it from, or a list with one for each channel. A 3D kernel implies `volume=True`.
@@ -123,7 +128,9 @@ def run_request(request: Request, monitor: Monitor) -> Result:
 
 
 @one_blas_thread()
-def estimate_noise(image: ArrayLike, *, axes: str | None = None) -> Noise:
+def estimate_noise(
+    image: ArrayLike, *, axes: str | None = None, repeat: ArrayLike | None = None
+) -> Noise:
     """Estimate the noise from the image itself, pooled over all of its planes.
 
     Channels are pooled too; pass one channel for its own noise, as `restore` does.
@@ -136,6 +143,9 @@ def estimate_noise(image: ArrayLike, *, axes: str | None = None) -> Noise:
         An array, an `io.Image` or a path.
     axes
         As in `restore`.
+    repeat
+        Another exposure of the same field. Their difference shows the noise with no guess
+        about texture. It may be shifted a little, and brighter or cleaner.
 
     Returns
     -------
@@ -151,4 +161,9 @@ def estimate_noise(image: ArrayLike, *, axes: str | None = None) -> Noise:
     """
     stack = read_source(image, axes).stack
     channels = [i for i in range(stack.channel_count) if not stack.is_alpha(i)]
-    return Sample.of([stack.channel(i) for i in channels]).noise().noise
+    sample = Sample.of([stack.channel(i) for i in channels])
+    if repeat is not None:
+        other = check_exposure(read_pixels(repeat), stack, "repeat")
+        each = (pair_exposures(stack.channel(i), other.channel(i)) for i in channels)
+        sample = sample.with_repeats([pair for pairs in each for pair in pairs])
+    return sample.noise().noise

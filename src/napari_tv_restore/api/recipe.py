@@ -23,7 +23,6 @@ from ..io.in_use import Footprint
 from ..measure import (
     Pair,
     Table,
-    check_exposure,
     measure_objects,
     measure_recovery,
     verify_result,
@@ -31,7 +30,7 @@ from ..measure import (
 from ..plan import Plan
 from ..plan.file_format import from_json, to_json
 from ..psf import Optics
-from ..request.checked import Request
+from ..request.checked import Request, check_exposure
 from ..request.choices import Choices
 from ..request.source import read_pixels, strip_pixels
 from ..run import Monitor, execute, noise_map

@@ -12,7 +12,7 @@ from ..choose import Sample, axes_worth_coupling, sample_windows
 from ..choose.levels import describe_channel
 from ..evidence import Cell, ChannelReport, Outcome, Report, report_on
 from ..measure import Pair, PlantedLimits
-from ..noise.estimate import Calibration
+from ..noise.estimate import NoiseEstimate
 from ..plan import Channel, Plan
 
 #: The shape of a cell and their number: as a rule, and under a 3D PSF.
@@ -77,7 +77,7 @@ def _was_settled_on(source: ArrayLike, plan: Plan, channel: Channel) -> bool:
     the recipe's noise has not been edited. The margins allow for the rounding in a `SumOf`.
     """
     sample = Sample.of([source], plan.find_padding, across=False)
-    noise = Calibration(channel.noise, curve=channel.curve)
+    noise = NoiseEstimate(channel.noise, curve=channel.curve)
     found = describe_channel(sample, noise, plan, channel.noise, psf=None)
     return (
         math.isclose(found.level, channel.level, rel_tol=1e-7, abs_tol=1e-6 * channel.sigma)

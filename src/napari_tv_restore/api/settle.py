@@ -4,6 +4,8 @@ from dataclasses import replace
 
 from .._errors import blame_setting
 from ..choose import Blur, settle_channel
+from ..measure.repeat import pair_exposures
+from ..noise import Noise
 from ..psf import Optics
 from ..request.checked import Request
 from ..run import Monitor, check_memory, default_memory
@@ -33,6 +35,9 @@ def settle_recipe(request: Request, monitor: Monitor) -> Recipe:
         psf = request.psfs[index]
         optics = psf if isinstance(psf, Optics) else None
         blur = None if kernel is None else Blur(kernel, request.zoom, optics)
+        noise, repeats = request.noises[index], []
+        if request.repeat and data is not None and not isinstance(noise, Noise):
+            repeats = pair_exposures(data, request.repeat.channel(index), recipe.find_padding)
         with monitor.all_threads():
-            channels.append(settle_channel(recipe, data, request.noises[index], blur, monitor))
+            channels.append(settle_channel(recipe, data, noise, blur, repeats, monitor))
     return replace(recipe, channels=tuple(channels))

@@ -53,7 +53,7 @@ class Settings:
 
     @property
     def files(self) -> list[Path]:
-        """Those that the PSFs and the recipe were read from."""
+        """Those that the PSFs, the repeat and the recipe were read from."""
         return [file for path in self.choices.paths for file in files_of(path)]
 
     @cached_property
@@ -71,12 +71,15 @@ class Settings:
             spacing = spacing.along("".join(spacing.steps))  # As --spacing would give it.
         psfs = [_describe_psf(psf) for psf in choices.psfs]
         axes = choices.axes, choices.corrected_axes
-        return fingerprint(method, choices.noises, psfs, spacing, axes, self.keep_type)
+        noises: object = choices.noises
+        if choices.repeat:
+            noises = fingerprint(noises, choices.repeat.name, files=self.files)
+        return fingerprint(method, noises, psfs, spacing, axes, self.keep_type)
 
     def _make_earlier_digests(self) -> Iterator[str]:
         """Give the command's digest and the window's, so that their batches still resume."""
         choices, plan = self.choices, self.choices.plan
-        if not set(choices.unusual_options) <= set(_OLD_FLAGS.split()):
+        if choices.repeat or not set(choices.unusual_options) <= set(_OLD_FLAGS.split()):
             return  # A newer option makes other results.
         model = None if choices.recipe else plan.model
         given = {**choices.options, "noise": choices.noises[0], "spacing": choices.spacing}

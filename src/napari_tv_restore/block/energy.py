@@ -28,6 +28,8 @@ FULL_MARGIN = 16
 DARK_REGION, DARKER = 2.0, 0.45
 #: Blur has lifted such a region, so the truth may lie this many times further down.
 LIFTED = 8
+#: Where the smoothing follows the noise, the further power of its variance that it goes by.
+FOLLOWS = 0.5
 #: With steps for less than this share of its own smoothing, the rest converges too slowly.
 LIGHTEST = 0.15
 
@@ -108,6 +110,11 @@ class Energy:
         It is higher where the noise is stronger, and parts that stand out have their own.
         """
         factors = None if seen.uneven is None else np.sqrt(seen.uneven)
+        if self.channel.follows_noise:
+            grid = self.layout.grid(seen.photons.shape)
+            brightness = gaussian_filter(fill_missing(seen.photons), 2.2, grid)
+            relative = self.photons.variance(brightness) / np.float32(self.photons.sigma**2)
+            factors = relative**FOLLOWS * (1 if factors is None else factors)
         if self.channel.standouts and seen.standing_out is not None:
             of_standouts = np.float32(self.channel.standouts.smoothing) ** seen.standing_out
             of_standouts /= np.float32(self._lightest)

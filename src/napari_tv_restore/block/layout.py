@@ -3,7 +3,9 @@
 from dataclasses import dataclass
 from functools import cached_property
 
+from .._correlation import NoisePart
 from .._types import ArrayLike, Shape, Window
+from ..noise.camera import noise_parts
 from ..plan import Channel, Plan
 from ..solve import Grid
 
@@ -39,11 +41,16 @@ class BlockLayout:
         scales = {"Z": z if self.plan.volume else 0.0, "Y": y, "X": x} | self.channel.coupling
         return tuple(scales[axis] for axis in self.axes)
 
-    @property
-    def lags(self) -> tuple[tuple[float, ...], ...]:
-        """For each axis, the noise's correlation between pixels 1, 2, ... apart."""
-        planes = (self.channel.persistence.lags.get(axis, ()) for axis in self.axes[:-2])
-        return *planes, self.channel.noise.correlation_y, self.channel.noise.correlation_x
+    @cached_property
+    def fresh_noise(self) -> list[NoisePart]:
+        """The parts of a block's noise, were none of it a fixed pattern."""
+        across = (self.channel.persistence.lags.get(axis, ()) for axis in self.axes[:-2])
+        return noise_parts(self.channel.noise, *across)
+
+    @cached_property
+    def noise_parts(self) -> tuple[NoisePart, ...]:
+        """The parts of a block's noise. The first is the main one."""
+        return self.channel.persistence.split(self.fresh_noise)
 
     def view(self, channel: ArrayLike) -> ArrayLike:
         """View a TZYX channel with one axis to loop over, and then a block's axes."""

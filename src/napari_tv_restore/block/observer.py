@@ -83,7 +83,7 @@ class Observer:
         """
         unclipped = np.where(photons < self.photons.ceiling, photons, np.nan)
         slices = unclipped.reshape(len(photons), -1, *photons.shape[-2:]).swapaxes(0, 1)
-        as_one = pixels_as_one(*self.layout.lags[-2:])
+        as_one = pixels_as_one(*self.layout.noise_parts[0].lags[-2:])
         corner = origin[-2:]
         maps = [ratio_map(series, self.photons.variance, as_one, corner) for series in slices]
         if np.isnan(maps).all():

@@ -10,7 +10,7 @@ from scipy import ndimage
 from .._types import Array
 from ..noise import Noise
 from ..noise.magnitude import Magnitude, magnitude_of
-from ..plan import Channel
+from ..plan.channel import ChannelNoise
 from ..solve.data import NO_CEILING
 from .observation import Observation, fill_missing
 
@@ -24,7 +24,7 @@ EDGE = 1.5
 class Photons:
     """One channel's units, and its noise in them."""
 
-    channel: Channel
+    channel: ChannelNoise
 
     @property
     def unit(self) -> float:

@@ -104,11 +104,10 @@ class BlockRestorer:
             pilot=pilot,
             variance=self.photons.variance(pilot, by_place) * (by_place * by_strength),
             gain=self.photons.noise.gain * by_strength,
-            lags=layout.lags,
+            noise_parts=layout.noise_parts,
             grid=layout.grid(pilot.shape)._replace(scales=scales),
             origin=origin or (0,) * pilot.ndim,
             coupled=tuple(axis for axis in layout.coupled if layout.scales[axis]),
-            noise_parts=self.channel.persistence.parts(pilot.ndim),
             has_standouts=seen.standing_out is not None,
             doubts_directions=self.plan.doubts_directions,
         )

@@ -1,7 +1,4 @@
-"""Choose the weights of the second stages, and the pilot that suits them.
-
-*Misfit* is the share of the noise's power that its correlations put at the wrong frequencies.
-"""
+"""Choose the weights of the second stages, and the pilot that suits them."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -17,13 +14,10 @@ from ..models.base import Model, fidelity_of
 from ..plan import Channel
 from ..refine import STAGES, any_slow, stages_for
 from ..refine.spots import CHANCE
-from .risk import MARGIN, Quadratic, RiskEstimator
+from .risk import Quadratic, RiskEstimator
 
 #: A stage with less than the least weight is not worth running.
 LEAST_WEIGHT, MOST_WEIGHT = 0.04, 1.3
-#: Noise with a spectrum of its own runs in streaks, which a stage takes for texture and the
-#: probe lacks. So this misfit halves the weights, and a larger one all but turns them off.
-STREAKS = 0.14
 #: Between pilots, a difference in error counts if it is this share of the noise followed.
 WORTH_SMOOTHING = 0.06
 #: By what factor the smoother pilot's fidelity is lower.
@@ -43,20 +37,17 @@ class Blend(NamedTuple):
     weights: dict[str, float]
 
 
-def best_blend(
-    restorer: BlockRestorer, risk: RiskEstimator, misfit: float, series: bool = False
-) -> Channel:
+def best_blend(restorer: BlockRestorer, risk: RiskEstimator, series: bool = False) -> Channel:
     """Give the restorer's channel a pilot near its best model, and the stages' weights for it.
 
     A stage can put back what a smoother pilot loses, so one with more smoothing and sharper
-    outlines is a candidate too. `misfit` is that of the noise's spectrum.
+    outlines is a candidate too.
     """
     given, model = restorer.plan.model, restorer.channel.model
     suitable = partial(stages_for, coupled=bool(restorer.layout.coupled), series=series)
     quick = suitable(slow=False)
     terms, smoothest = {model: risk.quadratic(model, quick)}, model
-    streaks = (misfit / STREAKS) ** 4
-    weigh = partial(_weigh, risk=risk, streaks=streaks)
+    weigh = partial(_weigh, risk=risk)
     # Only isolated objects gain by it, and they are what the refit is for.
     if given.fidelity is None and weigh(terms[model], False).weights.get("refit", 0) > ISOLATED:
         smoothest = replace(given.candidates()[-1], fidelity=fidelity_of(model) / SMOOTHER)
@@ -64,7 +55,7 @@ def best_blend(
 
     # Lost spots are too few for the probe to weigh. They come back if the residual's peaks
     # clearly exceed what noise alone would give, and one faint spot.
-    chance = ABOVE_CHANCE * CHANCE * (1 + streaks) + LONE_SPOT / risk.pixels
+    chance = ABOVE_CHANCE * CHANCE + LONE_SPOT / risk.pixels
     spotty = risk.lost_spots(smoothest) > chance
     blends = {pilot: weigh(own, spotty) for pilot, own in terms.items()}
     # A smoother pilot merges close objects, so it must be clearly better. But it leaves faint
@@ -82,14 +73,14 @@ def best_blend(
 
 def blended_error(model: Model, stages: Sequence[str], risk: RiskEstimator) -> float:
     """The cautious error of a pilot with these stages, at their best weights."""
-    return _weigh(risk.quadratic(model, stages), False, risk, 0).error
+    return _weigh(risk.quadratic(model, stages), False, risk).error
 
 
-def _weigh(terms: Quadratic, spotty: bool, risk: RiskEstimator, streaks: float) -> Blend:
-    """The weights a with the least cautious error. `spotty` turns the stage for spots on.
+def _weigh(terms: Quadratic, spotty: bool, risk: RiskEstimator) -> Blend:
+    """The weights a with the least error. `spotty` turns the stage for spots on.
 
     They minimise a^T matrix a - 2 a^T slope between 0 and MOST_WEIGHT. That is the quadratic
-    risk, plus a ridge toward each usual weight, one for the streaks, and the margin's slope.
+    risk, plus a ridge toward each usual weight.
     """
     # Each weight is pulled toward its usual value; that of the spots is held at 0 or 1.
     stages = [STAGES[name] for name in terms.stages]
@@ -97,13 +88,9 @@ def _weigh(terms: Quadratic, spotty: bool, risk: RiskEstimator, streaks: float) 
     pulls["spots"] = float(spotty), 1e3 * risk.power
     usual, stiffness = np.array([pulls[stage] for stage in terms.stages]).T
 
-    # The margin is about MARGIN * sqrt(2 g F), for the followed noise F. Its tangent at the
-    # largest likely F stands for it; `caution` is that slope over the risk's own 2 for F.
-    most_followed = max(terms.followed + terms.followed_by_stage.max(), 1e-12)
-    caution = min(MARGIN * (risk.per_freedom / (8 * most_followed)) ** 0.5, 1)
-    held = streaks * terms.products.diagonal()
-    matrix = terms.products + np.diag(stiffness + held + 1e-12)
-    slope = stiffness * usual - terms.with_residual - (1 + caution) * terms.followed_by_stage
+    matrix = terms.products + np.diag(stiffness + 1e-12)
+    slope = stiffness * usual - terms.with_residual - terms.followed_by_stage
+    most_followed = terms.followed + terms.followed_by_stage.max()
 
     def best(used: Array) -> tuple[Array, float]:
         """The weights with only the `used` stages, and what they add to the error."""

@@ -12,6 +12,7 @@ from .._spectra import cosine_transform
 from .._types import Array, ArrayLike, Shape
 from ..block import Observer
 from ..block.observation import fill_missing
+from ..noise.camera import noise_parts
 from ..noise.persistence import Persistence, measure_persistence
 from .coupling import free_axes, sample_stacks
 
@@ -21,8 +22,6 @@ CLEARLY = 1.4
 ABOVE_NOISE = 1.1
 #: A narrower cell has too few frequencies to judge by.
 LEAST_SIDE = 16
-#: No frequency is taken to have less than this share of the noise's mean power.
-LEAST_POWER = 0.05
 
 
 def axes_worth_coupling(observer: Observer, data: ArrayLike) -> str:
@@ -43,8 +42,8 @@ def _helps(observer: Observer, cells: list[Array], axis: str) -> bool:
     power = sum(cosine_transform(_across_planes(cell, is_series)) ** 2 for cell in cells)
     shared = Persistence() if is_series else measure_persistence(cells, axis)
     variance = sum(float(observer.photons.variance(cell.mean(axis=0)).mean()) for cell in cells)
-    lags = shared.lags.get(axis, ()), *observer.layout.lags[-2:]
-    noise = variance * cosine_spectrum(lags, shape, LEAST_POWER, fixed=shared.pixels)
+    parts = noise_parts(observer.channel.noise, shared.lags.get(axis, ()))
+    noise = variance * cosine_spectrum(shared.split(parts), shape)
 
     # One coefficient is too noisy to go by, so they are pooled in rings of spatial frequency.
     rings = _rings(shape[1:])

@@ -9,13 +9,11 @@ from .._types import Array
 from ..block.observation import fill_missing
 from ..models import Model
 from ..noise import Noise, RicianNoise
-from ..noise.estimate import Calibration
+from ..noise.estimate import NoiseEstimate
 from ..noise.standouts import find_standouts
 from ..plan import Channel, Plan
 from .measure import AnyNoise, Sample
 
-#: A noise estimate that is in doubt has its variance cut to this share, to smooth less.
-CAUTION = 0.8
 #: Noise below this share of the range of values is rounding error.
 NOISE_FREE = 1e-5
 #: The least noise, in photons: even a black frame could have held a stray one.
@@ -31,7 +29,7 @@ DETAIL_BETWEEN, MOST_JUDGED, BRIGHT_DETAIL = (3, 13), 512, 0.25
 
 
 def describe_channel(
-    sample: Sample, found: Calibration, plan: Plan, given: AnyNoise, psf: Array | None
+    sample: Sample, found: NoiseEstimate, plan: Plan, given: AnyNoise, psf: Array | None
 ) -> Channel:
     """A channel with its noise and levels, in the image's units, and no weights chosen yet.
 
@@ -40,13 +38,12 @@ def describe_channel(
     """
     estimated, planes = not isinstance(given, Noise), sample.planes
     noise_given = not estimated or getattr(given, "sigma", None) is not None
-    if found.doubt and not noise_given:
-        found = found.times(CAUTION)
     values = usual = _some_values(planes)
     level, peak = float(values.mean(dtype=np.float64)), float(values.max())
     span, noise, standouts = peak - float(values.min()), found.noise, None
     # Only the automatic energy can smooth one part less than another.
-    if plan.model.stages() and not plan.model.fidelity:
+    is_automatic = bool(plan.model.stages()) and not plan.model.fidelity
+    if is_automatic:
         standouts = find_standouts(planes, found.variance_at(values), noise.gain)
     if standouts:
         usual = _some_values(np.where(standouts.degree(planes) > 0, np.nan, planes))
@@ -55,15 +52,15 @@ def describe_channel(
         # Noise-free data is left alone. With blur to undo, a token noise keeps that stable.
         sigma = 0.0 if psf is None else 10 * NOISE_FREE * span
         noise = Noise(gain=0, offset=peak - span, read_noise=sigma)
-        found, standouts = Calibration(noise, doubt=found.doubt), None
+        found, standouts = NoiseEstimate(noise, doubt=found.doubt), None
 
     deconvolves = psf is not None and sigma > 0
     return Channel(
-        noise,
-        first_model(plan),
-        sigma,
-        level,
-        peak,
+        noise=noise,
+        model=first_model(plan),
+        sigma=sigma,
+        level=level,
+        peak=peak,
         floor=_floor(planes, noise, sigma, estimated) if deconvolves else None,
         psf=psf,
         rician=isinstance(given, RicianNoise),
@@ -71,8 +68,11 @@ def describe_channel(
         uneven=found.uneven,
         noise_given=noise_given,
         doubt=found.doubt,
+        caution=found.caution,
         curve=found.curve,
         standouts=standouts,
+        follows_noise=is_automatic and psf is None and found.specimen_is_quiet,
+        noise_of_repeat=sample.has_repeat and estimated,
         coils=found.coils,
         noise_of_series=found.of_series,
     )

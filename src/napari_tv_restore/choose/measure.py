@@ -8,12 +8,12 @@ import numpy as np
 from .._errors import SettingError
 from .._types import Array, ArrayLike
 from ..noise import Noise, RicianNoise
-from ..noise.estimate import Calibration, calibrate_camera
+from ..noise.estimate import NoiseEstimate, fit_camera
 from ..noise.padding import Constants, find_padding, judge_constants
-from ..noise.rician import calibrate_rician
+from ..noise.rician import fit_rician
 from ..noise.series import contrast_changes, with_series
-from ..noise.survey import survey
-from .sample import sample_pairs, sample_planes, sample_series
+from ..noise.statistics import measure_statistics
+from .sample import sample_pairs, sample_planes, sample_series, series_axis
 
 AnyNoise = Noise | RicianNoise | None
 
@@ -27,6 +27,10 @@ class Sample:
     series: list[Array]
     #: Which constant values were found to be padding, rather than dark or saturated pixels.
     constants: Constants
+    #: The axis along which the pairs and series run.
+    axis: str
+    #: Whether the pairs are the image and a second exposure of it.
+    has_repeat: bool = False
 
     @classmethod
     def of(
@@ -39,8 +43,9 @@ class Sample:
         planes = np.stack([plane for channel in channels for plane in sample_planes(channel)])
         pairs = [pair for channel in channels if across for pair in sample_pairs(channel)]
         series = [cell for channel in channels if across for cell in sample_series(channel)]
+        axis = series_axis(channels[0])
         if not padding:
-            return cls(planes, pairs, series, Constants())
+            return cls(planes, pairs, series, Constants(), axis)
         constants = judge_constants(planes)
 
         def measured(cells: Array) -> Array:
@@ -48,25 +53,33 @@ class Sample:
             return np.where(mask, np.nan, cells) if mask.any() else cells
 
         pairs, series = ([measured(cell) for cell in cells] for cells in (pairs, series))
-        return cls(measured(planes) if constants.padding else planes, pairs, series, constants)
+        return cls(
+            measured(planes) if constants.padding else planes, pairs, series, constants, axis
+        )
 
-    def noise(self, given: AnyNoise = None) -> Calibration:
+    def with_repeats(self, pairs: list[Array]) -> "Sample":
+        """Give the same with these pairs of exposures, if any, in place of its own pairs."""
+        return replace(self, pairs=pairs, has_repeat=True) if pairs else self
+
+    def noise(self, given: AnyNoise = None) -> NoiseEstimate:
         """The noise in the image's units: as `given`, with whatever that lacks measured."""
         if isinstance(given, Noise):
             # Whether it is a series matters all the same: its anatomy is no fixed pattern.
             may_be_series = self.series and contrast_changes(self.series)
-            return Calibration(given, of_series=bool(may_be_series and self.noise().of_series))
+            return NoiseEstimate(
+                given, of_series=bool(may_be_series and self.noise().of_series)
+            )
         if given and np.fmin.reduce(self.planes, None) < 0:
             raise SettingError(
                 "RicianNoise is for magnitude images, but this one has negative values.",
                 "noise",
             )
-        seen = survey(self.planes, self.pairs)
-        seen = seen and with_series(seen, self.series, is_mri=bool(given))
+        seen = measure_statistics(self.planes, self.pairs, self.has_repeat)
+        seen = seen and with_series(seen, self.series, bool(given), self.axis)
         if given is None:
-            return calibrate_camera(seen, self.planes)
-        found = calibrate_rician(seen, self.planes, given.coils)
+            return fit_camera(seen, self.planes)
+        found = fit_rician(seen, self.planes, given.coils)
         if given.sigma is None:
             return found
         noise = replace(found.noise, read_noise=given.sigma)
-        return Calibration(noise, coils=found.coils, of_series=found.of_series)
+        return NoiseEstimate(noise, coils=found.coils, of_series=found.of_series)

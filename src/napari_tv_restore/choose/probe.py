@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import fft, ndimage
 
-from .._correlation import colour
+from .._correlation import draw_noise
 from .._spectra import edge_fade
 from .._types import Array, Shape, Tick
 from ..block import BlockRestorer, Observation
@@ -20,6 +20,7 @@ from ..block.observation import fill_missing
 from ..block.stopping import pilot_iterations
 from ..models.base import Model
 from ..refine import corrections
+from ..refine.refit import SPOT
 from ..refine.spots import excess
 from ..solve import Problem, Solver, converge, curvature, has_head_start, make_solver
 from ..solve.fourier import transfer_function
@@ -121,7 +122,11 @@ class TrialCell:
 
     def lost_spots(self, model: Model) -> Array:
         """excess^2, for the result of a model that was tried; see `refine.spots.excess`."""
-        return excess(self.restorer.draft(self.seen, self.results[model])) ** 2
+        draft = self.restorer.draft(self.seen, self.results[model])
+        # A lone outlier of the noise is no spot. Smoothing spreads its variance so far.
+        tails = draft.where_present(_variance_of_tails(self.restorer, self.seen))
+        variance = draft.variance + draft.smooth(tails, SPOT / 2**0.5)
+        return excess(replace(draft, variance=variance)) ** 2
 
 
 class Probe:
@@ -136,7 +141,8 @@ class Probe:
         data, self._counted = seen.photons, counted
         self._has_gaps = not seen.present.all()
         noisy = seen.present & ~(data >= restorer.photons.ceiling)
-        variance = np.where(noisy, _variance_with_tails(restorer, seen), 0)
+        variance = restorer.photons.pixel_variance(seen) + _variance_of_tails(restorer, seen)
+        variance = np.where(noisy, variance, 0).astype(np.float32)
         self._size = CONVEX_PROBE if restorer.energy.typical.convex else NONCONVEX_PROBE
         each = zip(np.split(data, len(seeds)), seeds, strict=True)
         probe = np.concatenate([_noise_like(restorer, own.shape, seed) for own, seed in each])
@@ -189,32 +195,27 @@ def _mean(values: Array) -> float:
     return float(np.mean(values, dtype=np.float64))
 
 
-def _variance_with_tails(restorer: BlockRestorer, seen: Observation) -> Array:
-    """Each pixel's variance, raised for those that lie far off their calm neighbours.
+def _variance_of_tails(restorer: BlockRestorer, seen: Observation) -> Array:
+    """Give the further variance of the pixels that lie far off their calm neighbours.
 
     Real noise has long tails, as from the noisy pixels of an sCMOS camera. A result follows
     those outliers first, and the probe must show what that costs.
     """
-    variance = restorer.photons.pixel_variance(seen)
     if restorer.channel.noise_of_series:  # Its anatomy may be as fine as a pixel.
-        return np.asarray(variance, np.float32)
+        return np.zeros_like(seen.photons)
     data = fill_missing(seen.photons).astype(float)
     mean, squares = (
         (9 * ndimage.uniform_filter(own, 3, axes=(-2, -1)) - own) / 8 for own in (data, data**2)
     )
-    usual = np.maximum(restorer.photons.variance(mean), variance)
+    usual = np.maximum(restorer.photons.variance(mean), restorer.photons.pixel_variance(seen))
     beyond = (data - mean) ** 2 - OUTLIER * np.maximum(usual, squares - mean**2)
-    return np.asarray(variance + np.clip(beyond, 0, MOST_TAIL * usual), np.float32)
+    return np.asarray(np.clip(beyond, 0, MOST_TAIL * usual), np.float32)
 
 
 def _noise_like(restorer: BlockRestorer, shape: Shape, seed: int) -> Array:
     """Random signs, with the noise's correlation and its fixed pattern, at a variance of 1."""
-    rng, total = np.random.default_rng(seed), np.zeros(shape, np.float32)
-    for share, fixed in restorer.channel.persistence.parts(len(shape)):
-        white = rng.choice(np.array([-1, 1], np.float32), np.where(fixed, 1, shape))
-        each = zip(restorer.layout.lags, fixed, strict=True)
-        total += share**0.5 * colour(white, *(() if same else lags for lags, same in each))
-    return total
+    rng, signs = np.random.default_rng(seed), np.array([-1, 1], np.float32)
+    return draw_noise(restorer.layout.noise_parts, shape, lambda size: rng.choice(signs, size))
 
 
 def _unblurring(psf: Array, shape: Shape) -> Callable[[Array], Array]:

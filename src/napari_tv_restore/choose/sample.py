@@ -18,7 +18,7 @@ NOISE_PIXELS, MOST_NOISE_CELLS = 2**21, 64
 #: Of a larger one, about so many pixels are read, in cells of this side.
 SAMPLED_PIXELS, NOISE_CELL = 2**20, 256
 #: How many pairs of planes are read, if they are large and if they are small.
-FEWEST_PAIRS, MOST_PAIRS = 8, 10
+FEWEST_PAIRS, MOST_PAIRS = 8, 64
 #: The cells that are read of a series: their volumes, rows and columns, and their number.
 SERIES_CELL, SERIES_CELLS = (64, 3 * SIDE, 3 * SIDE), 16
 #: Anything longer is a movie: no scanner has more volumes, and no photon counter more bins.

@@ -23,8 +23,6 @@ SPIKE = 0.25
 BY_NORM = 0.5
 #: A sample of more than this share of a volume makes each trial as costly as the result.
 LARGE_SAMPLE = 1 / 8
-#: Each further step toward a flat image is this much longer.
-STRIDE = 1.3
 #: The second stages do best with a pilot that is this much less smooth than is best by itself.
 LIGHTER_PILOT = 0.07
 
@@ -95,8 +93,7 @@ def _descend(
         tried, lowest = sorted(costs), min(costs.values())
         best = max(each for each in tried if costs[each] <= lowest + risk.resolution)
         if best == tried[-1] and best < limits[1]:
-            # Past the optimum little changes, so the way to a flat image is taken in strides.
-            position = min(best + step * STRIDE ** max(len(tried) - 2, 0), limits[1])
+            position = min(best + step, limits[1])
         elif best == tried[0] and best - step >= limits[0]:
             position = best - step
         else:

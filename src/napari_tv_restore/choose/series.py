@@ -70,12 +70,12 @@ class SeriesTrial(NamedTuple):
 
 
 def try_as_series(
-    apart: BlockRestorer, data: ArrayLike, cells: list[Array], misfit: float, workers: Workers
+    apart: BlockRestorer, data: ArrayLike, cells: list[Array], workers: Workers
 ) -> SeriesTrial | None:
     """None if the channel is no series, or the stages of one save little.
 
-    `apart` has the best model for planes by themselves, `cells` are the channel's
-    `sample_series`, and `misfit` is that of the noise.
+    `apart` has the best model for planes by themselves, and `cells` are the channel's
+    `sample_series`.
     """
     observer, axes = apart.observer, free_axes(apart.observer, data)
     if not cells or series_axis(data) not in axes:
@@ -95,7 +95,7 @@ def try_as_series(
     )
     if blended_error(pilot, ["refit"], risk) - as_series < WORTH * risk.typical_error(pilot):
         return None
-    channel = best_blend(series, risk, misfit, series=True)
+    channel = best_blend(series, risk, series=True)
     # A movie's stages smooth from volume to volume, which would bias a fit to an MRI series.
     is_mri_in_time = apart.channel.rician and series_axis(data) == "T"
     preferred = as_series < as_movie or (is_mri_in_time and contrast_changes(_subject(cells)))

@@ -47,25 +47,37 @@ class Blur(NamedTuple):
 
 
 def settle_channel(
-    plan: Plan, data: ArrayLike | None, given: AnyNoise, blur: Blur | None, workers: Workers
+    plan: Plan,
+    data: ArrayLike | None,
+    given: AnyNoise,
+    blur: Blur | None,
+    repeats: list[Array],
+    workers: Workers,
 ) -> Channel:
     """The values for a TZYX channel; with no `data`, those that leave it as it is.
 
-    `given` is the user's noise, if any.
+    `given` is the user's noise, if any, and `repeats` pairs of cells from two exposures.
     """
     if data is None:
-        return Channel(Noise(gain=0), first_model(plan), sigma=0.0, level=0.0, peak=0.0)
+        return Channel(
+            noise=Noise(gain=0), model=first_model(plan), sigma=0.0, level=0.0, peak=0.0
+        )
     searches = not plan.model.fidelity or plan.model.stages() or plan.couple
     with one_blas_thread(bool(searches or blur or not isinstance(given, Noise))):
-        return _settled(plan, data, given, blur, workers)
+        return _settled(plan, data, given, blur, repeats, workers)
 
 
 def _settled(
-    plan: Plan, data: ArrayLike, given: AnyNoise, blur: Blur | None, workers: Workers
+    plan: Plan,
+    data: ArrayLike,
+    given: AnyNoise,
+    blur: Blur | None,
+    repeats: list[Array],
+    workers: Workers,
 ) -> Channel:
     psf, notes = (None, []) if blur is None else _prepared(blur.kernel, blur.zoom, plan, data)
     across = plan.couple or not isinstance(given, Noise)
-    sample = Sample.of([data], plan.find_padding, across)
+    sample = Sample.of([data], plan.find_padding, across).with_repeats(repeats)
     found = sample.noise(given)
     channel = describe_channel(sample, found, plan, given, psf)
     channel = replace(channel, notes=tuple(notes), optics=blur.optics if blur else None)
@@ -78,7 +90,7 @@ def _settled(
         return channel
     if psf is not None and not channel.deep_blur and plan.model.stages():
         restorer = BlockRestorer(restorer.plan, with_ground(channel, sample))
-    return _choose_weights(restorer, data, sample, found.misfit, workers)
+    return _choose_weights(restorer, data, sample, workers)
 
 
 def _with_fitted_depth(channel: Channel, plan: Plan, data: ArrayLike) -> Channel:
@@ -110,7 +122,7 @@ def _prepared(
 
 
 def _choose_weights(
-    restorer: BlockRestorer, data: ArrayLike, sample: Sample, misfit: float, workers: Workers
+    restorer: BlockRestorer, data: ArrayLike, sample: Sample, workers: Workers
 ) -> Channel:
     """The restorer's channel, with every weight that the user left open at its least risk."""
     risk = RiskEstimator(restorer, data, workers)
@@ -128,11 +140,11 @@ def _choose_weights(
         coupled = restorer.plan.couple and best_coupling(restorer, data, workers)
         return coupled.restorer.channel if coupled else restorer.channel
     cells = sample.series or sample_series(data)
-    series = restorer.plan.couple and try_as_series(restorer, data, cells, misfit, workers)
+    series = restorer.plan.couple and try_as_series(restorer, data, cells, workers)
     if series and series.preferred:
         channel = series.channel
     else:
-        channel = _with_stages(restorer, risk, data, misfit, workers)
+        channel = _with_stages(restorer, risk, data, workers)
         if series and series_axis(data) not in channel.coupling:  # The pilot saw no use in it.
             channel = series.channel
     return replace(channel, keeping=keeping_for(Observer(restorer.plan, channel), cells))
@@ -142,7 +154,6 @@ def _with_stages(
     restorer: BlockRestorer,
     risk: RiskEstimator,
     data: ArrayLike,
-    misfit: float,
     workers: Workers,
 ) -> Channel:
     """The restorer's channel, coupled as far as that helps, and with its second stages."""
@@ -150,7 +161,7 @@ def _with_stages(
         restorer, risk = coupled.restorer, coupled.risk
         if not restorer.plan.model.fidelity:  # Then it was only guessed at, so far.
             restorer = best_near(restorer, risk)
-    return best_blend(restorer, risk, misfit)
+    return best_blend(restorer, risk)
 
 
 def _with_own_strength(

@@ -62,6 +62,7 @@ def _list_flags() -> Iterator[inspect.Parameter]:
     yield from (_flag_for("Blur", field) for field in FIGURES.values())
 
     yield from (_flag_for("Noise", field) for field in CAMERA.values())
+    yield _flag("Noise", "repeat", Path, "A second exposure of the input, to show its noise.")
     yield _flag("Noise", "rician", bool, "Magnitude MRI: remove its bias.")
     yield from (_flag_for("Noise", field, "Implies --rician.") for field in MRI.values())
 

@@ -2,11 +2,12 @@
 
 from collections.abc import Iterator, Sequence
 
-from .._correlation import neighbour_correlation
 from .._errors import join_words
 from .._parameters import parameters
 from ..models.base import fidelity_of, in_words
+from ..noise.camera import neighbour_correlation
 from ..plan import Channel, Plan
+from ..plan.channel import ChannelNoise
 from ..psf import Optics
 from ..refine import STAGES
 from .words import number, of_coils
@@ -94,6 +95,8 @@ def _noise_model(plan: Plan, channels: list[Channel], reused: bool) -> Iterator[
         kinds.append(kind)
     given = {channel.noise_given for channel in channels}
     source = "estimated from the image"
+    if any(channel.noise_of_repeat for channel in channels):
+        source = "estimated from two exposures"
     if True in given:
         source = "given by the user" + " for some channels" * (False in given)
     if reused:
@@ -112,7 +115,7 @@ def _strength(plan: Plan, reused: bool) -> str:
     return f"The regularisation was {chosen}, and applied at a strength of {plan.strength:.3g}."
 
 
-def _noise(channel: Channel) -> str:
+def _noise(channel: ChannelNoise) -> str:
     noise = channel.noise
     text = f"a standard deviation of {number(noise.read_noise)}"
     if noise.gain:
@@ -121,7 +124,7 @@ def _noise(channel: Channel) -> str:
         )
     if channel.curve:
         text = f"a typical standard deviation of {number(channel.sigma)}"
-    if (correlation := neighbour_correlation(noise.correlation_y, noise.correlation_x)) > 0.1:
+    if (correlation := neighbour_correlation(noise)) > 0.1:
         text += f", with a correlation of {correlation:.2f} between neighbouring pixels"
     return text + ", and varied from place to place" * bool(channel.uneven)
 

@@ -12,6 +12,7 @@ import numpy as np
 from .._correlation import cosine_spectrum
 from .._types import Array
 from ..block.photons import Photons
+from ..noise.camera import noise_parts
 from .patches import SIDE, Patches
 
 #: Frequencies: below the first a specimen is never absent, below the second it often
@@ -71,8 +72,8 @@ def _calm_colour(patches: Patches) -> Array:
 
 def modelled_noise(patches: Patches, photons: Photons, raised: bool = True) -> Array:
     """The noise of a run's model, `raised` wherever the finest scales show more than that."""
-    bands, lags = patches.bands, (photons.noise.correlation_y, photons.noise.correlation_x)
-    colour = bands.pool(cosine_spectrum(lags, (SIDE, SIDE), LEAST).ravel())
+    bands = patches.bands
+    colour = bands.pool(cosine_spectrum(noise_parts(photons.noise), (SIDE, SIDE)).ravel())
     shown = bands.total(patches.raw, FINEST) / bands.total(colour, FINEST)
     level = np.maximum(photons.variance(patches.brightness), shown * raised)
     return MODEL_MARGIN * np.outer(level, colour)

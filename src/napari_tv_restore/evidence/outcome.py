@@ -88,9 +88,9 @@ class Outcome:
 
     @cached_property
     def noise(self) -> NoiseBounds:
-        """In a series whose volumes showed the noise, finer grain than that is anatomy."""
+        """Where a series or a repeat showed the noise, any further fine grain is anatomy."""
         bounds = bound_noise(self.patches)
-        if not self.channel.noise_of_series:
+        if not (self.channel.noise_of_series or self.channel.noise_of_repeat):
             return bounds
         most = self.channel.uneven.high if self.channel.uneven else 1
         shown = most * modelled_noise(self.patches, self.observer.photons, raised=False)

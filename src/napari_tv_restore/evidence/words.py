@@ -2,10 +2,10 @@
 
 from collections.abc import Iterator
 
-from .._correlation import neighbour_correlation
 from .._stack import Stack
 from ..block import Observer
 from ..noise import Noise
+from ..noise.camera import neighbour_correlation
 from ..psf import Optics
 from ..refine import any_for_series
 
@@ -39,8 +39,10 @@ def describe_noise(noise: Noise) -> str:
 
 
 def _oddities(noise: Noise) -> Iterator[str]:
-    if (correlation := neighbour_correlation(noise.correlation_y, noise.correlation_x)) > 0.1:
+    if (correlation := neighbour_correlation(noise)) > 0.1:
         yield f"neighbours correlate at {correlation:.2f}"
+    if (broad := sum(share for share, _ in noise.tail)) > 0.03:
+        yield f"{broad:.0%} of it is broad"
     if noise.saturation is not None:
         yield f"saturated at {noise.saturation:.5g}"
 
@@ -77,6 +79,8 @@ def about_values(observer: Observer, source: str) -> Iterator[str]:
         yield f"The noise varies {spread:.2g}-fold from place to place."
     if channel.noise_of_series and source == "image":
         yield "It was read from the redundancy of the series, so anatomy does not count."
+    if channel.noise_of_repeat and source == "image":
+        yield "It was read from the difference to a second exposure."
     if channel.curve:
         yield "Its variance is no straight line of the brightness, so a curve was used."
     if standouts := channel.standouts:

@@ -10,4 +10,4 @@ from .match import match_reference
 from .objects import Table, describe_table, join_tables, measure_objects
 from .pair import ChannelPair, Pair, SumOf
 from .recovery import measure_recovery, plant_example
-from .verify import check_exposure, verify_result
+from .verify import verify_result

@@ -1,12 +1,10 @@
 """Check a label image, and turn a part of it into matrices that sum each object's pixels."""
 
 from dataclasses import dataclass
-from functools import reduce
 
 import numpy as np
 from scipy import ndimage, sparse
 
-from .._correlation import Lags
 from .._errors import SettingError
 from .._stack import Stack, is_lazy
 from .._types import Array, ArrayLike
@@ -66,8 +64,8 @@ class Outlines:
     around: sparse.csr_array
 
     @classmethod
-    def of(cls, labels: Array, lags: tuple[Lags, ...]) -> "Outlines":
-        """Find the objects, for noise that has these correlations along Z, Y and X."""
+    def of(cls, labels: Array, kernel: Array) -> "Outlines":
+        """Find the objects, for noise that has this table as its ZYX `autocorrelation`."""
         labels = np.ascontiguousarray(labels, np.uint8 if labels.dtype == bool else None)
         for extreme in (labels.min(), labels.max()):
             if not 0 <= int(extreme) <= HIGHEST:
@@ -88,17 +86,16 @@ class Outlines:
         return cls(
             numbers.astype(np.int64),
             make_matrix(np.ones(len(pixels)), owners, pixels),
-            make_matrix(_sum_correlations(ranks, lags).ravel()[pixels], owners, pixels),
+            make_matrix(_sum_correlations(ranks, kernel).ravel()[pixels], owners, pixels),
             make_matrix(np.ones(len(ring)), nearby[ring] - 1, ring),
         )
 
 
-def _sum_correlations(labels: Array, lags: tuple[Lags, ...]) -> Array:
+def _sum_correlations(labels: Array, kernel: Array) -> Array:
     """Give at each pixel i the sum of the correlation r(i - j) over the pixels j of its object.
 
     The variance of an object's sum is the sum of sigma_i sigma_j r(i - j) over all its pairs.
     """
-    kernel = reduce(np.multiply.outer, [np.r_[along[::-1], 1, along] for along in lags])
     total = np.zeros(labels.shape, np.float32)
     for index in np.argwhere(np.abs(kernel) >= NEGLIGIBLE):
         steps = index - np.array(kernel.shape) // 2

@@ -9,7 +9,7 @@ from .._errors import InputError
 from .._types import Array
 from ..block.observation import fill_missing
 from ..evidence.comparison import blur_planes
-from ..plan import Channel
+from ..plan.channel import ChannelBlur
 
 #: Shifts are found to this fraction of a pixel, between Gaussians of these widths.
 FINENESS, BAND = 50, (1.0, 8.0)
@@ -43,7 +43,9 @@ def match_exposure(raw: Array, clean: Array, other: Array) -> Match:
     if known.sum() < 64 or not np.ptp(pair[:, known], axis=1).all():
         raise InputError("The two images have too little in common to be compared.")
     coarse, fine = (ndimage.gaussian_filter(pair, width, axes=(2, 3)) for width in SPLIT)
-    chance = (SPLIT[0] ** 2 * 2 * np.pi / known.sum()) ** 0.5
+    # How far unrelated images with these spectra would correlate, by Bartlett's formula.
+    power = np.abs(fft.fft2(coarse - coarse.mean(axis=(2, 3), keepdims=True))) ** 2
+    chance = (np.sum(power[0] * power[1]) / np.prod(power.sum(axis=(1, 2, 3)))) ** 0.5
     if np.corrcoef(coarse[:, known])[0, 1] < min(RELATED * chance, 0.5):
         raise InputError("The other image does not show the same field, or shows no detail.")
     gain = _fit_gain(np.cov(coarse[:, known]), np.cov((pair - fine)[:, known]))
@@ -98,7 +100,7 @@ def _move_back(planes: Array, shift: tuple[float, float]) -> Array:
     return np.where(missing > 0.1, np.nan, moved)
 
 
-def match_reference(raw: Array, reference: Array, channel: Channel) -> Match | None:
+def match_reference(raw: Array, reference: Array, channel: ChannelBlur) -> Match | None:
     """Bring a reference plane into a raw one's units and place; None if it is there already.
 
     Under a PSF the reference is the sharp one. The edges that a shift uncovers are filled in.

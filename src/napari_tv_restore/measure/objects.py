@@ -15,11 +15,12 @@ from typing import TypeAlias
 
 import numpy as np
 
-from .._correlation import Lags
+from .._correlation import autocorrelation
 from .._errors import SettingError
 from .._stack import as_float, is_lazy
 from .._types import Array, ArrayLike, Tick, Window
 from ..choose.sample import sample_cells
+from ..noise.camera import noise_parts
 from ..noise.magnitude import Magnitude
 from ..noise.persistence import measure_persistence
 from ..run import Monitor
@@ -125,17 +126,17 @@ class _Summer:
         ]
 
     @cached_property
-    def _lags(self) -> tuple[Lags, ...]:
+    def _autocorrelation(self) -> Array:
         """The noise's correlation along Z, Y and X. A run measures Z's only to couple it."""
         channel, raw = self.pair.channel, self.pair.raw
         along_z = channel.persistence.lags.get("Z")
         if along_z is None and raw.shape[1] > 1:
             cells = sample_cells(raw, (12, 64, 64), 8)
             along_z = measure_persistence(cells, "Z").lags.get("Z")
-        return along_z or (), channel.noise.correlation_y, channel.noise.correlation_x
+        return autocorrelation(noise_parts(channel.noise, along_z or ()))
 
     def _outline(self, labels: ArrayLike, time: int, place: Window) -> Outlines:
-        return Outlines.of(np.asarray(labels[time, *place]), self._lags)
+        return Outlines.of(np.asarray(labels[time, *place]), self._autocorrelation)
 
     def _sum_window(
         self, place: Window, fixed: list[Outlines | None], frames: slice, tick: Tick

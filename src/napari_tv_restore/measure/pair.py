@@ -9,7 +9,6 @@ import numpy as np
 from .._stack import Stack
 from .._types import Array, ArrayLike, Shape, Window
 from ..block import BlockRestorer, make_restorers
-from ..choose.levels import CAUTION
 from ..noise.redundancy import MOST_VOLUMES
 from ..plan import Channel, Plan
 from ..run.noise_map import find_series_axis, map_plane, series_ratios
@@ -66,8 +65,10 @@ class ChannelPair:
             plane = slice(t, t + 1), slice(z, z + 1)
             by_place = None if ratios is None else np.broadcast_to(ratios, raw.shape)[plane]
             deviation[plane] = map_plane(observer, raw[plane], restored[plane], by_place)
-        # A doubtful estimate was cut, to smooth less. For an error bar that is the wrong way.
-        return deviation / np.float32(CAUTION**0.5) if self.is_in_doubt else deviation
+        # A doubtful estimate errs low, to smooth less. For an error bar that is the wrong way.
+        return (
+            deviation / np.float32(self.channel.caution**0.5) if self.is_in_doubt else deviation
+        )
 
     def _find_ratios(self, window: Window) -> Array | None:
         """Map the uneven noise of a series, which shows only in many volumes together."""

@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import ndimage
 
-from .._correlation import colour
+from .._correlation import draw_noise
 from .._types import Array, Shape, Window
 from ..block import BlockRestorer
 from ..block.observation import as_planes, fill_missing
@@ -203,7 +203,7 @@ class _Ground:
         """
         expected = self._predict(self.restored + truth)
         gained = self._find_variance(expected) - self._variance
-        fresh = colour(rng.standard_normal(truth.shape, np.float32), *self._layout.lags)
+        fresh = draw_noise(self._layout.fresh_noise, truth.shape, rng.standard_normal)
         change = expected - self._expected + np.sqrt(np.maximum(gained, 0)) * fresh
         shrinking = 1 - np.sqrt(1 + np.minimum(gained, 0) / self._variance)
         change -= shrinking * (self._seen.photons - self._expected)

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 from scipy import fft
 
-from .._errors import InputError, SettingError, blame_setting
+from .._errors import InputError, blame_setting
 from .._spectra import hann_taper
 from .._stack import Stack, as_float
 from .._types import Array, ArrayLike, Window
@@ -52,17 +52,6 @@ def verify_result(pair: Pair, other: Stack) -> dict[str, Any]:
     }
 
 
-def check_exposure(other: ArrayLike, image: Stack) -> Stack:
-    """Give another exposure the axes of an image, or refuse it."""
-    if np.shape(other) != image.data.shape:
-        message = (
-            f"`other` has the shape {np.shape(other)}, but the image has {image.data.shape}."
-        )
-        raise SettingError(message, "other")
-    with blame_setting("other"):
-        return Stack.of(other, image.axes)
-
-
 def _verify_channel(pair: ChannelPair, other: ArrayLike) -> dict[str, Any]:
     shape = DEEP_CELL if pair.channel.deep_blur else PLANE_CELL
     voxels = math.prod(map(min, shape, other.shape[1:]))
@@ -81,7 +70,7 @@ def _verify_channel(pair: ChannelPair, other: ArrayLike) -> dict[str, Any]:
     raw, restored, second = np.concatenate(triples, axis=1)
     gain, offset, *shift = np.median([(x.gain, x.offset, *x.shift) for x in matches], axis=0)
     fit = {"gain": float(gain), "offset": float(offset), "shift": tuple(map(float, shift))}
-    return _find_errors(raw, restored, second) | fit
+    return find_errors(raw, restored, second) | fit
 
 
 def _lay_side_by_side(
@@ -104,7 +93,7 @@ def _lay_side_by_side(
     return np.stack([raw, restored, match.image]), match
 
 
-def _find_errors(raw: Array, restored: Array, other: Array) -> dict[str, Any]:
+def find_errors(raw: Array, restored: Array, other: Array) -> dict[str, Any]:
     """Give the errors, with their uncertainty by the jackknife, and the resolution."""
     known = ~np.isnan(raw + restored + other)
     apart, result_apart = np.where(known, other - raw, 0), np.where(known, other - restored, 0)

@@ -1,18 +1,19 @@
 """Noise models, and their estimation from the image itself.
 
-Start at `estimate.py`, which turns a `survey` into a noise model. A survey takes these steps:
+Start at `estimate.py`, which turns `statistics` into a noise model. These are the steps:
 
-1. `blocks` cuts planes into small blocks, and measures the spectrum of each.
-2. `spectrum` finds the noise's correlation in the calmest ones. `filters` has the spectra that
-   noise may have and `texture` those that a specimen may have. `unmix` splits the two, and
-   `filter_search` tries it for one filter after another.
-3. `levels` measures the variance at each brightness, by the same split.
-4. `line` fits a camera's line to that, and `curve` any smooth curve if the line will not do.
-5. `uneven` finds out whether the variance also depends on place.
+1. `patches` cuts planes, or the differences between repeats, into small patches, and measures
+   the power spectrum of each.
+2. `homogeneous` pools the least busy ones, and `spectrum` fits the noise's power spectrum to
+   those. `texture` has the spectra that a specimen may have, and `unmix` the fit's errors.
+3. `levels` measures the variance at each brightness, and `level_function` fits a camera's line
+   to that, or a `curve` if the line will not do.
+4. `anatomy` finds a specimen that is as fine as the noise, and then errs toward keeping it.
+5. `spatial` finds out whether the variance also depends on place.
 
 `sparse` adapts that to single photons, and `rician` to MRI, with `magnitude` and `coils`.
-`series` corrects it by the `redundancy` of many volumes. `padding`, `hot` and `standouts` find
-the pixels that need a treatment of their own.
+`series` corrects it by the `redundancy` of many volumes. `persistence` measures fixed-pattern
+noise. `padding`, `hot` and `standouts` find the outliers that need a treatment of their own.
 """
 
 from .camera import Noise

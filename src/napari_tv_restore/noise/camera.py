@@ -2,12 +2,14 @@
 
 import math
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from .._checks import check_number
-from .._correlation import power_spectrum
+from .._correlation import Lags, NoisePart, autocorrelation, gaussian_lags, power_spectrum
+from .._errors import SettingError
 from .._types import Array
 
 
@@ -30,6 +32,10 @@ class Noise:
         Correlation of the noise between pixels 1, 2, ... apart. Empty means white.
     saturation
         The value at which the detector clips, if it does.
+    tail
+        Broad parts of the noise, as a scintillator adds. Each is a pair: its share of the
+        variance, and the width w of its correlation exp(-d ** 2 / (2 w ** 2)) between pixels
+        d apart. `correlation_y` and `correlation_x` then describe the rest.
 
     Examples
     --------
@@ -43,6 +49,7 @@ class Noise:
     correlation_y: tuple[float, ...] = ()
     correlation_x: tuple[float, ...] = ()
     saturation: float | None = None
+    tail: tuple[tuple[float, float], ...] = ()
 
     def __post_init__(self) -> None:
         checked: dict[str, object] = {
@@ -55,8 +62,14 @@ class Noise:
             checked[name] = tuple(check_number(name, lag, -1, 1) for lag in lags)
         if self.saturation is not None:
             checked["saturation"] = check_number("saturation", self.saturation)
+        checked["tail"] = _check_tail(self.tail)
         for name, value in checked.items():
             object.__setattr__(self, name, value)
+
+    def __repr__(self) -> str:
+        # A batch knows its options by this, so it stays as it was before there were tails.
+        shown = (f"{k}={v!r}" for k, v in vars(self).items() if k != "tail" or v)
+        return f"Noise({', '.join(shown)})"
 
     @property
     def unit(self) -> float:
@@ -88,5 +101,38 @@ class Noise:
 
     def growth(self, frequency: float) -> float:
         """By how much correlation raises the power at so many cycles a pixel."""
-        lags = self.correlation_y, self.correlation_x
-        return math.prod(float(power_spectrum(along, frequency, floor=0.5)) for along in lags)
+        return sum(
+            share * math.prod(float(power_spectrum(along, frequency, 0.5)) for along in lags)
+            for share, lags, _ in noise_parts(self)
+        )
+
+
+def _check_tail(tail: Any) -> tuple[tuple[float, float], ...]:
+    """Give the pairs of a tail as plain numbers."""
+    pairs = np.array(tail, object)
+    if pairs.shape != (0,) and pairs.shape[1:] != (2,):
+        raise SettingError(f"tail must be pairs of a share and a width; got {tail!r}.", "tail")
+    checked = tuple(
+        (
+            check_number("A tail's share", share, 0),
+            check_number("A tail's width", width, 0.1, 16),
+        )
+        for share, width in pairs
+    )
+    check_number("The sum of a tail's shares", sum(share for share, _ in checked), 0, 1)
+    return checked
+
+
+def noise_parts(noise: Noise, *across: Lags) -> list[NoisePart]:
+    """Split the noise into its parts. `across` has the lags along any axes before Y and X."""
+    rest = 1 - sum(share for share, _ in noise.tail), noise.correlation_y, noise.correlation_x
+    broad = [(share, gaussian_lags(width), gaussian_lags(width)) for share, width in noise.tail]
+    nowhere = (False,) * (len(across) + 2)
+    return [NoisePart(share, (*across, y, x), nowhere) for share, y, x in (rest, *broad)]
+
+
+def neighbour_correlation(noise: Noise) -> float:
+    """Give the correlation between neighbours, along Y or X, whichever has more."""
+    table = np.pad(autocorrelation(noise_parts(noise)), 1)
+    y, x = np.array(table.shape) // 2
+    return float(max(table[y + 1, x], table[y, x + 1]))

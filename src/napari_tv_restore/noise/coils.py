@@ -11,21 +11,21 @@ import numpy as np
 
 from .._spectra import cut_windows
 from .._types import Array
-from .blocks import BLOCK, SIZE
 from .magnitude import air_mean, magnitude_of
-from .survey import Survey
+from .patches import PATCH, SIZE
+from .statistics import Statistics
 
 MOST_COILS = 256
-#: The air is the blocks that are at most so much brighter than the darkest. They must be this
+#: The air is the patches that are at most so much brighter than the darkest. They must be this
 #: share of all, and so many.
-LIKE_DARKEST, LEAST_AIR, FEWEST_BLOCKS = 1.25, 0.05, 12
+LIKE_DARKEST, LEAST_AIR, FEWEST_PATCHS = 1.25, 0.05, 12
 #: Uneven noise may leave the air this share of the variance that the tissue would suggest.
 CALMEST_AIR = 0.2
 #: No level's variance is trusted to better than this share.
 LEAST_ERROR = 0.15
 #: The logarithm of how many times likelier air must be than dim tissue.
 LIKELIER = 2.0
-#: A block's skewness is typically this share of the law's, and its median over n blocks has a
+#: A patch's skewness is typically this share of the law's, and its median over n patches has a
 #: standard error of that over sqrt(n).
 SKEW_SHOWN, SKEW_ERROR = 0.85, 0.38
 
@@ -37,11 +37,11 @@ class Air(NamedTuple):
     sigma: float
 
 
-def find_air(found: Survey, planes: Array) -> Air | None:
-    """That of several coils, in the PYX planes of this survey; None if it shows no such air."""
-    if (blocks := _darkest_blocks(planes)) is None:
+def find_air(found: Statistics, planes: Array) -> Air | None:
+    """Find the air of several coils in PYX planes; None if they show no such air."""
+    if (patches := _darkest_patches(planes)) is None:
         return None
-    means, variances = blocks.mean(axis=1), blocks.var(axis=1, ddof=1)
+    means, variances = patches.mean(axis=1), patches.var(axis=1, ddof=1)
     counts = np.arange(1, MOST_COILS + 1)
     by_law = 2 * counts / air_mean(counts) ** 2 - 1
     coils = int(counts[np.argmin(np.abs(np.log(by_law / np.median(variances / means**2))))])
@@ -49,35 +49,37 @@ def find_air(found: Survey, planes: Array) -> Air | None:
         return None
     level, variance = float(np.median(means)), float(np.median(variances))
     air = Air(coils, level / float(air_mean(coils)))
-    # A faint object would skew its block too, so the brighter half is left out of that.
-    evidence = _by_skew(blocks[means <= level], coils) + _by_tissue(found, air, level, variance)
+    # A faint object would skew its patch too, so the brighter half is left out of that.
+    evidence = _by_skew(patches[means <= level], coils) + _by_tissue(
+        found, air, level, variance
+    )
     return air if evidence > LIKELIER else None
 
 
-def _darkest_blocks(planes: Array) -> Array | None:
+def _darkest_patches(planes: Array) -> Array | None:
     """A row of pixels for each."""
     if min(planes.shape[1:]) < SIZE:
         return None
-    blocks = cut_windows(planes, BLOCK).reshape(-1, SIZE**2).astype(float)
-    blocks = blocks[blocks.var(axis=1) > 0]  # Which also leaves out any with a gap.
-    if len(blocks) < FEWEST_BLOCKS:
+    patches = cut_windows(planes, PATCH).reshape(-1, SIZE**2).astype(float)
+    patches = patches[patches.var(axis=1) > 0]  # Which also leaves out any with a gap.
+    if len(patches) < FEWEST_PATCHS:
         return None
-    means = blocks.mean(axis=1)
+    means = patches.mean(axis=1)
     dark = means <= LIKE_DARKEST * np.quantile(means, LEAST_AIR / 2)
-    return blocks[dark] if dark.sum() >= max(LEAST_AIR * len(blocks), FEWEST_BLOCKS) else None
+    return patches[dark] if dark.sum() >= max(LEAST_AIR * len(patches), FEWEST_PATCHS) else None
 
 
-def _by_skew(blocks: Array, coils: int) -> float:
-    """The log-likelihood of air over that of dim tissue, from the blocks' skewness."""
-    deviations = blocks - blocks.mean(axis=1, keepdims=True)
-    shown = np.median(np.mean(deviations**3, axis=1) / blocks.var(axis=1) ** 1.5)
+def _by_skew(patches: Array, coils: int) -> float:
+    """The log-likelihood of air over that of dim tissue, from the patches' skewness."""
+    deviations = patches - patches.mean(axis=1, keepdims=True)
+    shown = np.median(np.mean(deviations**3, axis=1) / patches.var(axis=1) ** 1.5)
     # To first order in 1 / coils, for the chi law and for Rice's of that mean and variance.
     of_air, of_tissue = SKEW_SHOWN * 0.53 / coils**0.5, SKEW_SHOWN * 0.3 / coils**1.5
-    squared_error = SKEW_ERROR**2 / len(blocks)
+    squared_error = SKEW_ERROR**2 / len(patches)
     return float(((shown - of_tissue) ** 2 - (shown - of_air) ** 2) / (2 * squared_error))
 
 
-def _by_tissue(found: Survey, air: Air, level: float, variance: float) -> float:
+def _by_tissue(found: Statistics, air: Air, level: float, variance: float) -> float:
     """The same from the variance of the brighter levels, which dim tissue would share."""
     points, scale = found.points, found.scale
     brightness = scale.low + scale.span * points.brightness

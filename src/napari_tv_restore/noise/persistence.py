@@ -10,9 +10,10 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from .._checks import check_number
+from .._correlation import NoisePart
 from .._spectra import cut_windows
 from .._types import Array
-from .blocks import BLOCK, SIZE, block_waves
+from .patches import PATCH, SIZE, patch_waves
 
 MOST_LAGS = 3
 #: A still picture repeated is all pattern, but some noise must stay to be probed.
@@ -39,16 +40,21 @@ class Persistence:
         }
         object.__setattr__(self, "lags", lags)
 
-    def parts(self, ndim: int) -> tuple[tuple[float, tuple[bool, ...]], ...]:
-        """Each part of the noise: its share, and along which of a block's axes it is fixed."""
-        planes = (True,) * (ndim - 2)
-        parts = (
-            (1 - self.pixels, (False,) * ndim),
-            (self.pixels, (*planes, False, False)),
-            (self.columns, (*planes, True, False)),
-            (self.rows, (*planes, False, True)),
+    def split(self, parts: Sequence[NoisePart]) -> tuple[NoisePart, ...]:
+        """Split each part of a patch's noise into what is fresh and what is fixed."""
+        planes = len(parts[0].lags) - 2
+        kinds = (
+            (1 - self.pixels, (False,) * (planes + 2)),
+            (self.pixels, (True,) * planes + (False, False)),
+            (self.columns, (True,) * planes + (True, False)),
+            (self.rows, (True,) * planes + (False, True)),
         )
-        return tuple(part for part in parts if part[0])
+        return tuple(
+            NoisePart(share * part.share, part.lags, fixed)
+            for share, fixed in kinds
+            for part in parts
+            if share
+        )
 
     def __and__(self, other: "Persistence") -> "Persistence":
         """Of two axes together. A specimen may be fixed along one, but a pattern along both."""
@@ -63,13 +69,13 @@ class Persistence:
 def measure_persistence(cells: Sequence[Array], axis: str) -> Persistence:
     """From cells of planes along that axis, with NaN for missing pixels.
 
-    It looks at the finest scales of the typical block, where a specimen has least to show.
+    It looks at the finest scales of the typical patch, where a specimen has least to show.
     """
     if min(cells[0].shape[1:]) < SIZE:
         return Persistence()
-    blocks = np.concatenate([np.moveaxis(cut_windows(cell, BLOCK), 0, 2) for cell in cells])
-    # Its axes are block, plane, Y frequency and X frequency.
-    waves = np.nan_to_num(block_waves(blocks)).reshape(-1, len(cells[0]), *BLOCK)
+    patches = np.concatenate([np.moveaxis(cut_windows(cell, PATCH), 0, 2) for cell in cells])
+    # Its axes are patch, plane, Y frequency and X frequency.
+    waves = np.nan_to_num(patch_waves(patches)).reshape(-1, len(cells[0]), *PATCH)
     order = np.add.outer(np.arange(SIZE), np.arange(SIZE))
     fine = waves[..., order >= SIZE]
     usable = (power := np.mean(fine**2, axis=(1, 2))) > 0

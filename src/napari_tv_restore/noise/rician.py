@@ -7,15 +7,16 @@ from numpy.typing import ArrayLike
 from scipy import ndimage
 
 from .._checks import check_number
-from .._correlation import neighbour_correlation
 from .._errors import InputError
 from .._types import Array
+from .anatomy import allow_for_anatomy
 from .camera import Noise
 from .coils import MOST_COILS, find_air
-from .estimate import Calibration, calibrate
+from .estimate import NoiseEstimate, in_image_units
 from .magnitude import Magnitude, air_mean, magnitude_of
+from .spatial import find_unevenness
 from .spectrum import fit_spectrum
-from .survey import Survey
+from .statistics import Statistics
 
 #: A correlation between neighbours in the air of less than this may be chance.
 LEAST_IN_AIR = 0.04
@@ -88,58 +89,55 @@ def check_coils(coils: object) -> float:
     return int(count) if count.is_integer() else count
 
 
-def calibrate_rician(found: Survey | None, planes: Array, coils: float | None) -> Calibration:
+def fit_rician(found: Statistics | None, planes: Array, coils: float | None) -> NoiseEstimate:
     """The Gaussian noise under magnitude images: sigma, its correlation, and the coils.
 
-    Sigma is read from flat blocks at every brightness, so it needs no background.
+    Sigma is read from flat patches at every brightness, so it needs no background.
     """
     if found is None:
-        return Calibration(Noise(gain=0), coils=coils or 1)
+        return NoiseEstimate(Noise(gain=0), coils=coils or 1)
     found = _with_tissue_spectrum(found)
     air = None if coils else find_air(found, planes)
     coils = coils or (air.coils if air else 1)
     law, span = magnitude_of(coils), found.scale.span
-    camera, sigma = calibrate(found), air.sigma if air else _from_tissue(found, law)
+    found, caution = allow_for_anatomy(found)
+    camera = replace(in_image_units(found), caution=caution)
+    sigma = air.sigma if air else _from_tissue(found, law)
 
     def expected(ratio: Array | float) -> Array:
-        mean = found.scale.low + span * found.blocks.mean
+        mean = found.scale.low + span * found.patches.mean
         return (sigma / span) ** 2 * law.variance_share(mean, sigma * ratio**0.5)
 
-    if placed := found.unevenness(expected):
-        uneven, mean = placed[0], float(placed[1].mean())
+    if placed := not found.anatomy and find_unevenness(found, expected):
+        mean = float(placed[1].mean())
         camera = replace(
-            calibrate(found.evened(placed[1])),
-            uneven=replace(uneven, low=uneven.low / mean, high=uneven.high / mean),
+            in_image_units(found.times(mean / placed[1])),
+            uneven=placed[0].over(mean),
         )
         sigma *= mean**0.5
     else:
         sigma = _from_air(planes, sigma, float(air_mean(coils)))
-    lags = camera.noise.correlation_y, camera.noise.correlation_x
-    return replace(camera, noise=Noise(0, 0, sigma, *lags), curve=None, coils=coils)
+    noise = replace(camera.noise, gain=0, offset=0, read_noise=sigma, saturation=None)
+    return replace(camera, noise=noise, curve=None, coils=coils, specimen_is_quiet=False)
 
 
-def _with_tissue_spectrum(found: Survey) -> Survey:
+def _with_tissue_spectrum(found: Statistics) -> Statistics:
     """Take the noise's spectrum from the tissue, if the air shows that it is not white.
 
-    The calmest blocks are air, where a magnitude has the square of its noise's correlation.
+    The least busy patches are air, where a magnitude has its noise's correlation squared.
     """
-    blocks, usual = found.blocks, found.spectrum
-    in_air = neighbour_correlation(usual.lags_y, usual.lags_x)
-    tissue = replace(blocks, fine=blocks.fine * (blocks.mean > blocks.mean.mean()))
-    if in_air < LEAST_IN_AIR or not tissue.fine.any():
+    if (in_air := found.spectrum.nearest) < LEAST_IN_AIR:
         return found
-    spectrum = fit_spectrum(tissue, found.pattern, rounding=0)
-    in_tissue = neighbour_correlation(spectrum.lags_y, spectrum.lags_x)
+    spectrum = fit_spectrum(found.patches, found.pattern, found.is_noise, in_tissue=True)
     # More than the air allows would be anatomy.
-    return (
-        replace(found, spectrum=spectrum) if in_air < in_tissue < 1.2 * in_air**0.5 else found
-    )
+    is_borne_out = in_air < spectrum.nearest < 1.2 * in_air**0.5
+    return replace(found, spectrum=spectrum) if is_borne_out else found
 
 
-def _from_tissue(found: Survey, law: Magnitude) -> float:
+def _from_tissue(found: Statistics, law: Magnitude) -> float:
     """Sigma, from the brighter half of the levels.
 
-    A block that mixes air and tissue has less variance than its mean would suggest.
+    A patch that mixes air and tissue has less variance than its mean would suggest.
     """
     points = found.points[found.points.brightness >= np.median(found.points.brightness)]
     brightness = found.scale.low + found.scale.span * points.brightness

@@ -1,6 +1,6 @@
 """Images so dim that their photons can be counted one by one.
 
-A block's mean then says little about its noise: one pulse hardly moves it, while read
+A patch's mean then says little about its noise: one pulse hardly moves it, while read
 noise does. But the pulses stand clear of the dark level, and their size is the gain.
 """
 
@@ -9,8 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from .._types import Array
-from .blocks import Blocks, fine_band
-from .line import Line
+from .level_function import Line
+from .patches import Patches, band
 from .spectrum import Spectrum
 
 #: A pulse stands this many times the read noise above the dark level.
@@ -25,10 +25,10 @@ class Pulses(NamedTuple):
     dark: float
 
 
-def count_pulses(levels: Array, blocks: Blocks, spectrum: Spectrum) -> Pulses | None:
+def count_pulses(levels: Array, patches: Patches, spectrum: Spectrum) -> Pulses | None:
     """None unless all the light in PYX `levels` is lone pulses."""
-    correlation = sum(spectrum.lags_x[:1])
-    variances = blocks.fine / spectrum.shape[fine_band(blocks.shape)].mean()
+    correlation = sum(spectrum.correlation_x[:1])
+    variances = patches.fine / (spectrum.power @ band(5, shape=patches.shape))
     variance, quiet = variances.mean(), np.median(variances)
     values = levels[levels == levels]
     ranked = np.sort(values[:: values.size // 20000 + 1])

@@ -13,8 +13,8 @@ from ..noise import Noise
 from ..noise.curve import Curve
 from ..noise.padding import Constants
 from ..noise.persistence import Persistence
+from ..noise.spatial import Unevenness
 from ..noise.standouts import Standouts
-from ..noise.uneven import Unevenness
 from ..psf import Optics
 from ..psf.prepare import check_kernel
 from ..refine import Keeping

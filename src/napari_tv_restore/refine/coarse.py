@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from .._correlation import NoisePart
 from .._types import Array, Tick
 from ..solve import Grid
 from ..solve.operators import frame_within
@@ -44,12 +45,14 @@ def coarse_non_local(draft: Draft, tick: Tick, first: Array, image: Array) -> Ar
         return np.asarray(sum(values[part] for part in parts) / np.float32(len(parts)))
 
     data = bin_pixels(draft.data)
-    (left_y, lags_y), (left_x, lags_x) = map(_noise_of_pairs, draft.lags[-2:])
+    parts = [_bin_noise(part) for part in draft.noise_parts]
+    # The share of the variance that binning leaves.
+    left = sum(part.share for part in parts) / sum(part.share for part in draft.noise_parts)
     small = replace(
         draft,
         data=data,
-        variance=bin_pixels(draft.variance) * np.float32(left_y * left_x / factors[-3]),
-        lags=(*draft.lags[:-2], lags_y, lags_x),
+        variance=bin_pixels(draft.variance) * np.float32(left / factors[-3]),
+        noise_parts=tuple(part._replace(share=part.share / left) for part in parts),
         grid=Grid(data.shape, scales, False),
         origin=tuple(binned_origin),
     )
@@ -58,6 +61,13 @@ def coarse_non_local(draft: Draft, tick: Tick, first: Array, image: Array) -> Ar
     for axis, factor in enumerate(factors):
         change = change.repeat(factor, axis)
     return image + draft.smooth(change, UNBLOCK)[frame_within(margins, shape)]
+
+
+def _bin_noise(part: NoisePart) -> NoisePart:
+    """Give what is left of a part of the noise in the means of 2 x 2 pixels."""
+    (left_y, lags_y), (left_x, lags_x) = map(_noise_of_pairs, part.lags[-2:])
+    lags = *part.lags[:-2], lags_y, lags_x
+    return NoisePart(part.share * left_y * left_x, lags, part.fixed)
 
 
 def _noise_of_pairs(lags: tuple[float, ...]) -> tuple[float, tuple[float, ...]]:

@@ -12,7 +12,7 @@ import numpy as np
 from scipy import fft
 
 from .._types import Array, Tick
-from .draft import Draft
+from .draft import Draft, correlation_matrix
 from .stage import Stage
 from .windows import Windows
 
@@ -54,11 +54,11 @@ def _filter(draft: Draft, clean: Array, how: Pass) -> Array:
     window = how.deep_window if clean.ndim == 4 else (how.side,) * 2
     windows = Windows(draft, (frames, *window))
     taper = windows.taper[0]
-    correlation = draft.correlation(0, frames)
+    correlation = correlation_matrix(draft.noise_parts[0].lags[0], frames)
     # For each part of the noise, its spectrum in space, and whether all frames share it.
     noise_parts = [
-        (share * reduce(np.multiply.outer, windows.spectra(fixed, real=True)[1:]), fixed[0])
-        for share, fixed in draft.noise_parts
+        (p.share * reduce(np.multiply.outer, windows.spectra(p, real=True)[1:]), p.fixed[0])
+        for p in draft.noise_parts
     ]
 
     def spectrum(values: Array) -> Array:

@@ -1,5 +1,6 @@
 """The *draft*: a block's data, pilot and noise, as every second stage gets them."""
 
+import math
 from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
 from typing import Any
@@ -7,7 +8,7 @@ from typing import Any
 import numpy as np
 from scipy.linalg import toeplitz
 
-from .._correlation import power_spectrum
+from .._correlation import Lags, NoisePart, power_spectrum
 from .._types import Array, Shape, Window
 from ..solve import Grid
 from ..solve.operators import frame_within
@@ -15,8 +16,6 @@ from ..solve.smoothing import gaussian_filter
 
 #: Whatever is wider than a Gaussian of so many pixels counts as background.
 BACKGROUND = 5.0
-#: A few lags cannot place a zero of the noise's spectrum, so it has at least this power.
-LEAST_POWER = 0.03
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,17 +32,14 @@ class Draft:
     variance: Array
     #: How fast that grows with the value.
     gain: float
-    #: The noise's correlation at lags from 1, along each axis.
-    lags: tuple[tuple[float, ...], ...]
+    #: The noise's correlation, as independent parts. The first is the main one.
+    noise_parts: tuple[NoisePart, ...]
     grid: Grid
     #: Where the block starts in its image, so that all tiles share one lattice of windows.
     origin: Shape = (0, 0, 0)
     #: Axes along which planes are merely alike. The grid has no scale there, so that smoothing
     #: keeps them apart, but windows and patches span them. One of weight 0 is not among them.
     coupled: tuple[int, ...] = ()
-    #: Each part of the noise: its share of the variance, and for each axis whether it is the
-    #: same all along it, as a camera's fixed pattern is in time.
-    noise_parts: tuple[tuple[float, tuple[bool, ...]], ...] = ((1.0, (False,) * 3),)
     #: Whether some small parts may be far brighter, and so far noisier, than all around them.
     has_standouts: bool = False
     #: As in `Plan`.
@@ -81,28 +77,18 @@ class Draft:
         """Filter by a Gaussian of this standard deviation, which never mixes coupled planes."""
         return gaussian_filter(values, pixels, self.grid)
 
-    def power_spectrum(self, axis: int, size: int) -> Array:
-        """Give the noise's spectrum along an axis, for an FFT of this size; 1 if white."""
-        return _power(self.lags[axis], size)
-
-    def correlation(self, axis: int, size: int) -> Array:
-        """Give the noise's correlation matrix, for so many pixels in a line along an axis."""
-        lags = np.fft.ifft(self.power_spectrum(axis, max(2 * size, 32))).real[:size]
-        return np.asarray(toeplitz(lags), np.float32)
-
     def noise_after_smoothing(self, pixels: float) -> tuple[float, float]:
         """Give the share of the noise's variance that `smooth` leaves at this width.
 
         And second, how many times more that is than it would leave of white noise.
         """
-        axes = zip(self.lags, self.grid.scales, strict=True)
-        shares = [_share_left(lags, pixels * scale) for lags, scale in axes]
-        actual, white = np.transpose(shares)
+        widths = [pixels * scale for scale in self.grid.scales]
         # Along an axis where a part is fixed, smoothing takes none of it away.
         left = sum(
-            share * np.where(fixed, 1, actual).prod() for share, fixed in self.noise_parts
+            share * np.where(fixed, 1, list(map(_share_left, lags, widths))).prod()
+            for share, lags, fixed in self.noise_parts
         )
-        return float(left), float(left / white.prod())
+        return float(left), float(left / math.prod(_share_left((), width) for width in widths))
 
     def with_open_edges(self, pixels: int) -> tuple["Draft", Window]:
         """Give a draft with open edges, and where this one lies within it.
@@ -122,14 +108,20 @@ class Draft:
 
 
 @lru_cache(256)
-def _power(lags: tuple[float, ...], size: int) -> Array:
-    """Give the noise's power at each frequency of an FFT."""
-    return power_spectrum(lags, np.fft.fftfreq(size), LEAST_POWER).astype(np.float32)
+def fft_power(lags: Lags, size: int) -> Array:
+    """Give the noise's power at each frequency of an FFT along one axis; 1 if it is white."""
+    return power_spectrum(lags, np.fft.fftfreq(size)).astype(np.float32)
+
+
+def correlation_matrix(lags: Lags, size: int) -> Array:
+    """Give the noise's correlation between so many pixels in a line."""
+    first_row = np.fft.ifft(fft_power(lags, max(2 * size, 32))).real[:size]
+    return np.asarray(toeplitz(first_row), np.float32)
 
 
 @lru_cache(256)
-def _share_left(lags: tuple[float, ...], width: float) -> tuple[float, float]:
-    """Give the share of the variance that a 1D Gaussian leaves: of this noise, and of white."""
+def _share_left(lags: Lags, width: float) -> float:
+    """Give the share of the noise's variance that a 1D Gaussian leaves."""
     taps = np.exp(-0.5 * (np.fft.fftfreq(64, 1 / 64) / (width + 1e-9)) ** 2)
     passed = np.abs(np.fft.fft(taps / taps.sum())) ** 2
-    return float(np.mean(passed * _power(lags, 64))), float(passed.mean())
+    return float(np.mean(passed * fft_power(lags, 64)))

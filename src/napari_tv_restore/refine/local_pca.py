@@ -29,7 +29,7 @@ def local_pca(draft: Draft, tick: Tick) -> Array:
     windows = Windows(draft, (volumes, *window), inside=True)
     taper = windows.taper[0].ravel()
     # Correlated noise has the eigenvalues of fewer pixels.
-    as_one = pixels_as_one(*draft.lags[1:])
+    as_one = pixels_as_one(*draft.noise_parts[0].lags[1:])
     arrays = (draft.data, draft.variance, draft.present)
     blocks = [np.ascontiguousarray(array, np.float32) for array in arrays]
     total, weight = np.zeros_like(blocks[0]), np.zeros_like(blocks[0])

@@ -12,10 +12,11 @@ from math import ceil
 
 import numpy as np
 
+from .._correlation import Lags
 from .._spectra import hann_taper
 from .._types import Array, Shape, Tick
 from ..solve.operators import frame_within
-from .draft import Draft
+from .draft import Draft, correlation_matrix
 from .patches import distances, flat_indices, gather, scatter
 from .stage import Stage
 from .whiten import whitening
@@ -150,13 +151,12 @@ def _members(unlikeness: Array, count: int) -> tuple[Array, Array]:
 def _correlation(draft: Draft, patch: Shape) -> Array:
     """Give the noise's correlation between all pixels of a patch."""
 
-    def along(axis: int, fixed: bool) -> Array:
-        size = patch[axis]
-        return np.ones((size, size), np.float32) if fixed else draft.correlation(axis, size)
+    def along(lags: Lags, is_fixed: bool, size: int) -> Array:
+        return np.ones((size, size), np.float32) if is_fixed else correlation_matrix(lags, size)
 
     parts = (
-        share * reduce(np.kron, map(along, range(len(patch)), fixed))
-        for share, fixed in draft.noise_parts
+        share * reduce(np.kron, map(along, lags, fixed, patch))
+        for share, lags, fixed in draft.noise_parts
     )
     return np.asarray(sum(parts))
 

@@ -33,8 +33,8 @@ def wiener(draft: Draft, clean: Array) -> Array:
     """
     windows = Windows(draft, WINDOWS[draft.dimensions], spare=LANES)
     noise_spectrum = NOISE_SHARE * sum(
-        share * reduce(np.multiply.outer, windows.spectra(fixed))
-        for share, fixed in draft.noise_parts
+        part.share * reduce(np.multiply.outer, windows.spectra(part))
+        for part in draft.noise_parts
     )
     blocks = draft.data - draft.background, clean - draft.background, draft.variance
     data, guide, variance = map(windows.pad, blocks)

@@ -6,10 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._correlation import NoisePart
 from .._types import Array, Shape
 from ..solve.jit import kernel
 from ..solve.operators import frame_within
-from .draft import Draft
+from .draft import Draft, fft_power
 from .patches import flat_indices
 
 #: So many pixels of windows are filtered at once, which fit the processor's cache.
@@ -102,7 +103,7 @@ class Windows:
         windows = windows.reshape(len(corners), *self._rows.shape)
         _add(windows, corners, self.lines, self._rows, block.reshape(-1))
 
-    def spectra(self, fixed: tuple[bool, ...], real: bool = False) -> list[Array]:
+    def spectra(self, part: NoisePart, real: bool = False) -> list[Array]:
         """Give for each axis of a window's FFT the power of a part of the noise of variance 1.
 
         Along an axis where that part is `fixed`, its spectrum is that of the taper. A `real`
@@ -111,8 +112,8 @@ class Windows:
         spectra = [
             np.abs(np.fft.fft(taper)) ** 2 / (taper @ taper)
             if constant
-            else self._draft.power_spectrum(axis, len(taper))
-            for axis, (taper, constant) in enumerate(zip(self._tapers, fixed, strict=True))
+            else fft_power(lags, len(taper))
+            for taper, lags, constant in zip(self._tapers, part.lags, part.fixed, strict=True)
         ]
         return [*spectra[:-1], spectra[-1][: len(spectra[-1]) // 2 + 1]] if real else spectra
 

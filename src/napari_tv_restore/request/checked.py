@@ -32,6 +32,8 @@ class Request:
         Just the sizes that were given.
     psfs, noises
         One for each channel. Optics are completed from the image's file.
+    repeat
+        Any second exposure, with the image's axes.
     deep_blur
         Whether a PSF is 3D, so that no slice can be restored without the others.
     plan
@@ -43,6 +45,9 @@ class Request:
     def __init__(self, source: Source, choices: Choices) -> None:
         self.choices, self.source = choices, source
         self.noises = self._spread_over_channels("noise", choices.noises)
+        self.repeat = choices.repeat and check_exposure(
+            choices.repeat.stack.data, self.stack, "repeat"
+        )
         self.psfs = self._spread_over_channels("psf", choices.psfs)
         for channel, psf in enumerate(self.psfs):
             if isinstance(psf, Optics):
@@ -192,6 +197,17 @@ class Request:
         of_psf = voxel_from_spacing("psf_spacing", spacing, self.stack.axes).steps
         of_image = dict(zip("XYZ", reversed(self.plan.spacing), strict=False))
         return [of_psf[a] / of_image[a] if a in of_psf and a in of_image else 1 for a in "ZYX"]
+
+
+def check_exposure(other: ArrayLike, image: Stack, name: str = "other") -> Stack:
+    """Give another exposure the axes of an image, or refuse it."""
+    if np.shape(other) != image.data.shape:
+        message = (
+            f"`{name}` has the shape {np.shape(other)}, but the image has {image.data.shape}."
+        )
+        raise SettingError(message, name)
+    with blame_setting(name):
+        return Stack.of(other, image.axes)
 
 
 def _pixels_of(psf: Psf) -> ArrayLike:

@@ -8,7 +8,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from .._errors import SettingError
+from .._errors import SettingError, blame_setting
 from .._types import ArrayLike
 from .._voxel import Voxel
 from ..io.image import Image
@@ -19,7 +19,7 @@ from ..plan.values import check_spacing
 from ..psf import Optics
 from ..psf.description import MODALITIES
 from .fields import OPTIONS
-from .source import Source, read_psf
+from .source import Source, read_psf, read_source
 
 #: A kernel, with or without its geometry, or the optics to compute one from.
 Psf: TypeAlias = ArrayLike | Source | Optics | None
@@ -41,6 +41,8 @@ class Choices:
     #: One for all channels, or one for each.
     noises: tuple[Noise | RicianNoise | None, ...] = (None,)
     psfs: tuple[Psf, ...] = (None,)
+    #: A second exposure of the image, from which the noise is read.
+    repeat: Source | None = None
     axes: str | None = None
     #: For a folder: axes as files give them and as they should be, such as ("ZYX", "TYX").
     corrected_axes: tuple[str, str] | None = None
@@ -57,6 +59,9 @@ class Choices:
             if not isinstance(noise, Noise | RicianNoise | None):
                 message = f"`noise` must be a Noise, a RicianNoise or None; got {noise!r}."
                 raise SettingError(message, "noise")
+        if self.repeat and all(isinstance(noise, Noise) for noise in self.noises):
+            message = "`repeat` is for measuring the noise, so it does not go with `noise`."
+            raise SettingError(message, "repeat", "noise")
         if not isinstance(self.spacing, Voxel | None):
             check_spacing("spacing", self.spacing, self.options.get("volume", False))
         if self.recipe is None:
@@ -72,6 +77,7 @@ class Choices:
             "model": self.model is not None,
             "noise": any(self.noises),
             "psf": self.has_psf,
+            "repeat": self.repeat is not None,
             "spacing": self.spacing is not None,
         }
         given += [name for name, is_given in others.items() if is_given]
@@ -98,6 +104,9 @@ class Choices:
             given["recipe"] = method
         else:
             given["model"] = method
+        if not isinstance(given.get("repeat"), Source | None):
+            with blame_setting("repeat"):
+                given["repeat"] = read_source(given["repeat"])
         noises = tuple(noise) if isinstance(noise, list | tuple) else (noise,)
         is_listed = isinstance(psf, list | tuple) and all(map(_is_one_psf, psf))
         psfs = tuple(map(_take_psf, psf if is_listed else [psf]))
@@ -115,8 +124,10 @@ class Choices:
 
     @property
     def paths(self) -> list[Path]:
-        """Where the PSFs and the recipe were read from."""
-        of_psfs = [psf.about.path for psf in self.psfs if isinstance(psf, Source)]
+        """Where the PSFs, the repeat and the recipe were read from."""
+        of_psfs = [
+            psf.about.path for psf in (*self.psfs, self.repeat) if isinstance(psf, Source)
+        ]
         return [Path(path) for path in (*of_psfs, self.recipe_path) if path]
 
     @property

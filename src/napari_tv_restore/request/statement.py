@@ -35,7 +35,7 @@ def state_request(request: Request, subject: str) -> str:
         parts = [
             f"Will {verb} {subject} with {model}{strength}{_describe_extent(request)}",
             *_describe_blur(request),
-            _describe_noise(request.noises[0]),
+            _describe_noise(request.noises[0]) + _describe_repeat(choices.repeat),
             *_describe_unusual(request),
         ]
         sentence = "; ".join(parts) + "."
@@ -118,6 +118,10 @@ def _describe_noise(noise: Noise | RicianNoise | None) -> str:
         return "noise of photon counts"
     dark = f"offset {noise.offset:g}, read noise {noise.read_noise:g}"
     return f"camera noise of gain {noise.gain:g}, {dark}"
+
+
+def _describe_repeat(repeat: Source | None) -> str:
+    return f" and its repeat {repeat.name}".rstrip() if repeat else ""
 
 
 def _describe_unusual(request: Request) -> Iterator[str]:

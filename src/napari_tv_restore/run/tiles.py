@@ -16,7 +16,7 @@ from .._errors import InputError
 from .._system import machine_memory
 from .._types import Array, Shape, Window
 from ..block import BlockRestorer
-from ..noise.uneven import WIDTH
+from ..noise.spatial import WIDTH
 from ..refine.stage import SERIES_VOLUMES
 from ..solve.primal_dual import PrimalDual
 from .memory import FILLED, room

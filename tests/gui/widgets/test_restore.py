@@ -309,3 +309,16 @@ def test_garbage_is_collected_on_the_gui_thread_during_a_run(viewer, open_widget
     qtbot.waitUntil(lambda: widget.run.enabled and gc.isenabled() and gc.get_threshold()[0] > 0)
     gc.callbacks.remove(note)
     assert threads == {threading.main_thread()}
+
+
+def test_a_second_exposure_gives_the_noise(viewer, open_widget, run):
+    first, second = (
+        viewer.add_image(counts(blobs(), seed), name=f"take {seed}") for seed in (1, 2)
+    )
+    widget = open_widget("Auto")
+    widget.image.value, widget.repeat.value = first, second
+    assert "its repeat take 2" in widget.plan.value
+    run(widget)
+    expected = restore(first.data, repeat=second.data)
+    assert expected.recipe.channels[0].noise_of_repeat
+    np.testing.assert_array_equal(viewer.layers["take 1 restored"].data, expected.image)

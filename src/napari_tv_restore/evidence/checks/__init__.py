@@ -36,6 +36,7 @@ CHECKS = (
         lambda outcome: outcome.stack.guessed and outcome.stack.data.ndim > 2,
     ),
     Check("noise model", settings.noise_fits),
+    Check("noise model", settings.broad_noise_is_known),
     Check("noise model", settings.rician_fits, _rician),
     Check("noise model", settings.air_is_dark, _rician),
     Check("noise model", settings.planes_alike, settings.planes_share_one_noise),

@@ -4,6 +4,7 @@ import numpy as np
 from scipy import ndimage
 
 from ..._types import Array
+from ...models import Auto
 from ..answers import PASSED, Answer, failed
 from ..outcome import Outcome
 
@@ -36,7 +37,11 @@ def light_kept(outcome: Outcome) -> Answer:
         return PASSED
     way, share = "rose" if restored > raw else "fell", abs(restored - raw) / light
     amount = f" by {share:.0%}" * bool(share < 10)
-    remedy = "lower the strength, or use the Auto model, which keeps it"
+    remedy = "lower the strength"
+    if not isinstance(outcome.channel.model, Auto):
+        remedy += ", or use the Auto model, which keeps it"
+    if outcome.channel.noise.saturation is not None and restored > raw:
+        remedy = "it has spread from saturated pixels, so measure beside those on the raw image"
     if psf is not None or outcome.channel.rician or outcome.source != "image":
         remedy = f"check the {'PSF and the ' * (psf is not None)}setting for the noise"
     return failed(

@@ -1,13 +1,14 @@
 """Do the run's settings suit this image: its noise model, axes, optics and iterations?"""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 from scipy import ndimage
 
 from ...block.observation import as_planes, fill_missing
-from ...noise.blocks import fine_band, measure_blocks
 from ...noise.estimate import estimate_camera
+from ...noise.patches import measure_patches
 from ..answers import PASSED, TOO_SMALL, Answer, failed, not_made
 from ..outcome import Outcome
 
@@ -32,9 +33,7 @@ def noise_fits(outcome: Outcome) -> Answer:
     channel, observer = outcome.channel, outcome.observer
     if outcome.source == "image":
         if channel.doubt:
-            return failed(
-                f"{channel.doubt}, so it was smoothed less; give the noise if you can."
-            )
+            return failed(f"{channel.doubt}; give a second exposure or the noise if you can.")
         return PASSED
     photons = np.concatenate([as_planes(cell.photons) for cell in outcome.seen])
     found = estimate_camera(photons)
@@ -54,6 +53,22 @@ def noise_fits(outcome: Outcome) -> Answer:
     times = f"{max(ratio, 1 / ratio) ** 0.5:.2g} times " * (1e-4 < ratio < 1e4)
     expects = f"{times}{'more' if ratio > 1 else 'less'} noise"
     return failed(f"{what} does not fit this image: it expects {expects}; {remedy}.")
+
+
+def broad_noise_is_known(outcome: Outcome) -> Answer:
+    """Noise with a strong tail goes on to scales at which one image cannot show it."""
+    noise = outcome.channel.noise
+    is_guessed = not (outcome.channel.noise_of_repeat or outcome.channel.noise_of_series)
+    if (
+        outcome.source == "image"
+        and is_guessed
+        and noise.growth(0) > 3 * replace(noise, tail=()).growth(0)
+    ):
+        return failed(
+            "The noise has a broad part, whose coarsest blotches look like the specimen; if "
+            "some are left, give a second exposure, or raise the strength."
+        )
+    return PASSED
 
 
 def rician_fits(outcome: Outcome) -> Answer:
@@ -114,13 +129,13 @@ def planes_share_one_noise(outcome: Outcome) -> bool:
 def planes_alike(outcome: Outcome) -> Answer:
     """One noise model serves all planes, which is wrong if they are really channels."""
     photons = np.concatenate([as_planes(cell.photons) for cell in outcome.seen])
-    if (blocks := measure_blocks(photons, photons)) is None:
+    if (patches := measure_patches(photons, photons)) is None:
         return not_made(TOO_SMALL)
-    finest = blocks.energy[:, fine_band(blocks.shape, 7)].mean(axis=1)
-    over_model = finest / outcome.observer.photons.variance(blocks.mean)
-    plane, lit = np.nonzero(blocks.places)[0], blocks.mean > 1
+    finest = patches.in_band(7)
+    over_model = finest / outcome.observer.photons.variance(patches.mean)
+    plane, lit = np.nonzero(patches.places)[0], patches.mean > 1
     each = [over_model[(plane == index) & lit] for index in range(len(photons))]
-    typical = [np.quantile(own, 0.3) for own in each if blocks.share * len(own) >= 9]
+    typical = [np.quantile(own, 0.3) for own in each if patches.share * len(own) >= 9]
     if typical and max(typical) > UNLIKE * min(typical):
         return failed(
             "Its planes differ in their noise, yet were restored alike; if they are channels, "

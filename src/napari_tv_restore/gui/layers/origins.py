@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Any
 from weakref import WeakKeyDictionary, ref
 
 from ...api import RESTORED, History, Recipe, Report
-from ...noise.estimate import Calibration
+from ...noise.estimate import NoiseEstimate
 from ...plan import Channel
 from .metadata import ROLE, SAVED_RUN
 
@@ -35,7 +35,7 @@ class Run:
     #: The name of the widget that made it, whose next run may replace it.
     widget: str | None = None
     #: For the plots: the solver's history, the noise in the image, and the noise that was used.
-    evidence: tuple[History, Calibration, Channel] | None = None
+    evidence: tuple[History, NoiseEstimate, Channel] | None = None
     #: If it was read from a result file, the path of the image that it was made from.
     source: str | None = None
     #: Later runs have higher numbers.

@@ -15,7 +15,7 @@ from ..garbage import collect_now
 from .channels import rescale_acquisition, short_names
 from .origins import Run, unwrap
 from .results import NewLayers
-from .source import layer_data, read_layers, read_psf_layers
+from .source import is_image, layer_data, read_layer, read_layers, read_psf_layers
 
 if TYPE_CHECKING:
     from napari.components import ViewerModel
@@ -42,9 +42,9 @@ def restore_layer(
     model
         One of `models`, by default `models.Auto()`; or a `Recipe`.
     **options
-        Those of `restore`. `axes` and `spacing` default to the layer's, and `psf` may be a
-        layer. A `spacing` for `psf.Optics` becomes the layer's scale. With a recipe, they are
-        `strength` and those of `Recipe.apply`.
+        Those of `restore`. `axes` and `spacing` default to the layer's, and `psf` and `repeat`
+        may be layers. A `spacing` for `psf.Optics` becomes the layer's scale. With a recipe,
+        they are `strength` and those of `Recipe.apply`.
 
     Returns
     -------
@@ -68,6 +68,8 @@ def restore_layer(
         own_fields = [field.name for field in fields(model) if field.name in options]
         model = replace(model, **{name: options.pop(name) for name in own_fields})
     psf = read_psf_layers(options.pop("psf", None), layers)
+    if is_image(repeat := unwrap(options.get("repeat"))):
+        options["repeat"] = read_layer(repeat)
     choices = Choices.of(model, psf=psf, **options)
     if choices.spacing is not None:  # Unlike an array, a layer has a unit to read it in.
         unit = "um" if choices.computes_psf else source.voxel.unit
@@ -110,6 +112,8 @@ def write_script(
     arguments = ["viewer", _write_list(images), method]
     if choices.has_psf:
         arguments.append(f"psf={_write_list([_write_psf(psf) for psf in choices.psfs])}")
+    if choices.repeat:
+        arguments.append(f"repeat=viewer.layers[{choices.repeat.name!r}]")
     arguments += [f"{name}={value!r}" for name, value in keywords.items()]
 
     lines = [

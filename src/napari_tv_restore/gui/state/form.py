@@ -117,6 +117,11 @@ class FormState:
         return str(self.entries["noise"] or ESTIMATED)
 
     @property
+    def uses_repeat(self) -> bool:
+        """Whether a second exposure could show the noise. It is one layer, like the image."""
+        return self.noise in (ESTIMATED, RICIAN) and len(self.layers) <= 1
+
+    @property
     def psf_layers(self) -> list[Image | None]:
         """The PSF of each channel that has a chooser; None under a kind of microscope."""
         names = [name_for_channel("psf", i) for i in range(self._count_channels())]
@@ -163,6 +168,8 @@ class FormState:
             given["gain"] = 1
         elif self.noise == DATA_SHEET and all(entries[name] is None for name in CAMERA):
             raise SettingError("`gain` is empty; fill it in.", "gain", "noise")
+        if self.uses_repeat and entries["repeat"] is not None:
+            given["repeat"] = read_layer(entries["repeat"])
         first, *others = self.psf_layers
         psfs = [first] if all(psf is first for psf in others) else [first, *others]
         given["psf"] = read_psf_layers(psfs, self.layers)

@@ -18,7 +18,7 @@ from .figures import BOXES, name_for_channel
 #: The field and the channel of each entry that serves one channel.
 OF_A_CHANNEL = {
     name_for_channel(field, channel): (field, channel)
-    for field in ("psf", *WAVELENGTHS)
+    for field in ("psf", "repeat", *WAVELENGTHS)
     for channel in range(MOST_CHANNELS)
 }
 #: These serve all the channels of an acquisition.

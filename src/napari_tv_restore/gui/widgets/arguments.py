@@ -49,7 +49,9 @@ def _spell_out_noise(noise: Any) -> dict[str, Any]:
         return {"noise": ESTIMATED if noise is None else noise}
     figures = {name: getattr(noise, name) for name in CAMERA}
     if noise != Noise(**figures):
-        raise SettingError("`noise` has no boxes for a correlation or a saturation.", "noise")
+        raise SettingError(
+            "`noise` has no boxes for a correlation, a tail or a saturation.", "noise"
+        )
     return {"noise": COUNTS} if noise == Noise() else {"noise": DATA_SHEET, **figures}
 
 

@@ -30,8 +30,9 @@ class SettingsForm:
         self,
         state: FormState,
         models: Sequence[type[Model]],
-        make_psf_choice: Callable[..., Choice],
+        make_layer_choice: Callable[..., Choice],
     ) -> None:
+        make_psf_choice = partial(make_layer_choice, as_psf=True)
         self._state = state
         self.model = Choice("model", "Model", [(title(kind), kind) for kind in models])
         self.axes, self.strength = AxesChoice(), Strength()
@@ -51,6 +52,8 @@ class SettingsForm:
         )
         tooltip = "Where the noise level comes from. The image itself is usually best."
         self._noise = Choice("noise", "Noise", list(NOISES), tooltip)
+        tooltip = "Another exposure of the same field. Their difference shows the noise."
+        self._repeat = make_layer_choice("repeat", "Second exposure", [("None", None)], tooltip)
         self._noise_boxes = [Number(field) for field in (CAMERA | MRI).values()]
         fields = [OPTIONS[name] for name in CONTROLLED if name not in ("strength", "couple")]
         fields.sort(key=lambda field: not field.is_tick)
@@ -60,11 +63,13 @@ class SettingsForm:
 
         boxes = self.optics.boxes.values()
         self.figures = Form(self.optics.reuse, *self._other_psfs, *boxes, self.rescale)
-        self.others = Form(self._noise, *self._noise_boxes, *self._options.values())
+        self.others = Form(
+            self._noise, self._repeat, *self._noise_boxes, *self._options.values()
+        )
         self.fields = Form()
         self.has_figures = False
         self._bind(self.model, self.strength, self.couple, self.psf, *self._other_psfs)
-        self._bind(self._noise, *self._noise_boxes, *self._options.values())
+        self._bind(self._noise, self._repeat, *self._noise_boxes, *self._options.values())
         self.axes.changed.connect(self._report_axes)
         self.show_state()
 
@@ -90,7 +95,12 @@ class SettingsForm:
             return [self.strength, self.axes]
         controls = [self.strength, self.psf, self.axes]
         controls += self._other_psfs[: len(self._state.psf_layers) - 1]
-        controls += [*self.optics.list_controls(), self._noise, *self._noise_boxes]
+        controls += [
+            *self.optics.list_controls(),
+            self._noise,
+            *self._noise_boxes,
+            self._repeat,
+        ]
         return [*controls, *self._options.values(), *self._model_boxes, self.couple]
 
     def show_state(self) -> None:
@@ -101,7 +111,12 @@ class SettingsForm:
         display_value(self.psf, entries["modality"] or entries["psf"])
         display_value(self._noise, state.noise)
         display_value(self.couple, recipe.couple if recipe else entries["couple"])
-        for control in (*self._other_psfs, *self._noise_boxes, *self._options.values()):
+        for control in (
+            self._repeat,
+            *self._other_psfs,
+            *self._noise_boxes,
+            *self._options.values(),
+        ):
             display_value(control, entries[control.name])
         self._show_model()
 
@@ -109,7 +124,8 @@ class SettingsForm:
         self.has_figures = bool(shown) and not recipe
         self.figures.show_only(shown)
         noise_boxes = [box for box in self._noise_boxes if box.name in NOISES[state.noise]]
-        self.others.show_only([self._noise, *noise_boxes, *self._options.values()])
+        repeat = [self._repeat] if state.uses_repeat else []
+        self.others.show_only([self._noise, *repeat, *noise_boxes, *self._options.values()])
         self.model.enabled = self.psf.enabled = self.couple.enabled = not recipe
         for form in (self.others, self.fields):
             form.setEnabled(not recipe)

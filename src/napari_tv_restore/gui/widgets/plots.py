@@ -16,7 +16,7 @@ from qtpy.QtCore import Qt, Signal
 from qtpy.QtWidgets import QTabWidget
 
 from ..._types import Array
-from ...noise.estimate import Calibration
+from ...noise.estimate import NoiseEstimate
 from ...plan import Channel
 from ..layers.profile import Profile
 
@@ -100,7 +100,7 @@ class Plots(QTabWidget):
         values = np.array(changes)
         self.convergence.line.setData(np.flatnonzero(values) + 1, values[values > 0])
 
-    def show_noise(self, measured: Calibration, used: Channel) -> None:
+    def show_noise(self, measured: NoiseEstimate, used: Channel) -> None:
         """Plot the variance that was measured at each brightness, and the model's line."""
         self.noise.points.setData(measured.brightness, measured.variance)
         darkest = used.noise.offset

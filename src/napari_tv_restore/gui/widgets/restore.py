@@ -120,9 +120,8 @@ class RestoreWidget(Panel):
     def _make_controls(self, models: Sequence[type[Model]]) -> None:
         tooltip = "What to restore; it follows the selection."
         self.image = self._make_layer_choice("image", "Layer", tooltip=tooltip)
-        self.target = Target(self.viewer, self.image, self._list_psf_layers)
-        make_psf_choice = partial(self._make_layer_choice, as_psf=True)
-        self._settings = SettingsForm(self._state, models, make_psf_choice)
+        self.target = Target(self.viewer, self.image, self._list_serving_layers)
+        self._settings = SettingsForm(self._state, models, self._make_layer_choice)
         self.model, self.couple = self._settings.model, self._settings.couple
         self.plan = make_paragraph("plan")
         self.preview = Tick("preview", "Preview", "Restore what is in view, as you adjust.")
@@ -188,8 +187,10 @@ class RestoreWidget(Panel):
         if isinstance(values.get("psf"), Optics) and count > 1:
             self._assign_all(values | {"psf": [values["psf"]] * count})
 
-    def _list_psf_layers(self) -> list[Image]:
-        return [layer for layer in self._state.psf_layers if layer is not None]
+    def _list_serving_layers(self) -> list[Image]:
+        """List the layers that serve the image: its PSFs and its second exposure."""
+        serving = *self._state.psf_layers, self._state.entries["repeat"]
+        return [layer for layer in serving if layer is not None]
 
     # Following the viewer.
 
@@ -441,5 +442,5 @@ class RestoreWidget(Panel):
 
     def _copy_as_python(self) -> None:
         request = self._state.make_request(with_pixels=False)
-        copy_text(write_script(request, self._state.layers, self._list_psf_layers()))
+        copy_text(write_script(request, self._state.layers, self._list_serving_layers()))
         self.say("Copied. Paste it into napari's console, or into a file.")

@@ -5,15 +5,15 @@ the noise is uneven and between what limits, and each block then reads its own m
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from .._checks import check_number
-from .._correlation import lag_spectra, neighbour_correlation
+from .._correlation import lag_spectra
 from .._types import Array
-from .blocks import BLOCK, SIZE, Blocks, orders
-from .spectrum import Spectrum
+from .patches import PATCH, SIZE, band
+from .statistics import Statistics
 
 #: The Gaussian width of a map, in pixels.
 WIDTH = 9.0
@@ -22,7 +22,7 @@ WIDTH = 9.0
 CONTRAST, CONTRAST_OF_NOISE_ALONE = 1.7, 1.4
 #: No instrument's variance ranges further than this; a clean picture's texture does.
 WIDEST = 50.0
-LEAST_BLOCKS = 40
+LEAST_PATCHES = 40
 #: Noise that correlates more than this has little left between neighbours.
 SMOOTH = 0.55
 #: expected(ratio): the variance at each place, before the ratio there multiplies it.
@@ -43,6 +43,10 @@ class Unevenness:
         for name, value in vars(self).items():
             checked = check_number(name, value, 0, above=True, whole=name == "step")
             object.__setattr__(self, name, checked)
+
+    def over(self, factor: float) -> "Unevenness":
+        """Give the same for a noise level function that is higher by this factor."""
+        return replace(self, low=self.low / factor, high=self.high / factor)
 
     def ratios(
         self, block: Array, expected: Expected, smooth: Callable[[Array, float], Array]
@@ -65,47 +69,42 @@ class Unevenness:
         return np.asarray(ratio)
 
 
-def find_unevenness(
-    blocks: Blocks, spectrum: Spectrum, expected: Expected, holds_specimen: bool
-) -> tuple[Unevenness, Array] | None:
-    """If the noise depends on place: how, and the ratio at each block."""
-    order, shape = orders(blocks.shape), spectrum.shape
-    if blocks.shape != BLOCK:
+def find_unevenness(found: Statistics, expected: Expected) -> tuple[Unevenness, Array] | None:
+    """If the noise depends on place, give how, and the ratio at each patch."""
+    patches, spectrum = found.patches, found.spectrum
+    if patches.shape != PATCH:
         return None
-    fine, coarse = order >= 5, (order > 0) & (order <= 2)
-    variance = blocks.in_band(fine / shape[fine].sum())
-    # Only blocks that look like nothing but noise can tell it from fine anatomy.
-    rough = blocks.in_band(coarse / shape[coarse].sum())
-    flat = (rough < 2 * variance) & (blocks.at_bottom < 0.1)
+    variance = patches.in_band(5) / (spectrum.power @ band(5))
+    # Only patches that look like nothing but noise can tell it from fine anatomy.
+    rough = patches.in_band(1, 2) / (spectrum.power @ band(1, 2))
+    flat = (rough < 2 * variance) & (patches.at_bottom < 0.1)
     usual = expected(1.0)
     flat &= usual > 0.15 * usual.mean()  # In the dark, the ratio is all error.
-    if blocks.share * flat.sum() < LEAST_BLOCKS:
+    if patches.share * flat.sum() < LEAST_PATCHES:
         return None
-    support, ratio = blocks.around(flat, 2 * SIZE), np.ones(len(flat))
+    support, ratio = patches.around(flat, 2 * SIZE), np.ones(len(flat))
     for _ in range(3):
         own = np.minimum(variance / expected(ratio), 5 * ratio + 5) * flat
-        mean = own.sum() / flat.sum()
-        ratio = (blocks.around(own, 2 * SIZE) + 0.01 * mean) / (support + 0.01)
+        nearby = patches.around(own, 2 * SIZE)
+        ratio = (nearby + 0.01 * own.sum() / flat.sum()) / (support + 0.01)
 
-    # Sorted by their neighbours alone, the blocks of even noise would all be alike.
-    inner = (2 * SIZE // blocks.stride - 1) ** 2 / (4 * SIZE // blocks.stride + 1) ** 2
-    rest = support - inner * blocks.around(flat, SIZE - 1)
-    beside = (blocks.around(own, 2 * SIZE) - inner * blocks.around(own, SIZE - 1)) / np.maximum(
-        rest, 1e-9
-    )
+    # Sorted by their neighbours alone, the patches of even noise would all be alike.
+    inner = (2 * SIZE // patches.stride - 1) ** 2 / (4 * SIZE // patches.stride + 1) ** 2
+    rest = support - inner * patches.around(flat, SIZE - 1)
+    beside = (nearby - inner * patches.around(own, SIZE - 1)) / np.maximum(rest, 1e-9)
     known = flat & (rest > 0.2)
-    if blocks.share * known.sum() < LEAST_BLOCKS:
+    if patches.share * known.sum() < LEAST_PATCHES:
         return None
     quarters = np.array_split(own[known][np.argsort(beside[known], kind="stable")], 4)
-    contrast = CONTRAST if holds_specimen else CONTRAST_OF_NOISE_ALONE
+    contrast = CONTRAST_OF_NOISE_ALONE if found.is_noise else CONTRAST
     if np.median(quarters[-1]) < contrast * np.median(quarters[0]):
         return None
     low, high = np.quantile(ratio[known], [0.01, 0.99]) * (0.8, 1.25)
-    if holds_specimen and high > WIDEST * low:
+    if not found.is_noise and high > WIDEST * low:
         return None
     low = max(low, high / WIDEST**2)  # A scanner may all but blank the air.
-    step = 1 + (neighbour_correlation(spectrum.lags_y, spectrum.lags_x) > SMOOTH)
-    return Unevenness(low, high, _response(shape, step), step), ratio
+    step = 1 + (spectrum.nearest > SMOOTH)
+    return Unevenness(low, high, _response(spectrum.power, step), step), ratio
 
 
 def _response(shape: Array, step: int) -> float:
