@@ -97,8 +97,11 @@ def _telling(patches: Patches, in_tissue: bool) -> Array:
     bright = noisy & (patches.mean > patches.mean.mean())
     if not bright.any():
         return noisy
+    if in_tissue:
+        return np.asarray(bright)
+    finest = patches.in_band(12)
     of_bright, of_all = (
-        patches.in_band(12)[some & (patches.busyness <= patches.homogeneous_limit(some))].mean()
+        finest[some & (patches.busyness <= patches.homogeneous_limit(some))].mean()
         for some in (bright, noisy)
     )
-    return np.asarray(bright if in_tissue or 3 * of_bright < of_all else noisy)
+    return np.asarray(bright if 3 * of_bright < of_all else noisy)

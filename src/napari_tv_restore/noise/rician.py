@@ -101,7 +101,6 @@ def fit_rician(found: Statistics | None, planes: Array, coils: float | None) -> 
     coils = coils or (air.coils if air else 1)
     law, span = magnitude_of(coils), found.scale.span
     found, caution = allow_for_anatomy(found)
-    camera = replace(in_image_units(found), caution=caution)
     sigma = air.sigma if air else _from_tissue(found, law)
 
     def expected(ratio: Array | float) -> Array:
@@ -116,6 +115,7 @@ def fit_rician(found: Statistics | None, planes: Array, coils: float | None) -> 
         )
         sigma *= mean**0.5
     else:
+        camera = replace(in_image_units(found), caution=caution)
         sigma = _from_air(planes, sigma, float(air_mean(coils)))
     noise = replace(camera.noise, gain=0, offset=0, read_noise=sigma, saturation=None)
     return replace(camera, noise=noise, curve=None, coils=coils, specimen_is_quiet=False)
