@@ -23,9 +23,6 @@ from .probe import Probe, Risk, TrialCell
 RESOLUTION = 3e-4
 #: By how many standard deviations a result that follows more of the noise must be better.
 MARGIN = 2.0
-#: Beyond about this many degrees of freedom the margin stops growing, since chance is then as
-#: likely to err one way as the other.
-FEW = 100
 
 
 @dataclass(frozen=True)
@@ -115,10 +112,10 @@ class RiskEstimator:
         """An error, plus as much as chance may have taken off its estimate.
 
         A result with n degrees of freedom has an estimate that scatters like a chi-square,
-        by sqrt(2n) of them. The margin is MARGIN times sqrt(2n / (1 + n / FEW)) of them.
+        by sqrt(2n) of them. The margin is MARGIN times that.
         """
         freedom = max(followed, 0) / (self.per_freedom or 1)
-        scatter = (2 * freedom / (1 + freedom / FEW)) ** 0.5
+        scatter = (2 * freedom) ** 0.5
         return float(error + MARGIN * self.per_freedom * scatter)
 
     def typical_error(self, model: Model) -> float:

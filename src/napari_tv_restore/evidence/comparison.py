@@ -17,9 +17,6 @@ BEYOND_CORE = 0.01
 #: How far a cell is mirrored along Z, Y and X under a 3D PSF. Light from further away is too
 #: far out of focus to hold detail.
 DEEP_MIRROR = (8, 16, 16)
-#: What stands out in less than this share of a cell, as a cosmic ray does, is left out: it says
-#: nothing of the rest.
-LONE = 0.005
 
 
 @dataclass(frozen=True)
@@ -80,8 +77,6 @@ def compare(
             around = ndimage.uniform_filter(fill_missing(observed.photons), 5, axes=(-2, -1))
             predicted = np.where(restored > 0, predicted, np.minimum(predicted, around))
         missing = ~(observed.photons < photons.ceiling)  # NaN, or saturated.
-        if (own := observed.standing_out) is not None and own.mean() < LONE:
-            missing |= own > 0
         raw = np.where(missing, predicted, observed.photons)
         planes = map(as_planes, (raw, restored, predicted, missing))
         rows.append((*planes, _corners(cell.window)))

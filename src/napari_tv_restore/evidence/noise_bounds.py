@@ -54,7 +54,7 @@ def bound_noise(patches: Patches) -> NoiseBounds:
     coarse = bands.frequency < COARSE
     middle, fine = bands.mean(colour, COARSE, FINE), bands.mean(colour, FINE, FINEST)
     rise = np.clip(middle / fine, 1, MOST_RISE) ** (1 - (bands.frequency / COARSE) ** 2)
-    low_colour = np.where(coarse, min(middle, 1.3 * bands.mean(colour, 0.1, COARSE)), colour)
+    low_colour = np.where(coarse, middle, colour)
     high_colour = np.where(coarse, middle * rise, colour)
     return NoiseBounds(
         np.outer(np.minimum(level, plain_level), low_colour), np.outer(level, high_colour)

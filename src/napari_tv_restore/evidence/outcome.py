@@ -11,13 +11,11 @@ from .._types import Array, ArrayLike
 from ..block import Observation, Observer
 from ..plan import Channel, Plan
 from .answers import CannotTell
-from .comparison import Cell, Comparison, compare, core_radii
+from .comparison import Cell, Comparison, compare
 from .noise_bounds import NoiseBounds, bound_noise, modelled_noise
 from .patches import Patches, cut_patches
 from .spectra import Spectra, measure_spectra
 
-#: A spectrum's window is at least this many of the PSF's radii wide, to resolve its fall.
-RADII_IN_WINDOW = 10
 #: The kurtosis beyond which an image is sparse; that of noise is 3.
 SPARSE = 16
 
@@ -113,5 +111,4 @@ class Outcome:
 
     @cached_property
     def spectra(self) -> Spectra:
-        side = RADII_IN_WINDOW * max(core_radii(self.psf)[1:])
-        return measure_spectra(self.inner, self.patches, self.noise, side)
+        return measure_spectra(self.inner, self.patches, self.noise)

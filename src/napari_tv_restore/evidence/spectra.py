@@ -17,7 +17,7 @@ from .noise_bounds import FINEST, NoiseBounds
 from .patches import RINGS, Patches
 
 DIRECTIONS = 4
-#: The least side of a window, and the side that is taken unless the PSF needs a wider one.
+#: The least side of a window, and the side that is taken if the image allows.
 LEAST_WINDOW, USUAL_WINDOW = 20, 64
 #: The most pixels in all windows together.
 MOST_PIXELS = 2**20
@@ -69,8 +69,8 @@ def mean_power(planes: Array, side: int) -> Array:
     return np.asarray(periodograms(windows, one_sided=True).mean(axis=0, dtype=float))
 
 
-def window_side(planes: Array, least: int = 0) -> int:
-    side = min(max(USUAL_WINDOW, least), *planes.shape[-2:]) // 4 * 4
+def window_side(planes: Array) -> int:
+    side = min(USUAL_WINDOW, *planes.shape[-2:]) // 4 * 4
     if side < LEAST_WINDOW:
         raise CannotTell(TOO_SMALL)
     return int(side)
@@ -119,10 +119,8 @@ class Spectra:
         return 10 * np.log10(recorded), 10 * np.log10(recorded / passed)
 
 
-def measure_spectra(
-    planes: Comparison, patches: Patches, bounds: NoiseBounds, least_side: int
-) -> Spectra:
-    rings = Rings(window_side(planes.raw, least_side))
+def measure_spectra(planes: Comparison, patches: Patches, bounds: NoiseBounds) -> Spectra:
+    rings = Rings(window_side(planes.raw))
     raw, restored, predicted = map(rings.of, (planes.raw, planes.restored, planes.predicted))
 
     # The patches give the noise's colour. Windows weigh the image otherwise, so not its level.

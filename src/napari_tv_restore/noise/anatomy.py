@@ -79,9 +79,7 @@ def _spread(patches: Patches, fitted: Spectrum) -> float:
         # Compression spreads the fine power too, but leaves the middle scales as even as noise,
         # whose median there is 1.8 times its lowest tenth.
         low, median = np.quantile(middle[level], [0.1, 0.5])
-        spread = min(spread, 2 * np.log(median / low / 1.8))
-        # So do noisy pixels, but unlike anatomy they add no more at coarse scales.
-        spreads.append(spread * np.clip(np.median(patches.busyness[level]) - 1.5, 0, 1))
+        spreads.append(min(spread, 2 * np.log(median / low / 1.8)))
         weights.append(len(level) * min(np.quantile(fine[level], 0.1), most) ** 0.5)
     # A level of nothing but edges must not decide for the rest.
     return float(np.average(np.clip(spreads, 0, 0.8), weights=weights))

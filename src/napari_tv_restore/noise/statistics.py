@@ -130,7 +130,9 @@ def measure_statistics(
         return alone
     # A fixed pattern cancels between frames, and is noise all the same. Fine anatomy cancels
     # too, but unlike a pattern it adds more at coarse scales than at fine ones.
-    factor = np.clip(fine, 1, MOST_FIXED)
+    # The fit of single planes can be far out, but no pattern is more than the patches hold.
+    most = _finest_over(alone, changes) / _finest_over(changes, changes)
+    factor = np.clip(fine, 1, np.clip(most, 1, MOST_FIXED))
     return changes.times(factor ** np.clip(1 + NOISIER - coarse / factor, 0, 1))
 
 
@@ -149,6 +151,13 @@ def _power(found: Statistics, of: Statistics, lowest: int, highest: int) -> floa
     """Give the noise's mean power in these orders, at the brightness `of` some patches."""
     in_band = found.spectrum.power @ band(lowest, highest, found.patches.shape)
     return float(found.variance(of.patches.mean).mean() * in_band) + 1e-300
+
+
+def _finest_over(found: Statistics, of: Statistics) -> float:
+    """Give the typical patch's finest power, specimen and all, over the noise `of` others."""
+    patches = found.patches
+    noise = of.variance(patches.mean) + of.mean_variance / 100
+    return float(np.median((patches.in_band(8) / noise)[patches.fine > 0])) + 1e-30
 
 
 def saturation_level(values: Array) -> float | None:

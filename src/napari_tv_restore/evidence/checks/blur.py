@@ -20,28 +20,16 @@ SMALL, ONE_VOXEL = 0.15, 0.7
 STEEP, EXPLAINED = 15, 0.09
 #: Unless the specimen is lone points, the PSF may explain no more than this share.
 MOST_EXPLAINED = 0.8
-#: By how many dB in an octave a spectrum may seem to rise: by chance, if it is that of a single
-#: window; and on top of that, if it is the ragged one of a few points.
-RISE_BY_CHANCE, RISE_OF_POINTS = 7, 3
+#: By how many dB in an octave the spectrum of a single window may rise by chance.
+RISE_BY_CHANCE = 7
 #: By how many dB the PSF may make the specimen seem more directional than it was recorded.
 DIRECTIONAL = 2.5
-#: Neighbouring slices may differ this many times as much as those of the PSF itself.
-SHARPER_IN_DEPTH = 1.2
 #: At coarse scales the noise may be this share more than it seems, and slices share none of it.
 NOISE_ERROR = 0.3
 #: Detail that correlates this well over two thirds of a stack never leaves the focus.
 LASTING = 0.8
 #: Coarser structure than this frequency stays visible far from the focus.
 DETAIL = 0.06
-
-
-def _spectra(outcome: Outcome) -> Spectra:
-    """The spectra, if the signal reaches far enough into them to show a blur."""
-    spectra = outcome.spectra
-    last = spectra.last_with_signal
-    if last < 2 and spectra.rings.frequency[last] < DETAIL:
-        raise CannotTell(TOO_DIM)
-    return spectra
 
 
 def _sizes(outcome: Outcome) -> str:
@@ -58,7 +46,7 @@ def wide_enough(outcome: Outcome) -> Answer:
             f"almost no blur was removed; check {_sizes(outcome)}. The spacing is that in the "
             "specimen, not on the camera."
         )
-    fall, by_psf = _spectra(outcome).fall()
+    fall, by_psf = outcome.spectra.fall()
     if brightest > SMALL and fall > STEEP and by_psf < EXPLAINED * fall:
         return failed(
             "The image is far softer than its PSF, so little blur was removed; unless the "
@@ -68,10 +56,10 @@ def wide_enough(outcome: Outcome) -> Answer:
 
 
 def not_too_wide(outcome: Outcome) -> Answer:
-    spectra = _spectra(outcome)
+    spectra = outcome.spectra
     (_, specimen), (fall, by_psf) = spectra.implied(), spectra.fall()
     ring = np.arange(4, len(specimen))
-    most_rise = RISE_BY_CHANCE / spectra.windows**0.5 + RISE_OF_POINTS * outcome.is_sparse
+    most_rise = RISE_BY_CHANCE / spectra.windows**0.5
     rises = np.any(specimen[ring] - specimen[ring // 2] > most_rise)
     # Under a 3D PSF, the fall holds the haze too.
     flat = by_psf > max(MOST_EXPLAINED * fall, STEEP / 2) and not outcome.channel.deep_blur
@@ -85,11 +73,8 @@ def not_too_wide(outcome: Outcome) -> Answer:
 
 def right_shape(outcome: Outcome) -> Answer:
     """The right PSF makes a specimen look more alike in all directions, and never less."""
-    recorded, specimen = _spectra(outcome).implied()
+    recorded, specimen = outcome.spectra.implied()
     clear = np.isfinite(recorded).all(axis=1)
-    # At coarse scales, a 3D prediction lacks the haze from outside.
-    if outcome.channel.deep_blur:
-        clear &= outcome.spectra.rings.frequency >= DETAIL
     if not clear.any():
         return PASSED
     before, after = (np.ptp(spectrum[clear].mean(axis=0)) for spectrum in (recorded, specimen))
@@ -147,9 +132,7 @@ def slices_fit(outcome: Outcome) -> Answer:
     power, shared = _covariance(spectra, outcome.inner.raw, 1)
     signal = power - spectra.noise
     allowed = signal * (1 - _psf_correlation(outcome.psf, spectra, 1))
-    if weights @ (signal - shared) <= weights @ (
-        SHARPER_IN_DEPTH * allowed + NOISE_ERROR * spectra.noise
-    ):
+    if weights @ (signal - shared) <= weights @ (allowed + NOISE_ERROR * spectra.noise):
         return PASSED
     remedy = _order_hint(outcome) or (
         "check the Z step and the optics, and that the axes do not take time or channels for Z"

@@ -12,15 +12,9 @@ from .judging import Limit, failure, judge, leniency_for
 #: The limits for the whole sample, and those for any part of it.
 KEPT = Limit(1.6, 0.035), Limit(3, 0.08)
 AMPLIFIED = Limit(1.2, 0.025), Limit(3, 0.08)
-#: Noise cannot be seen if it is under this share of the sharpening that is typical of the
-#: specimen. A fifth of the patches have more, so a few bright beads do not set it.
-UNSEEN, TYPICAL = 0.007, 0.8
 #: The result's power at frequencies that hold no signal, over its sharpening at those that do:
 #: the most under a 2D PSF, and under a 3D one, whose neighbouring slices support more.
 INVENTED, INVENTED_IN_DEPTH = 0.22, 1.5
-#: A spectrum has levelled off if its finest scales keep this share of its power at the signal's
-#: end. That matters if they have so many times the raw noise's power.
-PLATEAU, LOUD = 0.06, 3
 #: A specimen's spectrum that falls by fewer dB than this is flat.
 FLAT = 7.5
 
@@ -52,11 +46,10 @@ def noise_not_amplified(outcome: Outcome) -> Answer:
     signal = holds_signal(patches, noise)
     invented = patches.bands.total(patches.restored * ~signal)
     supported = patches.bands.total(patches.sharpening * signal)
-    slack = supported + UNSEEN * np.quantile(supported, TYPICAL)
     leniency = leniency_for(outcome, smoother=True)
     if points := _is_points(outcome):  # Then only the places between them can be judged.
         invented = invented * ~signal[:, patches.bands.frequency >= SHADING].any(axis=1)
-    trouble = judge(outcome, invented, noise, AMPLIFIED, leniency, slack)
+    trouble = judge(outcome, invented, noise, AMPLIFIED, leniency, slack=supported)
     if not trouble and not points and _spectrum_is_amplified(outcome, leniency):
         trouble = trouble_at(patches, invented)
     if trouble:
@@ -76,7 +69,7 @@ def _is_points(outcome: Outcome) -> bool:
 
 
 def _spectrum_is_amplified(outcome: Outcome, leniency: float) -> bool:
-    """Whether the result has much power beyond the signal's end, or its spectrum levels off."""
+    """Whether the result has much power beyond the signal's end."""
     spectra = outcome.spectra
     rings, last = spectra.rings, max(spectra.last_with_signal, 1)
     restored, predicted = rings.around(spectra.restored), rings.around(spectra.predicted)
@@ -86,10 +79,4 @@ def _spectrum_is_amplified(outcome: Outcome, leniency: float) -> bool:
     supported = rings.total(sharpening, (ring > 0) & ~beyond)
     supported += rings.total(spectra.noise, ring > 0)
     most = INVENTED_IN_DEPTH if outcome.channel.deep_blur else INVENTED
-    if rings.total(restored, beyond) > leniency * most * supported:
-        return True
-    finest = rings.frequency >= 0.4
-    level, noise = restored[finest].mean(), spectra.noise[finest].mean()
-    return bool(
-        not finest[last] and level > max(leniency * PLATEAU * restored[last], LOUD * noise)
-    )
+    return rings.total(restored, beyond) > leniency * most * supported
