@@ -13,6 +13,7 @@ from .common import Array
 
 #: In s / mm^2, and in ms.
 B_VALUE, ECHO_TIMES = 1000.0, 10.0 * np.arange(1, 17)
+REPETITION_TIME = 15.0
 
 
 class Phantom(NamedTuple):
@@ -129,3 +130,26 @@ def lifetime(decay: Array) -> float:
     return float(
         np.exp(optimize.minimize(cost, start, method="Nelder-Mead", options=options).x[1])
     )
+
+
+def flip_angles(data: Path, count: int) -> Phantom:
+    """Spoiled gradient echoes of a real brain's anatomy, at so many flip angles.
+
+    T1 is fitted by the straight line of Gupta, J. Magn. Reson. 25, 231 (1977).
+    """
+    anatomy = np.asarray(io.read(data / "medical" / "chris_t1.nii.gz").data, float)
+    anatomy = anatomy[80:94:2, 20:244:2, 14:174:2]
+    anatomy /= np.percentile(anatomy, 99)
+    t1 = np.interp(anatomy, [0.1, 0.3, 0.55, 0.8, 1.1], [3000, 2000, 1400, 850, 600])
+    density = np.interp(anatomy, [0.05, 0.2, 0.55, 0.8], [0, 1000, 850, 700])
+    angles, left = np.radians(np.linspace(3, 20, count)), np.exp(-REPETITION_TIME / t1)
+    sines, cosines = (f(angles)[:, None, None, None] for f in (np.sin, np.cos))
+    series = density * sines * (1 - left) / (1 - left * cosines)
+
+    def fit(values: Array) -> dict[str, Array]:
+        x, y = (values / f(angles)[:, None] for f in (np.tan, np.sin))
+        x -= x.mean(axis=0)
+        slope = np.sum(x * y, axis=0) / np.sum(x * x, axis=0)
+        return {"T1": -REPETITION_TIME / np.log(slope.clip(0.9, 0.998))}
+
+    return Phantom(series, ndimage.binary_erosion(anatomy > 0.3, np.ones((1, 3, 3))), fit)

@@ -74,6 +74,22 @@ def real(data: Path) -> Iterator[list[object]]:
         yield [name, before - theirs, before - after, theirs - after, found / known]
 
 
+def shortened(data: Path) -> Iterator[list[object]]:
+    """The lead on dwidenoise, on so many volumes from all through each real series."""
+    for name in SNR:
+        raw, series, body, _ = with_noise(data, name)
+        leads: list[object] = []
+        for count in (5, 6, 8):
+            some = np.linspace(0, len(raw) - 1, count).round().astype(int)
+            ours = restore(raw[some], axes="TZYX", couple=True).image
+            theirs, after = (
+                np.mean((image - series[some])[:, body] ** 2)
+                for image in (dwidenoise(raw[some])[0], ours)
+            )
+            leads.append(10 * np.log10(theirs / after))
+        yield [name, *leads]
+
+
 def fits(data: Path) -> Iterator[list[object]]:
     """With Rician noise, at a signal-to-noise ratio of the first volume."""
     for name, phantom, snr in [
@@ -81,6 +97,8 @@ def fits(data: Path) -> Iterator[list[object]]:
         ("smooth tensors", fitting.tensors(data, 1), 20),
         ("smooth tensors", fitting.tensors(data, 1), 10),
         ("rough echoes", fitting.echoes(data, 0.1), 20),
+        ("rough echoes", fitting.echoes(data, 0.1), 10),
+        ("5 flip angles", fitting.flip_angles(data, 5), 10),
     ]:
         series, body, fit = phantom
         raw = fitting.magnitude(series, np.median(series[0, body]) / snr)
@@ -114,6 +132,7 @@ def cost(data: Path) -> Iterator[list[object]]:
 
 PARTS = {
     "real": (real, ["dB gained", "dwidenoise", "ours", "lead", "our sigma over the known"]),
+    "short": (shortened, ["lead, dB", "5 volumes", "6", "8"]),
     "fits": (fits, ["RMS error, bias", "of", "raw", "dwidenoise", "ours"]),
     "lifetimes": (lifetimes, ["lifetime", "dimmest quarter", "second", "third", "brightest"]),
     "cost": (cost, ["series", "dwidenoise, s", "ours, s", "ratio"]),

@@ -14,6 +14,43 @@ from ._types import Array, Shape
 
 #: Up to so many pixels, one large product of matrices is faster than two for each window.
 SMALL_WINDOW = 64
+DIRECTIONS = 4
+
+
+class Rings:
+    """Pools a plane's one-sided Fourier spectrum by frequency and direction.
+
+    A ring is two frequency steps of the shorter side wide. The last takes the corners too.
+    """
+
+    def __init__(self, shape: Shape) -> None:
+        self.side = side = min(shape)
+        down, across = fft.fftfreq(shape[0])[:, None], fft.rfftfreq(shape[1])
+        count = side // 4 + 2
+        ring = np.minimum(np.floor(np.hypot(down, across) * side / 2 + 0.5), count - 1)
+        direction = np.floor(np.arctan2(down, across) / np.pi * DIRECTIONS + 0.5) % DIRECTIONS
+        self._ring = ring.astype(int)
+        self._labels = (ring * DIRECTIONS + direction).astype(int).ravel()
+        #: Each ring's frequency, and how many coefficients it has in each direction.
+        self.frequency = np.arange(count) * 2 / side
+        self.sizes = np.bincount(self._labels, minlength=count * DIRECTIONS).reshape(count, -1)
+
+    def pool(self, power: Array) -> Array:
+        """Give the mean of a half-plane of powers, for each ring and direction."""
+        sums = np.bincount(self._labels, power.ravel(), self.sizes.size)
+        return sums.reshape(self.sizes.shape) / np.maximum(self.sizes, 1)
+
+    def around(self, power: Array) -> Array:
+        """Give the mean of pooled powers over all directions."""
+        return np.asarray((power * self.sizes).sum(axis=1) / self.sizes.sum(axis=1).clip(1))
+
+    def spread(self, values: Array) -> Array:
+        """Give each coefficient of the half-plane the value of its ring."""
+        return np.asarray(values[self._ring])
+
+    def total(self, power: Array, rings: Array) -> float:
+        """Give the sum of squares in the chosen rings, of a power that is given for each."""
+        return float(power[rings] @ self.sizes.sum(axis=1)[rings])
 
 
 def cut_windows(image: Array, shape: Shape, step: int | None = None) -> Array:

@@ -112,7 +112,9 @@ class Stack:
         """Check any array, and name its axes: as given, as it names them, or by position."""
         data = _make_plain(image)
         if data.dtype.kind not in "buif":
-            kind = "complex; take its magnitude" if data.dtype.kind == "c" else "not numeric"
+            kind = "not numeric"
+            if data.dtype.kind == "c":
+                kind = "complex; restore its real and imaginary parts as two channels"
             raise InputError(f"The image must hold real numbers, but {data.dtype} is {kind}.")
         if np.isnan(data.size):
             raise InputError(

@@ -6,11 +6,12 @@ from scenes import blobs, correlated
 from scipy import ndimage, signal
 
 from napari_tv_restore import psf
+from napari_tv_restore._spectra import Rings
 from napari_tv_restore.evidence.comparison import Comparison, blur_planes, core_radii
 from napari_tv_restore.evidence.locate import find_trouble
 from napari_tv_restore.evidence.noise_bounds import attainable_error, bound_noise
 from napari_tv_restore.evidence.patches import cut_patches
-from napari_tv_restore.evidence.spectra import Rings, mean_power
+from napari_tv_restore.evidence.spectra import mean_power, ring_power
 
 
 def patches_of(raw, restored=None):
@@ -51,9 +52,9 @@ def test_the_attainable_error_is_that_of_a_wiener_filter(rng):
 
 def test_a_spectrum_follows_a_known_blur(rng):
     field = ndimage.gaussian_filter(rng.normal(0, 3, (512, 512)), 1.2).astype(np.float32)
-    rings = Rings(64)
+    rings = Rings((64, 64))
     expected = 9 * np.exp(-((2 * np.pi * 1.2 * rings.frequency) ** 2))
-    np.testing.assert_allclose(rings.around(rings.of(field))[2:9], expected[2:9], 0.12)
+    np.testing.assert_allclose(rings.around(ring_power(rings, field))[2:9], expected[2:9], 0.12)
 
 
 def test_the_power_is_welchs(rng):

@@ -75,10 +75,12 @@ def test_the_defaults_run_from_lost_to_whole(flat):
 
 def test_coupling_keeps_a_lasting_change_better_than_a_brief_one(rng):
     raw = rng.poisson(10 + field(10, 3, 64)[0], (16, 64, 64))
-    apart, coupled = (
-        restore(raw, axes="TYX", couple=couple).recovery(widths=[1.5], heights=[1.5])
-        for couple in (False, True)
-    )
+    recipe = restore(raw, axes="TYX", couple=True).recipe
+    (channel,) = recipe.channels
+    # The refit of faint effects would give both kinds much of their light back.
+    channel = replace(channel, keeping=replace(channel.keeping, faint=False))
+    results = restore(raw, axes="TYX"), replace(recipe, channels=(channel,)).apply(raw)
+    apart, coupled = (result.recovery(widths=[1.5], heights=[1.5]) for result in results)
     assert list(apart["lasting"]) == list(coupled["lasting"]) == [False, True]
     assert apart["peak"][0] == apart["peak"][1]
     assert coupled["peak"][0] < coupled["peak"][1] - 0.1

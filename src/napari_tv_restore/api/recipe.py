@@ -61,7 +61,7 @@ class Recipe(Plan):
         For each channel, the `noise`, `model`, `psf` and `optics` that were settled.
     find_padding, couple
         As in `restore`.
-    data_bounds, head_start, doubts_directions
+    data_bounds, head_start, doubts_directions, sifts_components
         False in recipes of older versions, so that those keep their meaning.
 
     Examples

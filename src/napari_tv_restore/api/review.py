@@ -2,21 +2,26 @@
 
 import math
 from dataclasses import dataclass, replace
+from functools import partial
 
 from .._stack import is_lazy
 from .._system import one_blas_thread
-from .._types import ArrayLike
+from .._types import ArrayLike, Shape
 from ..block import BlockRestorer, History
 from ..block.layout import BlockLayout
 from ..choose import Sample, axes_worth_coupling, sample_windows
 from ..choose.levels import describe_channel
+from ..choose.steady import hold_still
 from ..evidence import Cell, ChannelReport, Outcome, Report, report_on
 from ..measure import Pair, PlantedLimits
 from ..noise.estimate import NoiseEstimate
 from ..plan import Channel, Plan
+from ..refine.faint import FEWEST_FRAMES
 
 #: The shape of a cell and their number: as a rule, and under a 3D PSF.
 PLANE_CELLS, DEEP_CELLS = ((1, 256, 256), 16), ((32, 128, 128), 3)
+#: The same for those that run through the coupled planes: along one axis, and along two.
+STRETCHES, DEEP_STRETCHES = ((256, 128, 128), 2), ((256, 8, 64, 64), 1)
 #: A lazy run must solve its sample, so it takes less.
 LAZY_VOXELS = 2**17
 
@@ -42,10 +47,15 @@ def review(pair: Pair, history: History, context: Context) -> Report:
     def report_on_channel(index: int) -> ChannelReport:
         channel, removed = pair.channel(index), stack.channel(index, pair.difference)
         restorer, source = channel.restorer, channel.raw
+        may_lose_changes = _may_lose_changes(restorer)
         if is_lazy(stack.data):
             cells, converged = _solve_sample(restorer, source)
+            stretches = cells if may_lose_changes else []
         else:
-            cells = _read_sample(restorer.layout, channel.restored, removed)
+            read = partial(_read_sample, restorer.layout, channel.restored, removed)
+            cells = read(*(DEEP_CELLS if restorer.channel.deep_blur else PLANE_CELLS))
+            long_cells = STRETCHES if len(restorer.layout.axes) == 3 else DEEP_STRETCHES
+            stretches = read(*long_cells) if may_lose_changes else []
             converged = history.converged is not False
         observer = restorer.observer
         promising = "" if plan.couple else axes_worth_coupling(observer, source)
@@ -61,6 +71,8 @@ def review(pair: Pair, history: History, context: Context) -> Report:
             promising,
             context.doubts,
             foreign=context.reused and not _was_settled_on(source, plan, observer.channel),
+            stretches=[cell for cell in stretches if len(cell.raw) >= FEWEST_FRAMES],
+            moved=_find_motion(source, observer.channel, context.reused),
         )
         limits = PlantedLimits(channel) if observer.channel.sigma else None
         return replace(report_on(outcome), limits=limits)
@@ -68,6 +80,22 @@ def review(pair: Pair, history: History, context: Context) -> Report:
     # One at a time, so that only one channel's sample is in memory.
     channels = tuple(map(report_on_channel, range(stack.channel_count)))
     return Report(channels, history.converged, plan, reused=context.reused)
+
+
+def _may_lose_changes(restorer: BlockRestorer) -> bool:
+    """Tell whether a block's first axis is coupled, and the difference is meant to be noise."""
+    channel = restorer.channel
+    return 0 in restorer.layout.coupled and bool(channel.sigma) and channel.psf is None
+
+
+def _find_motion(source: ArrayLike, channel: Channel, reused: bool) -> float:
+    """Give how many pixels of motion were followed. A recipe knows only its own movie's."""
+    if channel.motion is None or not channel.coupling:
+        return 0.0
+    if not reused:
+        return channel.motion
+    steadied = hold_still(source, channel.constants)
+    return steadied.reach if steadied else 0.0
 
 
 def _was_settled_on(source: ArrayLike, plan: Plan, channel: Channel) -> bool:
@@ -86,9 +114,10 @@ def _was_settled_on(source: ArrayLike, plan: Plan, channel: Channel) -> bool:
     )
 
 
-def _read_sample(layout: BlockLayout, restored: ArrayLike, removed: ArrayLike) -> list[Cell]:
+def _read_sample(
+    layout: BlockLayout, restored: ArrayLike, removed: ArrayLike, shape: Shape, count: int
+) -> list[Cell]:
     """Cut the cells of a sample from a result that is in memory."""
-    shape, count = DEEP_CELLS if layout.channel.deep_blur else PLANE_CELLS
     drawn = sample_windows(layout.view(restored), (1, *shape)[-len(layout.axes) :], count)
     return [
         Cell(after + layout.view(removed)[window][0], after, layout.unview_window(window))

@@ -22,6 +22,17 @@ class Observation:
     uneven: Array | None = None
     #: From 0 to 1, how far each pixel stands out, if the channel has parts that do.
     standing_out: Array | None = None
+    #: What other frames have seen at the missing pixels, and from 0 to 1 how far to trust it.
+    guess: Array | None = None
+    trust: Array | None = None
+
+    def filled(self, pilot: Array) -> Array:
+        """Give the photons with the gaps filled in, by the guess or else by a first result."""
+        if self.present.all():
+            return self.photons
+        if self.guess is not None:
+            pilot = pilot + self.trust * (self.guess - pilot)
+        return np.where(self.present, self.photons, pilot)
 
     @cached_property
     def present(self) -> Array:

@@ -7,14 +7,17 @@ import numpy as np
 
 from .._correlation import pixels_as_one
 from .._types import Array, Shape
+from ..noise.by_plane import brightness_of, even_out, read_levels
 from ..noise.hot import find_hot_pixels
 from ..noise.padding import find_padding
 from ..noise.redundancy import ratio_map
 from ..plan import Channel, Plan
 from ..solve.smoothing import gaussian_filter
 from .layout import BlockLayout
+from .motion import Alignment
 from .observation import Observation, as_planes, fill_missing
 from .photons import Photons
+from .registration import find_shifts
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,8 +66,33 @@ class Observer:
         uneven = self._measure_ratios(photons, origin) if by_place else None
         return Observation(photons, kept, uneven, standing_out)
 
+    def align(self, seen: Observation) -> Alignment | None:
+        """Hold a block's specimen still along its first axis, if its motion is followed."""
+        if self.channel.motion is None or 0 not in self.layout.coupled:
+            return None
+        if (shifts := find_shifts(seen.photons)) is None:
+            return None
+        # A published model keeps its very data term, so its frames move by whole pixels.
+        return Alignment(seen, shifts if self.plan.model.stages() else shifts.round())
+
     def _measure_ratios(self, photons: Array, origin: Shape) -> Array | None:
         """Measure what multiplies each pixel's variance; None if the noise is even."""
+        # Unless they are coupled, the planes of a block need not show one scene.
+        levels = self.measure_levels(photons, alike=0 in self.layout.coupled)
+        if levels is None:
+            return self._map_ratios(photons, origin)
+        by_place = self._map_ratios(even_out(photons, levels), origin)
+        return np.broadcast_to(levels * (1 if by_place is None else by_place), photons.shape)
+
+    def measure_levels(self, photons: Array, alike: bool) -> Array | None:
+        """Measure the factor of each plane along a block's first axis, if those differ."""
+        if self.channel.by_plane is None:
+            return None
+        expected_variance = partial(self.photons.variance, brightness_of(photons))
+        return read_levels(photons, expected_variance, self.channel.by_plane, alike)
+
+    def _map_ratios(self, photons: Array, origin: Shape) -> Array | None:
+        """Measure the factor of each place, if the noise depends on that."""
         if self.channel.uneven is None:
             return None
         if self.channel.noise_of_series and 0 in self.layout.coupled:

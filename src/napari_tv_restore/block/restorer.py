@@ -99,7 +99,7 @@ class BlockRestorer:
             0.0 if axis in layout.coupled else scale for axis, scale in enumerate(layout.scales)
         )
         return Draft(
-            data=seen.photons if present.all() else np.where(present, seen.photons, pilot),
+            data=seen.filled(pilot),
             present=present,
             pilot=pilot,
             variance=self.photons.variance(pilot, by_place) * (by_place * by_strength),
@@ -110,6 +110,7 @@ class BlockRestorer:
             coupled=tuple(axis for axis in layout.coupled if layout.scales[axis]),
             has_standouts=seen.standing_out is not None,
             doubts_directions=self.plan.doubts_directions,
+            sifts_components=self.plan.sifts_components,
         )
 
     def __call__(
@@ -123,10 +124,25 @@ class BlockRestorer:
         `origin` is where the block starts in its volume. `on_step` gets the fraction done and
         the changes so far.
         """
-        values, stages = as_float(values), self.channel.stages
+        values = as_float(values)
         seen = self.observer.observe(values, origin or (0, 0)) if self.channel.sigma else None
         if seen is None or seen.kept.all():
             return values.astype(np.float32), History()
+        if aligned := self.observer.align(seen):
+            image, history = self._restore(aligned.seen, origin, on_step)
+            image = aligned.put_back(image)
+        else:
+            image, history = self._restore(seen, origin, on_step)
+        image = self.photons.from_photons(image, seen.uneven)
+        if seen.kept.any():
+            np.copyto(image, values, where=seen.kept)
+        return image, history
+
+    def _restore(
+        self, seen: Observation, origin: Shape, on_step: Callable[[float, list[float]], None]
+    ) -> tuple[Array, History]:
+        """Give the result in photons: the minimiser, its second stages, and what is kept."""
+        stages = self.channel.stages
         share = 1 / (1 + total_cost(stages))  # The pilot's share of the time.
         image, blurred, changes = self._minimise(
             seen, lambda done, so_far: on_step(share * done, so_far)
@@ -139,9 +155,6 @@ class BlockRestorer:
             )
         if self.layout.coupled or self.channel.keeping:
             image = self._keep_planes(seen, image, blurred, origin)
-        image = self.photons.from_photons(image, seen.uneven)
-        if seen.kept.any():
-            np.copyto(image, values, where=seen.kept)
         return image, history
 
     def _minimise(
@@ -182,7 +195,7 @@ class BlockRestorer:
             unsaturated = np.where(seen.photons < self.photons.ceiling, seen.photons, np.nan)
             seen = replace(seen, photons=unsaturated)
         draft = self.draft(seen, image if blurred is None else blurred, origin)
-        residual = draft.data - draft.pilot
+        residual = draft.where_present(draft.data - draft.pilot)
         # The published models stay as published.
         if self.layout.coupled and isinstance(self.channel.model, Auto):
             change = refit_changes(draft, image, residual, blur, widths)

@@ -109,6 +109,7 @@ def _weigh(terms: Quadratic, spotty: bool, risk: RiskEstimator) -> Blend:
             if worse - added < stage.least_saving * most_followed:
                 weights = fewer
                 break
+    weights = np.minimum(weights, [stage.highest_weight for stage in stages])
     followed = float(terms.followed + weights @ terms.followed_by_stage)
     named = zip(terms.stages, weights.round(3).tolist(), strict=True)
     kept = {stage: weight for stage, weight in named if weight >= LEAST_WEIGHT}

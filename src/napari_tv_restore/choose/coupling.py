@@ -13,13 +13,16 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._correlation import cosine_spectrum
 from .._types import Array, ArrayLike, Workers
 from ..block import BlockRestorer, Observer
 from ..models.base import fidelity_of
+from ..noise.camera import noise_parts
+from ..noise.patches import PATCH
 from ..noise.persistence import Persistence, measure_persistence
 from .blend import blended_error
 from .risk import RiskEstimator
-from .sample import sample_cells, series_axis
+from .sample import sample_cells
 from .search import best_near
 
 #: The weight that is tried first, and those above and below it in the order of trying.
@@ -79,10 +82,19 @@ def best_coupling(apart: BlockRestorer, data: ArrayLike, workers: Workers) -> Tr
 
 
 def shared_along(observer: Observer, data: ArrayLike, axis: str) -> Persistence:
-    """The noise that the planes along T or Z have in common. In a series that is anatomy."""
-    if observer.channel.noise_of_series and axis == series_axis(data):
-        return Persistence()
-    return measure_persistence(sample_stacks(observer, data, axis, 6), axis)
+    """Measure the noise that the planes along T or Z have in common."""
+    return shared_in(observer, sample_stacks(observer, data, axis, 6), axis)
+
+
+def shared_in(observer: Observer, stacks: list[Array], axis: str) -> Persistence:
+    """Measure the same in some `sample_stacks`."""
+    channel = observer.channel
+    spectrum = cosine_spectrum(noise_parts(channel.noise), PATCH)
+    return measure_persistence(
+        stacks,
+        axis,
+        lambda means: np.multiply.outer(observer.photons.variance(means), spectrum),
+    )
 
 
 def sample_stacks(observer: Observer, data: ArrayLike, axis: str, count: int) -> list[Array]:

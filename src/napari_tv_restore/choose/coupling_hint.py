@@ -13,8 +13,9 @@ from .._types import Array, ArrayLike, Shape
 from ..block import Observer
 from ..block.observation import fill_missing
 from ..noise.camera import noise_parts
-from ..noise.persistence import Persistence, measure_persistence
-from .coupling import free_axes, sample_stacks
+from .coupling import free_axes, sample_stacks, shared_in
+from .sample import series_axis
+from .steady import hold_still
 
 #: The linear filter's error must fall by this factor.
 CLEARLY = 1.4
@@ -28,8 +29,17 @@ def axes_worth_coupling(observer: Observer, data: ArrayLike) -> str:
     """Those of T and Z, in a TZYX channel, along which the planes are clearly alike."""
     if not observer.channel.sigma:
         return ""
-    stacks = {a: sample_stacks(observer, data, a, 3) for a in free_axes(observer, data)}
-    return "".join(axis for axis, cells in stacks.items() if _helps(observer, cells, axis))
+
+    def helps(channel: ArrayLike, axis: str) -> bool:
+        return _helps(observer, sample_stacks(observer, channel, axis, 3), axis)
+
+    def helps_held_still(axis: str) -> bool:
+        steadied = axis == series_axis(data) and hold_still(data, observer.channel.constants)
+        return bool(steadied and helps(steadied.data, axis))
+
+    return "".join(
+        a for a in free_axes(observer, data) if helps(data, a) or helps_held_still(a)
+    )
 
 
 def _helps(observer: Observer, cells: list[Array], axis: str) -> bool:
@@ -40,7 +50,7 @@ def _helps(observer: Observer, cells: list[Array], axis: str) -> bool:
     cells = [fill_missing(cell) for cell in cells]
     is_series = observer.channel.noise_of_series
     power = sum(cosine_transform(_across_planes(cell, is_series)) ** 2 for cell in cells)
-    shared = Persistence() if is_series else measure_persistence(cells, axis)
+    shared = shared_in(observer, cells, axis)
     variance = sum(float(observer.photons.variance(cell.mean(axis=0)).mean()) for cell in cells)
     parts = noise_parts(observer.channel.noise, shared.lags.get(axis, ()))
     noise = variance * cosine_spectrum(shared.split(parts), shape)

@@ -66,6 +66,7 @@ def describe_channel(
         rician=isinstance(given, RicianNoise),
         constants=sample.constants,
         uneven=found.uneven,
+        by_plane=found.by_plane,
         noise_given=noise_given,
         doubt=found.doubt,
         caution=found.caution,

@@ -7,11 +7,16 @@ import numpy as np
 
 from .._errors import SettingError
 from .._types import Array, ArrayLike
+from ..block.photons import LEAST_VARIANCE
 from ..noise import Noise, RicianNoise
+from ..noise.by_plane import brightness_of, even_out, levels_differ, read_levels
 from ..noise.estimate import NoiseEstimate, fit_camera
+from ..noise.magnitude import magnitude_of
 from ..noise.padding import Constants, find_padding, judge_constants
+from ..noise.phase import WRAPPED, is_wrapped_phase
 from ..noise.rician import fit_rician
 from ..noise.series import contrast_changes, with_series
+from ..noise.spatial import reading_for
 from ..noise.statistics import measure_statistics
 from .sample import sample_pairs, sample_planes, sample_series, series_axis
 
@@ -74,6 +79,49 @@ class Sample:
                 "RicianNoise is for magnitude images, but this one has negative values.",
                 "noise",
             )
+        if is_wrapped_phase(self.planes):
+            return NoiseEstimate(Noise(gain=0), doubt=WRAPPED)
+        found = self._fit(given)
+        # The slices of a stack differ in their texture, which would pass for a level.
+        may_differ = self.series and (self.axis == "T" or found.of_series)
+        is_measured = given is None or given.sigma is None
+        return self._by_plane(found, given) if may_differ and is_measured else found
+
+    def _by_plane(self, found: NoiseEstimate, given: RicianNoise | None) -> NoiseEstimate:
+        """Give the estimate again with a level for each plane, if those differ."""
+        volumes = np.stack(self.series, axis=1)
+        brightness = brightness_of(volumes)
+
+        def read(model: NoiseEstimate) -> Array:
+            def expected(level: Array | float) -> Array:
+                if not given:
+                    variance = model.variance_at(brightness)
+                    return np.asarray(variance + LEAST_VARIANCE * variance.mean(dtype=float))
+                sigma, law = model.noise.read_noise, magnitude_of(model.coils)
+                return sigma**2 * law.variance_share(brightness, sigma * level**0.5)
+
+            return read_levels(volumes, expected, reading_for(model.noise, 1e-3, 1e3))
+
+        # Where a plane has under a photon for each pixel, the size of its grain says nothing.
+        dimmest = found.variance_at(brightness).mean(axis=(1, 2, 3), dtype=float).min()
+        if dimmest <= found.noise.gain**2:
+            return found
+        levels = read(found)
+        if not levels_differ(levels, brightness.mean(axis=(1, 2, 3), dtype=float)):
+            return found
+        even = even_out(volumes, levels / np.exp(np.log(levels).mean()))
+        planes = even.reshape(-1, *even.shape[2:])
+        evened = replace(
+            self, planes=planes, pairs=[], series=list(even.swapaxes(0, 1)), has_repeat=False
+        )
+        if not (again := evened._fit(given)).noise.unit:  # noqa: SLF001
+            return found
+        levels = read(again)
+        limits = levels.min() / 2, 2 * float(np.quantile(levels, 0.9))
+        return replace(again, by_plane=reading_for(again.noise, *limits))
+
+    def _fit(self, given: RicianNoise | None) -> NoiseEstimate:
+        """Fit a camera's noise, or that of a magnitude, as if all planes had the same."""
         seen = measure_statistics(self.planes, self.pairs, self.has_repeat)
         seen = seen and with_series(seen, self.series, bool(given), self.axis)
         if given is None:

@@ -16,7 +16,7 @@ from .._types import Array, ArrayLike, Workers
 from ..block import BlockRestorer, Observer
 from ..noise.series import contrast_changes, mean_light
 from ..plan import Channel
-from ..refine import Keeping, any_for_series, stages_for
+from ..refine import Keeping, any_for_series, any_slow, stages_for
 from .blend import best_blend, blended_error
 from .coupling import LIKELIEST, WORTH, free_axes, shared_along, with_coupling
 from .risk import RiskEstimator
@@ -26,8 +26,8 @@ from .sample import series_axis
 BETWEEN_VOLUMES = 0.2
 #: How closely each plane is held to its own data. In a movie, for flashes and voltage spikes.
 #: The stages of a series keep whatever change stands out, so it needs neither.
-IN_A_MOVIE = Keeping(flashes=4.5, transients=(6.0, 15.0), light=30.0)
-IN_A_SERIES = Keeping(flashes=None, light=30.0)
+IN_A_MOVIE = Keeping(flashes=4.5, transients=(6.0, 15.0), light=30.0, faint=True)
+IN_A_SERIES = Keeping(flashes=None, light=30.0, faint=True)
 #: The late bins of a decay have so few photons that any smoothing evens them out. Coupled, they
 #: keep their light by the levels of the scene. Apart, they must keep it nearly where it fell.
 DECAY_APART = Keeping(flashes=None, light=2.0)
@@ -95,17 +95,12 @@ def try_as_series(
     )
     if blended_error(pilot, ["refit"], risk) - as_series < WORTH * risk.typical_error(pilot):
         return None
-    channel = best_blend(series, risk, series=True)
+    # Any share of the pilot would even out the volumes, and so bias what is fitted to them.
+    channel = replace(series.channel, stages={"series_components": 1.0})
+    if any_slow(apart.plan.model.stages()):
+        channel = best_blend(series, risk, series=True)
     # A movie's stages smooth from volume to volume, which would bias a fit to an MRI series.
+    # Nor do they see all of its volumes and slices at once, in which a faint effect shows.
     is_mri_in_time = apart.channel.rician and series_axis(data) == "T"
-    preferred = as_series < as_movie or (is_mri_in_time and contrast_changes(_subject(cells)))
+    preferred = as_series < as_movie or is_mri_in_time
     return SeriesTrial(channel, preferred) if any_for_series(channel.stages) else None
-
-
-def _subject(cells: list[Array]) -> list[Array]:
-    """VYX cells with NaN in the air, whose noise floor is the same in every volume."""
-    brightness = [np.nan_to_num(cell).mean(axis=0) for cell in cells]
-    return [
-        np.where(own > np.mean(brightness), cell, np.nan)
-        for cell, own in zip(cells, brightness, strict=True)
-    ]

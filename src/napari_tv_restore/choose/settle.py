@@ -15,11 +15,12 @@ from .._types import Array, ArrayLike, Workers
 from ..block import BlockRestorer, Observer
 from ..models.base import fidelity_of
 from ..noise import Noise
+from ..noise.series import contrast_changes
 from ..noise.standouts import Standouts
 from ..plan import Channel, Plan
 from ..psf import Optics
 from ..psf.prepare import prepare_kernel
-from ..refine import any_slow
+from ..refine import any_for_series, any_slow
 from .blend import best_blend
 from .cells import all_but_standouts, standouts_quieter
 from .coupling import best_coupling
@@ -27,9 +28,10 @@ from .depth import fit_depth
 from .levels import describe_channel, first_model, with_ground
 from .measure import AnyNoise, Sample
 from .risk import RiskEstimator
-from .sample import sample_series, series_axis
+from .sample import sample_pairs, sample_series, series_axis
 from .search import best_model, best_near
 from .series import keeping_for, try_as_series
+from .steady import Steadied, hold_still
 
 #: The knee is the curvature beyond which a second solve smooths less. It lies at this share
 #: of the curvature that is typical for the specimen's structures.
@@ -77,11 +79,20 @@ def _settled(
 ) -> Channel:
     psf, notes = (None, []) if blur is None else _prepared(blur.kernel, blur.zoom, plan, data)
     across = plan.couple or not isinstance(given, Noise)
-    sample = Sample.of([data], plan.find_padding, across).with_repeats(repeats)
+    sample = Sample.of([data], plan.find_padding, across)
+    follows_motion = _follows_motion(plan, data, psf)
+    steadied = hold_still(data, sample.constants) if follows_motion else None
+    if steadied:
+        sample = replace(
+            sample, pairs=sample_pairs(steadied.data), series=sample_series(steadied.data)
+        )
+    sample = sample.with_repeats(repeats)
     found = sample.noise(given)
     channel = describe_channel(sample, found, plan, given, psf)
     channel = replace(channel, notes=tuple(notes), optics=blur.optics if blur else None)
     channel = _with_fitted_depth(channel, plan, data)
+    if follows_motion:
+        channel = replace(channel, motion=steadied.reach if steadied else 0.0)
 
     # The user's strength is applied afterwards, to whatever is best at a strength of 1.
     restorer = BlockRestorer(replace(plan, strength=1.0), channel)
@@ -90,7 +101,18 @@ def _settled(
         return channel
     if psf is not None and not channel.deep_blur and plan.model.stages():
         restorer = BlockRestorer(restorer.plan, with_ground(channel, sample))
-    return _choose_weights(restorer, data, sample, workers)
+    return _choose_weights(restorer, data, steadied, sample, workers)
+
+
+def _follows_motion(plan: Plan, data: ArrayLike, psf: Array | None) -> bool:
+    """Tell whether a TZYX channel has planes that may be coupled, and moved to fit."""
+    has_planes = data.shape[0] > 1 or (data.shape[1] > 1 and not plan.volume)
+    return (
+        plan.couple
+        and has_planes
+        and plan.boundary == "open"
+        and (psf is None or len(psf) == 1)
+    )
 
 
 def _with_fitted_depth(channel: Channel, plan: Plan, data: ArrayLike) -> Channel:
@@ -122,7 +144,11 @@ def _prepared(
 
 
 def _choose_weights(
-    restorer: BlockRestorer, data: ArrayLike, sample: Sample, workers: Workers
+    restorer: BlockRestorer,
+    data: ArrayLike,
+    steadied: Steadied | None,
+    sample: Sample,
+    workers: Workers,
 ) -> Channel:
     """The restorer's channel, with every weight that the user left open at its least risk."""
     risk = RiskEstimator(restorer, data, workers)
@@ -136,6 +162,8 @@ def _choose_weights(
         counted = partial(standouts_quieter, restorer.photons)
         risk = RiskEstimator(restorer, data, workers, counted)
 
+    if steadied:
+        data = steadied.data
     if not restorer.refines:
         coupled = restorer.plan.couple and best_coupling(restorer, data, workers)
         return coupled.restorer.channel if coupled else restorer.channel
@@ -147,6 +175,8 @@ def _choose_weights(
         channel = _with_stages(restorer, risk, data, workers)
         if series and series_axis(data) not in channel.coupling:  # The pilot saw no use in it.
             channel = series.channel
+    if any_for_series(channel.stages) and not steadied and contrast_changes(cells):
+        channel = replace(channel, motion=None)  # Its blocks would only seem to move.
     return replace(channel, keeping=keeping_for(Observer(restorer.plan, channel), cells))
 
 

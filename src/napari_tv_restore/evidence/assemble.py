@@ -22,12 +22,13 @@ def report_on(outcome: Outcome) -> ChannelReport:
     fidelity = fidelity_of(channel.model) / outcome.plan.strength
     source = "recipe" if outcome.reused else outcome.source
     if not channel.sigma:
-        why = "It was kept as alpha." if outcome.is_alpha else words.unchanged(source)
+        why = "It was kept as alpha." if outcome.is_alpha else words.unchanged(channel, source)
         return ChannelReport(channel.noise, fidelity, 0.0, None, (why,), answers)
 
     sentences = [
         *words.about_values(observer, source),
         *words.about_coupling(outcome.stack, observer, outcome.promising),
+        *words.about_motion(outcome.moved),
     ]
     change = padding = structure = None
     if is_lazy(outcome.image):
@@ -67,6 +68,7 @@ def report_on(outcome: Outcome) -> ChannelReport:
         (float(values.min()), float(values.max())) if values.size else None,
         words.figures(observer, change, float(share)),
         values[:: values.size // SAMPLED | 1].copy() if is_lazy(outcome.image) else None,
+        neighbours_would_help=bool(outcome.promising),
     )
 
 

@@ -68,6 +68,8 @@ def _method(plan: Plan, channels: list[Channel], package: str) -> Iterator[str]:
         words for a, words in names.items() if any(a in c.coupling for c in channels)
     ]:
         yield f"Neighbouring {join_words(coupled)} were restored jointly."
+        if any(channel.motion and channel.coupling for channel in channels):
+            yield "They were aligned for that by cross-correlation, and put back afterwards."
     used = (
         stage for stage in STAGES.values() if any(c.stages.get(stage.name) for c in channels)
     )
@@ -126,7 +128,9 @@ def _noise(channel: ChannelNoise) -> str:
         text = f"a typical standard deviation of {number(channel.sigma)}"
     if (correlation := neighbour_correlation(noise)) > 0.1:
         text += f", with a correlation of {correlation:.2f} between neighbouring pixels"
-    return text + ", and varied from place to place" * bool(channel.uneven)
+    ways = {"from place to place": channel.uneven, "from plane to plane": channel.by_plane}
+    varied = " and ".join(words for words, how in ways.items() if how)
+    return f"{text}, and varied {varied}" if varied else text
 
 
 def _weights(plan: Plan, channel: Channel) -> str:

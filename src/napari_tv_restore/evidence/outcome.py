@@ -41,6 +41,10 @@ class Outcome:
     #: Whether the values were settled on another image. If not, a recipe is judged just as
     #: the run that made it was.
     foreign: bool = False
+    #: If its planes were coupled, cells that run through many of them.
+    stretches: Sequence[Cell] = ()
+    #: How many pixels the specimen moved, if that was followed.
+    moved: float = 0.0
 
     @property
     def plan(self) -> Plan:
@@ -86,12 +90,14 @@ class Outcome:
 
     @cached_property
     def noise(self) -> NoiseBounds:
-        """Where a series or a repeat showed the noise, any further fine grain is anatomy."""
+        """Where other planes or exposures bear the noise out, any further grain is anatomy."""
         bounds = bound_noise(self.patches)
-        if not (self.channel.noise_of_series or self.channel.noise_of_repeat):
+        if not (self.channel.specimen_cancelled or self.channel.coupling):
             return bounds
-        most = self.channel.uneven.high if self.channel.uneven else 1
-        shown = most * modelled_noise(self.patches, self.observer.photons, raised=False)
+        shown = modelled_noise(self.patches, self.observer.photons, raised=False)
+        # One plane does not show its own level past its anatomy, so the calmest is taken.
+        uneven, by_plane = self.channel.uneven, self.channel.by_plane
+        shown *= (uneven.high if uneven else 1) * (by_plane.low if by_plane else 1)
         return NoiseBounds(np.minimum(bounds.low, shown), bounds.high)
 
     @cached_property

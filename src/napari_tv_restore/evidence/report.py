@@ -36,6 +36,8 @@ class ChannelReport:
     sample: Array | None = field(default=None, repr=False, compare=False)
     #: What became of planted objects; None if the channel was left as it was.
     limits: Limits | None = field(default=None, repr=False, compare=False)
+    #: Whether its planes were restored apart, though they are much alike.
+    neighbours_would_help: bool = field(default=False, repr=False, compare=False)
 
     @property
     def measuring(self) -> str:

@@ -7,16 +7,14 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import fft
 
-from .._spectra import cut_windows, hann_taper, periodograms
+from .._spectra import Rings, cut_windows, hann_taper, periodograms
 from .._types import Array
 from .answers import TOO_SMALL, CannotTell
 from .comparison import Comparison
 from .noise_bounds import FINEST, NoiseBounds
 from .patches import RINGS, Patches
 
-DIRECTIONS = 4
 #: The least side of a window, and the side that is taken if the image allows.
 LEAST_WINDOW, USUAL_WINDOW = 20, 64
 #: The most pixels in all windows together.
@@ -25,36 +23,9 @@ MOST_PIXELS = 2**20
 ABOVE_NOISE = 1.5
 
 
-class Rings:
-    """Rings that are two of a window's frequency steps wide; the last takes the corners too."""
-
-    def __init__(self, side: int) -> None:
-        self.side = side
-        down, across = fft.fftfreq(side)[:, None], fft.rfftfreq(side)
-        count = side // 4 + 2
-        ring = np.minimum(np.floor(np.hypot(down, across) * side / 2 + 0.5), count - 1)
-        direction = np.floor(np.arctan2(down, across) / np.pi * DIRECTIONS + 0.5) % DIRECTIONS
-        self._labels = (ring * DIRECTIONS + direction).astype(int).ravel()
-        #: Each ring's frequency, and how many coefficients it has in each direction.
-        self.frequency = np.arange(count) * 2 / side
-        self.sizes = np.bincount(self._labels, minlength=count * DIRECTIONS).reshape(count, -1)
-
-    def pool(self, power: Array) -> Array:
-        """The mean of a window's half-plane of powers, for each ring and direction."""
-        sums = np.bincount(self._labels, power.ravel(), self.sizes.size)
-        return sums.reshape(self.sizes.shape) / np.maximum(self.sizes, 1)
-
-    def of(self, planes: Array) -> Array:
-        """The planes' power for each ring and direction."""
-        return self.pool(mean_power(planes, self.side))
-
-    def around(self, power: Array) -> Array:
-        """The mean over all directions."""
-        return np.asarray((power * self.sizes).sum(axis=1) / self.sizes.sum(axis=1).clip(1))
-
-    def total(self, power: Array, rings: Array) -> float:
-        """The sum of squares in the chosen rings, of a power that is given for each ring."""
-        return float(power[rings] @ self.sizes.sum(axis=1)[rings])
+def ring_power(rings: Rings, planes: Array) -> Array:
+    """Give the planes' power for each ring and direction."""
+    return rings.pool(mean_power(planes, rings.side))
 
 
 def mean_power(planes: Array, side: int) -> Array:
@@ -120,8 +91,11 @@ class Spectra:
 
 
 def measure_spectra(planes: Comparison, patches: Patches, bounds: NoiseBounds) -> Spectra:
-    rings = Rings(window_side(planes.raw))
-    raw, restored, predicted = map(rings.of, (planes.raw, planes.restored, planes.predicted))
+    side = window_side(planes.raw)
+    rings = Rings((side, side))
+    raw, restored, predicted = (
+        ring_power(rings, a) for a in (planes.raw, planes.restored, planes.predicted)
+    )
 
     # The patches give the noise's colour. Windows weigh the image otherwise, so not its level.
     ends, typical = np.append(RINGS[1:], 0.62), bounds.high.mean(axis=0)

@@ -6,6 +6,8 @@ from .._stack import Stack
 from ..block import Observer
 from ..noise import Noise
 from ..noise.camera import neighbour_correlation
+from ..noise.phase import WRAPPED
+from ..plan import Channel
 from ..psf import Optics
 from ..refine import any_for_series
 
@@ -52,9 +54,8 @@ def figures(observer: Observer, change: float | None, padding: float) -> dict[st
     channel, noise = observer.channel, observer.channel.noise
     found = {"Noise": number(channel.sigma)}
     # In CT or MRI a line can be fitted too, but it explains next to nothing.
-    if (
-        noise.gain * (channel.level - noise.offset) > 0.2 * channel.sigma**2
-        and not channel.uneven
+    if noise.gain * (channel.level - noise.offset) > 0.2 * channel.sigma**2 and not (
+        channel.uneven or channel.by_plane
     ):
         found["Gain"] = number(noise.gain)
     if change is not None:
@@ -64,7 +65,9 @@ def figures(observer: Observer, change: float | None, padding: float) -> dict[st
     return found
 
 
-def unchanged(source: str) -> str:
+def unchanged(channel: Channel, source: str) -> str:
+    if channel.doubt == WRAPPED:
+        return "It was left as it is."
     if source == "image":
         return "No noise was found, so nothing was changed."
     return f"There is no noise ({SOURCES[source]}), so nothing was changed."
@@ -77,6 +80,8 @@ def about_values(observer: Observer, source: str) -> Iterator[str]:
     if uneven := channel.uneven:
         spread = (uneven.high / uneven.low) ** 0.5
         yield f"The noise varies {spread:.2g}-fold from place to place."
+    if channel.by_plane:
+        yield "The planes differ in their noise, so each had its own level."
     if channel.noise_of_series and source == "image":
         yield "It was read from the redundancy of the series, so anatomy does not count."
     if channel.noise_of_repeat and source == "image":
@@ -127,6 +132,14 @@ def about_light(change: float) -> Iterator[str]:
             f"The total {how} because blur had spread light {way} beyond the image's edges, or "
             f"its first and last slice; it is now {now}. Compare totals only among "
             "deconvolved images."
+        )
+
+
+def about_motion(pixels: float) -> Iterator[str]:
+    if pixels:
+        yield (
+            f"In the sampled planes, the specimen lay up to {pixels:g} pixels from its middle "
+            "place. That was followed, and the result lies on the raw pixels."
         )
 
 

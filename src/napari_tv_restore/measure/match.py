@@ -7,6 +7,7 @@ from scipy import fft, ndimage
 
 from .._errors import InputError
 from .._types import Array
+from ..block.motion import shift_planes
 from ..block.observation import fill_missing
 from ..evidence.comparison import blur_planes
 from ..plan.channel import ChannelBlur
@@ -91,11 +92,10 @@ def _find_shift(first: Array, second: Array) -> tuple[float, float]:
 
 def _move_back(planes: Array, shift: tuple[float, float]) -> Array:
     """Undo a shift. It is done on the spectrum, since interpolating would smooth the noise."""
-    height, width = planes.shape[1:]
-    mirrored = np.pad(fill_missing(planes), [(0, 0), (0, height), (0, width)], "symmetric")
     back = 0, -shift[0], -shift[1]
-    spectrum = ndimage.fourier_shift(fft.rfft2(mirrored.astype(float)), back, 2 * width)
-    moved = fft.irfft2(spectrum)[:, :height, :width]
+    moved = shift_planes(
+        fill_missing(planes).astype(float), np.tile(back[1:], (len(planes), 1))
+    )
     missing = ndimage.shift(np.isnan(planes).astype(float), back, order=1, cval=1)
     return np.where(missing > 0.1, np.nan, moved)
 

@@ -9,9 +9,8 @@ import numpy as np
 from .._stack import Stack
 from .._types import Array, ArrayLike, Shape, Window
 from ..block import BlockRestorer, make_restorers
-from ..noise.redundancy import MOST_VOLUMES
 from ..plan import Channel, Plan
-from ..run.noise_map import find_series_axis, map_plane, series_ratios
+from ..run.noise_map import find_series_axis, map_plane, series_ratios, volumes_to_read
 
 
 @dataclass(frozen=True)
@@ -73,16 +72,18 @@ class ChannelPair:
     def _find_ratios(self, window: Window) -> Array | None:
         """Map the uneven noise of a series, which shows only in many volumes together."""
         axis = find_series_axis(self.channel, self.raw.shape)
-        if axis is None or not self.channel.uneven:
+        if axis is None or not (self.channel.uneven or self.channel.by_plane):
             return None
-        place, last = window[1:], self._last_ratios[0]
+        place, last = (window[1 - axis], *window[2:]), self._last_ratios[0]
         if last is None or last[0] != place:  # All time points of a place are read in a row.
-            volumes, maps = self.raw.swapaxes(0, axis), []
-            for z in range(window[1 - axis].start, window[1 - axis].stop):
-                series = np.asarray(volumes[:MOST_VOLUMES, z : z + 1, *window[2:]])
-                maps.append(series_ratios(self.restorer.observer, series)[0, 0])
-            last = self._last_ratios[0] = place, np.array(maps)
-        return last[1]
+            volumes, maps = volumes_to_read(self.channel, self.raw.swapaxes(0, axis)), []
+            for z in range(place[0].start, place[0].stop):
+                series = np.asarray(volumes[:, z : z + 1, *window[2:]])
+                ratios = series_ratios(self.restorer.observer, series)
+                maps.append(ratios if self.channel.by_plane else ratios[:1])
+            last = self._last_ratios[0] = place, np.concatenate(maps, axis=1)
+        own = last[1][window[axis]] if self.channel.by_plane else last[1]
+        return own.swapaxes(0, axis)
 
 
 @dataclass(frozen=True, eq=False)

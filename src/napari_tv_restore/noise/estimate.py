@@ -34,6 +34,7 @@ class NoiseEstimate:
     #: The variance at each brightness, if that is not the line of `noise`.
     curve: Curve | None = None
     uneven: Unevenness | None = None
+    by_plane: Unevenness | None = None
     #: For magnitude MRI, how many coils were summed in squares.
     coils: float = 1
     #: Whether the redundancy of a series gave it, or bore it out.

@@ -4,7 +4,7 @@ A camera's fixed pattern is the same in all of them. Resampling or a running ave
 some noise between those that lie close.
 """
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -16,10 +16,14 @@ from .._types import Array
 from .patches import PATCH, SIZE, patch_waves
 
 MOST_LAGS = 3
+#: The lowest order of the waves in which a pattern of pixels is read.
+FINEST = 11
 #: A still picture repeated is all pattern, but some noise must stay to be probed.
 MOST_FIXED = 0.9
 #: Less than this is not worth allowing for, even in a long movie.
 LEAST_FIXED, LEAST_LAG = 0.004, 0.03
+#: By what share the noise model may be too low at the finest scales.
+MODEL_ERROR = 0.04
 
 
 @dataclass(frozen=True)
@@ -66,10 +70,13 @@ class Persistence:
         )
 
 
-def measure_persistence(cells: Sequence[Array], axis: str) -> Persistence:
+def measure_persistence(
+    cells: Sequence[Array], axis: str, modelled: Callable[[Array], Array] | None = None
+) -> Persistence:
     """From cells of planes along that axis, with NaN for missing pixels.
 
     It looks at the finest scales of the typical patch, where a specimen has least to show.
+    `modelled` gives the noise's power in each of a patch's waves, from the patches' means.
     """
     if min(cells[0].shape[1:]) < SIZE:
         return Persistence()
@@ -94,12 +101,31 @@ def measure_persistence(cells: Sequence[Array], axis: str) -> Persistence:
         (shared(own[:, :, 0, 3:], apart > near) - shared(own[:, :, 1, 3:], apart > near)) / SIZE
         for own in (waves, waves.mT)
     ]
-    pixels, columns, rows = (_typical(share, LEAST_FIXED) for share in (fixed, *lines))
+    # A pattern of pixels is white, while a specimen still falls toward the very finest waves.
+    finest = shared(waves[..., order >= FINEST], apart > near)
+    pixels, columns, rows = (_typical(share, LEAST_FIXED) for share in (finest, *lines))
     lags = [
         _typical((shared(fine, apart == lag) - fixed) / (1 - pixels), LEAST_LAG)
         for lag in range(1, near + 1)
     ]
+    if modelled:
+        means = np.nan_to_num(patches).mean(axis=(-3, -2, -1)).ravel()[usable]
+        over_noise = power / modelled(means)[:, order >= SIZE].mean(axis=1)
+        pixels = _within_noise(pixels, over_noise * (1 - fixed))
+        for lag, found in enumerate(lags, 1):
+            unshared = over_noise * (1 - shared(fine, apart == lag))
+            lags[lag - 1] = _within_noise(found, unshared / (1 - pixels))
     return Persistence(pixels, columns, rows, {axis: tuple(np.trim_zeros(lags, "b"))})
+
+
+def _within_noise(share: float, unshared: Array) -> float:
+    """Lower what planes seem to share of their noise, by each patch's `unshared` part of it.
+
+    They share the specimen too. But shared noise can only be what the rest leaves of the noise.
+    The further a share goes beyond that, the less any of it is trusted.
+    """
+    room = 1 + MODEL_ERROR - float(np.median(unshared))
+    return min(share, round(max(2 * room - share, 0), 4))
 
 
 def _typical(shares: Array, least: float) -> float:

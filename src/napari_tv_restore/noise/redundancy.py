@@ -18,7 +18,7 @@ from .._types import Array, Shape
 #: The side of a window, in pixels.
 SIDE = 12
 #: With fewer volumes none is left over for the noise, and more take long for little.
-FEWEST_VOLUMES, MOST_VOLUMES = 8, 48
+FEWEST_VOLUMES, MOST_VOLUMES = 5, 48
 #: A window shows its noise if this share of its pixels is measured, and at most that share of
 #: its components is signal.
 LEAST_MEASURED, MOST_SIGNAL = 0.5, 0.7

@@ -10,8 +10,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from .._checks import check_number
-from .._correlation import lag_spectra
+from .._correlation import cosine_spectrum, lag_spectra
 from .._types import Array
+from .camera import Noise, neighbour_correlation, noise_parts
 from .patches import PATCH, SIZE, band
 from .statistics import Statistics
 
@@ -52,11 +53,7 @@ class Unevenness:
         self, block: Array, expected: Expected, smooth: Callable[[Array, float], Array]
     ) -> Array:
         """For each pixel of a block with NaN gaps, its variance over expected(ratio)."""
-        rough = np.full(block.shape, np.nan, np.float32)
-        k = self.step
-        bent = block[..., 2 * k :] - 2 * block[..., k:-k] + block[..., : -2 * k]
-        bent = bent[..., 2 * k :, :] - 2 * bent[..., k:-k, :] + bent[..., : -2 * k, :]
-        rough[..., k:-k, k:-k] = np.abs(bent)
+        rough = np.abs(second_differences(block, self.step))
         rough *= np.float32((np.pi / 2 / self.response) ** 0.5)
         present = rough > 0  # Clipped or constant pixels show no noise.
         rough[~present] = 0
@@ -67,6 +64,22 @@ class Unevenness:
             size = (smooth(sizes.astype(np.float32), WIDTH) + np.float32(1e-4)) / weight
             ratio = np.clip(size**2, self.low, self.high)
         return np.asarray(ratio)
+
+
+def second_differences(block: Array, step: int) -> Array:
+    """Take them along X and then Y, between pixels so far apart; NaN at the edges."""
+    both = np.full(block.shape, np.nan, np.float32)
+    bent = block[..., 2 * step :] - 2 * block[..., step:-step] + block[..., : -2 * step]
+    bent = bent[..., 2 * step :, :] - 2 * bent[..., step:-step, :] + bent[..., : -2 * step, :]
+    both[..., step:-step, step:-step] = bent
+    return both
+
+
+def reading_for(noise: Noise, low: float, high: float) -> Unevenness:
+    """Give the means to read a factor between these limits on the variance of this noise."""
+    step = 1 + (neighbour_correlation(noise) > SMOOTH / 2)
+    spectrum = cosine_spectrum(noise_parts(noise), PATCH).ravel()
+    return Unevenness(low, high, _response(spectrum, step), step)
 
 
 def find_unevenness(found: Statistics, expected: Expected) -> tuple[Unevenness, Array] | None:

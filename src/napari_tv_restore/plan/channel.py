@@ -33,6 +33,8 @@ class ChannelNoise:
     curve: Curve | None = None
     #: How the noise varies from place to place, if it does.
     uneven: Unevenness | None = None
+    #: And how it varies from plane to plane.
+    by_plane: Unevenness | None = None
     #: The fixed-pattern noise, and what else coupled planes share.
     persistence: Persistence = field(default_factory=Persistence)
     #: Whether the image is the magnitude of a complex signal under `noise`, as in MRI, and how
@@ -90,6 +92,9 @@ class ChannelWeights:
     #: How closely each plane is held to its own data afterwards. With None, planes apart are
     #: not, and coupled ones by the defaults.
     keeping: Keeping | None = None
+    #: If set, each block finds and follows its own motion along the first coupled axis. This
+    #: is how many pixels the sample moved from its middle place, which tiles allow for.
+    motion: float | None = None
     #: If set, a second solve smooths less wherever the first is more curved than this, in
     #: units of `sigma`.
     knee: float | None = None
@@ -101,6 +106,7 @@ class ChannelWeights:
         check_number("A channel's fidelity", self.model.fidelity)
         if self.knee is not None:
             check_number("knee", self.knee, 0, above=True)
+        check_number("motion", self.motion or 0, 0, 1000)
         for name, weight in dict(self.stages).items():
             check_number(f"The weight of {name}", weight, 0)
         for axis, weight in dict(self.coupling).items():
@@ -136,6 +142,11 @@ class ChannelProvenance:
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Channel(ChannelProvenance, ChannelWeights, ChannelBlur, ChannelNoise):
     """All that was settled for one channel."""
+
+    @property
+    def specimen_cancelled(self) -> bool:
+        """Whether other exposures or volumes showed the noise, so that no anatomy is in it."""
+        return self.noise_of_repeat or self.noise_of_series
 
     def __post_init__(self) -> None:
         for part in (ChannelWeights, ChannelNoise, ChannelProvenance, ChannelBlur):

@@ -78,13 +78,16 @@ class Plan:
     #: Whether the Wiener stage keeps only those directions that stand out from the noise.
     #: Before version 4, it keeps any.
     doubts_directions: bool = True
+    #: Whether the principal components in time are found under evened noise, and checked
+    #: against the data. Before version 4 they are the pilot's alone.
+    sifts_components: bool = True
 
     def __post_init__(self) -> None:
         if not isinstance(self.model, Model) or type(self.model) is Model:
             message = f"`model` must be like models.HybridTV(); got {self.model!r}."
             raise SettingError(message, "model")
         check_parameters(self)
-        for name in ("data_bounds", "head_start", "doubts_directions"):
+        for name in ("data_bounds", "head_start", "doubts_directions", "sifts_components"):
             Parameter(name, True, "").check(getattr(self, name))
         if not self.volume and any(channel.deep_blur for channel in self.channels):
             raise InputError("A 3D PSF needs volume to be true.")

@@ -14,6 +14,7 @@ from ..solve import Grid
 from ..solve.smoothing import gaussian_filter
 from .bins import Bins
 from .draft import Draft
+from .faint import refit_faint
 from .refit import fit_factor
 
 #: A change stands out from a Gaussian mean over so many planes.
@@ -50,6 +51,8 @@ class Keeping:
     light: float = 20.0
     #: Whether dim and bright places each keep their own light, however close they lie.
     by_level: bool = False
+    #: Whether `refit_faint` is run.
+    faint: bool = False
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "transients", tuple(self.transients))
@@ -68,6 +71,8 @@ def refit_changes(
         added += refit_flashes(draft, image + added, residual - added, None, widths.flashes)
     if widths.transients:
         added += refit_transients(draft, image + added, residual - added, widths.transients)
+    if widths.faint and 0 in draft.coupled:
+        added += refit_faint(draft, image + added, draft.where_present(residual - added))
     return added
 
 

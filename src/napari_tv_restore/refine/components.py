@@ -5,14 +5,16 @@ still scene then lies in one of them, with the photons of every frame, and a cel
 in another, however sudden they are. Each is Wiener-filtered in space.
 """
 
+from dataclasses import replace
 from functools import reduce
 from typing import NamedTuple
 
 import numpy as np
 from scipy import fft
 
+from .._correlation import pixels_as_one
 from .._types import Array, Tick
-from .draft import Draft, correlation_matrix
+from .draft import BACKGROUND, Draft, correlation_matrix
 from .stage import Stage
 from .windows import Windows
 
@@ -29,27 +31,55 @@ class Pass(NamedTuple):
     #: A penalty on differences between frames, as a share of the noise's variance. Weak
     #: components then become smooth cosines, rather than follow the noise left in the guide.
     smooth: float = 0.3
+    #: Whether the guide is first checked against the data, by `_sift`.
+    sifts: bool = False
 
 
 #: The first finds detail that the pilot lost, and the second cleans up after it.
-PASSES = (Pass(32, (4, 24, 24), (0.5, 2.0)), Pass(24, (4, 12, 12), (1.1,)))
+PASSES = (Pass(32, (4, 24, 24), (0.5, 2.0), sifts=True), Pass(24, (4, 12, 12), (1.1,)))
 FINE = (Pass(16, (4, 8, 8), (1.1,)),)
 #: A component with under this share of the noise's power comes to nothing, and is left out.
 WEAK = 0.002
+#: A component is clear of the noise from this many times the most that chance gives. Below that
+#: it may still hold this share of the noise's energy as signal.
+CLEAR, HIDDEN = 1.15, 0.06
 
 
 def components(
     draft: Draft, guide: Array, tick: Tick, passes: tuple[Pass, ...] = PASSES
 ) -> Array:
     """Filter the data by each pass in turn, starting from this guide."""
+    deviation = _find_deviation(draft) if draft.sifts_components else np.float32(1)
+    even = replace(draft, data=draft.data / deviation, variance=draft.variance / deviation**2)
+    guide = guide / deviation
     for done, each in enumerate(passes):
         tick(done / len(passes))
-        guide = _filter(draft, guide, each)
-    return guide
+        sifts = draft.sifts_components and each.sifts
+        background = (
+            draft.smooth(guide, BACKGROUND) if draft.sifts_components else draft.background
+        )
+        if (
+            sifts
+        ):  # The background is not filtered, so its changes would keep the pilot's noise.
+            background = background.mean(axis=0)
+        guide = background + _filter(
+            even, even.data - background, guide - background, each, sifts
+        )
+    return guide * deviation
 
 
-def _filter(draft: Draft, clean: Array, how: Pass) -> Array:
-    """Filter the data in one pass, with a `clean` estimate as its guide."""
+def _find_deviation(draft: Draft) -> Array:
+    """Give a factor for each frame times one for each pixel, which is near the noise.
+
+    Dividing by it evens out the noise, and leaves the number of components as it is.
+    """
+    by_frame = draft.variance.mean(axis=tuple(range(1, draft.data.ndim)), keepdims=True)
+    by_pixel = np.mean(draft.smooth(draft.variance, 0.5) / by_frame, axis=0)
+    return np.asarray(np.sqrt(by_frame * by_pixel))
+
+
+def _filter(draft: Draft, noisy: Array, clean: Array, how: Pass, sifts: bool) -> Array:
+    """Filter a `noisy` block in one pass, with a `clean` estimate as its guide."""
     frames = len(clean)
     window = how.deep_window if clean.ndim == 4 else (how.side,) * 2
     windows = Windows(draft, (frames, *window))
@@ -60,6 +90,11 @@ def _filter(draft: Draft, clean: Array, how: Pass) -> Array:
         (p.share * reduce(np.multiply.outer, windows.spectra(p, real=True)[1:]), p.fixed[0])
         for p in draft.noise_parts
     ]
+    # The taper, and any correlation, leave a window with fewer independent pixels.
+    pixels = (
+        np.sum(taper**2) ** 2 / np.sum(taper**4) / pixels_as_one(*draft.noise_parts[0].lags[1:])
+    )
+    by_chance = CLEAR * (1 + (frames / pixels) ** 0.5) ** 2
 
     def spectrum(values: Array) -> Array:
         return fft.rfftn(values.reshape(-1, *taper.shape), taper.shape)
@@ -75,8 +110,7 @@ def _filter(draft: Draft, clean: Array, how: Pass) -> Array:
         )
         return reduce(np.add, parts)
 
-    detail = draft.data - draft.background, clean - draft.background
-    blocks = [windows.pad(block) for block in (*detail, draft.variance)]
+    blocks = [windows.pad(block) for block in (noisy, clean, draft.variance)]
     total = np.zeros_like(blocks[0])
     for corners in windows.batches:
         # Each has the axes window, frame and pixel.
@@ -85,27 +119,53 @@ def _filter(draft: Draft, clean: Array, how: Pass) -> Array:
         )
         variance = variance @ taper.ravel()  # Of each frame of each window.
         mean_variance = variance.mean(axis=1)
-        basis = _principal_components(guide, how.smooth * mean_variance)
-        guide, data = basis @ guide, basis @ data
-        used = np.einsum("wkp,wkp->wk", guide, guide) > WEAK * mean_variance[:, None]
+        basis, energy = _principal_components(guide, how.smooth * mean_variance)
+        used = energy > WEAK * mean_variance[:, None]
         used[:, -1] = True  # The strongest.
+        needed = used.any(axis=0)
+        basis, used = basis[:, needed], used[:, needed]
+        guide, data = (basis @ guide)[used], (basis @ data)[used]
 
-        noise, noisy = noise_power(basis, variance, used), spectrum(data[used])
-        noisy *= _wiener_factor(_power(spectrum(guide[used])), noisy, noise, how.noise_shares)
-        result = np.zeros_like(guide)
-        result[used] = fft.irfftn(noisy, taper.shape, overwrite_x=True).reshape(-1, taper.size)
+        noise = noise_power(basis, variance, used)
+        if sifts:
+            guide = _sift(guide, data, noise.reshape(len(noise), -1).mean(axis=1), by_chance)
+        filtered = spectrum(data)
+        filtered *= _wiener_factor(_power(spectrum(guide)), filtered, noise, how.noise_shares)
+        result = np.zeros((*used.shape, taper.size), np.float32)
+        result[used] = fft.irfftn(filtered, taper.shape, overwrite_x=True).reshape(
+            -1, taper.size
+        )
         windows.add(basis.mT @ result, corners, total)
-    return draft.background + windows.crop(total)
+    return windows.crop(total)
 
 
-def _principal_components(guide: Array, penalty: Array) -> Array:
-    """Find each window's orthonormal basis in time: a row for each component, weakest first.
+def _sift(guide: Array, data: Array, noise: Array, by_chance: float) -> Array:
+    """Mend the guide in each component, a row, by how far the data stands above its noise.
 
-    They are the eigenvectors of the covariance between frames, less a penalty on roughness.
+    Noise alone gives up to `by_chance` times its mean energy, which is the edge of the
+    Marchenko-Pastur law. Far above that, as in what all frames share, the data is a better
+    guide than a pilot that has lost fine detail. Below it, the pilot has mostly followed noise.
+    """
+    in_data, in_guide = (np.einsum("kp,kp->k", each, each) / noise for each in (data, guide))
+    signal = np.maximum(in_data - by_chance, 0)
+    trust = signal / (signal + by_chance)
+    borne_out = np.sqrt(np.minimum((signal + HIDDEN) / (in_guide + 1e-9), 1))
+    return np.asarray(
+        trust[:, None] * data + ((1 - trust) * borne_out)[:, None] * guide, np.float32
+    )
+
+
+def _principal_components(guide: Array, penalty: Array) -> tuple[Array, Array]:
+    """Find each window's orthonormal basis in time, and the guide's energy in each component.
+
+    The basis has a row for each component, weakest first. They are the eigenvectors of the
+    covariance between frames, less a penalty on roughness.
     """
     differences = np.diff(np.eye(guide.shape[1], dtype=np.float32), axis=0)
-    covariance = guide @ guide.mT - penalty[:, None, None] * (differences.T @ differences)
-    return np.linalg.eigh(covariance).eigenvectors.mT.copy()
+    covariance = guide @ guide.mT
+    rough = penalty[:, None, None] * (differences.T @ differences)
+    basis = np.linalg.eigh(covariance - rough).eigenvectors.mT.copy()
+    return basis, np.einsum("wkt,wkt->wk", basis @ covariance, basis)
 
 
 def _power(spectrum: Array) -> Array:
@@ -136,6 +196,7 @@ STAGE = Stage(
     needs_coupling=True,
     gives_way=True,
     least_saving=0.06,
+    highest_weight=1.05,
 )
 FINE_STAGE = Stage(
     name="fine_components",

@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass, replace
-from functools import cached_property, lru_cache
+from functools import cached_property, lru_cache, reduce
 from typing import Any
 
 import numpy as np
@@ -22,7 +22,7 @@ BACKGROUND = 5.0
 class Draft:
     """A float32 ZYX or TZYX block, a first result for it, and its noise, all in photons."""
 
-    #: The noisy block. Where it is not `present`, it equals the pilot.
+    #: The noisy block. Where it is not `present`, it is a guess: as a rule the pilot.
     data: Array
     #: True wherever there is a measurement.
     present: Array
@@ -44,6 +44,7 @@ class Draft:
     has_standouts: bool = False
     #: As in `Plan`.
     doubts_directions: bool = False
+    sifts_components: bool = False
 
     @property
     def dimensions(self) -> int:
@@ -89,6 +90,15 @@ class Draft:
             for share, lags, fixed in self.noise_parts
         )
         return float(left), float(left / math.prod(_share_left((), width) for width in widths))
+
+    def mirrored_noise(self, pixels: float) -> Array:
+        """Give how many times more noise `smooth` leaves near an edge, which it mirrors."""
+        factors = []
+        for size, scale in zip(self.grid.shape, self.grid.scales, strict=True):
+            from_edge = np.arange(size if scale else 1, dtype=np.float32) + 0.5
+            twice = np.exp(-((from_edge / (pixels * scale + 1e-9)) ** 2))
+            factors.append(1 + twice + twice[::-1])
+        return np.asarray(reduce(np.multiply.outer, factors))
 
     def with_open_edges(self, pixels: int) -> tuple["Draft", Window]:
         """Give a draft with open edges, and where this one lies within it.

@@ -24,11 +24,7 @@ def excess(draft: Draft) -> Array:
     """
     found = draft.smooth(draft.data - draft.pilot, SPOT)
     variance = draft.variance + OWN_NOISE * draft.gain * np.maximum(found, 0)
-    for axis, scale in enumerate(draft.grid.scales):
-        if scale:  # Smoothing mirrors the block, which counts the noise at an edge twice.
-            from_edge = np.arange(found.shape[axis], dtype=np.float32) + 0.5
-            twice = np.exp(-((from_edge / (SPOT * scale)) ** 2))
-            np.moveaxis(variance, axis, -1)[...] *= 1 + twice + twice[::-1]
+    variance *= draft.mirrored_noise(SPOT)
     share_left, _ = draft.noise_after_smoothing(SPOT)
     z = np.abs(found) / np.sqrt(share_left * variance)
     return np.copysign(np.maximum(z - THRESHOLD, 0), found)

@@ -6,6 +6,7 @@ second stage filters the data again with the pilot as its guide. The result is
     pilot + sum over the stages of weight * (the stage's image - pilot).
 """
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 
@@ -49,6 +50,9 @@ class Stage:
     #: 1 away must gain this many times the least difference in risk that the sample can show.
     usual_weight: float = 0.0
     firmness: float = 0.1
+    #: The most that it is given in the end. A stage that leaves next to no noise gains little
+    #: by a weight over 1, and the sample is too small to show how little.
+    highest_weight: float = math.inf
     #: In a coupled run of `Auto`, it must save this share of the noise that the result
     #: follows. Of the stages that do not, the one that asks most is left out.
     least_saving: float = 0.0

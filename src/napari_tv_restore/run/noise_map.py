@@ -10,6 +10,7 @@ from .._system import one_blas_thread
 from .._types import Array, ArrayLike, Shape
 from ..block import Observer, make_restorers
 from ..block.observation import fill_missing
+from ..noise.by_plane import even_out
 from ..noise.redundancy import FEWEST_VOLUMES, MOST_VOLUMES, SIDE
 from ..plan import Channel, Plan
 
@@ -17,6 +18,8 @@ from ..plan import Channel, Plan
 TILE, OVERLAP = 64 * SIDE, 4 * SIDE
 #: Under a PSF, the raw image smoothed over so many pixels stands for its expected values.
 SMOOTHING = 1.5
+#: The levels of up to so many volumes are read together. In a longer series, each alone.
+MOST_WITH_LEVELS = 256
 
 
 def noise_map(plan: Plan, raw: Stack, restored: ArrayLike) -> ArrayLike:
@@ -38,10 +41,12 @@ def _map_channel(observer: Observer, raw: ArrayLike, restored: ArrayLike) -> Arr
     depth = {axis: OVERLAP if len(sizes) > 1 else 0 for axis, sizes in enumerate(tiles, 2)}
     tiled = partial(da.map_overlap, depth=depth, boundary="none", meta=np.empty((0,) * 4, "f4"))
     axis = find_series_axis(observer.channel, raw.shape)
-    if axis is not None and (observer.channel.uneven or axis == 0):
-        volumes = arrays[0].swapaxes(0, axis)[:MOST_VOLUMES].rechunk((-1, 1, *tiles))
-        ratios = tiled(partial(series_ratios, observer), volumes)[:1].swapaxes(0, axis)
-        arrays.append(da.broadcast_to(ratios, raw.shape))
+    if axis is not None and (observer.channel.uneven or observer.channel.by_plane or axis == 0):
+        volumes = volumes_to_read(observer.channel, arrays[0].swapaxes(0, axis))
+        ratios = tiled(partial(series_ratios, observer), volumes.rechunk((-1, 1, *tiles)))
+        if len(ratios) < raw.shape[axis]:
+            ratios = ratios[:1]
+        arrays.append(da.broadcast_to(ratios.swapaxes(0, axis), raw.shape))
     return tiled(partial(map_plane, observer), *(a.rechunk((1, 1, *tiles)) for a in arrays))
 
 
@@ -49,7 +54,13 @@ def find_series_axis(channel: Channel, shape: Shape) -> int | None:
     """Give the axis, T or else Z, whose volumes show a TZYX channel's noise, if they do."""
     axis = 1 if shape[0] == 1 else 0
     is_measured = channel.noise_of_series and channel.sigma and not channel.noise_given
-    return axis if is_measured and shape[axis] >= FEWEST_VOLUMES else None
+    most = MOST_WITH_LEVELS if channel.by_plane else shape[axis]
+    return axis if is_measured and FEWEST_VOLUMES <= shape[axis] <= most else None
+
+
+def volumes_to_read(channel: Channel, volumes: ArrayLike) -> ArrayLike:
+    """Give those of a series' volumes that show its noise: all, if each has its own level."""
+    return volumes if channel.by_plane else volumes[:MOST_VOLUMES]
 
 
 def _tile_sizes(size: int) -> tuple[int, ...]:
@@ -63,10 +74,16 @@ def _tile_sizes(size: int) -> tuple[int, ...]:
 
 @one_blas_thread()
 def series_ratios(observer: Observer, volumes: Array) -> Array:
-    """Measure what multiplies the variance at each place of a slice; NaN if nothing shows."""
+    """Measure what multiplies the variance in a slice of each volume; NaN if nothing shows."""
     photons = observer.observe(as_float(volumes[:, 0]), by_place=False).photons
+    if (levels := observer.measure_levels(photons, alike=True)) is not None:
+        photons = even_out(photons, levels)
     ratios = observer.measure_series_ratios(photons, (0, 0))
-    return np.broadcast_to(np.float32(np.nan) if ratios is None else ratios, volumes.shape)
+    if ratios is None:
+        return np.broadcast_to(np.float32(np.nan), volumes.shape)
+    return np.broadcast_to(
+        ratios if levels is None else (ratios * levels)[:, None], volumes.shape
+    )
 
 
 @one_blas_thread()

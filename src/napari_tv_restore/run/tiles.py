@@ -26,6 +26,8 @@ from .tile_settings import tile_settings
 CHEAP_OVERLAP = 1.3
 #: The most planes of a block along a coupled axis, and in all if it is TZYX.
 WINDOW, PLANES = 64, 512
+#: Sifted components gain by more of them, and a faint effect shows better in more.
+SIFTED_WINDOW = 100
 #: A series keeps its volumes together instead, with so many slices of them.
 SERIES_SLICES = 18
 #: The share of them over which it fades into the next block.
@@ -37,6 +39,8 @@ STEP_DOWN = 0.9
 #: The kernels pad their arrays' rows, each in its own way. Together that costs about as much as
 #: so many more voxels in a row; `benchmarks.scale` shows whether the allowance is enough.
 ROW_PADDING = 20
+#: A block that moves is held once more on its canvas, with a guess at what lies beyond.
+ALIGNED_BYTES = 25
 
 
 @dataclass(frozen=True)
@@ -93,6 +97,7 @@ def find_halo(restorer: BlockRestorer, tight: bool = False) -> Shape:
         reach += refine.total_reach(channel.stages)
         if channel.uneven:
             reach += 2 * WIDTH
+        reach += channel.motion or 0
         if channel.keeping:
             reach = max(reach, LIGHT_REACH * channel.keeping.light)
     halo = []
@@ -153,7 +158,8 @@ def _most_planes(restorer: BlockRestorer, shape: Shape) -> dict[int, int]:
     """Give the most planes of a block along each coupled axis."""
     is_series = refine.any_for_series(restorer.channel.stages)
     if len(shape) == 3:
-        return dict.fromkeys(restorer.layout.coupled, SERIES_VOLUMES if is_series else WINDOW)
+        window = SIFTED_WINDOW if restorer.plan.sifts_components else WINDOW
+        return dict.fromkeys(restorer.layout.coupled, SERIES_VOLUMES if is_series else window)
     if is_series:
         slices = {} if restorer.plan.volume else {1: SERIES_SLICES}
         return {0: SERIES_VOLUMES, **slices}
@@ -170,6 +176,7 @@ def _cut(
     settings = tile_settings(restorer)
     by_stencils = PrimalDual.accepts(restorer.energy.typical)
     voxel_bytes = settings.stencil_bytes if by_stencils else settings.fft_bytes
+    voxel_bytes += ALIGNED_BYTES if restorer.channel.motion else 0
     comfortable: float = settings.comfortable_voxels
 
     halo = np.array(find_halo(restorer, tight))
@@ -212,6 +219,8 @@ def _ways_to_cut(
     while count <= most:
         length = math.ceil(size / count) + min(count - 1, 2) * (reach + fade)
         length += sum(restorer.energy.margin(axis, length)) + padding
+        if axis >= len(restorer.layout.axes) - 2:  # Moving frames lie on a larger canvas.
+            length += 2 * math.ceil(restorer.channel.motion or 0)
         if length < min(ways.values(), default=math.inf):
             ways[count] = length
         count += 1 + count // 32  # One more among hundreds makes no difference.

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from napari.layers import Shapes
 from qtpy.QtWidgets import QApplication
-from scenes import noisy
+from scenes import blobs, counts, noisy
 from window import button
 
 from napari_tv_restore import io
@@ -67,3 +67,15 @@ def test_methods_and_verdict_go_to_the_clipboard_and_the_file(
     first, _ = viewer.open(path, plugin="napari-tv-restore")
     first.save(str(path.with_name("one.ome.tif")), plugin="napari-tv-restore")
     assert io.read(path.with_name("one.ome.tif")).report.channels == report.channels[:1]
+
+
+def test_one_click_uses_the_neighbours_where_they_would_help(viewer, open_widget, press):
+    widget = open_widget("Auto")
+    widget(image=viewer.add_image(noisy((64, 64))))
+    assert widget.report.use_neighbours.native.isHidden()
+    widget(image=viewer.add_image(counts(np.stack([blobs((64, 64), 15, 2, size=2)] * 12))))
+    assert "would clearly help" in widget.message.value
+    assert not widget.report.use_neighbours.native.isHidden()
+    press(widget, "Run again with the neighbours")
+    assert widget.couple.value and "using neighbouring planes" in widget.message.value
+    assert widget.report.use_neighbours.native.isHidden()

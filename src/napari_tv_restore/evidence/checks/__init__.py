@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from ..answers import Answer, CannotTell, not_made
 from ..outcome import Outcome
-from . import blur, detail, light, noise, settings
+from . import blur, changes, detail, light, noise, settings
 
 
 class Check(NamedTuple):
@@ -48,6 +48,7 @@ CHECKS = (
     Check("PSF shape", blur.right_shape, _deconvolved),
     Check("lost detail", detail.detail_kept),
     Check("lost detail", detail.patterns_kept),
+    Check("faint changes", changes.faint_changes_kept, lambda outcome: bool(outcome.stretches)),
     Check("noise left", noise.noise_removed, lambda outcome: not _deconvolved(outcome)),
     Check("noise left", noise.noise_not_amplified, _deconvolved),
     Check("total light", light.light_kept),

@@ -12,7 +12,7 @@ from ..._types import Array
 from ...solve.fourier import wrap_kernel
 from ..answers import PASSED, TOO_DIM, Answer, CannotTell, failed
 from ..outcome import Outcome
-from ..spectra import ABOVE_NOISE, Spectra
+from ..spectra import ABOVE_NOISE, Spectra, ring_power
 
 #: With this share of its light in one voxel, a PSF is small; with that, it hardly blurs.
 SMALL, ONE_VOXEL = 0.15, 0.7
@@ -120,7 +120,7 @@ def _covariance(spectra: Spectra, slices: Array, lag: int) -> tuple[Array, Array
         raise CannotTell("the stack has too few slices")
     rings, first, second = spectra.rings, slices[:, :-lag], slices[:, lag:]
     of_sum, of_difference = (
-        rings.around(rings.of(a)) for a in (first + second, first - second)
+        rings.around(ring_power(rings, a)) for a in (first + second, first - second)
     )
     return (of_sum + of_difference) / 4, (of_sum - of_difference) / 4
 

@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from ...refine import any_for_series
 from ..answers import PASSED, Answer
 from ..locate import trouble_at
 from ..noise_bounds import SHADING, holds_signal
@@ -24,8 +23,8 @@ def noise_removed(outcome: Outcome) -> Answer:
     patches, noise = outcome.patches, outcome.noise.low
     silent = ~holds_signal(patches, noise)
     kept = patches.bands.total(patches.predicted * silent)
-    if any_for_series(outcome.channel.stages):
-        # A faint volume rightly gets detail from the others. So only what the difference falls
+    if outcome.channel.coupling:
+        # A plane rightly gets detail from the others. So only what the difference falls
         # short of the raw image, in amplitude, is sure to be noise.
         raw, removed = (
             patches.bands.total(p * silent) for p in (patches.raw, patches.residual)

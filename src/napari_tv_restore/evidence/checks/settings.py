@@ -9,6 +9,7 @@ from scipy import ndimage
 from ...block.observation import as_planes, fill_missing
 from ...noise.estimate import estimate_camera
 from ...noise.patches import measure_patches
+from ...noise.phase import WRAPPED, is_wrapped_phase
 from ..answers import PASSED, TOO_SMALL, Answer, failed, not_made
 from ..outcome import Outcome
 
@@ -31,6 +32,8 @@ ALPHA_EDGES = 0.05
 def noise_fits(outcome: Outcome) -> Answer:
     """Noise that was measured must be beyond doubt; any other must match a fresh estimate."""
     channel, observer = outcome.channel, outcome.observer
+    if channel.doubt == WRAPPED or is_wrapped_phase(as_planes(outcome.cells[0].raw)):
+        return failed(f"{WRAPPED}.")
     if outcome.source == "image":
         if channel.doubt:
             return failed(f"{channel.doubt}; give a second exposure or the noise if you can.")
@@ -45,8 +48,8 @@ def noise_fits(outcome: Outcome) -> Answer:
     ratio = float(max(used, 1e-12) / max(shown, 1e-12))
     if abs(math.log(ratio)) <= math.log(MISFIT) + 2 * found.error:
         return PASSED
-    if ratio < 1 and channel.noise_of_series:
-        return not_made("in single planes of a series, fine anatomy looks like noise")
+    if ratio < 1 and channel.specimen_cancelled:
+        return not_made("in single planes, fine anatomy looks like noise")
     what, remedy = "The noise that was given", "check its figures, or leave it out"
     if outcome.source == "recipe":
         what, remedy = "The recipe", "restore this image without it"
@@ -58,10 +61,9 @@ def noise_fits(outcome: Outcome) -> Answer:
 def broad_noise_is_known(outcome: Outcome) -> Answer:
     """Noise with a strong tail goes on to scales at which one image cannot show it."""
     noise = outcome.channel.noise
-    is_guessed = not (outcome.channel.noise_of_repeat or outcome.channel.noise_of_series)
     if (
         outcome.source == "image"
-        and is_guessed
+        and not outcome.channel.specimen_cancelled
         and noise.growth(0) > 3 * replace(noise, tail=()).growth(0)
     ):
         return failed(
@@ -119,11 +121,10 @@ def planes_share_one_noise(outcome: Outcome) -> bool:
     stack = outcome.stack
     planes = stack.size("T") * stack.size("Z")
     may_be_channels = stack.guessed and planes <= MOST_CHANNELS
-    # In a series, the volumes differ in their fine anatomy instead.
-    one_model = may_be_channels or not (
-        outcome.channel.uneven or outcome.channel.noise_of_series
-    )
-    return planes > 1 and bool(outcome.channel.sigma) and one_model
+    channel = outcome.channel
+    # Where the specimen had to be cancelled, the planes differ in their fine anatomy instead.
+    is_explained = channel.uneven or channel.by_plane or channel.specimen_cancelled
+    return planes > 1 and bool(channel.sigma) and (may_be_channels or not is_explained)
 
 
 def planes_alike(outcome: Outcome) -> Answer:

@@ -154,7 +154,8 @@ class NewLayers:
 def _estimate_highest_noise(channel: Channel) -> float:
     """Estimate the top of a noise map, which may be too large to look through."""
     at_peak = (channel.curve or channel.noise.variance)(np.array(channel.peak))
-    return float(at_peak * (channel.uneven.high if channel.uneven else 1.25)) ** 0.5
+    ratios = [how.high for how in (channel.uneven, channel.by_plane) if how]
+    return float(at_peak * np.prod(ratios or 1.25)) ** 0.5
 
 
 def remove_last_run(viewer: "ViewerModel", sources: Sequence["Image"], widget: str) -> None:

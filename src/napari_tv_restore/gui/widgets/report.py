@@ -36,6 +36,11 @@ def _label_channels(report: Report, names: Sequence[str]) -> Sequence[str]:
     return names if len(names) == count else channel_names(count)
 
 
+def neighbours_would_help(report: Report) -> bool:
+    """Tell whether any channel was restored plane by plane, and would gain by coupling."""
+    return any(channel.neighbours_would_help for channel in report.channels)
+
+
 def write_headline(report: Report, names: Sequence[str]) -> str:
     """Write the verdict, and under it the three kinds of answer, each with its own sign."""
     names, channels = _label_channels(report, names), report.channels
@@ -46,6 +51,10 @@ def write_headline(report: Report, names: Sequence[str]) -> str:
         lines.append(f"? Not checked: {', '.join(not_made)}.")
     if len(lines) > 2 and report.passed:
         lines.append(f"✓ Passed: {', '.join(report.passed)}.")
+    if neighbours_would_help(report):
+        lines.append(
+            "The neighbouring planes are much alike, so using them would clearly help."
+        )
     return "\n".join(lines)
 
 
@@ -92,11 +101,15 @@ class ReportView(QWidget):
         copy.clicked.connect(self._copy_methods)
         self._buttons = make_row(self.where, copy)
 
+        tooltip = "Turn on 'Use neighbouring frames and slices', and run again."
+        self.use_neighbours = PushButton(text="Run again with the neighbours", tooltip=tooltip)
+
         self._table, layout = QGridLayout(), QVBoxLayout(self)
         self._table.setHorizontalSpacing(10)
         self._table.setVerticalSpacing(2)
         self._table.setColumnStretch(0, 1)
         layout.setContentsMargins(0, 2, 0, 0)
+        layout.addWidget(self.use_neighbours.native)
         layout.addLayout(self._table)
         layout.addWidget(self._buttons.native)
         layout.addWidget(Fold("Details and Methods", Form(self.remarks, self.methods)))
@@ -109,6 +122,9 @@ class ReportView(QWidget):
         self.where.enabled = any(map(find_places, self._target.restored))
         clear_layout(self._table)
         self.rows, self.remarks.value = [], ""
+        self.use_neighbours.visible = bool(
+            run and run.report and neighbours_would_help(run.report)
+        )
         if run and run.report:
             self._show_report(run.report, _label_channels(run.report, run.channel_names))
         self.setVisible(bool(self.rows))

@@ -108,6 +108,7 @@ class RestoreWidget(Panel):
         self.preview.changed.connect(self._show_settings)
         self._settings.edited.connect(self._on_edit)
         self._settings.rescale.clicked.connect(self.guard(self._rescale))
+        self.report.use_neighbours.clicked.connect(self.guard(self._run_with_neighbours))
         for tick in (self._comparison.raw, self._comparison.split):
             tick.changed.connect(self.guard(self._comparison.begin))
         self.target.changed.connect(self._choose_image)
@@ -307,6 +308,7 @@ class RestoreWidget(Panel):
     def _offer_what_is_possible(self) -> None:
         is_idle = self.run.enabled
         self._folder.enabled = self._sweep.enabled = self._store.enabled = is_idle
+        self.report.use_neighbours.enabled = is_idle
         self._save.enabled = is_idle and bool(self.target.results)
         self._comparison.offer(self.preview.value)
 
@@ -379,6 +381,11 @@ class RestoreWidget(Panel):
             self._show_results()
 
         self.start(restoring.work, finish, *layers)
+
+    def _run_with_neighbours(self) -> None:
+        self._use_recipe(None)
+        self.couple.value = True
+        self._run()
 
     def _score_strengths(self) -> None:
         layers, request = self._state.layers, self._state.make_request()
