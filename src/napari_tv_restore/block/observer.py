@@ -81,8 +81,9 @@ class Observer:
         levels = self.measure_levels(photons, alike=0 in self.layout.coupled)
         if levels is None:
             return self._map_ratios(photons, origin)
-        by_place = self._map_ratios(even_out(photons, levels), origin)
-        return np.broadcast_to(levels * (1 if by_place is None else by_place), photons.shape)
+        if self.channel.uneven:
+            levels = levels * self._map_ratios(even_out(photons, levels), origin)
+        return np.broadcast_to(levels, photons.shape)
 
     def measure_levels(self, photons: Array, alike: bool) -> Array | None:
         """Measure the factor of each plane along a block's first axis, if those differ."""

@@ -58,13 +58,11 @@ def components(
         background = (
             draft.smooth(guide, BACKGROUND) if draft.sifts_components else draft.background
         )
-        if (
-            sifts
-        ):  # The background is not filtered, so its changes would keep the pilot's noise.
+        # The background is not filtered, so its changes would keep the pilot's noise.
+        if sifts:
             background = background.mean(axis=0)
-        guide = background + _filter(
-            even, even.data - background, guide - background, each, sifts
-        )
+        noisy, clean = even.data - background, guide - background
+        guide = background + _filter(even, noisy, clean, each, sifts)
     return guide * deviation
 
 
