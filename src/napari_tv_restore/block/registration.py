@@ -25,10 +25,10 @@ LEAST_SIDE = 24
 FURTHEST, FURTHEST_SHARE = 48, 0.3
 #: Shading does not move, so what is wider than a Gaussian of so many pixels is left out.
 SHADING = 8.0
-#: Motion is followed if it explains this share of how frames differ. By chance alone, a shift
-#: explains as much as a few pixels of noise, so so many of those come on top.
-WORTH, BY_CHANCE = 0.002, 20
-#: Shifts that never settle are no rigid motion, and must explain so much more.
+#: By chance alone, a shift explains as much of how frames differ as a few pixels of noise do.
+#: Motion is followed if it explains as much as so many.
+BY_CHANCE = 20
+#: Shifts that never settle are no rigid motion, and must explain this share on top.
 WORTH_UNSETTLED = 0.04
 
 
@@ -45,7 +45,7 @@ def find_shifts(block: Array) -> Array | None:
     frames[np.isnan(block).reshape(frames.shape)] = 0
     frames /= np.abs(frames).max() or 1  # So that no power overflows, whatever the units.
     rings, shifts = Rings(shape), np.zeros((count, 2))
-    worth = WORTH + BY_CHANCE / frames[0].size
+    worth = BY_CHANCE / frames[0].size
     for done in range(ROUNDS):
         spectra = _aligned_spectra(frames, shifts)
         mean = spectra.mean(axis=0)
