@@ -31,8 +31,8 @@ def altered(result, image):
 def test_all_is_well_names_what_was_checked(good):
     assert (good.report.warnings, good.report.unchecked) == ((), ())
     assert good.report.verdict == (
-        "All is well: every check passed. Checked: noise model, lost detail, noise left, "
-        "total light, convergence."
+        "All is well: every check passed. Checked: noise model, stripes, bad pixels, "
+        "lost detail, noise left, total light, convergence."
     )
 
 
@@ -104,10 +104,11 @@ def test_stripes_that_were_removed_are_named(good):
     assert any("period of 3.2 pixels" in text for text in report.warnings)
 
 
-def test_a_cameras_row_noise_is_no_pattern(good, rng):
+def test_a_cameras_row_noise_is_named_as_stripes_and_no_lost_lattice(good, rng):
     rows = rng.normal(0, 1.5, (192, 1)).astype("f4")
     report = replace(good, difference=good.difference + rows).report
-    assert not any("pattern" in text for text in report.warnings)
+    (warning,) = (text for text in report.warnings if "pattern" in text)
+    assert warning.startswith("The image has a pattern: stripes along the rows")
 
 
 def test_lost_light_is_a_warning_unless_the_model_means_it(good):

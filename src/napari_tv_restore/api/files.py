@@ -47,7 +47,7 @@ def open_pair(image: Image, raw_path: Path | None, axes: str | None) -> Pair:
             stack = Stack.of(raw.data, reading)
             is_alike = all(stack.size(axis) == restored.size(axis) for axis in "TZYX")
             if is_alike and stack.channel_count == restored.channel_count:
-                return Pair(replace(image.recipe, axes=image.axes), restored, stack)
+                return Pair.of(replace(image.recipe, axes=image.axes), restored, stack)
     raise SettingError(
         f"{raw.name} has the shape {raw.data.shape} as {raw.axes}, but its result has "
         f"{image.data.shape} as {image.axes}; check `raw` and `axes`.",

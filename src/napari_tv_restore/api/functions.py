@@ -34,6 +34,7 @@ def restore(
     psf_spacing: Sequence[float] | None = None,
     boundary: str = "open",
     hot_pixels: bool = False,
+    stripes: bool = False,
     find_padding: bool = True,
     tolerance: float | None = None,
     max_iterations: int | None = None,
@@ -77,7 +78,11 @@ def restore(
     boundary
         "open" assumes nothing beyond the frame; or "reflect", or "periodic".
     hot_pixels
-        Treat isolated bright pixels as missing, and fill them in.
+        Fill in hot and dead pixels and small clusters of them; in a stack, also those that
+        are always a little wrong.
+    stripes
+        Remove the rows, columns and periodic ripple that a detector adds. They go to the
+        difference, and so would a lattice that fills the whole frame.
     find_padding
         Leave alone the constant regions that are no measurements: borders, masks and
         blank planes.
@@ -124,6 +129,7 @@ def restore(
 
 def run_request(request: Request, monitor: Monitor) -> Result:
     """Settle what a checked request leaves open, and restore its image."""
+    request.mend_at_once(monitor)
     return run_recipe(settle_recipe(request, monitor), request, monitor)
 
 

@@ -59,9 +59,9 @@ class Recipe(Plan):
         The voxel size, as (Z,) Y, X.
     channels
         For each channel, the `noise`, `model`, `psf` and `optics` that were settled.
-    find_padding, couple
+    find_padding, couple, stripes
         As in `restore`.
-    data_bounds, head_start, doubts_directions, sifts_components
+    data_bounds, head_start, doubts_directions, sifts_components, mends_all_pixels
         False in recipes of older versions, so that those keep their meaning.
 
     Examples
@@ -161,6 +161,7 @@ class Recipe(Plan):
         """
         request = Request.of(image, Choices(recipe=self, axes=axes))
         with open_monitor(workers, progress) as monitor:
+            request.mend_at_once(monitor)
             return run_recipe(Recipe(**vars(request.plan)), request, monitor)
 
 
@@ -206,10 +207,9 @@ class Result:
     @cached_property
     def noise_map(self) -> ArrayLike:
         """The standard deviation of the input's noise at each pixel, in its shape and units."""
-        raw = self._context.lazy_input
-        if raw is None:
-            raw = self.image + self.difference
-        return noise_map(self.recipe, Stack(raw, self.recipe.axes), self.image)
+        pair = pair_of(self)
+        raw = pair.mended or pair.raw or Stack(self.image + self.difference, self.recipe.axes)
+        return noise_map(self.recipe, raw, self.image)
 
     def measure(self, labels: ArrayLike, *, background: ArrayLike | int | None = None) -> Table:
         """Measure outlined objects in the raw image, with errors, beside their restored means.
@@ -384,7 +384,8 @@ def pair_of(result: Result) -> Pair:
         raw = image + result.difference
     axes, is_guess = result.recipe.axes, result._context.axes_guessed  # noqa: SLF001
     raw_stack = None if raw is None else Stack(raw, axes)
-    return Pair(result.recipe, Stack(image, axes, is_guess), raw_stack, result.difference)
+    restored, mended = Stack(image, axes, is_guess), result._context.mended  # noqa: SLF001
+    return Pair(result.recipe, restored, raw_stack, result.difference, mended)
 
 
 def draw_result(result: Result) -> bytes:
@@ -396,10 +397,10 @@ def draw_result(result: Result) -> bytes:
 def run_recipe(recipe: Recipe, request: Request, monitor: Monitor) -> Result:
     """Restore a request's image with values that are all settled."""
     stack = request.stack
-    image, difference, history = execute(recipe, stack, monitor)
+    image, difference, history = execute(recipe, stack, monitor, request.mended)
     lazy_input = stack.data if is_lazy(stack.data) else None
     reused = request.choices.recipe is not None
-    context = Context(stack.guessed, reused, lazy_input, request.doubts)
+    context = Context(stack.guessed, reused, lazy_input, request.doubts, request.mended)
     about, inputs = _describe_input(request), request.choices.paths
     if about.source:
         inputs.append(Path(about.source))

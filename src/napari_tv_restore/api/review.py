@@ -4,24 +4,28 @@ import math
 from dataclasses import dataclass, replace
 from functools import partial
 
-from .._stack import is_lazy
+from .._stack import as_float, is_lazy
 from .._system import one_blas_thread
 from .._types import ArrayLike, Shape
 from ..block import BlockRestorer, History
 from ..block.layout import BlockLayout
 from ..choose import Sample, axes_worth_coupling, sample_windows
 from ..choose.levels import describe_channel
+from ..choose.sample import as_series, sample_cells
 from ..choose.steady import hold_still
 from ..evidence import Cell, ChannelReport, Outcome, Report, report_on
 from ..measure import Pair, PlantedLimits
 from ..noise.estimate import NoiseEstimate
 from ..plan import Channel, Plan
 from ..refine.faint import FEWEST_FRAMES
+from ..run import Mended
 
 #: The shape of a cell and their number: as a rule, and under a 3D PSF.
 PLANE_CELLS, DEEP_CELLS = ((1, 256, 256), 16), ((32, 128, 128), 3)
 #: The same for those that run through the coupled planes: along one axis, and along two.
 STRETCHES, DEEP_STRETCHES = ((256, 128, 128), 2), ((256, 8, 64, 64), 1)
+#: The cell in which the detector's marks are looked for.
+MARKED_CELL = (16, 512, 512)
 #: A lazy run must solve its sample, so it takes less.
 LAZY_VOXELS = 2**17
 
@@ -37,6 +41,8 @@ class Context:
     lazy_input: ArrayLike | None = None
     #: Warnings about the optics, from comparing them with the input's file.
     doubts: tuple[str, ...] = ()
+    #: The input less the detector's marks, if any were taken off.
+    mended: Mended | None = None
 
 
 @one_blas_thread()
@@ -52,13 +58,14 @@ def review(pair: Pair, history: History, context: Context) -> Report:
             cells, converged = _solve_sample(restorer, source)
             stretches = cells if may_lose_changes else []
         else:
-            read = partial(_read_sample, restorer.layout, channel.restored, removed)
+            read = partial(_read_sample, restorer.layout, channel.restored, source)
             cells = read(*(DEEP_CELLS if restorer.channel.deep_blur else PLANE_CELLS))
             long_cells = STRETCHES if len(restorer.layout.axes) == 3 else DEEP_STRETCHES
             stretches = read(*long_cells) if may_lose_changes else []
             converged = history.converged is not False
         observer = restorer.observer
         promising = "" if plan.couple else axes_worth_coupling(observer, source)
+        unmended = replace(pair, mended=None).channel(index).raw
         outcome = Outcome(
             stack,
             index,
@@ -66,6 +73,7 @@ def review(pair: Pair, history: History, context: Context) -> Report:
             channel.restored,
             removed,
             cells,
+            sample_cells(as_series(unmended), MARKED_CELL, 1)[0],
             context.reused,
             converged,
             promising,
@@ -73,6 +81,7 @@ def review(pair: Pair, history: History, context: Context) -> Report:
             foreign=context.reused and not _was_settled_on(source, plan, observer.channel),
             stretches=[cell for cell in stretches if len(cell.raw) >= FEWEST_FRAMES],
             moved=_find_motion(source, observer.channel, context.reused),
+            fixed_pixels=pair.mended.fixed_pixels.get(index, 0) if pair.mended else 0,
         )
         limits = PlantedLimits(channel) if observer.channel.sigma else None
         return replace(report_on(outcome), limits=limits)
@@ -115,14 +124,12 @@ def _was_settled_on(source: ArrayLike, plan: Plan, channel: Channel) -> bool:
 
 
 def _read_sample(
-    layout: BlockLayout, restored: ArrayLike, removed: ArrayLike, shape: Shape, count: int
+    layout: BlockLayout, restored: ArrayLike, raw: ArrayLike, shape: Shape, count: int
 ) -> list[Cell]:
     """Cut the cells of a sample from a result that is in memory."""
     drawn = sample_windows(layout.view(restored), (1, *shape)[-len(layout.axes) :], count)
-    return [
-        Cell(after + layout.view(removed)[window][0], after, layout.unview_window(window))
-        for window, after in drawn
-    ]
+    places = [(layout.unview_window(window), after) for window, after in drawn]
+    return [Cell(as_float(raw[at]).reshape(after.shape), after, at) for at, after in places]
 
 
 def _solve_sample(restorer: BlockRestorer, source: ArrayLike) -> tuple[list[Cell], bool]:

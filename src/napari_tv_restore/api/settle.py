@@ -8,7 +8,7 @@ from ..measure.repeat import pair_exposures
 from ..noise import Noise
 from ..psf import Optics
 from ..request.checked import Request
-from ..run import Monitor, check_memory, default_memory
+from ..run import Monitor, check_memory, default_memory, mend_stack
 from .recipe import Recipe
 
 #: The share of a run's progress that is given to choosing its values.
@@ -25,6 +25,8 @@ def settle_recipe(request: Request, monitor: Monitor) -> Recipe:
     with blame_setting("psf"):
         kernels = request.make_kernels()
     check_memory(stack)
+    stack = request.mended or stack
+    repeat = request.repeat and (mend_stack(recipe, request.repeat) or request.repeat)
 
     channels = []
     for index, kernel in enumerate(kernels):
@@ -36,8 +38,8 @@ def settle_recipe(request: Request, monitor: Monitor) -> Recipe:
         optics = psf if isinstance(psf, Optics) else None
         blur = None if kernel is None else Blur(kernel, request.zoom, optics)
         noise, repeats = request.noises[index], []
-        if request.repeat and data is not None and not isinstance(noise, Noise):
-            repeats = pair_exposures(data, request.repeat.channel(index), recipe.find_padding)
+        if repeat and data is not None and not isinstance(noise, Noise):
+            repeats = pair_exposures(data, repeat.channel(index), recipe.find_padding)
         with monitor.all_threads():
             channels.append(settle_channel(recipe, data, noise, blur, repeats, monitor))
     return replace(recipe, channels=tuple(channels))

@@ -7,8 +7,8 @@ import numpy as np
 
 from .._correlation import pixels_as_one
 from .._types import Array, Shape
+from ..detector import CONTRAST, find_bad_pixels, find_lone_hot_pixels, without_specks
 from ..noise.by_plane import brightness_of, even_out, read_levels
-from ..noise.hot import find_hot_pixels
 from ..noise.padding import find_padding
 from ..noise.redundancy import ratio_map
 from ..plan import Channel, Plan
@@ -40,12 +40,15 @@ class Observer:
         if not self.plan.find_padding:
             return np.zeros(floats.shape, bool)
         known, saturation = self.channel.constants, self.channel.noise.saturation
-        return find_padding(as_planes(floats), known, saturation).reshape(floats.shape)
+        mask = find_padding(as_planes(floats), known, saturation)
+        if self.plan.mends_dead_pixels:  # Dead pixels are constant too.
+            mask = without_specks(mask)
+        return mask.reshape(floats.shape)
 
     def observe(
         self, floats: Array, origin: Shape = (0, 0), by_place: bool = True
     ) -> Observation:
-        """Convert a block to photons, with NaN where it is padding, missing or a hot pixel.
+        """Convert a block to photons, with NaN where it is padding, missing or a bad pixel.
 
         `origin` ends in the Y and X at which the block starts in its image. Uneven noise is
         mapped unless `by_place` is false.
@@ -58,13 +61,21 @@ class Observer:
         if channel.psf is not None and not self.plan.data_bounds:  # Recipes of version 1.
             photons[photons >= self.photons.ceiling] = np.nan
         if self.plan.hot_pixels:
-            hot = find_hot_pixels(as_planes(fill_missing(photons)), self.photons.noise)
-            photons[hot.reshape(photons.shape)] = np.nan
+            photons[self.find_bad_pixels(photons) != 0] = np.nan
         standing_out = None
         if channel.standouts:
             standing_out = channel.standouts.degree(photons * np.float32(self.photons.unit))
         uneven = self._measure_ratios(photons, origin) if by_place else None
         return Observation(photons, kept, uneven, standing_out)
+
+    def find_bad_pixels(self, photons: Array, contrast: float = CONTRAST) -> Array:
+        """Give 1 at the hot pixels of each plane, -1 at dead ones, and 0 elsewhere."""
+        noise, planes = self.photons.noise, as_planes(fill_missing(photons))
+        if self.plan.hot_pixels and not self.plan.mends_all_pixels:
+            marks = find_lone_hot_pixels(planes, noise.variance, noise.gain)
+        else:
+            marks = find_bad_pixels(planes, noise.variance, noise.gain, contrast)
+        return np.asarray(marks.reshape(photons.shape) * ~np.isnan(photons))
 
     def align(self, seen: Observation) -> Alignment | None:
         """Hold a block's specimen still along its first axis, if its motion is followed."""

@@ -7,7 +7,9 @@ import numpy as np
 
 from .._errors import SettingError
 from .._types import Array, ArrayLike
+from ..block.observation import fill_missing
 from ..block.photons import LEAST_VARIANCE
+from ..detector import fill_pixels, find_glaring_pixels
 from ..noise import Noise, RicianNoise
 from ..noise.by_plane import brightness_of, even_out, levels_differ, read_levels
 from ..noise.estimate import NoiseEstimate, fit_camera
@@ -18,7 +20,12 @@ from ..noise.rician import fit_rician
 from ..noise.series import contrast_changes, with_series
 from ..noise.spatial import reading_for
 from ..noise.statistics import measure_statistics
-from .sample import sample_pairs, sample_planes, sample_series, series_axis
+from .sample import (
+    sample_pairs,
+    sample_planes,
+    sample_series,
+    series_axis,
+)
 
 AnyNoise = Noise | RicianNoise | None
 
@@ -65,6 +72,13 @@ class Sample:
     def with_repeats(self, pairs: list[Array]) -> "Sample":
         """Give the same with these pairs of exposures, if any, in place of its own pairs."""
         return replace(self, pairs=pairs, has_repeat=True) if pairs else self
+
+    def without_glaring_pixels(self) -> "Sample":
+        """Fill in its planes' worst pixels, which would pass for noise or for spots."""
+        planes = self.planes.copy()
+        for plane, marks in zip(planes, find_glaring_pixels(fill_missing(planes)), strict=True):
+            fill_pixels(plane, np.nonzero(marks))
+        return replace(self, planes=planes)
 
     def noise(self, given: AnyNoise = None) -> NoiseEstimate:
         """The noise in the image's units: as `given`, with whatever that lacks measured."""

@@ -87,8 +87,9 @@ def _settled(
             sample, pairs=sample_pairs(steadied.data), series=sample_series(steadied.data)
         )
     sample = sample.with_repeats(repeats)
-    found = sample.noise(given)
-    channel = describe_channel(sample, found, plan, given, psf)
+    if plan.hot_pixels:
+        sample = sample.without_glaring_pixels()
+    channel = describe_channel(sample, sample.noise(given), plan, given, psf)
     channel = replace(channel, notes=tuple(notes), optics=blur.optics if blur else None)
     channel = _with_fitted_depth(channel, plan, data)
     if follows_motion:

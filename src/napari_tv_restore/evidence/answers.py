@@ -24,6 +24,8 @@ class Answer:
     reason: str | None = None
     #: Where the problem is worst, the worst first.
     places: tuple[Place, ...] = ()
+    #: The option that is the remedy, if it need only be turned on.
+    option: str | None = None
 
     @property
     def passed(self) -> bool:

@@ -10,6 +10,7 @@ from . import words
 from .answers import CannotTell
 from .checks import run_checks
 from .checks.detail import residual_over_noise
+from .marks import about_marks
 from .outcome import Outcome
 from .report import ChannelReport
 
@@ -29,6 +30,7 @@ def report_on(outcome: Outcome) -> ChannelReport:
         *words.about_values(observer, source),
         *words.about_coupling(outcome.stack, observer, outcome.promising),
         *words.about_motion(outcome.moved),
+        *about_marks(observer, outcome.stripes, outcome.bad_pixels),
     ]
     change = padding = structure = None
     if is_lazy(outcome.image):
@@ -54,7 +56,9 @@ def report_on(outcome: Outcome) -> ChannelReport:
         with suppress(CannotTell):
             structure = residual_over_noise(outcome)
         if all(answer.passed for answer in answers):
-            sentences.append("The difference looks like noise.")
+            has_marks = outcome.plan.stripes and outcome.stripes.share
+            which = "Apart from the pattern, the" if has_marks else "The"
+            sentences.append(f"{which} difference looks like noise.")
     values = np.concatenate([cell.restored.ravel() for cell in outcome.cells])
     values = values[np.isfinite(values)]
     return ChannelReport(

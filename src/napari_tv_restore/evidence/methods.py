@@ -79,8 +79,11 @@ def _method(plan: Plan, channels: list[Channel], package: str) -> Iterator[str]:
         yield f"The penalty was reweighted once ({REWEIGHTING})."
     if any(channel.standouts for channel in channels):
         yield "Small parts of very high contrast had a regularisation of their own."
+    if plan.stripes:
+        yield "Row and column offsets and periodic ripple were first fitted and subtracted."
     if plan.hot_pixels:
-        yield "Hot pixels were treated as missing."
+        kinds = "Hot and dead" if plan.mends_all_pixels else "Hot"
+        yield f"{kinds} pixels were treated as missing."
 
 
 def _noise_model(plan: Plan, channels: list[Channel], reused: bool) -> Iterator[str]:

@@ -9,9 +9,11 @@ import numpy as np
 from .._stack import Stack
 from .._types import Array, ArrayLike
 from ..block import Observation, Observer
+from ..detector import MeanPlane
 from ..plan import Channel, Plan
 from .answers import CannotTell
 from .comparison import Cell, Comparison, compare
+from .marks import BadPixels, Stripes, count_bad_pixels, find_stripes, measure_planes
 from .noise_bounds import NoiseBounds, bound_noise, modelled_noise
 from .patches import Patches, cut_patches
 from .spectra import Spectra, measure_spectra
@@ -31,6 +33,8 @@ class Outcome:
     image: ArrayLike
     difference: ArrayLike
     cells: Sequence[Cell]
+    #: Planes of one place, with all of the detector's marks still in them.
+    unmended: Array
     #: Whether a recipe gave the values, and whether every solve met its stopping rule.
     reused: bool
     converged: bool
@@ -45,6 +49,8 @@ class Outcome:
     stretches: Sequence[Cell] = ()
     #: How many pixels the specimen moved, if that was followed.
     moved: float = 0.0
+    #: How many pixels were filled in because they are wrong in every plane.
+    fixed_pixels: int = 0
 
     @property
     def plan(self) -> Plan:
@@ -72,6 +78,20 @@ class Outcome:
     @cached_property
     def seen(self) -> list[Observation]:
         return [self.observer.observe(cell.raw) for cell in self.cells]
+
+    @cached_property
+    def _marked(self) -> tuple[Array, MeanPlane]:
+        planes = measure_planes(self.observer, self.unmended)
+        return planes, MeanPlane.of(planes, planes.shape[1:])
+
+    @cached_property
+    def stripes(self) -> Stripes:
+        return find_stripes(self.observer, *self._marked)
+
+    @cached_property
+    def bad_pixels(self) -> BadPixels:
+        cells = [cell.raw for cell in self.cells]
+        return count_bad_pixels(self.observer, cells, self._marked[1], self.fixed_pixels)
 
     @cached_property
     def comparison(self) -> Comparison:

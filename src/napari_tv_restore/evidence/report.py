@@ -45,6 +45,12 @@ class ChannelReport:
         return write_measuring([self.limits] if self.limits else [])
 
     @property
+    def remedies(self) -> tuple[str, ...]:
+        """The options that would clearly help, if they were turned on."""
+        options = [answer.option for answer in self.answers if answer.option]
+        return (*options, "couple") if self.neighbours_would_help else tuple(options)
+
+    @property
     def warnings(self) -> tuple[str, ...]:
         return tuple(answer.warning for answer in self.answers if answer.warning)
 

@@ -2,12 +2,13 @@
 
 from collections.abc import Iterator
 
+from .._parameters import parameters
 from .._stack import Stack
 from ..block import Observer
 from ..noise import Noise
 from ..noise.camera import neighbour_correlation
 from ..noise.phase import WRAPPED
-from ..plan import Channel
+from ..plan import Channel, Plan
 from ..psf import Optics
 from ..refine import any_for_series
 
@@ -25,6 +26,12 @@ NOTABLE = 0.05
 
 def number(value: float) -> str:
     return f"{value:,.0f}" if abs(value) >= 100 else f"{value:.3g}"
+
+
+def name_control(option: str) -> str:
+    """Say how to turn an option on, wherever the run was made."""
+    label = next(field.label for field in parameters(Plan) if field.name == option)
+    return f"turn on the {option} option, which in napari is '{label}'"
 
 
 def describe_noise(noise: Noise) -> str:
@@ -151,8 +158,7 @@ def about_coupling(stack: Stack, observer: Observer, promising: str) -> Iterator
     if promising:
         yield (
             f"Neighbouring {' and '.join(map(names.__getitem__, promising))} are much "
-            "alike, so using them would clearly help: turn on the couple option, which "
-            "in napari is 'Use neighbouring frames and slices'."
+            f"alike, so using them would clearly help: {name_control('couple')}."
         )
     if not plan.couple:
         return

@@ -10,6 +10,7 @@ from .._stack import Stack
 from .._types import Array, ArrayLike, Shape, Window
 from ..block import BlockRestorer, make_restorers
 from ..plan import Channel, Plan
+from ..run import Mended, mend_stack
 from ..run.noise_map import find_series_axis, map_plane, series_ratios, volumes_to_read
 
 
@@ -94,6 +95,13 @@ class Pair:
     restored: Stack
     raw: Stack | None = None
     difference: ArrayLike | None = None
+    #: The raw image less the detector's marks, if any were taken off. It is measured instead.
+    mended: Mended | None = None
+
+    @classmethod
+    def of(cls, plan: Plan, restored: Stack, raw: Stack) -> "Pair":
+        """Pair a result that was stored with its raw image, which is mended again as needed."""
+        return cls(plan, restored, raw, mended=mend_stack(plan, raw))
 
     @property
     def layout(self) -> Stack:
@@ -107,10 +115,10 @@ class Pair:
     def channel(self, index: int) -> ChannelPair:
         """Give one channel."""
         restored = self.restored.channel(index)
-        if self.raw is None:
-            raw = SumOf(restored, self.restored.channel(index, self.difference))
+        if stack := self.mended or self.raw:
+            raw = stack.channel(index)
         else:
-            raw = self.raw.channel(index)
+            raw = SumOf(restored, self.restored.channel(index, self.difference))
         return ChannelPair(index, self._restorers[index], raw, restored)
 
     def channels(self) -> list[ChannelPair]:

@@ -17,6 +17,7 @@ from .._stack import Stack, as_float
 from .._types import Array, ArrayLike, Window
 from ..choose import sample_windows
 from ..evidence.comparison import Cell, compare, core_radii
+from ..run import mend_stack
 from .match import Match, match_exposure
 from .pair import ChannelPair, Pair
 
@@ -34,6 +35,7 @@ RESOLVED = 1 / 7
 
 def verify_result(pair: Pair, other: Stack) -> dict[str, Any]:
     """Make the dictionary of `Result.verify`. `other` has the axes of the pair's layout."""
+    other = mend_stack(pair.plan, other) or other
     with blame_setting("other"):
         each = [_verify_channel(x, other.channel(x.index)) for x in pair.channels()]
     if len(each) == 1:

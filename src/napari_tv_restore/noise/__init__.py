@@ -13,7 +13,7 @@ Start at `estimate.py`, which turns `statistics` into a noise model. These are t
 
 `sparse` adapts that to single photons, and `rician` to MRI, with `magnitude` and `coils`.
 `series` corrects it by the `redundancy` of many volumes. `persistence` measures fixed-pattern
-noise. `padding`, `hot` and `standouts` find the outliers that need a treatment of their own.
+noise. `padding` and `standouts` find the outliers that need a treatment of their own.
 """
 
 from .camera import Noise

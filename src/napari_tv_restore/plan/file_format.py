@@ -24,7 +24,9 @@ from .values import Plan
 FORMAT = "napari-tv-restore recipe"
 VERSION = 4
 #: What each earlier version meant by having no such entries.
-IMPLIED = {3: {"doubts_directions": False, "sifts_components": False}}
+IMPLIED = {
+    3: {"doubts_directions": False, "sifts_components": False, "mends_all_pixels": False}
+}
 IMPLIED[2] = IMPLIED[3] | {"head_start": False}
 IMPLIED[1] = IMPLIED[2] | {"find_padding": False, "data_bounds": False}
 #: The records within a channel. One that is absent, or None, is the channel's default.

@@ -13,6 +13,14 @@ if TYPE_CHECKING:
     from .channel import Channel
 
 DEFAULT_MEMORY = 2e9
+#: The fields that are true unless the recipe is of an older version.
+LATER_MEANINGS = (
+    "data_bounds",
+    "head_start",
+    "doubts_directions",
+    "sifts_components",
+    "mends_all_pixels",
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,8 +60,8 @@ class Plan:
     )
     hot_pixels: bool = parameter(
         False,
-        "Fill in single bright pixels. Real spots are wider, and are kept.",
-        label="Remove hot pixels",
+        "Fill in hot and dead pixels, and small clusters of them. Real spots are kept.",
+        label="Mend hot and dead pixels",
         phrase="hot pixels removed",
     )
     memory: float = parameter(DEFAULT_MEMORY, "Bytes for each worker.", above=True)
@@ -81,13 +89,22 @@ class Plan:
     #: Whether the principal components in time are found under evened noise, and checked
     #: against the data. Before version 4 they are the pilot's alone.
     sifts_components: bool = True
+    #: Whether `hot_pixels` also means dead ones, clusters, and those that only a stack shows.
+    #: Before version 4 it means single bright ones.
+    mends_all_pixels: bool = True
+    stripes: bool = parameter(
+        False,
+        "Remove the detector's rows, columns and ripple. A lattice in the specimen goes too.",
+        label="Remove stripes and ripple",
+        phrase="stripes removed",
+    )
 
     def __post_init__(self) -> None:
         if not isinstance(self.model, Model) or type(self.model) is Model:
             message = f"`model` must be like models.HybridTV(); got {self.model!r}."
             raise SettingError(message, "model")
         check_parameters(self)
-        for name in ("data_bounds", "head_start", "doubts_directions", "sifts_components"):
+        for name in LATER_MEANINGS:
             Parameter(name, True, "").check(getattr(self, name))
         if not self.volume and any(channel.deep_blur for channel in self.channels):
             raise InputError("A 3D PSF needs volume to be true.")
@@ -97,6 +114,11 @@ class Plan:
         if self.spacing is not None:
             spacing = check_spacing("spacing", self.spacing, self.volume)
             object.__setattr__(self, "spacing", spacing)
+
+    @property
+    def mends_dead_pixels(self) -> bool:
+        """Whether `hot_pixels` is on, with all that it means since version 4."""
+        return self.hot_pixels and self.mends_all_pixels
 
     @property
     def deconvolves(self) -> bool:

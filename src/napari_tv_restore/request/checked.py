@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import cached_property
 from typing import TypeVar
 
 import numpy as np
@@ -15,6 +16,7 @@ from ..plan.values import check_spacing
 from ..psf import Optics
 from ..psf.description import check_optics, find_doubts
 from ..psf.prepare import check_kernel
+from ..run import Mended, Monitor, mend_stack
 from .choices import Choices, Psf
 from .source import Source, psf_spacing, read_source, rename_axes
 
@@ -86,6 +88,15 @@ class Request:
     def stack(self) -> Stack:
         """The image's pixels and axes."""
         return self.source.stack
+
+    @cached_property
+    def mended(self) -> Mended | None:
+        """The pixels less the detector's marks, lazily; None if the plan removes none."""
+        return mend_stack(self.plan, self.stack)
+
+    def mend_at_once(self, monitor: Monitor) -> None:
+        """Work `mended` out whole if the image is in memory, since all of it will be needed."""
+        self.mended = mend_stack(self.plan, self.stack, monitor)
 
     @property
     def psf_axes(self) -> str:

@@ -67,17 +67,22 @@ class _Volume:
         return image[inner], history
 
 
-def execute(plan: Plan, stack: Stack, monitor: Monitor) -> tuple[ArrayLike, ArrayLike, History]:
-    """Restore a whole stack. Give the image, the difference, and how the solver settled."""
+def execute(
+    plan: Plan, stack: Stack, monitor: Monitor, mended: Stack | None = None
+) -> tuple[ArrayLike, ArrayLike, History]:
+    """Restore a whole stack. Give the image, the difference, and how the solver settled.
+
+    A `mended` one is restored in its place, so that the marks are in the difference.
+    """
     check_memory(stack)
     monitor.begin(1.0, RESTORING)
     if is_lazy(stack.data):
-        image = restore_lazily(plan, stack, monitor.workers)
+        image = restore_lazily(plan, mended or stack, monitor.workers)
         history = History(converged=None)
         difference = (stack.data.rechunk(image.chunks) - image).astype(np.float32)
     else:
         whole = tuple(slice(0, n) for n in stack.data.shape)
-        image, history = _restore_blocks(plan, stack, whole, monitor)
+        image, history = _restore_blocks(plan, mended or stack, whole, monitor)
         difference = np.empty_like(image)
 
         def subtract(part: slice) -> None:

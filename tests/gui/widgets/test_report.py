@@ -69,13 +69,32 @@ def test_methods_and_verdict_go_to_the_clipboard_and_the_file(
     assert io.read(path.with_name("one.ome.tif")).report.channels == report.channels[:1]
 
 
+@pytest.mark.parametrize(
+    ("option", "button"),
+    [("stripes", "the stripes"), ("hot_pixels", "the bad pixels")],
+)
+def test_one_click_removes_the_detectors_marks(option, button, viewer, open_widget, press):
+    rng = np.random.default_rng(0)
+    marks = {
+        "stripes": rng.normal(0, 4, 96),
+        "hot_pixels": 400 * (rng.random((96, 96)) < 0.003),
+    }
+    widget = open_widget("Auto")
+    widget(image=viewer.add_image(noisy() + marks[option]))
+    shown = [name for name, x in widget.report.remedies.items() if not x.native.isHidden()]
+    assert shown == [option] and f"turn on the {option} option" in widget.message.value
+    press(widget, f"Run again without {button}")
+    assert getattr(widget, option).value and widget.message.value.startswith("All is well")
+    assert widget.report.remedies[option].native.isHidden()
+
+
 def test_one_click_uses_the_neighbours_where_they_would_help(viewer, open_widget, press):
     widget = open_widget("Auto")
     widget(image=viewer.add_image(noisy((64, 64))))
-    assert widget.report.use_neighbours.native.isHidden()
+    assert widget.report.remedies["couple"].native.isHidden()
     widget(image=viewer.add_image(counts(np.stack([blobs((64, 64), 15, 2, size=2)] * 12))))
     assert "would clearly help" in widget.message.value
-    assert not widget.report.use_neighbours.native.isHidden()
+    assert not widget.report.remedies["couple"].native.isHidden()
     press(widget, "Run again with the neighbours")
     assert widget.couple.value and "using neighbouring planes" in widget.message.value
-    assert widget.report.use_neighbours.native.isHidden()
+    assert widget.report.remedies["couple"].native.isHidden()

@@ -2,11 +2,12 @@
 
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from typing import NamedTuple
 
 from ..answers import Answer, CannotTell, not_made
 from ..outcome import Outcome
-from . import blur, changes, detail, light, noise, settings
+from . import blur, changes, detail, detector, light, noise, settings
 
 
 class Check(NamedTuple):
@@ -24,6 +25,10 @@ def _rician(outcome: Outcome) -> bool:
     return outcome.channel.rician and outcome.channel.sigma > 0
 
 
+def _left_off(option: str, outcome: Outcome) -> bool:
+    return outcome.channel.sigma > 0 and not getattr(outcome.plan, option)
+
+
 def _in_depth(outcome: Outcome) -> bool:
     return outcome.channel.deep_blur
 
@@ -35,11 +40,14 @@ CHECKS = (
         settings.width,
         lambda outcome: outcome.stack.guessed and outcome.stack.data.ndim > 2,
     ),
+    Check("noise model", settings.is_no_phase),
+    Check("stripes", detector.no_stripes, partial(_left_off, "stripes")),
     Check("noise model", settings.noise_fits),
     Check("noise model", settings.broad_noise_is_known),
     Check("noise model", settings.rician_fits, _rician),
     Check("noise model", settings.air_is_dark, _rician),
     Check("noise model", settings.planes_alike, settings.planes_share_one_noise),
+    Check("bad pixels", detector.no_bad_pixels, partial(_left_off, "hot_pixels")),
     Check("optics", settings.optics_agree, lambda outcome: bool(outcome.doubts)),
     Check("axes", blur.depth_is_no_time, _in_depth),
     Check("PSF depth", blur.slices_fit, _in_depth),
@@ -54,16 +62,21 @@ CHECKS = (
     Check("total light", light.light_kept),
     Check("convergence", settings.converged),
 )
+#: These take a pattern for noise, and their advice would be wrong.
+MISLED_BY_STRIPES = ("noise model", "noise left")
 ALPHA_CHECKS = (Check("axes", settings.alpha_is_flat),)
 
 
 def run_checks(outcome: Outcome) -> tuple[Answer, ...]:
-    answers = []
+    answers: list[Answer] = []
     for check in ALPHA_CHECKS if outcome.is_alpha else CHECKS:
         if check.applies(outcome):
             try:
                 answer = check.run(outcome)
             except CannotTell as reason:
                 answer = not_made(str(reason))
+            is_patterned = any(earlier.option == "stripes" for earlier in answers)
+            if answer.warning and is_patterned and check.name in MISLED_BY_STRIPES:
+                answer = not_made("a pattern hides the noise")
             answers.append(replace(answer, check=check.name))
     return tuple(answers)

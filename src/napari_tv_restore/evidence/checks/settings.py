@@ -29,13 +29,18 @@ MOST_CHANNELS = 8
 ALPHA_EDGES = 0.05
 
 
+def is_no_phase(outcome: Outcome) -> Answer:
+    """The jumps of a wrapped phase are no edges, and its noise is of no kind that we model."""
+    if outcome.channel.doubt == WRAPPED or is_wrapped_phase(as_planes(outcome.cells[0].raw)):
+        return failed(f"{WRAPPED}.")
+    return PASSED
+
+
 def noise_fits(outcome: Outcome) -> Answer:
     """Noise that was measured must be beyond doubt; any other must match a fresh estimate."""
     channel, observer = outcome.channel, outcome.observer
-    if channel.doubt == WRAPPED or is_wrapped_phase(as_planes(outcome.cells[0].raw)):
-        return failed(f"{WRAPPED}.")
     if outcome.source == "image":
-        if channel.doubt:
+        if channel.doubt and channel.doubt != WRAPPED:
             return failed(f"{channel.doubt}; give a second exposure or the noise if you can.")
         return PASSED
     photons = np.concatenate([as_planes(cell.photons) for cell in outcome.seen])

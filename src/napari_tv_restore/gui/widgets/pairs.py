@@ -39,4 +39,4 @@ def read_pair(viewer: ViewerModel, result: Image) -> Pair:
     raw = read_layers(sources, axes if len(sources) == 1 else axes[1:]).stack
     if raw.data.shape != restored.data.shape:
         raise SettingError(f"The raw image of '{result.name}' has changed since.", "image")
-    return Pair(replace(recipe, axes=axes), restored, raw)
+    return Pair.of(replace(recipe, axes=axes), restored, raw)

@@ -11,6 +11,7 @@ from superqt import QElidingLabel
 
 from ...api import MEANINGS, Recipe, Report, channel_names, merged, remarks
 from ...models.base import title
+from ...request.fields import OPTIONS
 from ..layers.channels import MOST_CHANNELS
 from ..layers.origins import Run, remove_layers
 from ..layers.places import find_places, show_places
@@ -29,16 +30,17 @@ from .parts import (
 from .target import Target
 
 MOST_ROWS = 3
+#: The options that a report may call for, and the button that runs again with each.
+REMEDIES = {
+    "stripes": "Run again without the stripes",
+    "hot_pixels": "Run again without the bad pixels",
+    "couple": "Run again with the neighbours",
+}
 
 
 def _label_channels(report: Report, names: Sequence[str]) -> Sequence[str]:
     count = len(report.channels)
     return names if len(names) == count else channel_names(count)
-
-
-def neighbours_would_help(report: Report) -> bool:
-    """Tell whether any channel was restored plane by plane, and would gain by coupling."""
-    return any(channel.neighbours_would_help for channel in report.channels)
 
 
 def write_headline(report: Report, names: Sequence[str]) -> str:
@@ -51,7 +53,7 @@ def write_headline(report: Report, names: Sequence[str]) -> str:
         lines.append(f"? Not checked: {', '.join(not_made)}.")
     if len(lines) > 2 and report.passed:
         lines.append(f"✓ Passed: {', '.join(report.passed)}.")
-    if neighbours_would_help(report):
+    if any(channel.neighbours_would_help for channel in channels):
         lines.append(
             "The neighbouring planes are much alike, so using them would clearly help."
         )
@@ -101,15 +103,18 @@ class ReportView(QWidget):
         copy.clicked.connect(self._copy_methods)
         self._buttons = make_row(self.where, copy)
 
-        tooltip = "Turn on 'Use neighbouring frames and slices', and run again."
-        self.use_neighbours = PushButton(text="Run again with the neighbours", tooltip=tooltip)
+        self.remedies = {
+            option: PushButton(text=text, tooltip=f"Turns on '{OPTIONS[option].label}'.")
+            for option, text in REMEDIES.items()
+        }
 
         self._table, layout = QGridLayout(), QVBoxLayout(self)
         self._table.setHorizontalSpacing(10)
         self._table.setVerticalSpacing(2)
         self._table.setColumnStretch(0, 1)
         layout.setContentsMargins(0, 2, 0, 0)
-        layout.addWidget(self.use_neighbours.native)
+        for button in self.remedies.values():
+            layout.addWidget(button.native)
         layout.addLayout(self._table)
         layout.addWidget(self._buttons.native)
         layout.addWidget(Fold("Details and Methods", Form(self.remarks, self.methods)))
@@ -122,9 +127,9 @@ class ReportView(QWidget):
         self.where.enabled = any(map(find_places, self._target.restored))
         clear_layout(self._table)
         self.rows, self.remarks.value = [], ""
-        self.use_neighbours.visible = bool(
-            run and run.report and neighbours_would_help(run.report)
-        )
+        channels = run.report.channels if run and run.report else ()
+        for option, button in self.remedies.items():
+            button.visible = any(option in channel.remedies for channel in channels)
         if run and run.report:
             self._show_report(run.report, _label_channels(run.report, run.channel_names))
         self.setVisible(bool(self.rows))

@@ -108,7 +108,8 @@ class RestoreWidget(Panel):
         self.preview.changed.connect(self._show_settings)
         self._settings.edited.connect(self._on_edit)
         self._settings.rescale.clicked.connect(self.guard(self._rescale))
-        self.report.use_neighbours.clicked.connect(self.guard(self._run_with_neighbours))
+        for option, button in self.report.remedies.items():
+            button.clicked.connect(self.guard(partial(self._run_with, option)))
         for tick in (self._comparison.raw, self._comparison.split):
             tick.changed.connect(self.guard(self._comparison.begin))
         self.target.changed.connect(self._choose_image)
@@ -308,7 +309,8 @@ class RestoreWidget(Panel):
     def _offer_what_is_possible(self) -> None:
         is_idle = self.run.enabled
         self._folder.enabled = self._sweep.enabled = self._store.enabled = is_idle
-        self.report.use_neighbours.enabled = is_idle
+        for button in self.report.remedies.values():
+            button.enabled = is_idle
         self._save.enabled = is_idle and bool(self.target.results)
         self._comparison.offer(self.preview.value)
 
@@ -382,9 +384,9 @@ class RestoreWidget(Panel):
 
         self.start(restoring.work, finish, *layers)
 
-    def _run_with_neighbours(self) -> None:
+    def _run_with(self, option: str) -> None:
         self._use_recipe(None)
-        self.couple.value = True
+        getattr(self, option).value = True
         self._run()
 
     def _score_strengths(self) -> None:
@@ -395,7 +397,8 @@ class RestoreWidget(Panel):
             monitor = job.make_monitor()
             recipe = settle_recipe(request, monitor)
             monitor.begin(1.0)
-            return estimate_errors(recipe, request.stack, channel, STRENGTHS, monitor)
+            stack = request.mended or request.stack
+            return estimate_errors(recipe, stack, channel, STRENGTHS, monitor)
 
         def finish(errors: list[float]) -> None:
             self.plots.tabs.show_errors(STRENGTHS, errors)
