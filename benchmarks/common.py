@@ -31,6 +31,14 @@ def arguments(
     return parser.parse_args()
 
 
+def print_tables(doc: str | None, parts: dict[str, tuple[str, Sequence[str], Any]]) -> None:
+    """Print the tables that were asked for. Each part has a title, a header, and its rows."""
+    given = arguments(doc, parts)
+    for name in given.only:
+        title, header, rows = parts[name]
+        table(title, header, rows(given.data))
+
+
 def classic(data: Path, name: str) -> Array:
     """One of the papers' pictures at 256 x 256, on a scale of 0 to 255."""
     image = iio.imread(next((data / "classic").glob(f"{name}.*"))).astype(float)

@@ -10,7 +10,7 @@ from scipy import ndimage
 
 from napari_tv_restore import restore
 
-from .common import Array, arguments, pairs, race, table, tune
+from .common import Array, pairs, print_tables, race, tune
 from .real import Pair, real_pairs
 
 SIDE, PHOTONS, FRAMES = 256, 5, 30
@@ -176,10 +176,7 @@ def main() -> None:
         "clean": ("dB lost on real pairs", ["pair", "stripes", "hot_pixels", "named"], clean),
         "times": ("Time over that without", ["image", "stripes", "hot_pixels"], times),
     }
-    given = arguments(__doc__, parts)
-    for name in given.only:
-        title, header, rows = parts[name]
-        table(title, header, rows(given.data))
+    print_tables(__doc__, parts)
 
 
 if __name__ == "__main__":

@@ -1,5 +1,5 @@
 from . import io, metrics, models, psf, simulate
-from .api import Recipe, Result, estimate_noise, restore
+from .api import Recipe, Result, calibrate, estimate_noise, restore
 from .gui.layers.script import restore_layer
 from .noise import Noise, RicianNoise
 
@@ -10,6 +10,7 @@ __all__ = [
     "Recipe",
     "Result",
     "RicianNoise",
+    "calibrate",
     "estimate_noise",
     "io",
     "metrics",

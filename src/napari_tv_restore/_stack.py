@@ -1,6 +1,6 @@
 """Check an image and its axes, and view it in one fixed order."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -175,6 +175,12 @@ def spatial_order(axes: str, count: int) -> list[int]:
     if len(given) < count:
         given.insert(0, "Z")
     return [given.index(axis) for axis in letters]
+
+
+def cut_middle(array: ArrayLike, most: Iterable[int]) -> ArrayLike:
+    """View the middle of an array, with at most so many entries along each axis."""
+    spans = [(max(size - n + 1, 0) // 2, n) for size, n in zip(array.shape, most, strict=True)]
+    return array[tuple(slice(start, start + n) for start, n in spans)]
 
 
 def as_float(values: Array) -> Array:

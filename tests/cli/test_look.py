@@ -15,12 +15,17 @@ def test_the_report_is_read_from_the_result(ending, cli, stack):
     cli("run", "in.tif", "-o", f"out.{ending}", "--strength", 0.05)
     report = restore(data, strength=0.05, axes="ZYX", spacing=(0.3, 0.1, 0.1)).report
     printed = cli("report", f"out.{ending}")
-    assert report.warnings and printed == f"{report}\n\nMethods\n{report.methods}\n"
+    assert (
+        report.warnings
+        and printed == f"{report}\n\nMethods\n{report.methods}\nWrote out-report.html\n"
+    )
 
 
 @pytest.mark.parametrize("release", ["dba8a94", "8f030e3"])
 def test_an_earlier_releases_result_has_methods_but_no_verdict(release, cli):
-    printed = cli("report", RELEASES[0].with_name(release) / "results" / "result.ome.tif")
+    printed = cli(
+        "report", RELEASES[0].with_name(release) / "results" / "result.ome.tif", "-o", "a.html"
+    )
     assert printed.startswith("Not fully checked: the file holds no record of its checks.")
     assert "napari-tv-restore 0.1.0" in printed and "a gain of 3," in printed
 

@@ -77,6 +77,7 @@ def test_a_batch_goes_past_a_bad_file_and_resumes(cli, stack):
         "day 2/a_restored.ome.tif",
         "scan_restored.nii.gz",
         "tv-restore-report.csv",
+        "tv-restore-report.html",
     ]
     Path("in/broken.tif").unlink()
     Path("in/out/a_restored.ome.tif").unlink()

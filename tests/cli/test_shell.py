@@ -52,6 +52,7 @@ def visible(folder):
     return {
         path.name: read_table(path) if path.name == TABLE else io.read(path).data
         for path in Path(folder).glob("[!.]*")
+        if path.suffix != ".html"
     }
 
 
@@ -82,7 +83,7 @@ def test_a_batch_is_stopped_at_random_and_resumed(seed, ending, run, cli, stack)
     assert stopped >= 2
 
     assert run("kill", -1, 0, "-o", "out", *options)[0] == 0
-    assert {path.name for path in Path("out").iterdir()} == {*whole}
+    assert {path.name for path in Path("out").iterdir()} == {*whole, "tv-restore-report.html"}
     np.testing.assert_equal(visible("out"), whole)
 
 

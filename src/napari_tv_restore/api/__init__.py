@@ -27,9 +27,10 @@ from ..measure import (
 from ..request.checked import check_exposure
 from ..run import RESTORING, Monitor, check_memory, restore_region
 from ..solve import COMPILING, is_compiling
+from .alike import Acquisition, calibrate, settle_alike, sort_into_groups, spread_out
 from .display import open_monitor
 from .explore import Contender, Rehearsal, compare_models, estimate_errors, measure_noise
-from .files import find_source, open_pair
+from .files import find_source, open_pair, open_raw
 from .functions import estimate_noise, restore, run_request
 from .recipe import (
     DIFFERENCE,

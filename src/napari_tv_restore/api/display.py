@@ -11,7 +11,7 @@ from PIL import Image, ImageColor
 from tqdm import tqdm
 
 from .._errors import SettingError
-from .._stack import Stack
+from .._stack import Stack, cut_middle
 from .._types import Array, ArrayLike, Progress
 from ..evidence import Report
 from ..io.channels import COLOURS
@@ -63,9 +63,7 @@ def draw_before_after(restored: Stack, difference: ArrayLike, deconvolved: bool)
 
 
 def _cut_middle(channel: ArrayLike) -> Array:
-    frames, slices, *plane = channel.shape
-    top, left = (max(size - SIDE, 0) // 2 for size in plane)
-    return np.asarray(channel[frames // 2, slices // 2, top : top + SIDE, left : left + SIDE])
+    return np.asarray(cut_middle(channel, (1, 1, SIDE, SIDE)))[0, 0]
 
 
 def _stretch(plane: Array, model: Array) -> Array:

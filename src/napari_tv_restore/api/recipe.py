@@ -399,7 +399,7 @@ def run_recipe(recipe: Recipe, request: Request, monitor: Monitor) -> Result:
     stack = request.stack
     image, difference, history = execute(recipe, stack, monitor, request.mended)
     lazy_input = stack.data if is_lazy(stack.data) else None
-    reused = request.choices.recipe is not None
+    reused = bool(request.plan.channels)
     context = Context(stack.guessed, reused, lazy_input, request.doubts, request.mended)
     about, inputs = _describe_input(request), request.choices.paths
     if about.source:

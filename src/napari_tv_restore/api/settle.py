@@ -3,11 +3,11 @@
 from dataclasses import replace
 
 from .._errors import blame_setting
-from ..choose import Blur, settle_channel
+from ..choose import Blur, leave_as_it_is, settle_channel
 from ..measure.repeat import pair_exposures
 from ..noise import Noise
 from ..psf import Optics
-from ..request.checked import Request
+from ..request.checked import NOT_DECONVOLVED, Request
 from ..run import Monitor, check_memory, default_memory, mend_stack
 from .recipe import Recipe
 
@@ -33,13 +33,18 @@ def settle_recipe(request: Request, monitor: Monitor) -> Recipe:
         which = f" of channel {index + 1}" if len(kernels) > 1 else ""
         share = SETTLING * (index + 1) / len(kernels)
         monitor.begin(share, f"Finding the noise and strength{which}")
-        data = None if stack.is_alpha(index) else stack.channel(index)
-        psf = request.psfs[index]
+        if not request.restores(index):
+            channels.append(leave_as_it_is(recipe, copied=index not in request.chosen))
+            continue
+        data, psf = stack.channel(index), request.psfs[index]
         optics = psf if isinstance(psf, Optics) else None
         blur = None if kernel is None else Blur(kernel, request.zoom, optics)
         noise, repeats = request.noises[index], []
-        if repeat and data is not None and not isinstance(noise, Noise):
+        if repeat and not isinstance(noise, Noise):
             repeats = pair_exposures(data, repeat.channel(index), recipe.find_padding)
         with monitor.all_threads():
-            channels.append(settle_channel(recipe, data, noise, blur, repeats, monitor))
+            channel = settle_channel(recipe, data, noise, blur, repeats, monitor)
+        if index in request.transmitted:
+            channel = replace(channel, notes=(f"It {NOT_DECONVOLVED}",))
+        channels.append(channel)
     return replace(recipe, channels=tuple(channels))

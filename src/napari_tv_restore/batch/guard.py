@@ -5,9 +5,11 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from .. import io
-from .._errors import InputError
+from .._errors import InputError, ReadError
+from ..io import handles
 from ..io.dicom.read import slices_in
 from ..io.folders import is_zarr, list_folder
+from ..io.formats import format_to_read
 from ..io.in_use import Footprint
 from ..io.tiff.folder import planes_in
 
@@ -59,14 +61,35 @@ class Guard:
                 raise InputError(f"{path} belongs to an input, and is never overwritten.")
         if self.overwrite:
             return False
+        if self.resume:
+            existing = [path for path in existing if not _is_damaged(path)]
         for path in existing:
-            if not self.resume or _read_mark(path) not in marks:
+            if not self.resume or read_mark(path) not in marks:
                 source = " and comes from another input or other options" if self.resume else ""
                 raise FileExistsError(f"{path} exists{source}; {self._remedy}.")
         return existing == outputs
 
 
-def _read_mark(path: Path) -> str | None:
+def _is_damaged(path: Path) -> bool:
+    """Tell whether a file is empty, or begins as an image and cannot be read to its end."""
+    try:
+        if path.is_file() and not path.stat().st_size:
+            return True
+        format_to_read(path)
+    except InputError:  # It is something else, and not ours to replace.
+        return False
+    try:
+        for image in io.read_all(path, lazy=True):
+            image.data.blocks[(-1,) * image.data.ndim].compute(scheduler="synchronous")
+    except ReadError:
+        return True
+    finally:
+        handles.close(path)
+    return False
+
+
+def read_mark(path: Path) -> str | None:
+    """Give the mark of the batch that wrote a file, if one did."""
     try:
         return io.read_all(path, lazy=True)[0].job
     except InputError:

@@ -1,6 +1,7 @@
 """Give each input of a batch its output."""
 
 from collections import Counter
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -21,6 +22,8 @@ class Job:
     target: Path
     #: Every file or folder that it reads.
     files: tuple[Path, ...]
+    #: Whether it was found in a folder, and not named by itself.
+    was_found: bool = False
 
 
 def add_tag(path: Path, tag: str, instead_of: str = "") -> Path:
@@ -48,6 +51,7 @@ def plan_jobs(
     ending: str | None,
     passed_over: list[Path],
     stacks: bool = False,
+    exclude: Sequence[str] = (),
 ) -> list[Job]:
     """Make one job for each image. Subfolders are mirrored in an output folder.
 
@@ -63,10 +67,14 @@ def plan_jobs(
     for path in inputs:
         for image, place in find_images(path, output, passed_over, stacks):
             for source, files in _split_sites(image, whole=to_one_file).items():
-                if source.resolve() not in taken:
+                if not (source.resolve() in taken or _is_excluded(source, path, exclude)):
                     found[source] = place, files
                     taken.update(file.resolve() for file in (source, *files))
-    passed_over[:] = [path for path in passed_over if path.resolve() not in taken]
+    passed_over[:] = [
+        path
+        for path in passed_over
+        if path.resolve() not in taken and not _is_excluded(path, path.parent, exclude)
+    ]
     # A shell's wildcard also matches what an earlier run wrote beside its inputs.
     results = {stem(source.resolve()) + tag for source in found for tag in TAGS}
     for source in list(found):
@@ -84,7 +92,14 @@ def plan_jobs(
         targets = dict.fromkeys(found, output)
     else:
         raise InputError(f"There are {len(found)} inputs, so the output must be a folder.")
-    return [Job(source, targets[source], files) for source, (_, files) in found.items()]
+    named = set(inputs)
+    return [Job(x, targets[x], files, x not in named) for x, (_, files) in found.items()]
+
+
+def _is_excluded(source: Path, root: Path, patterns: Sequence[str]) -> bool:
+    """Tell whether a pattern fits the end of an image's path, or of a folder's below `root`."""
+    folders = [x for x in source.parents if root in x.parents] if patterns else []
+    return any(path.match(pattern) for path in (source, *folders) for pattern in patterns)
 
 
 def _name_targets(folders: dict[Path, Path], ending: str | None) -> dict[Path, Path]:

@@ -1,5 +1,6 @@
 """Carry one input through to its finished outputs."""
 
+from collections.abc import Mapping
 from contextlib import ExitStack
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -7,21 +8,26 @@ from pathlib import Path
 import numpy as np
 
 from .. import io
-from .._errors import describe_error
+from .._errors import InputError, describe_error
 from .._stack import is_lazy
 from .._system.atomic import claim_output, hidden_folder
 from .._types import Progress
-from ..api import RESTORED, Monitor, Result, describe, result_image, run_request
+from ..api import RESTORED, Monitor, Recipe, Result, describe, result_image, run_request
 from ..io.reading import load_pixels
 from ..io.writing import Contents, adapt_report, side_files_to_write, write_files, writer_for
 from ..plan import DEFAULT_MEMORY
 from ..request.checked import Request
-from .guard import Guard, fingerprint
+from .guard import Guard, fingerprint, read_mark
 from .jobs import Job, add_tag
 from .ledger import Ledger
+from .search import is_label_image
 from .settings import Settings
 
 FLOATS = np.dtype(np.float32)
+
+
+class LabelImage(Exception):
+    """An input of a folder is no measurement, and is passed over."""
 
 
 class Listener:
@@ -35,6 +41,9 @@ class Listener:
 
     def begin(self, job: Job, index: int, count: int) -> None:
         """Hear that one of so many jobs begins."""
+
+    def prepare(self, stage: str) -> None:
+        """Hear what is being done before the first job."""
 
     def advance(self, fraction: float) -> None:
         """Hear how much of the present job is done."""
@@ -60,14 +69,39 @@ class Processor:
     guard: Guard
     listener: Listener
     ledger: Ledger
+    #: If files are restored alike: by input and series, the recipe or why there is none.
+    recipes: Mapping[tuple[Path, int], Recipe | Exception] | None = None
+
+    @property
+    def marks(self) -> list[str]:
+        """The digests of its input's files and the settings, which mark its outputs."""
+        return [fingerprint(digest, files=self.job.files) for digest in self.settings.digests]
+
+    def read_images(self) -> list[io.Image]:
+        """Read the input's series lazily; none if it is a result that is to be skipped."""
+        images = io.read_all(self.job.source, lazy=True)
+        if self.settings.skip_results and all(image.recipe for image in images):
+            return []
+        if self.job.was_found and all(map(is_label_image, images)):
+            raise LabelImage
+        return images
+
+    def make_requests(self) -> list[Request]:
+        """Check the settings against each of the input's series."""
+        return [self._make_request(image) for image in self.read_images()]
+
+    def read_recipe(self, series: int) -> Recipe | None:
+        """Give the recipe with which this batch has restored one of the series, if it has."""
+        target = self.job.target
+        for path, index in ((target, series), (add_tag(target, f"_series{series + 1}"), 0)):
+            if path.exists() and not self.settings.overwrite and read_mark(path) in self.marks:
+                return io.read_all(path, lazy=True)[index].recipe
+        return None
 
     def run(self) -> bool:
         """Restore the input. Gives False if an earlier run has done so already."""
-        job, guard = self.job, self.guard
-        # An output is marked with its input's files and the settings.
-        marks = [fingerprint(digest, files=job.files) for digest in self.settings.digests]
-        images = io.read_all(job.source, lazy=True)
-        if self.settings.skip_results and all(image.recipe for image in images):
+        job, guard, marks, images = self.job, self.guard, self.marks, self.read_images()
+        if not images:
             return False
         todo = []
         for members, outputs in self._assign_outputs(images):
@@ -92,7 +126,8 @@ class Processor:
                     self._record(outputs[0], io.read_all(outputs[0], lazy=True))
                     continue
                 progress = _share_progress(self.listener.advance, index, len(todo))
-                self._produce(members, outputs, marks[0], progress, len(images) > 1)
+                first = images.index(members[0])
+                self._produce(members, outputs, marks[0], progress, first, len(images) > 1)
                 has_restored = True
         return has_restored
 
@@ -116,6 +151,7 @@ class Processor:
         outputs: list[Path],
         mark: str,
         progress: Progress,
+        first_series: int,
         name_series: bool,
     ) -> None:
         """Write the images' results to the first output, and their extras to the others."""
@@ -128,7 +164,7 @@ class Processor:
         files: dict[Path, Contents] = {path: [] for path in outputs}
         for index, image in enumerate(images):
             share = _share_progress(progress, index, len(images), solving)
-            result = self._restore(image, share)
+            result = self._restore(image, first_series + index, share)
             dtype = image.data.dtype if settings.keep_type else FLOATS
             restored = adapt_report(replace(result_image(result), job=mark), dtype)
             files[outputs[0]].append((restored, dtype))
@@ -153,12 +189,20 @@ class Processor:
                 text += f" ({clipped:,} values did not fit the type, and were clipped)"
             self.listener.say(text)
 
-    def _restore(self, image: io.Image, progress: Progress) -> Result:
+    def _make_request(self, image: io.Image) -> Request:
         choices = self.settings.choices
         if self.settings.on_cluster and not choices.recipe:
             # This machine says nothing about the cluster's.
             choices = replace(choices, options={"memory": DEFAULT_MEMORY, **choices.options})
-        request = Request.of(image, choices)
+        return Request.of(image, choices)
+
+    def _restore(self, image: io.Image, series: int, progress: Progress) -> Result:
+        request = self._make_request(image)
+        if self.recipes is not None:
+            recipe = self.recipes.get((self.job.source, series))
+            if not isinstance(recipe, Recipe):
+                raise recipe or InputError("It could not be read when the batch began.")
+            request.adopt(recipe)
         for note in (*image.notes, *request.notes):
             self.listener.say(note)
         return run_request(request, Monitor(self.settings.workers, progress))

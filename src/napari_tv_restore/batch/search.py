@@ -5,11 +5,16 @@ from collections.abc import Iterator
 from functools import partial
 from pathlib import Path
 
+import numpy as np
+from skimage.measure import label
+
 from .._errors import InputError
+from .._stack import Stack, cut_middle
 from ..io.damage import NoImage
 from ..io.dicom.read import is_dicom
 from ..io.folders import is_result, is_zarr, list_folder
 from ..io.formats import format_to_read, header_of
+from ..io.image import Image
 from ..io.reading import SUFFIX, files_of, read_all
 from ..io.through_bioio import has_plugin_for
 from ..io.tiff.folder import is_stack, plate_in, tiffs_in
@@ -18,11 +23,16 @@ from ..io.tiff.plates import THUMBNAIL, subfolders
 
 #: Files that lie beside images, and need no mention.
 NO_IMAGES = re.compile(
-    r"\.(txt|md|log|json|xml|ome|ya?ml|csv|xlsx|pdf|docx|py|ini|db)$|^DICOMDIR$"
+    r"\.(txt|md|log|json|xml|ome|ya?ml|csv|xlsx|pdf|docx|html|py|ini|db)$|^DICOMDIR$"
     r"|\.(htd|mlf|mrf|mes|wpi|wpp)$"  # A plate reader's records.
     r"|\.(bvals?|bvecs?)$",  # A diffusion scan's gradients.
     re.IGNORECASE,
 )
+#: In a label image, more than this share of the objects' pixels equals the one beside it.
+#: That is judged in a square of this side.
+LABELS_REPEAT, LABELS_SIDE = 0.7, 1024
+#: It has a few classes of objects, or else a value for each, which a plane may cut into parts.
+MOST_CLASSES, MOST_PARTS = 8, 4
 
 
 def find_images(
@@ -94,3 +104,22 @@ def _is_slice(path: Path) -> bool:
         return is_dicom(path)
     except OSError:
         return False
+
+
+def is_label_image(image: Image) -> bool:
+    """Tell whether an image outlines objects: in its middle plane, each has one value all over.
+
+    A measurement has noise instead, but for where it is dark or saturated.
+    """
+    channel = Stack(image.data, image.axes).channel(0)
+    plane = np.asarray(cut_middle(channel, (1, 1, LABELS_SIDE, LABELS_SIDE)))[0, 0]
+    is_inside = (plane > plane.min()) & (plane < plane.max())
+    if not is_inside.any():  # A mask.
+        is_inside = plane > plane.min()
+    is_inside, repeats = is_inside[:, 1:], plane[:, 1:] == plane[:, :-1]
+    if not (is_inside.any() and repeats[is_inside].mean() > LABELS_REPEAT):
+        return False
+    # An enlarged measurement repeats its pixels too, but each of its values recurs all over.
+    values, numbered = np.unique(plane, return_inverse=True)
+    regions = label(numbered, background=-1).max()
+    return bool(len(values) <= MOST_CLASSES or regions <= MOST_PARTS * len(values))

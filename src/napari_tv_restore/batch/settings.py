@@ -44,6 +44,17 @@ class Settings:
     skip_results: bool = False
     workers: int | None = None
     on_cluster: bool = False
+    #: Whether like files share one recipe; and whether that holds even for a batch that was
+    #: begun otherwise, which would else go on as it began.
+    alike: bool = False
+    insists: bool = False
+    #: Patterns for the names of files and folders that are to be left out.
+    exclude: tuple[str, ...] = ()
+
+    @property
+    def calibrates(self) -> bool:
+        """Whether the batch must find the recipes that its files are to share."""
+        return self.alike and not (self.choices.recipe or self.choices.repeat)
 
     @property
     def extras(self) -> list[str]:
@@ -59,13 +70,17 @@ class Settings:
     @cached_property
     def digests(self) -> list[str]:
         """The digest of all that shapes a result, and then those that version 0.3 gave it."""
+        if self.calibrates:
+            return [fingerprint(self._make_digest(), "alike")]
         return [self._make_digest(), *self._make_earlier_digests()]
 
     def _make_digest(self) -> str:
         """Digest the choices by their content, so that every interface agrees on it."""
         choices = self.choices
         plan = choices.plan
-        method = to_dict(plan) if choices.recipe else (plan.model, choices.unusual_options)
+        method: object = (
+            to_dict(plan) if choices.recipe else (plan.model, choices.unusual_options)
+        )
         spacing = choices.spacing
         if isinstance(spacing, Voxel) and choices.computes_psf and "X" in spacing.steps:
             spacing = spacing.along("".join(spacing.steps))  # As --spacing would give it.
@@ -74,12 +89,15 @@ class Settings:
         noises: object = choices.noises
         if choices.repeat:
             noises = fingerprint(noises, choices.repeat.name, files=self.files)
+        if choices.channels:
+            method = method, choices.channels
         return fingerprint(method, noises, psfs, spacing, axes, self.keep_type)
 
     def _make_earlier_digests(self) -> Iterator[str]:
         """Give the command's digest and the window's, so that their batches still resume."""
         choices, plan = self.choices, self.choices.plan
-        if choices.repeat or not set(choices.unusual_options) <= set(_OLD_FLAGS.split()):
+        is_newer = choices.repeat or choices.channels
+        if is_newer or not set(choices.unusual_options) <= set(_OLD_FLAGS.split()):
             return  # A newer option makes other results.
         model = None if choices.recipe else plan.model
         given = {**choices.options, "noise": choices.noises[0], "spacing": choices.spacing}

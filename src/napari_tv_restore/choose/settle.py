@@ -48,22 +48,26 @@ class Blur(NamedTuple):
     optics: Optics | None
 
 
+def leave_as_it_is(plan: Plan, copied: bool) -> Channel:
+    """The values that change nothing, for opacity or for a channel that is to be `copied`."""
+    model = first_model(plan)
+    return Channel(
+        noise=Noise(gain=0), model=model, sigma=0.0, level=0.0, peak=0.0, copied=copied
+    )
+
+
 def settle_channel(
     plan: Plan,
-    data: ArrayLike | None,
+    data: ArrayLike,
     given: AnyNoise,
     blur: Blur | None,
     repeats: list[Array],
     workers: Workers,
 ) -> Channel:
-    """The values for a TZYX channel; with no `data`, those that leave it as it is.
+    """The values for a TZYX channel.
 
     `given` is the user's noise, if any, and `repeats` pairs of cells from two exposures.
     """
-    if data is None:
-        return Channel(
-            noise=Noise(gain=0), model=first_model(plan), sigma=0.0, level=0.0, peak=0.0
-        )
     searches = not plan.model.fidelity or plan.model.stages() or plan.couple
     with one_blas_thread(bool(searches or blur or not isinstance(given, Noise))):
         return _settled(plan, data, given, blur, repeats, workers)

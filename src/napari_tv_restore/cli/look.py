@@ -1,21 +1,45 @@
-"""`tv-restore report` and `tv-restore noise`, which look at a file and write nothing."""
+"""`tv-restore report` and `tv-restore noise`, which look at files and change none."""
 
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
-from .._errors import InputError
+from .._errors import InputError, describe_error
 from .console import Debug, console
 
 
 def report(
     source: Annotated[
-        Path, typer.Argument(metavar="FILE", help="A result: OME-TIFF, OME-Zarr or NIfTI.")
+        Path, typer.Argument(metavar="FILE", help="A result, or a folder of them.")
     ],
+    output: Annotated[
+        Path | None, typer.Option("--output", "-o", help="The page; by default beside them.")
+    ] = None,
     debug: Debug = False,
 ) -> None:
-    """Print a result's verdict, its warnings, and a paragraph for a paper's Methods."""
+    """Write a page on which to review results. Of one, print its verdict and Methods too."""
+    from ..batch import review_results
+    from ..io.folders import is_zarr
+
+    if output and output.suffix.lower() not in (".html", ".htm"):
+        raise InputError(f"The page's name must end in .html; got {output.name}.")
+    is_folder = source.is_dir() and not is_zarr(source)
+    if not is_folder:
+        _print_report(source)
+    try:
+        page, remarks = review_results(source, output)
+    except OSError as error:
+        if is_folder or output:
+            raise
+        typer.echo(f"The page was not written: {describe_error(error)}", err=True)
+    else:
+        typer.echo(
+            "\n".join([*(remarks if is_folder else ()), f"Wrote {page}"]), err=not is_folder
+        )
+
+
+def _print_report(source: Path) -> None:
     from .. import io
     from ..api import with_optics
 

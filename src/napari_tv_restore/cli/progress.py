@@ -6,7 +6,7 @@ import typer
 from rich import progress as bars
 
 from .._errors import join_words
-from ..batch import Job, Listener, Settings, Summary, names_a_file, run_batch
+from ..batch import APART, Job, Listener, Settings, Summary, names_a_file, run_batch
 from .console import console, explain
 
 #: Seconds between lines of progress in a log file.
@@ -25,6 +25,9 @@ class _Printer(Listener):
         console.print(f"[{index + 1}/{count}] {job.source}")
         self._bar.update(self._task, description=job.source.name[-40:], total=count)
         self._index = index
+
+    def prepare(self, stage: str) -> None:
+        self._bar.update(self._task, description=stage)
 
     def advance(self, fraction: float) -> None:
         self._bar.update(self._task, completed=self._index + fraction)
@@ -59,6 +62,12 @@ def run_with_bar(inputs: list[Path], output: Path, settings: Settings) -> Summar
         run_batch(inputs, output, settings, printer, summary)
     if summary.passed_over:
         console.print(f"Passed over, as they cannot be read: {join_words(summary.passed_over)}")
+    for name, reasons in summary.odd.items():
+        console.print(f"Unlike the rest: {name}: {' '.join(reasons)}")
+    for remark in summary.remarks:
+        console.print(f"{remark} Pass --alike for that." if remark == APART else remark)
+    if summary.page:
+        console.print(f"Review them in {summary.page}")
     if printer.warnings:
         count = len(printer.warnings)
         sources = ", ".join(dict.fromkeys(str(source) for source, _ in printer.warnings))

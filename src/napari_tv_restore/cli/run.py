@@ -57,6 +57,12 @@ def _list_flags() -> Iterator[inspect.Parameter]:
     yield _flag("Restoring", "spacing", str, "Voxel size, as 0.3,0.1,0.1; for optics in um.")
     yield _flag("Restoring", "stack", bool, "Read a folder of single-plane TIFFs as one stack.")
 
+    yield _flag("Restoring", "alike", bool, "One recipe for all files, to compare them.")
+    help = "Restore only these, by name or number from 1, as 1,3; the rest are copied."
+    yield _flag("Restoring", "channels", list[str], help, metavar="LIST")
+    help = "Leave out the files or folders that fit this, as '*_old.tif'; may be repeated."
+    yield _flag("Restoring", "exclude", list[str], help, metavar="PATTERN")
+
     help = "A file, widefield, confocal, two-photon or light-sheet; one, or one a channel."
     yield _flag("Blur", "psf", list[str], help)
     yield from (_flag_for("Blur", field) for field in FIGURES.values())
@@ -112,12 +118,19 @@ def run(
         raise InputError("--format is for an output folder; a file's extension decides.")
     names = "difference", "noise_map", "keep_type", "overwrite", "workers"
     writing = {name: flags.pop(name) for name in names}
-    stacks = flags.pop("stack")
+    stacks, alike, exclude = flags.pop("stack"), flags.pop("alike"), flags.pop("exclude") or ()
+    if alike and flags["repeat"]:
+        raise InputError("--repeat is for one image, so it does not go with --alike.")
+    if not all(Path(pattern).parts for pattern in exclude):
+        raise InputError("--exclude needs a pattern, such as '*_old.tif'.")
     settings = Settings(
         _read_flags(flags),
         ending=f".{ending}" if ending else None,
         stacks=stacks,
         on_cluster=bool(scheduler),
+        alike=alike,
+        insists=alike,
+        exclude=tuple(exclude),
         **writing,
     )
     with _connect_to_cluster(scheduler):
@@ -150,6 +163,8 @@ def _read_flags(flags: dict[str, Any]) -> "Choices":
             ]
         elif name == "spacing":
             entries[name] = _read_numbers(name, value, "0.3,0.1,0.1")
+        elif name == "channels":
+            entries[name] = tuple(part.strip() for part in ",".join(value).split(","))
         elif name == "memory":
             entries[name] = value * 1e9
         elif name == "model":

@@ -36,8 +36,8 @@ def expand_arguments(arguments: list[str]) -> list[str]:
     """Expand the home folder and the wildcards, which Windows' shells leave to the program."""
     words = []
     for before, word in pairwise(["", *map(_expand_home, arguments)]):
-        is_output = before in ("-o", "--output")
-        words += [word] if is_output or word.startswith("-") else _find_matches(word)
+        is_literal = before in ("-o", "--output", "--exclude")
+        words += [word] if is_literal or word.startswith("-") else _find_matches(word)
     return words
 
 

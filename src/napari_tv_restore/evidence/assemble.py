@@ -13,6 +13,7 @@ from .checks.detail import residual_over_noise
 from .marks import about_marks
 from .outcome import Outcome
 from .report import ChannelReport
+from .survey import Survey, survey_channel
 
 #: About so many values of a lazy result are kept with its report.
 SAMPLED = 2**16
@@ -24,7 +25,9 @@ def report_on(outcome: Outcome) -> ChannelReport:
     source = "recipe" if outcome.reused else outcome.source
     if not channel.sigma:
         why = "It was kept as alpha." if outcome.is_alpha else words.unchanged(channel, source)
-        return ChannelReport(channel.noise, fidelity, 0.0, None, (why,), answers)
+        is_flat = not (channel.copied or any(np.ptp(cell.raw) for cell in outcome.cells))
+        survey = Survey() if is_flat and not outcome.is_alpha else None
+        return ChannelReport(channel.noise, fidelity, 0.0, None, (why,), answers, survey=survey)
 
     sentences = [
         *words.about_values(observer, source),
@@ -73,6 +76,7 @@ def report_on(outcome: Outcome) -> ChannelReport:
         words.figures(observer, change, float(share)),
         values[:: values.size // SAMPLED | 1].copy() if is_lazy(outcome.image) else None,
         neighbours_would_help=bool(outcome.promising),
+        survey=survey_channel(outcome),
     )
 
 

@@ -24,8 +24,13 @@ class Limit(NamedTuple):
 class Limits:
     """A channel's limits as a file holds them. Those of a new run are found when first read."""
 
-    def __init__(self, found: Sequence[Limit] = ()) -> None:
-        self._found = tuple(found)
+    def __init__(self, found: Sequence[Limit] = (), recovery: float | None = None) -> None:
+        self._found, self._recovery = tuple(found), recovery
+
+    @property
+    def recovery(self) -> float | None:
+        """The share of its light that a faint spot keeps, if one could be planted."""
+        return self._recovery
 
     @property
     def found(self) -> tuple[Limit, ...]:

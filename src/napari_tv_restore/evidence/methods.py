@@ -104,7 +104,9 @@ def _noise_model(plan: Plan, channels: list[Channel], reused: bool) -> Iterator[
         source = "estimated from two exposures"
     if True in given:
         source = "given by the user" + " for some channels" * (False in given)
-    if reused:
+    if channels[0].pooled > 1:
+        source = source.replace("the image", f"a pooled sample of {channels[0].pooled} images")
+    elif reused:
         source = "taken from an earlier run"
     model = " or ".join(dict.fromkeys(kinds))
     recorded = plan.data_bounds or True in given  # Recipes of version 1 do not say.
@@ -115,7 +117,9 @@ def _strength(plan: Plan, reused: bool) -> str:
     chosen = f"chosen by Monte-Carlo SURE (Stein's unbiased risk estimate; {SURE})"
     if plan.model.fidelity:
         chosen = "set by the user"
-    if reused:
+    if any(channel.pooled > 1 for channel in plan.channels):
+        chosen += ", once for all images"
+    elif reused:
         chosen = f"that of the earlier run, where it was {chosen}"
     return f"The regularisation was {chosen}, and applied at a strength of {plan.strength:.3g}."
 

@@ -9,7 +9,9 @@ import numpy as np
 from .._stack import Stack
 from .._types import Array, ArrayLike
 from ..block import Observation, Observer
+from ..block.observation import as_planes
 from ..detector import MeanPlane
+from ..noise.estimate import NoiseEstimate, estimate_camera
 from ..plan import Channel, Plan
 from .answers import CannotTell
 from .comparison import Cell, Comparison, compare
@@ -78,6 +80,11 @@ class Outcome:
     @cached_property
     def seen(self) -> list[Observation]:
         return [self.observer.observe(cell.raw) for cell in self.cells]
+
+    @cached_property
+    def fresh_noise(self) -> NoiseEstimate:
+        """The noise that the sample itself shows, in the run's photons."""
+        return estimate_camera(np.concatenate([as_planes(cell.photons) for cell in self.seen]))
 
     @cached_property
     def _marked(self) -> tuple[Array, MeanPlane]:

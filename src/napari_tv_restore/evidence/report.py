@@ -10,6 +10,7 @@ from ..plan import Plan
 from .answers import Answer
 from .measuring import Limits, write_measuring, write_test_method
 from .methods import methods
+from .survey import Survey
 
 
 @dataclass(frozen=True)
@@ -38,6 +39,8 @@ class ChannelReport:
     limits: Limits | None = field(default=None, repr=False, compare=False)
     #: Whether its planes were restored apart, though they are much alike.
     neighbours_would_help: bool = field(default=False, repr=False, compare=False)
+    #: The figures by which it is compared with other files; None if it was copied.
+    survey: Survey | None = field(default=None, repr=False, compare=False)
 
     @property
     def measuring(self) -> str:

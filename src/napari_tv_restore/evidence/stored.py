@@ -13,6 +13,7 @@ from ..psf.prepare import prepare_kernel
 from .answers import Answer
 from .measuring import Limit, Limits
 from .report import ChannelReport, Report
+from .survey import Survey
 
 NO_RECORD = Answer("the result", reason="the file holds no record of its checks")
 #: The fields of a channel's report that are stored as they are.
@@ -40,6 +41,8 @@ def report_to_dict(report: Report) -> dict[str, Any]:
                 "sentences": channel.sentences,
                 "answers": [_answer_to_dict(answer) for answer in channel.answers],
                 "limits": channel.limits and [x._asdict() for x in channel.limits.found],
+                "recovery": channel.limits and channel.limits.recovery,
+                "survey": channel.survey and channel.survey._asdict(),
             }
             for channel in report.channels
         ],
@@ -61,11 +64,16 @@ def report_from_dict(entries: dict[str, Any] | None, plan: Plan, release: str) -
             **{name: own[name] for name in PLAIN},
             sentences=tuple(own["sentences"]),
             answers=tuple(Answer(**answer) for answer in own["answers"]),
-            limits=bare.limits and Limits([Limit(**x) for x in own.get("limits") or ()]),
+            limits=bare.limits and _limits_from_dict(own),
+            survey=Survey(**own["survey"]) if own.get("survey") else None,
         )
         for bare, own in zip(channels, entries["channels"], strict=True)
     )
     return Report(channels, entries["converged"], plan, entries["release"], entries["reused"])
+
+
+def _limits_from_dict(entries: dict[str, Any]) -> Limits:
+    return Limits([Limit(**x) for x in entries.get("limits") or ()], entries.get("recovery"))
 
 
 def with_optics(report: Report, known: Sequence[Optics]) -> Report:

@@ -73,6 +73,8 @@ def figures(observer: Observer, change: float | None, padding: float) -> dict[st
 
 
 def unchanged(channel: Channel, source: str) -> str:
+    if channel.copied:
+        return "It was copied as it is, as chosen."
     if channel.doubt == WRAPPED:
         return "It was left as it is."
     if source == "image":

@@ -1,9 +1,13 @@
 """Tell apart what lies in a folder: strays, Zarr stores and earlier results."""
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Hashable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+from functools import wraps
 from importlib.resources import files
 from pathlib import Path
+from typing import Any, TypeVar, cast
 
 from .damage import ignore_damage
 from .image import Image
@@ -23,6 +27,33 @@ _STRAY = re.compile(
     """,
     re.VERBOSE | re.IGNORECASE | re.DOTALL,
 )
+_memory: ContextVar[dict[Hashable, Any] | None] = ContextVar("memory", default=None)
+Found = TypeVar("Found")
+
+
+@contextmanager
+def remembering() -> Iterator[None]:
+    """Take the folders that are read to stay as they are, as a batch may while it lasts."""
+    token = _memory.set({})
+    try:
+        yield
+    finally:
+        _memory.reset(token)
+
+
+def remembered(look: Callable[[Path], Found]) -> Callable[[Path], Found]:
+    """Wrap a look at a whole folder, so that while `remembering` it is not taken again."""
+
+    @wraps(look)
+    def recall(folder: Path) -> Found:
+        memory, key = _memory.get(), (look, folder)
+        if memory is None:
+            return look(folder)
+        if key not in memory:
+            memory[key] = look(folder)
+        return cast("Found", memory[key])
+
+    return recall
 
 
 def list_folder(folder: Path) -> list[Path]:

@@ -16,7 +16,7 @@ from typing import Any
 from .._errors import ReadError, join_words
 from .damage import NoImage, blame_file
 from .dicom.read import holds_dicom
-from .folders import is_zarr
+from .folders import is_zarr, remembered
 from .image import Image
 from .raw import is_packed, read_start
 from .through_bioio import has_plugin_for
@@ -320,18 +320,23 @@ def header_of(path: Path) -> Path:
 
 
 @blame_file(unless=(PermissionError, FileNotFoundError))
+@remembered
+def _format_of_folder(path: Path) -> Format:
+    for kind in FORMATS:
+        if kind.is_folder(path):
+            return kind
+    if has_plugin_for(path):
+        return BIOIO
+    raise ReadError("it holds no image: it is no Zarr store, and has no DICOM or TIFF.")
+
+
 def format_to_read(path: Path) -> Format:
     """Find a file's format by its first bytes or else its name, and a folder's by its content.
 
     Raises a ReadError if there is none.
     """
     if path.is_dir():
-        for kind in FORMATS:
-            if kind.is_folder(path):
-                return kind
-        if has_plugin_for(path):
-            return BIOIO
-        raise ReadError("it holds no image: it is no Zarr store, and has no DICOM or TIFF.")
+        return _format_of_folder(path)
     if index_of(path):
         return NDTIFF
     start = read_start(path, MARK_BYTES)

@@ -19,6 +19,11 @@ def as_text(text: str) -> str:
     return f"'{text}" if risky else text
 
 
+def from_text(text: str) -> str:
+    """Undo `as_text`."""
+    return text[1:] if text[1:] and as_text(text[1:]) == text else text
+
+
 def write_table(path: Path, rows: Iterable[Sequence[object]]) -> None:
     """Write rows as a CSV file, which appears only when it is complete."""
     with (

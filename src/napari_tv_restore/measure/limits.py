@@ -19,6 +19,8 @@ HEIGHTS, BLURRED_HEIGHTS = (4, 6, 10, 20, 50), (10, 50)
 #: The side and the number of the cells, and how far apart the objects lie in them: in planes
 #: that are restored apart, and in a block, which costs far more.
 PLANES, BLOCK = (96, 3, 24), (64, 1, 16)
+#: The standard deviation, the height and the distance of the spots that give the recovery.
+FAINT = 1.5, 2.5, 16
 
 
 class PlantedLimits(Limits):
@@ -43,15 +45,31 @@ class PlantedLimits(Limits):
                         limits[size] = _judge(size, height, of_size)
         return tuple(limits[size] for size in sorted(limits))
 
+    @cached_property
+    def recovery(self) -> float | None:
+        """The mean share of the light of many faint spots, which are alike under one recipe."""
+        width, height, pitch = FAINT
+        if not fits(self._bed.raw.shape, width):
+            return None
+        kind = Kind(width, height / self._dimming, is_absolute=True)
+        with one_blas_thread():
+            fates = self._bed.try_out([kind] * len(self._bed.list_places(pitch)), pitch, 0)[0]
+        return round(float(np.mean([fate.light for fate in fates])), 3) if fates else None
+
     def _list_heights(self) -> Sequence[float]:
         """List the heights. A PSF raises them by as much as it dims the wider size."""
-        psf = self._channel.psf
-        if psf is None:
+        if self._channel.psf is None:
             return HEIGHTS
+        return [float(f"{height / self._dimming:.1g}") for height in BLURRED_HEIGHTS]
+
+    @cached_property
+    def _dimming(self) -> float:
+        """The share of its height that the PSF, if there is one, leaves the wider size."""
+        if (psf := self._channel.psf) is None:
+            return 1.0
         axes = np.ix_(*(np.arange(size) - size // 2 for size in psf.shape))
         blob = np.exp(-sum(x**2 for x in axes) / (2 * (SIZES[-1] / FULL_WIDTH) ** 2))
-        dimming = convolve(blob, psf).max()
-        return [float(f"{height / dimming:.1g}") for height in BLURRED_HEIGHTS]
+        return float(convolve(blob, psf).max())
 
     def _plant(self, sizes: Sequence[int], height: float) -> list[Fate]:
         courses = (False, True) if self._channel.coupling else (True,)

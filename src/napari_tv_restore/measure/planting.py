@@ -41,6 +41,9 @@ class Kind(NamedTuple):
     height: float
     #: Where planes are coupled, whether it stays from the middle one on, or is brief.
     lasting: bool = True
+    #: Whether the noise is the recipe's typical one, and not that at the object's place. Then
+    #: it has the same light in all images that share the recipe, whatever their background.
+    is_absolute: bool = False
 
 
 class Fate(NamedTuple):
@@ -184,7 +187,8 @@ class _Ground:
                 offsets = np.arange(size)[window[-1]] - at
                 squares.append((offsets / (kind.width * (scale or 1))) ** 2)
         distance = np.sqrt(reduce(np.add.outer, squares))
-        height = kind.height * self._variance[*window][distance == 0].mean() ** 0.5
+        at_place = self._variance[*window][distance == 0].mean() ** 0.5
+        height = kind.height * (self._photons.sigma if kind.is_absolute else at_place)
         return _Planted(kind, tuple(window), height * np.exp(-(distance**2) / 2), distance)
 
     def _is_possible(self, planted: _Planted) -> bool:

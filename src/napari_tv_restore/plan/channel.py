@@ -132,6 +132,10 @@ class ChannelProvenance:
     #: Whether the stack was asked for the depth of the optics. If it gave none, they have none.
     depth_fitted: bool = False
     notes: tuple[str, ...] = ()
+    #: Whether the user chose to have it copied, and not restored.
+    copied: bool = False
+    #: On how many images together the values were settled.
+    pooled: int = 1
 
     def __post_init__(self) -> None:
         check_number("level", self.level)

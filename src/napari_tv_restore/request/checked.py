@@ -1,16 +1,19 @@
 """Hold the user's choices against one image. Every rule that needs both is here."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import cached_property
+from itertools import cycle
 from typing import TypeVar
 
 import numpy as np
 
-from .._errors import InputError, SettingError, blame_setting
+from .._errors import InputError, SettingError, blame_setting, join_words
 from .._stack import Stack, spatial_order
 from .._types import Array, ArrayLike
 from .._voxel import Voxel
+from ..choose import leave_as_it_is
 from ..plan import Channel, Plan
 from ..plan.values import check_spacing
 from ..psf import Optics
@@ -21,6 +24,12 @@ from .choices import Choices, Psf
 from .source import Source, psf_spacing, read_source, rename_axes
 
 Value = TypeVar("Value")
+#: What microscopes call a channel of transmitted light.
+TRANSMITTED = re.compile(
+    r"bright.?field|trans(mi|\b)|phase|t.?pmt|(?<![a-z])(bf|tl|td|dic|ph\d?|esid)(?![a-z])",
+    re.IGNORECASE,
+)
+NOT_DECONVOLVED = "seems to be transmitted light, so it is denoised, and not deconvolved."
 
 
 class Request:
@@ -32,6 +41,8 @@ class Request:
         The image, with any voxel size that was given in place of its own.
     given_voxel
         Just the sizes that were given.
+    chosen, transmitted
+        The indices of the channels to restore, and of those among them that get no PSF.
     psfs, noises
         One for each channel. Optics are completed from the image's file.
     repeat
@@ -46,6 +57,7 @@ class Request:
 
     def __init__(self, source: Source, choices: Choices) -> None:
         self.choices, self.source = choices, source
+        self.chosen = _find_channels(choices.channels, source)
         self.noises = self._spread_over_channels("noise", choices.noises)
         self.repeat = choices.repeat and check_exposure(
             choices.repeat.stack.data, self.stack, "repeat"
@@ -54,6 +66,10 @@ class Request:
         for channel, psf in enumerate(self.psfs):
             if isinstance(psf, Optics):
                 self.psfs[channel] = psf.over(source.optics[channel])
+        self.transmitted = self._find_transmitted()
+        for channel in range(len(self.psfs)):
+            if channel in self.transmitted or channel not in self.chosen:
+                self.psfs[channel] = None
         self.deep_blur = any(map(self._is_deep, self.psfs))
         self.deep_blur |= any(channel.deep_blur for channel in choices.plan.channels)
         volume = choices.plan.volume or self.deep_blur
@@ -72,8 +88,7 @@ class Request:
             raise SettingError(message, "pixel", "spacing")
 
         if choices.recipe:
-            with blame_setting("recipe"):
-                self.plan = _fit_recipe(choices.plan, self.stack)
+            self.adopt(choices.plan)
         else:
             axes, spacing = self.stack.axes, self._choose_spacing()
             self.plan = replace(choices.plan, axes=axes, volume=volume, spacing=spacing)
@@ -89,14 +104,23 @@ class Request:
         """The image's pixels and axes."""
         return self.source.stack
 
+    def adopt(self, recipe: Plan) -> None:
+        """Take a recipe's values for this image, so that none is settled on it."""
+        with blame_setting("recipe"):
+            self.plan = _fit_recipe(recipe, self.stack, self.chosen)
+
+    def restores(self, channel: int) -> bool:
+        """Tell whether a channel is chosen, and holds light."""
+        return channel in self.chosen and not self.stack.is_alpha(channel)
+
     @cached_property
     def mended(self) -> Mended | None:
         """The pixels less the detector's marks, lazily; None if the plan removes none."""
-        return mend_stack(self.plan, self.stack)
+        return mend_stack(self.plan, self.stack, chosen=self.chosen)
 
     def mend_at_once(self, monitor: Monitor) -> None:
         """Work `mended` out whole if the image is in memory, since all of it will be needed."""
-        self.mended = mend_stack(self.plan, self.stack, monitor)
+        self.mended = mend_stack(self.plan, self.stack, monitor, self.chosen)
 
     @property
     def psf_axes(self) -> str:
@@ -119,6 +143,8 @@ class Request:
         notes = []
         if self.plan.volume and not self.plan.channels and "Z" not in self.source.voxel.steps:
             notes.append("It gives no Z step, so that is taken to equal the pixel size.")
+        for channel in self.transmitted:
+            notes.append(f"Channel {channel + 1} {NOT_DECONVOLVED}")
         if self.source.about.report:
             notes.append("It is a result already, so it is smoothed a second time.")
         return notes
@@ -142,6 +168,9 @@ class Request:
 
     def _spread_over_channels(self, name: str, values: Sequence[Value]) -> list[Value]:
         count = self.stack.channel_count
+        if len(values) == len(self.chosen):
+            by_channel = dict(zip(self.chosen, values, strict=True))
+            return [by_channel.get(channel, values[0]) for channel in range(count)]
         if len(values) not in (1, count):
             raise SettingError(
                 f"`{name}` lists {len(values)} entries, but with axes {self.stack.axes} the "
@@ -149,6 +178,21 @@ class Request:
                 name,
             )
         return list(values) * (count // len(values))
+
+    def _find_transmitted(self) -> list[int]:
+        """List the channels that optics cannot deconvolve, since they are no fluorescence.
+
+        Their names say so, or their file gives only the other channels a wavelength.
+        """
+        names = self.source.about.channel_names
+        in_file = [x.wavelength or x.excitation for x in self.source.optics]
+        found = []
+        for channel in self.chosen if len(self.psfs) > 1 else ():
+            psf, name = self.psfs[channel], names[channel] if len(names) == len(in_file) else ""
+            if isinstance(psf, Optics):
+                lacks_light = any(in_file) and not (psf.wavelength or in_file[channel])
+                found += [channel] if lacks_light or TRANSMITTED.search(name) else []
+        return found
 
     def _is_deep(self, psf: Psf) -> bool:
         if isinstance(psf, Optics):
@@ -210,6 +254,21 @@ class Request:
         return [of_psf[a] / of_image[a] if a in of_psf and a in of_image else 1 for a in "ZYX"]
 
 
+def _find_channels(wanted: Sequence[str], source: Source) -> list[int]:
+    """Give the indices of the channels of these names or numbers; of all if there are none."""
+    count, names = source.stack.channel_count, source.about.channel_names
+    known = {name.casefold(): index for index, name in enumerate(names[:count])}
+    known |= {str(index + 1): index for index in range(count)}
+    for name in wanted:
+        if name.casefold() not in known:
+            listing = f": {join_words(names)}" if names else ""
+            message = (
+                f"`channels` asks for {name!r}, but it has channels 1 to {count}{listing}."
+            )
+            raise SettingError(message, "channels")
+    return sorted({known[name.casefold()] for name in wanted} or range(count))
+
+
 def check_exposure(other: ArrayLike, image: Stack, name: str = "other") -> Stack:
     """Give another exposure the axes of an image, or refuse it."""
     if np.shape(other) != image.data.shape:
@@ -254,16 +313,19 @@ def _correct_axes(source: Source, choices: Choices) -> Source:
     return source
 
 
-def _fit_recipe(recipe: Plan, stack: Stack) -> Plan:
+def _fit_recipe(recipe: Plan, stack: Stack, chosen: Sequence[int]) -> Plan:
     """Give the recipe for this stack. A recipe of one channel serves any number."""
     channels, count = recipe.channels, stack.channel_count
-    if len(channels) not in (1, count):
+    if len(channels) not in (1, count, len(chosen)):
         raise SettingError(
             f"The recipe is for {len(channels)} channels, but the image has {count}; "
             "check its axes."
         )
     channels = tuple(_fit_coupling(channel, stack, recipe.volume) for channel in channels)
-    return replace(recipe, axes=stack.axes, channels=channels * (count // len(channels)))
+    by_index = dict(zip(chosen if len(channels) < count else range(count), cycle(channels)))
+    copy = leave_as_it_is(recipe, copied=True)
+    channels = tuple(by_index[index] if index in chosen else copy for index in range(count))
+    return replace(recipe, axes=stack.axes, channels=channels)
 
 
 def _fit_coupling(channel: Channel, stack: Stack, volume: bool) -> Channel:

@@ -43,6 +43,8 @@ class Choices:
     psfs: tuple[Psf, ...] = (None,)
     #: A second exposure of the image, from which the noise is read.
     repeat: Source | None = None
+    #: Those to restore, by their names or their numbers from 1; if none are given, all.
+    channels: tuple[str, ...] = ()
     axes: str | None = None
     #: For a folder: axes as files give them and as they should be, such as ("ZYX", "TYX").
     corrected_axes: tuple[str, str] | None = None

@@ -4,12 +4,13 @@ Each plane is mended whole, so the tiles that are then cut from it cannot disagr
 """
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property, partial
 
 import numpy as np
 
-from .._stack import Stack, as_float, is_lazy
+from .._stack import Stack, as_float, cut_middle, is_lazy
 from .._system import one_blas_thread
 from .._types import Array, ArrayLike, Shape, Tick
 from ..detector import MeanPlane, fill_pixels, find_pattern
@@ -40,9 +41,8 @@ class Mender:
     def of(cls, plan: Plan, data: ArrayLike) -> "Mender":
         """Read what the planes of a TZYX channel have in common."""
         count = math.prod(data.shape[:2])
-        middle = tuple(slice(max(n - PIECE, 0) // 2, (n + PIECE) // 2) for n in data.shape[2:])
-        shown = as_float(np.asarray(data[len(data) // 2, data.shape[1] // 2, *middle]))
-        mender = cls(plan, judge_constants(shown[None]) if plan.find_padding else Constants())
+        shown = as_float(np.asarray(cut_middle(data, (1, 1, PIECE, PIECE))))[0]
+        mender = cls(plan, judge_constants(shown) if plan.find_padding else Constants())
         if count == 1 or math.prod(data.shape[2:]) > LARGEST_PLANE:
             return mender
         numbers = np.linspace(0, count - 1, min(count, MOST_PLANES)).astype(int)
@@ -101,17 +101,20 @@ class Mended(Stack):
     fixed_pixels: dict[int, int] = field(default_factory=dict)
 
 
-def mend_stack(plan: Plan, stack: Stack, monitor: Monitor | None = None) -> Mended | None:
+def mend_stack(
+    plan: Plan, stack: Stack, monitor: Monitor | None = None, chosen: Sequence[int] = ()
+) -> Mended | None:
     """Give the stack without the marks that the plan removes, or None if there are none.
 
-    The result is lazy, unless the stack is in memory and there is a monitor to run on.
+    The result is lazy, unless the stack is in memory and there is a monitor to run on. If any
+    channels are `chosen`, the others stay as they are.
     """
     if not (plan.stripes or plan.mends_dead_pixels):
         return None
     menders = {
         index: Mender.of(plan, stack.channel(index))
-        for index in range(stack.channel_count)
-        if not stack.is_alpha(index)
+        for index in chosen or range(stack.channel_count)
+        if not (stack.is_alpha(index) or (plan.channels and plan.channels[index].copied))
     }
     menders = {index: mender for index, mender in menders.items() if mender.has_work}
     if not menders:

@@ -69,7 +69,8 @@ ALPHA_CHECKS = (Check("axes", settings.alpha_is_flat),)
 
 def run_checks(outcome: Outcome) -> tuple[Answer, ...]:
     answers: list[Answer] = []
-    for check in ALPHA_CHECKS if outcome.is_alpha else CHECKS:
+    checks = ALPHA_CHECKS if outcome.is_alpha else CHECKS
+    for check in () if outcome.channel.copied else checks:
         if check.applies(outcome):
             try:
                 answer = check.run(outcome)

@@ -7,7 +7,6 @@ import numpy as np
 from scipy import ndimage
 
 from ...block.observation import as_planes, fill_missing
-from ...noise.estimate import estimate_camera
 from ...noise.patches import measure_patches
 from ...noise.phase import WRAPPED, is_wrapped_phase
 from ..answers import PASSED, TOO_SMALL, Answer, failed, not_made
@@ -44,7 +43,7 @@ def noise_fits(outcome: Outcome) -> Answer:
             return failed(f"{channel.doubt}; give a second exposure or the noise if you can.")
         return PASSED
     photons = np.concatenate([as_planes(cell.photons) for cell in outcome.seen])
-    found = estimate_camera(photons)
+    found = outcome.fresh_noise
     if found.doubt or np.isnan(photons).all():
         return not_made("the image does not show its own noise clearly")
     variances = [observer.photons.pixel_variance(cell) for cell in outcome.seen]

@@ -7,14 +7,14 @@ from napari.layers import Image
 from qtpy.QtWidgets import QFileDialog, QMessageBox
 
 from ...api import settle_recipe
-from ...batch import Job, Listener, Settings, Summary, run_batch
+from ...batch import WELL, Job, Listener, Settings, Summary, run_batch
 from ...io.formats import WRITERS
 from ...io.writing import extension, write
 from ...request.checked import Request
-from ...request.choices import Choices
 from ..files.writer import check_not_shown, make_images
 from ..jobs import BackgroundJob
 from ..layers.origins import select_layers
+from .batch_list import BatchList
 from .panel import Panel
 from .parts import ERROR, GOOD, WARNING
 
@@ -93,11 +93,15 @@ class _Follower(Listener):
         self.job.stage = f"File {index + 1} of {count}: {job.source.name}"
         self._index, self._count = index, count
 
+    def prepare(self, stage: str) -> None:
+        self.job.stage = stage
+        self.job.progress(0)
+
     def advance(self, fraction: float) -> None:
         self.job.progress((self._index + fraction) / self._count)
 
 
-def apply_to_folder(panel: Panel, choices: Choices, start: Path) -> None:
+def apply_to_folder(panel: Panel, settings: Settings, start: Path, results: BatchList) -> None:
     """Ask for two folders, and restore every image of the one into the other."""
     source = QFileDialog.getExistingDirectory(panel.native, "Restore the images in", str(start))
     if not source:
@@ -105,7 +109,7 @@ def apply_to_folder(panel: Panel, choices: Choices, start: Path) -> None:
     target = QFileDialog.getExistingDirectory(panel.native, "Put the results in", source)
     if not target:
         return
-    settings, follower, summary = Settings(choices, skip_results=True), _Follower(), Summary()
+    follower, summary = _Follower(), Summary()
 
     def work(job: BackgroundJob) -> None:
         follower.job = job
@@ -118,9 +122,11 @@ def apply_to_folder(panel: Panel, choices: Choices, start: Path) -> None:
         problems += [f"• {path.name} was passed over." for path in summary.passed_over]
         if len(problems) > MOST_LISTED:
             problems[MOST_LISTED:] = [f"and {len(problems) - MOST_LISTED} more."]
-        colour = WARNING if problems else GOOD
-        text = "\n".join([str(summary), ending, *problems])
+        is_odd = any(status != WELL for status, _ in summary.results)
+        colour = WARNING if problems or is_odd else GOOD
+        text = "\n".join([str(summary), ending, *summary.remarks, *problems])
         panel.say(text, ERROR if summary.failures else colour)
+        results.show_batch(summary, Path(target))
 
     panel.start(
         work,

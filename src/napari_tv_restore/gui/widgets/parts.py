@@ -185,10 +185,11 @@ class Page(QScrollArea):
         if snug:
             self.setSizePolicy(QSizePolicy.Policy.Preferred, QSizePolicy.Policy.Maximum)
 
-    def add(self, part: Any) -> None:
-        """Add a magicgui or a Qt widget at the bottom."""
+    def add(self, part: Any, on_top: bool = False) -> None:
+        """Add a magicgui or a Qt widget, as a rule at the bottom."""
         self._parts.append(part)
-        self._column.insertWidget(self._column.count() - 1, getattr(part, "native", part))
+        place = 0 if on_top else self._column.count() - 1
+        self._column.insertWidget(place, getattr(part, "native", part))
 
     def scroll_to(self, widget: QWidget) -> None:
         """Scroll to a widget in a moment, when a fold that was just opened is laid out."""

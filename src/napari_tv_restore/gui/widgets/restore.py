@@ -22,6 +22,7 @@ from ...api import (
     is_compiling,
     settle_recipe,
 )
+from ...batch import Settings
 from ...models import Model
 from ...models.base import summary, title
 from ...psf import Optics
@@ -29,6 +30,7 @@ from ...request.statement import state_request
 from ..files.reopened import describe_source
 from ..jobs import BackgroundJob
 from ..layers.channels import describe_subject, rescale_acquisition
+from ..layers.metadata import CHANNEL
 from ..layers.origins import Run, origin_of
 from ..layers.preview import Preview
 from ..layers.script import write_script
@@ -36,6 +38,7 @@ from ..layers.visibility import find_covering
 from ..state.form import FormState
 from . import actions
 from .arguments import spell_out
+from .batch_list import BatchList
 from .comparison import Comparison
 from .controls import Compound, Tick
 from .form import SettingsForm
@@ -138,6 +141,11 @@ class RestoreWidget(Panel):
         self._save = self.make_button("Save…", self._save_results, tooltip)
         tooltip = "Restore every image in a folder with these settings."
         self._folder = self.make_button("Apply to folder…", self._apply_to_folder, tooltip)
+        tooltip = (
+            "Apply to folder finds one recipe for all files, so that they can be compared."
+        )
+        self.alike = Tick("alike", "Restore a folder's files alike", tooltip, value=True)
+        self.batch = BatchList(self)
         self._sweep = self.make_button("Score other strengths", self._score_strengths)
         self.plots = PlotArea(self.viewer, self.target, self._sweep)
         self.plots.strength_chosen.connect(self._settings.strength.assign)
@@ -158,6 +166,7 @@ class RestoreWidget(Panel):
         self._form.add(make_row(self.preview, self.replace), settings.psf, self._figures)
         self._form.show_row(self.model, self._has_choice)
         self._below.add(self.report)
+        self._below.add(self.batch, on_top=True)
         self._add_fold("Noise, 3D and solver", Form(settings.others, self.noise_map))
         self._add_fold("Model parameters", settings.fields)
         plots = self._add_fold("Line profile and plots", self.plots)
@@ -165,7 +174,7 @@ class RestoreWidget(Panel):
         recipe_buttons = Form(make_row(self._store, self._loader), self._copy)
         self._add_fold("Recipe and script", recipe_buttons)
         rows = [make_row(comparison.raw, comparison.split), make_row(self._save, self._folder)]
-        self._arrange(self._form, [self.plan], rows)
+        self._arrange(self._form, [self.plan], [*rows, self.alike])
 
     def list_controls(self) -> list[Any]:
         """List the controls in the order in which they are set."""
@@ -173,7 +182,7 @@ class RestoreWidget(Panel):
         if self._has_choice and not self._state.entries["recipe"]:
             controls.append(self.model)
         controls += self._settings.list_controls()
-        controls += [self.noise_map, self.replace, self.preview]
+        controls += [self.noise_map, self.alike, self.replace, self.preview]
         return [*controls, self._comparison.split, self._comparison.raw, self.report.where]
 
     def _list_shorthands(self) -> list[Any]:
@@ -420,7 +429,12 @@ class RestoreWidget(Panel):
     def _apply_to_folder(self) -> None:
         # What would be refused for this image, and so for every file, is refused now.
         choices = self._state.make_request(with_pixels=False).choices
-        actions.apply_to_folder(self, choices, actions.find_folder(self.target.channels))
+        layers, channels = self.target.layers, self.target.channels
+        if layers != channels:  # The others are copied.
+            numbers = (x.metadata.get(CHANNEL, (0, channels.index(x)))[1] + 1 for x in layers)
+            choices = replace(choices, channels=tuple(map(str, numbers)))
+        settings = Settings(choices, skip_results=True, alike=self.alike.value)
+        actions.apply_to_folder(self, settings, actions.find_folder(channels), self.batch)
 
     def _save_recipe(self) -> None:
         actions.save_recipe(self, self._state.make_request(), self._state.layers)

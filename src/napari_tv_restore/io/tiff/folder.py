@@ -15,7 +15,7 @@ from ..axes import to_tcz
 from ..calibration import Fields, depth_step, frame_interval
 from ..channels import channel_fields
 from ..damage import blame_file, skip_damage
-from ..folders import is_result, list_folder
+from ..folders import is_result, list_folder, remembered
 from ..grid import Coordinates, PlaneGrid, build_grids
 from ..image import Image, channels_of, note_skipped, squeeze_axes
 from .names import natural_key, place_files
@@ -32,6 +32,7 @@ def tiffs_in(folder: Path) -> list[Path]:
     return [file for file in files if not is_result(file, read_tiff)] or files
 
 
+@remembered
 def plate_in(folder: Path) -> dict[Path, Coordinates]:
     """Give the planes of a plate reader's folder, with their places; none for any other."""
     files = [file for each in (folder, *subfolders(folder)) for file in tiffs_in(each)]
@@ -42,12 +43,18 @@ def plate_in(folder: Path) -> dict[Path, Coordinates]:
     return {}
 
 
+@remembered
+def _index_sites(folder: Path) -> tuple[dict[str, PlaneGrid[Path]], dict[str, ReadError]]:
+    """Give a plate's sound images by their names, and why each other one has holes."""
+    grids, holes = build_grids(plate_in(folder).items())
+    return {grid.name: grid for grid in grids}, holes
+
+
 def sites_in(folder: Path) -> dict[str, list[Path]]:
     """List the files of each image of a plate, by the image's name."""
-    planes = plate_in(folder)
-    grids, errors = build_grids(planes.items())
+    planes, (sites, holes) = list(plate_in(folder)), _index_sites(folder)
     # Reading the sites that have holes will say what is missing.
-    return {grid.name: grid.planes for grid in grids} | {name: list(planes) for name in errors}
+    return {name: grid.planes for name, grid in sites.items()} | dict.fromkeys(holes, planes)
 
 
 def planes_in(folder: Path) -> list[Path]:
@@ -90,17 +97,15 @@ def read_file_or_folder(path: Path, name: str = "") -> list[Image]:
     """Read a TIFF, a stack or a plate. A `name` spares the work on a plate's other images."""
     if not path.is_dir():
         return read_tiff(path)
-    planes = plate_in(path)
-    if not planes:
+    if not plate_in(path):
         return read_planes(path, tiffs_in(path))
-    grids, holes = build_grids(planes.items())
+    sites, holes = _index_sites(path)
     if name in holes:
         raise holes[name]
-    errors = list(holes.values())
-    if any(grid.name == name for grid in grids):
-        grids = [grid for grid in grids if grid.name == name]
-        errors = []
-    records = YokogawaRecords(path)
+    grids, errors = (
+        ([sites[name]], []) if name in sites else (sites.values(), [*holes.values()])
+    )
+    records = remembered(YokogawaRecords)(path)
     images = []
     for grid in grids:
         with skip_damage(errors, grid.name):
