@@ -90,13 +90,18 @@ def test_a_resumed_batch_keeps_its_recipe_and_mends_what_is_damaged(cli):
     assert len(rows()) == 3 and len(Page().pictures) == 9
     first, whole = recipe_of("0"), Path("out/1_restored.ome.tif").read_bytes()
     Path("out/1_restored.ome.tif").write_bytes(whole[: len(whole) // 2])
-    Path("out/2_restored.ome.tif").write_bytes(b"")
+    Path("out/2_restored.ome.tif").write_bytes(bytes(len(whole)))
     write("late.tif", blobs((64, 64), 200, 5))
 
     output = cli("run", Path("in").resolve(), "-o", "out")  # It goes on as it began.
     assert "4 restored, 1 done already, 0 failed" in output
     assert {recipe_of(name) for name in [*"0123", "late"]} == {first}
     assert len(read_table(Path("out/tv-restore-report.csv"))) == 5
+
+    Path("in/3.tif").write_text("lost")
+    Path("out/0_restored.ome.tif").write_bytes(b"")
+    assert "1 restored, 3 done already, 1 failed" in cli("run", "in", "-o", "out", code=1)
+    assert rows()["3"]["status"] == "failed" and recipe_of("0") == first
 
 
 @pytest.mark.parametrize("flags", [(), ("--alike",)])

@@ -84,7 +84,7 @@ def test_batches_that_end_together_keep_each_others_rows(tmp_path):
     def finish(number):
         ledger = Ledger(tmp_path)
         ledger.add_failure(Path(f"{number}.tif"), "unreadable")
-        return ledger.write()
+        return ledger.write()[0]
 
     with ThreadPoolExecutor(8) as pool:
         (table,) = {*pool.map(finish, range(16))}

@@ -1,7 +1,7 @@
 """Decide whether an output may be written, and whether it still needs to be."""
 
 import hashlib
-from collections.abc import Sequence
+from collections.abc import Container, Sequence
 from pathlib import Path
 
 from .. import io
@@ -45,7 +45,16 @@ def _list_files(path: Path) -> list[Path]:
 class Guard:
     """Protects the inputs always, and earlier outputs unless they may be overwritten."""
 
-    def __init__(self, inputs: list[Path], overwrite: bool, resume: bool, remedy: str) -> None:
+    def __init__(
+        self,
+        inputs: list[Path],
+        overwrite: bool,
+        resume: bool,
+        remedy: str,
+        listed: Container[Path] = (),
+    ) -> None:
+        """`listed` has the files that a table names as results of earlier batches."""
+        self._listed = listed
         self.overwrite, self.resume, self._remedy = overwrite, resume, remedy
         folders = [path for path in inputs if path.is_dir() and not is_zarr(path)]
         self._inputs = Footprint([*inputs, *(f for x in folders for f in planes_in(x))])
@@ -62,7 +71,9 @@ class Guard:
         if self.overwrite:
             return False
         if self.resume:
-            existing = [path for path in existing if not _is_damaged(path)]
+            existing = [
+                path for path in existing if not _is_damaged(path, path in self._listed)
+            ]
         for path in existing:
             if not self.resume or read_mark(path) not in marks:
                 source = " and comes from another input or other options" if self.resume else ""
@@ -70,14 +81,14 @@ class Guard:
         return existing == outputs
 
 
-def _is_damaged(path: Path) -> bool:
-    """Tell whether a file is empty, or begins as an image and cannot be read to its end."""
+def _is_damaged(path: Path, is_listed: bool) -> bool:
+    """Tell whether a file is empty, or is known as an image and cannot be read to its end."""
     try:
         if path.is_file() and not path.stat().st_size:
             return True
         format_to_read(path)
-    except InputError:  # It is something else, and not ours to replace.
-        return False
+    except InputError:  # It may be something else, which is not ours to replace.
+        return is_listed
     try:
         for image in io.read_all(path, lazy=True):
             image.data.blocks[(-1,) * image.data.ndim].compute(scheduler="synchronous")

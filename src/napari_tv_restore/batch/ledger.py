@@ -3,6 +3,7 @@
 import os
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
 from itertools import count
 from pathlib import Path
@@ -37,6 +38,7 @@ class Ledger:
     rows: list[Row] = field(default_factory=list)
     #: Why each input that is unlike the rest is so.
     odd: dict[str, list[str]] = field(default_factory=dict)
+    _blocked: set[str] = field(default_factory=set)
 
     def add_result(self, source: Path, output: Path, series: int, image: io.Image) -> None:
         """Add a row for each channel of a restored image."""
@@ -75,10 +77,12 @@ class Ledger:
             texts = {name: as_text(text) for name, text in texts.items()}
             self.rows.append(dict.fromkeys(COLUMNS, "") | texts | numbers)
 
-    def add_failure(self, source: Path, reason: str) -> None:
-        """Add the row of an input that could not be restored."""
+    def add_failure(self, source: Path, reason: str, is_blocked: bool = False) -> None:
+        """Add the row of an input that failed. It `is_blocked` if an output is in its way."""
         row = {"input": as_text(str(source)), "status": FAILED, "warnings": as_text(reason)}
         self.rows.append(dict.fromkeys(COLUMNS, "") | row)
+        if is_blocked:
+            self._blocked.add(_input_of(row))
 
     def flag_oddities(self) -> None:
         """Warn in each row that is unlike the rest. It is called once, when all are there."""
@@ -92,6 +96,13 @@ class Ledger:
         if len(sort_results([row for row in self.rows if row["result"]])) < 2:
             return []
         return [describe_recipes(self.rows), *describe_recovery(self.rows)]
+
+    def list_earlier_results(self) -> set[Path]:
+        """List the results that the table names."""
+        with suppress(OSError):  # That is said when the table is written.
+            _, earlier = next(self._find_tables())
+            return {self.folder / from_text(row["result"]) for row in earlier}
+        return set()
 
     def list_earlier_failures(self) -> list[Row]:
         """List the table's rows of inputs that failed, and have no row here."""
@@ -117,17 +128,18 @@ class Ledger:
         """Put our rows after those of the `earlier` ones that are still true."""
         by_key = {_key(row): row for row in earlier}
         inputs, results = set(map(_input_of, self.rows)), {row["result"] for row in self.rows}
-        failed = {_input_of(row) for row in self.rows if not row["result"]}
+        failed = {_input_of(row) for row in self.rows if not row["result"]} - self._blocked
 
         def still_holds(row: Row) -> bool:
             result = row["result"]
             if not result:  # A failure, unless it has been tried again.
                 return _input_of(row) not in inputs
-            return result not in results and (self.folder / from_text(result)).exists()
+            is_replaced = result in results or _input_of(row) in failed
+            return not is_replaced and (self.folder / from_text(result)).exists()
 
         rows = [dict.fromkeys(COLUMNS, "") | row for row in earlier if still_holds(row)]
         # An input that failed because its earlier result is in the way keeps that one's row.
-        in_the_way = failed & {_input_of(row) for row in rows}
+        in_the_way = self._blocked & {_input_of(row) for row in rows}
         ours = (row for row in self.rows if row["result"] or _input_of(row) not in in_the_way)
         return rows + [by_key.get(_key(row), {}) | row for row in ours]
 

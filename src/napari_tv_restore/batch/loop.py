@@ -62,8 +62,9 @@ def run_batch(
     )
     to_folder = not names_a_file(output)
     files = [*settings.files, *(file for job in jobs for file in job.files)]
-    guard = Guard(files, settings.overwrite, to_folder, listener.remedy)
     ledger = Ledger(output if to_folder else output.parent)
+    listed = ledger.list_earlier_results() if to_folder else set()
+    guard = Guard(files, settings.overwrite, to_folder, listener.remedy, listed)
     processors = [Processor(job, settings, guard, listener, ledger) for job in jobs]
     if to_folder and not (settings.insists or settings.overwrite):
         processors = _go_on_as_begun(processors)
@@ -89,13 +90,13 @@ def run_batch(
 
 def _go_on_as_begun(processors: list[Processor]) -> list[Processor]:
     """Restore alike, or each file apart, if that is how an earlier run of the batch began."""
-    done = next((each for each in processors if each.job.target.exists()), None)
-    if done is None:
-        return processors
-    other = replace(done.settings, alike=not done.settings.alike)
-    with suppress(OSError):  # It fails again in its turn.
-        if read_mark(done.job.target) in replace(done, settings=other).marks:
-            return [replace(each, settings=other) for each in processors]
+    for done in (each for each in processors if each.job.target.exists()):
+        other = replace(done, settings=replace(done.settings, alike=not done.settings.alike))
+        with suppress(OSError):  # It fails again in its turn.
+            if (mark := read_mark(done.job.target)) in done.marks:
+                break
+            if mark in other.marks:
+                return [replace(each, settings=other.settings) for each in processors]
     return processors
 
 
@@ -123,6 +124,6 @@ def _run_job(processor: Processor, summary: Summary, is_one_of_many: bool) -> No
     except Exception as error:  # noqa: BLE001 - not even a bug may cost the other files.
         reason = listener.explain(error)
         summary.failures.append((job.source, reason))
-        processor.ledger.add_failure(job.source, reason)
+        processor.ledger.add_failure(job.source, reason, isinstance(error, FileExistsError))
         if is_one_of_many:
             listener.say(f"Failed: {reason}")
