@@ -91,7 +91,7 @@ class Acquisition:
     @one_blas_thread()
     def of(cls, request: Request) -> "Acquisition":
         """Look at the middle of an image."""
-        stack = request.mended or request.stack
+        stack = request.to_restore
         cameras = [
             Camera.of(stack.channel(index))
             for index in range(stack.channel_count)
@@ -152,7 +152,7 @@ def settle_alike(requests: Sequence[Request], monitor: Monitor) -> Recipe:
     sizes = {axis: min(each.stack.size(axis) for each in requests) for axis in first.stack.axes}
     sizes |= {"Y": POOLED_SIDE, "X": min(sizes["X"], POOLED_SIDE)}
     for request in requests:
-        part = cut_middle((request.mended or request.stack).data, sizes.values())
+        part = cut_middle(request.to_restore.data, sizes.values())
         parts.append(part if is_lazy(part) else da.from_array(part, name=False))
     pool = da.concatenate(parts, first.stack.axes.index("Y"))
     stack = replace(first.stack, data=pool if pool.size > MOST_IN_MEMORY else pool.compute())

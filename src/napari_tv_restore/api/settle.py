@@ -25,7 +25,7 @@ def settle_recipe(request: Request, monitor: Monitor) -> Recipe:
     with blame_setting("psf"):
         kernels = request.make_kernels()
     check_memory(stack)
-    stack = request.mended or stack
+    stack = request.to_restore
     repeat = request.repeat and (mend_stack(recipe, request.repeat) or request.repeat)
 
     channels = []

@@ -90,13 +90,14 @@ def run_batch(
 
 def _go_on_as_begun(processors: list[Processor]) -> list[Processor]:
     """Restore alike, or each file apart, if that is how an earlier run of the batch began."""
+    settings = processors[0].settings
+    other = replace(settings, alike=not settings.alike)
     for done in (each for each in processors if each.job.target.exists()):
-        other = replace(done, settings=replace(done.settings, alike=not done.settings.alike))
         with suppress(OSError):  # It fails again in its turn.
             if (mark := read_mark(done.job.target)) in done.marks:
                 break
-            if mark in other.marks:
-                return [replace(each, settings=other.settings) for each in processors]
+            if mark in replace(done, settings=other).marks:
+                return [replace(each, settings=other) for each in processors]
     return processors
 
 

@@ -6,7 +6,6 @@ from functools import partial
 from pathlib import Path
 
 import numpy as np
-from skimage.measure import label
 
 from .._errors import InputError
 from .._stack import Stack, cut_middle
@@ -119,6 +118,8 @@ def is_label_image(image: Image) -> bool:
     is_inside, repeats = is_inside[:, 1:], plane[:, 1:] == plane[:, :-1]
     if not (is_inside.any() and repeats[is_inside].mean() > LABELS_REPEAT):
         return False
+    from skimage.measure import label  # It is slow to load, and seldom needed.
+
     # An enlarged measurement repeats its pixels too, but each of its values recurs all over.
     values, numbered = np.unique(plane, return_inverse=True)
     regions = label(numbered, background=-1).max()

@@ -10,8 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy import fft, ndimage
-from scipy.sparse.linalg import LinearOperator, lsqr
 
+from .._stack import cut_middle
 from .._types import Array, Shape, Window
 
 #: The steps of the fit to the whole field.
@@ -102,6 +102,8 @@ def _spread(kernel: Array, beads: Sequence[Bead], shape: Shape) -> Array:
 
 def _fit_rings(values: Array, is_heeded: Array, beads: Sequence[Bead], rings: _Rings) -> Array:
     """Find the round PSF by which all beads together best explain the stack."""
+    # It is slow to load, and `restore` imports this module.
+    from scipy.sparse.linalg import LinearOperator, lsqr
 
     def predict(levels: Array) -> Array:
         return (is_heeded * _spread(rings.draw(levels), beads, values.shape)).ravel()
@@ -186,9 +188,5 @@ def remove_bead(kernel: Array, diameters: Sequence[float]) -> Array:
     phase = np.pi * np.sqrt(sum(along**2 for along in frequencies)) + 1e-3
     passed = 3 * (np.sin(phase) - phase * np.cos(phase)) / phase**3
     gain = np.maximum(passed, 0) * (1 + LEAST_PASSED**2) / (passed**2 + LEAST_PASSED**2)
-    sharp = fft.ifftn(fft.fftn(padded) * gain).real
-    inner = tuple(
-        slice((m - n) // 2, (m + n) // 2)
-        for m, n in zip(padded.shape, kernel.shape, strict=True)
-    )
-    return np.where(kernel > 0, np.maximum(sharp[inner], 0), 0)
+    sharp = cut_middle(fft.ifftn(fft.fftn(padded) * gain).real, kernel.shape)
+    return np.where(kernel > 0, np.maximum(sharp, 0), 0)

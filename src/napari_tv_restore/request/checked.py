@@ -118,6 +118,11 @@ class Request:
         """The pixels less the detector's marks, lazily; None if the plan removes none."""
         return mend_stack(self.plan, self.stack, chosen=self.chosen)
 
+    @property
+    def to_restore(self) -> Stack:
+        """The pixels that settling and restoring work on: the mended ones, if there are any."""
+        return self.mended or self.stack
+
     def mend_at_once(self, monitor: Monitor) -> None:
         """Work `mended` out whole if the image is in memory, since all of it will be needed."""
         self.mended = mend_stack(self.plan, self.stack, monitor, self.chosen)

@@ -61,8 +61,8 @@ class Mender:
     @cached_property
     def bad_places(self) -> tuple[Array, ...]:
         """The rows and columns of the pixels that are wrong in every plane."""
-        is_wanted = self.mean and self.plan.mends_dead_pixels
-        return np.nonzero(self.mean.bad_pixels if self.mean and is_wanted else [[]])
+        mean = self.mean if self.plan.mends_dead_pixels else None
+        return np.nonzero(mean.bad_pixels if mean else [[]])
 
     @property
     def has_work(self) -> bool:

@@ -136,9 +136,8 @@ class Preview(QObject):
         self._asked = window, self._strength
         recipe = replace(recipe, strength=self._strength)
         region = (slice(0, len(self._sources)), *window) if len(self._sources) > 1 else window
-        stack = request.mended or request.stack  # Settling has made it already.
         self._runner.start(
-            lambda job: restore_region(recipe, stack, region, job.make_monitor()),
+            lambda job: restore_region(recipe, request.to_restore, region, job.make_monitor()),
             lambda image: self._show(recipe, window, image),
         )
 

@@ -406,8 +406,7 @@ class RestoreWidget(Panel):
             monitor = job.make_monitor()
             recipe = settle_recipe(request, monitor)
             monitor.begin(1.0)
-            stack = request.mended or request.stack
-            return estimate_errors(recipe, stack, channel, STRENGTHS, monitor)
+            return estimate_errors(recipe, request.to_restore, channel, STRENGTHS, monitor)
 
         def finish(errors: list[float]) -> None:
             self.plots.tabs.show_errors(STRENGTHS, errors)
