@@ -319,7 +319,6 @@ def header_of(path: Path) -> Path:
     return path
 
 
-@blame_file(unless=(PermissionError, FileNotFoundError))
 @remembered
 def _format_of_folder(path: Path) -> Format:
     for kind in FORMATS:
@@ -330,6 +329,7 @@ def _format_of_folder(path: Path) -> Format:
     raise ReadError("it holds no image: it is no Zarr store, and has no DICOM or TIFF.")
 
 
+@blame_file(unless=(PermissionError, FileNotFoundError))
 def format_to_read(path: Path) -> Format:
     """Find a file's format by its first bytes or else its name, and a folder's by its content.
 

@@ -17,6 +17,7 @@ from ..detector import MeanPlane, fill_pixels, find_pattern
 from ..noise.padding import Constants, find_padding, judge_constants
 from ..plan import Plan
 from .assemble import fade_block, fold_chunks
+from .memory import check_memory
 from .tiles import Tiling
 from .workers import Monitor
 
@@ -131,6 +132,7 @@ def mend_stack(
 
 
 def _mend_in_memory(menders: dict[int, Mender], stack: Stack, monitor: Monitor) -> Array:
+    check_memory(stack)
     mended = stack.data.astype(_float_type(stack.data))
     planes = list(np.ndindex(stack.size("T"), stack.size("Z")))
 
