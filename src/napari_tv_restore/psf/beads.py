@@ -112,7 +112,6 @@ def _find_beads(values: Array) -> tuple[list[Bead], Shape]:
     peaks = _find_peaks(values, smooth)
     widths = np.median([_measure_widths(smooth, peak) for peak in peaks[:20]], axis=0)
     size = np.minimum(2 * np.ceil(2.5 * widths) + 1, values.shape).astype(int)
-    peaks = _drop_lobes(peaks, widths)
     is_usable = _select_usable(values, peaks, size)
     if not is_usable.any():
         raise InputError(
@@ -128,15 +127,6 @@ def _find_beads(values: Array) -> tuple[list[Bead], Shape]:
     shares = np.divide(lights, np.median(np.compress(is_usable, lights))).tolist()
     is_usable &= np.less(shares, CLUMP)
     return list(map(Bead, centres, shares, is_usable)), (0, *size // 2)[-3:]
-
-
-def _drop_lobes(peaks: Array, widths: Array) -> Array:
-    """Leave out the peaks that lie along the axis from a brighter one, as aberrations make."""
-    is_lobe = [
-        (np.abs(peaks[:number] - peak) <= widths)[:, -2:].all(axis=1).any()
-        for number, peak in enumerate(peaks)
-    ]
-    return peaks[~np.array(is_lobe)]
 
 
 def _find_background(stack: Array, beads: Sequence[Bead], core: Shape) -> Array:
